@@ -1,0 +1,55 @@
+"""Verify and solve anticipated backward SDEs written in SymPy."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import AccuracyWarning, ProblemError, SolverError
+
+if TYPE_CHECKING:
+    from .engine.theta import ThetaScheme
+    from .language.loading import load_problems
+    from .language.problem import Problem
+    from .language.symbols import CVaR, E, Y, Z, t, variables, x
+    from .proof.manufacturing import manufacture
+    from .proof.verdict import Verdict
+    from .proof.verifying import verify
+    from .results.solution import Solution
+    from .results.storage import load_solution
+    from .solving import solve
+    from .studies.rates import convergence
+    from .studies.sweeps import sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    *("AccuracyWarning", "ProblemError", "SolverError"),
+    *("Problem", "t", "x", "Y", "Z", "E", "CVaR", "variables", "load_problems"),
+    *("verify", "Verdict", "manufacture"),
+    *("solve", "ThetaScheme", "Solution", "load_solution", "convergence", "sweep"),
+]
+
+# Imported on use, so that `absde --help` does not wait for SymPy.
+_HOMES = {
+    "engine.theta": ["ThetaScheme"],
+    "language.loading": ["load_problems"],
+    "language.problem": ["Problem"],
+    "language.symbols": ["CVaR", "E", "Y", "Z", "t", "variables", "x"],
+    "proof.manufacturing": ["manufacture"],
+    "proof.verdict": ["Verdict"],
+    "proof.verifying": ["verify"],
+    "results.solution": ["Solution"],
+    "results.storage": ["load_solution"],
+    "solving": ["solve"],
+    "studies.rates": ["convergence"],
+    "studies.sweeps": ["sweep"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f".{home}", __name__), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""From an `Equation` to the kernels and records that the engine runs."""

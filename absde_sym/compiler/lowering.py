@@ -1,0 +1,145 @@
+"""From a plan to the engine's records, with a kernel for each expression."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+
+from ..engine.model import Chain, Joint, Program, Spread
+from ..kernels.kernel import Kernel, Signature
+from ..language.branches import branched, unbranched
+from ..language.equation import Equation, Vector
+from ..language.symbols import Value, t
+from .plan import Distributed, Expectation, Plan
+from .split import later_times
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The symbols for the state and the field at one time."""
+
+    time: sp.Expr
+    x: tuple[sp.Symbol, ...]
+    field: tuple[sp.Symbol, ...]
+
+
+def _slot(equation: Equation, time: sp.Expr, x: tuple[sp.Symbol, ...] | None = None) -> Slot:
+    m, d = equation.m, equation.d
+    values = [Value(time, i, -1, m, d) for i in range(m)] + [
+        Value(time, i, j, m, d) for i in range(m) for j in range(d)
+    ]
+    x = x or tuple(sp.Dummy(f"X({time})", real=True) for _ in range(d))
+    return Slot(time, x, tuple(sp.Dummy(str(value), real=True) for value in values))
+
+
+def _in_slots(expr: sp.Expr, slots: Sequence[Slot]) -> sp.Expr:
+    fields = {slot.time: slot.field for slot in slots}
+    return expr.xreplace({value: fields[value.time][value.component] for value in expr.atoms(Value)})
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Kernels for an expression in later values.
+
+    Rough terminal data is substituted where a time lies at or after T. A function of its values on the
+    grid would see the ripples around each kink.
+    """
+
+    expr: sp.Expr
+    signature: Signature
+    slots: tuple[Slot, ...]
+    rough_terminal: Vector | None
+    state: tuple[sp.Symbol, ...]
+    values: tuple[float, ...] = ()
+    compiled: dict[tuple[bool, ...], Kernel] = field(default_factory=dict, repr=False)
+    bound: dict[tuple[bool, ...], Kernel] = field(default_factory=dict, repr=False)
+
+    def given(self, values: tuple[float, ...]) -> "Reader":
+        return replace(self, values=values, bound={})
+
+    def __call__(self, after: tuple[bool, ...]) -> Kernel:
+        if after not in self.bound:
+            key = after if self.rough_terminal else ()
+            if key not in self.compiled:
+                self.compiled[key] = Kernel([self._substituted(key)], self.signature, "generator")
+            self.bound[after] = self.compiled[key].given(self.values)
+        return self.bound[after]
+
+    def _substituted(self, after: tuple[bool, ...]) -> sp.Expr:
+        known = {}
+        for slot in (slot for slot, is_after in zip(self.slots, after) if is_after):
+            shift = {t: slot.time, **dict(zip(self.state, slot.x))}
+            known |= {
+                symbol: data.xreplace(shift) for symbol, data in zip(slot.field, self.rough_terminal or ())
+            }
+        return self.expr.xreplace(known)
+
+
+@dataclass(frozen=True)
+class Lowering:
+    equation: Equation
+    rough_terminal: Vector | None
+
+    def program(self, plan: Plan) -> Program:
+        equation = self.equation
+        now = _slot(equation, t, equation.x)
+        signature = Signature(equation.parameters, plan.clocks, equation.x, now.field)
+        terms: list[Chain | Joint | Spread] = []
+        for term in plan.terms:
+            if isinstance(term, Distributed):
+                terms.append(self._spread(term, plan))
+            else:
+                terms.append(
+                    self._chain(term, plan) if term.splits else self._joint(term, plan, now, signature)
+                )
+            signature = replace(signature, fields=(*signature.fields, term.symbol))
+        return Program(
+            tuple(terms), Kernel([_in_slots(expr, [now]) for expr in plan.exprs], signature, "generator")
+        )
+
+    def _timed(self, exprs: Sequence[sp.Expr], clocks: tuple[sp.Symbol, ...]) -> Kernel:
+        return Kernel(
+            [branched(expr) for expr in exprs], Signature(self.equation.parameters, clocks), "delay"
+        )
+
+    def _chain(self, term: Expectation, plan: Plan) -> Chain:
+        equation, times, factors = self.equation, later_times(term.integrand), []
+        for time in times:
+            slot = _slot(equation, time, equation.x)
+            own = [
+                arg for arg in sp.Mul.make_args(term.integrand) if (later_times(arg) or times[:1]) == [time]
+            ]
+            signature = Signature(equation.parameters, plan.clocks, equation.x, slot.field)
+            factors.append(
+                Reader(_in_slots(sp.Mul(*own), [slot]), signature, (slot,), self.rough_terminal, equation.x)
+            )
+        return Chain(self._timed(times, plan.clocks), tuple(factors))
+
+    def _joint(self, term: Expectation, plan: Plan, now: Slot, signature: Signature) -> Joint:
+        times = later_times(term.integrand)
+        slots = tuple(_slot(self.equation, time) for time in times)
+        integrand = _in_slots(term.integrand, [now, *slots])
+        uses_present = bool(integrand.free_symbols & {*signature.space, *signature.fields})
+        signature = replace(
+            signature, fields=(*signature.fields, *(s for slot in slots for s in (*slot.x, *slot.field)))
+        )
+        return Joint(
+            label=str(unbranched(term.integrand)),
+            arrivals=self._timed(times, plan.clocks),
+            integrand=Reader(integrand, signature, slots, self.rough_terminal, self.equation.x),
+            uses_present=uses_present,
+            level=None if term.level is None else self._timed([term.level], plan.clocks),
+        )
+
+    def _spread(self, term: Distributed, plan: Plan) -> Spread:
+        inner = [each for each in term.plan.terms if isinstance(each, Expectation)]
+        times = later_times(sp.Tuple(*(each.integrand for each in inner)))
+        roots = any(
+            not power.exp.is_Integer
+            for expr in term.plan.exprs
+            for power in expr.atoms(sp.Pow)
+            if power.free_symbols
+        )
+        singular = roots or not all(each.splits for each in inner)
+        limits = self._timed([term.low, term.high], plan.clocks)
+        return Spread(limits, self._timed(times, term.plan.clocks), self.program(term.plan), singular)

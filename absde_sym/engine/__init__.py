@@ -1,0 +1,1 @@
+"""The numerical solvers. Nothing here imports SymPy."""

@@ -1,0 +1,35 @@
+"""The times at which the solution loses smoothness."""
+
+import numpy as np
+
+from .model import Array, Model
+from .roots import roots
+
+MAX_BREAKPOINTS = 400
+
+
+def breakpoints(model: Model, generations: int) -> list[Array]:
+    """Times in (0, T + S], by generation.
+
+    The first holds T and the switches of the data. Each next one holds the times t that read a time of
+    the one before: there the jump has moved to a derivative one order higher.
+    """
+    samples = np.linspace(0, model.T, 257)
+    found = [model.T, *roots(model.generator_data.moments.at, samples)]
+    if model.horizon > model.T:
+        found += [*roots(model.terminal_data.moments.at, np.linspace(model.T, model.horizon, 257))]
+    close = 1e-11 * model.T
+    known, fresh, result = np.zeros(1), np.array(found), list[Array]()
+    for generation in range(generations + 1):
+        fresh = np.sort(fresh[np.abs(fresh[:, None] - known).min(axis=1) > close])
+        fresh = fresh[np.diff(fresh, append=np.inf) > close]
+        if not len(fresh) or (generation > 1 and len(known) + len(fresh) > MAX_BREAKPOINTS):
+            break
+        result.append(fresh)
+        known, targets = np.concatenate([known, fresh]), fresh
+
+        def gaps(times: Array, targets: Array = targets) -> Array:
+            return np.subtract.outer(targets, model.arrivals.at(times)).reshape(-1, *times.shape)
+
+        fresh = roots(gaps, samples) if len(model.arrivals) and generation < generations else np.empty(0)
+    return result

@@ -1,0 +1,51 @@
+"""The state in grid coordinates: dξ = drift dt + volatility dW, with a volatility near one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from ..errors import ProblemError
+from .chart import SHAPES, Chart
+from .model import Array, Model
+from .polynomials import gauss_legendre, lagrange
+from .roots import roots
+
+DEGENERATE = (
+    "The diffusion is zero or singular at x0, so the state does not spread and there is no grid to build. "
+    "Give each dimension its own noise, or remove that dimension."
+)
+
+
+class Frame(ABC):
+    chart: Chart
+    walls: tuple[float, float] = (-np.inf, np.inf)
+    """Where a one-dimensional state ends, in ξ, if a grid can reach that end."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.state, self.d = model, model.state, model.d
+        self.homogeneous = model.state.homogeneous
+        samples = np.linspace(0, model.horizon, 513)
+        self.kinks = np.empty(0) if self.homogeneous else roots(model.generator_data.moments.at, samples)
+
+    def pieces(self, start: float, end: float) -> list[tuple[float, float]]:
+        """[start, end], cut where the coefficients may jump."""
+        return list(pairwise([start, *self.kinks[(start < self.kinks) & (self.kinks < end)], end]))
+
+    @abstractmethod
+    def coefficients(self, time: Any, xi: Sequence[Array]) -> tuple[list[Any], Any]:
+        """The drift on each axis, and the volatility."""
+
+    @abstractmethod
+    def region(self, deviations: float) -> Array:
+        """The box in x that the state stays in on [0, T], to that many standard deviations."""
+
+    @abstractmethod
+    def reach(self, box: Array, deviations: Array) -> Array:
+        """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
+
+    @abstractmethod
+    def advance(self, time: float, span: float, xi: Array, noise: Array) -> Array:
+        """One step of sample paths (d, count), from standard normal `noise`."""

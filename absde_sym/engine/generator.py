@@ -1,0 +1,201 @@
+"""Evaluate the generator, with its expectations, on a grid. Both time schemes use this."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from math import prod
+from typing import Any, Protocol
+
+import numpy as np
+
+from .law import Fan
+from .model import Array, Chain, Joint, Kernel, Program, Spread
+from .shortfall import shortfall
+from .space import Space
+from .steps import sharp, weighed
+
+Clocks = tuple[Any, ...]
+Evaluate = Callable[[Array, bool], Array]
+"""(field now, floor) -> the generator. Both have an axis of rows after their first.
+
+With `floor`, each delay takes only the first of its reads: this is the paper's f⁻.
+"""
+Row = Callable[[Array, Sequence[Array], bool], Array]
+"""(field now, earlier terms, floor) -> one term, for one row."""
+
+
+class History(Protocol):
+    """The solution at later times."""
+
+    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
+        """The (weight, time) pairs that stand for the value at `arrival`, seen from `time`."""
+
+    def value(self, time: float) -> Array: ...
+
+    def is_settled(self, time: float) -> bool:
+        """Whether the value at `time` can no longer change."""
+
+    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool) -> tuple[Array, Array]:
+        """Nodes and weights on [low, high]. Each row of `arrivals` is a time read at the two ends."""
+
+
+@dataclass
+class Generator:
+    """The generator on one grid. `work` counts evaluations at points, quadrature nodes included."""
+
+    space: Space
+    history: History
+    work: float = 0
+
+    def bind(self, times: Array) -> Evaluate:
+        """The generator with one row for each of `times`. What cannot change is computed only once."""
+        return self._program(self.space.model.program, (times,))
+
+    def _program(self, program: Program, clocks: Clocks) -> Evaluate:
+        space, count = self.space, len(clocks[-1])
+        shape = (count, *space.grid.shape)
+        rows = list(zip(*clocks))
+        columns = rows[0] if count == 1 else [clock.reshape(-1, *[1] * space.grid.d) for clock in clocks]
+        body = program.kernel.bind(columns, space.x, shape, space.stepper)
+        terms = []
+        for term in program.terms:
+            if isinstance(term, Spread):
+                terms.append([self._spread(term, row) for row in rows])
+            else:
+                arrivals = term.arrivals.bind(rows[0] if count == 1 else clocks, (), (count,))().T.tolist()
+                terms.append([self._mixture(term, row, each) for row, each in zip(rows, arrivals)])
+
+        def evaluate(now: Array, floor: bool) -> Array:
+            self.work += prod(shape) + 300
+            means: list[Array] = []
+            for term in terms:
+                values = [
+                    row(now[:, i % now.shape[1]], [mean[i] for mean in means], floor)
+                    for i, row in enumerate(term)
+                ]
+                means.append(values[0][None] if count == 1 else np.array(values))
+            return body(*now, *means)
+
+        return evaluate
+
+    def _mixture(self, term: Chain | Joint, clocks: Clocks, arrivals: list[float]) -> Row:
+        """The weighted sum, over the history's reads, of one expectation."""
+        time, history = clocks[0], self.history
+        visits = []
+        for reads in product(*[history.reads(time, arrival) for arrival in arrivals]):
+            weights, times = zip(*reads)
+            fixed = all(later > time and history.is_settled(later) for later in times)
+            visits.append(
+                (prod(weights), times, fixed and (isinstance(term, Chain) or not term.uses_present))
+            )
+        known: dict[int, Array] = {}
+        seen: list[Any] = [None]
+
+        def row(now: Array, means: Sequence[Array], floor: bool) -> Array:
+            # The paper's f⁻ follows f for the same field, and needs no visit of its own.
+            repeat, seen[0] = floor and not means and seen[0] is now.base, now.base
+            total: Any = None
+            for i, (weight, times, fixed) in enumerate(visits):
+                if i not in known or not (fixed or repeat):
+                    known[i] = (
+                        self._chain(term, clocks, times, now)
+                        if isinstance(term, Chain)
+                        else self._joint(term, clocks, times, now, means)
+                    )
+                if floor or len(visits) == 1:
+                    return known[0]
+                total = weight * known[i] if total is None else total + weight * known[i]
+            return total
+
+        return row
+
+    def _read(self, needs: Sequence[bool], time: float, later: float, now: Array) -> Any:
+        if not any(needs):
+            return [0.0] * len(now)
+        return now if later <= time else self.history.value(later)
+
+    def _chain(self, term: Chain, clocks: Clocks, times: Sequence[float], now: Array) -> Array:
+        """By the tower property, from the latest time back to the present."""
+        space, time = self.space, clocks[0]
+        order = sorted(range(len(times)), key=times.__getitem__, reverse=True)
+        value: Any = None
+        for i, (later, earlier) in zip(order, pairwise([*(times[i] for i in order), time])):
+            kernel = term.factors[i]((later >= space.model.T and later > time,))
+            fields = self._read(kernel.needs, time, later, now)
+            factor = kernel.bind(clocks, space.x, space.grid.shape, space.stepper)(*fields)[0]
+            value = factor if value is None else value * factor
+            if later > earlier:
+                value = space.law.mean(earlier, later)(value)
+            self.work += space.mean_cost
+        return value
+
+    def _joint(
+        self, term: Joint, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
+    ) -> Array:
+        space, time, d = self.space, clocks[0], self.space.grid.d
+        kernel = term.integrand(tuple(later >= space.model.T and later > time for later in times))
+        present, width = [*now, *means], d + len(now)
+        needs = [kernel.needs[len(present) + i * width :][:width] for i in range(len(times))]
+        fields = [self._read(need[d:], time, later, now) for need, later in zip(needs, times)]
+        if max(times) <= time:
+            ahead = [each for field in fields for each in (*space.x, *field)]
+            return kernel.bind(clocks, space.x, space.grid.shape, space.stepper)(*present, *ahead)[0]
+        # Without present values, the quadrature can start at the first arrival and a convolution do the rest.
+        start = time if term.uses_present or term.level is not None or len(set(times)) == 1 else min(times)
+        legs = sorted(set(times))
+        out = np.empty(space.grid.shape)
+        for fan in space.law.fans(start, legs, kernel.rough or term.level is not None, term.label):
+            ahead = []
+            for need, field, later in zip(needs, fields, times):
+                leg = legs.index(later)
+                ahead += space.frame.chart.to_x(fan.xi(leg)) if any(need[:d]) else [0.0] * d
+                ahead += [fan.sample(leg, each) if used else 0.0 for used, each in zip(need[d:], field)]
+            here = [self._rooted(each, fan) for each in (*space.x, *present)]
+            out[fan.rows] = self._over_fan(term, kernel, clocks, fan, here[:d], [*here[d:], *ahead])
+            self.work += prod(fan.shape) * (0.1 if term.level is None else 0.4) + 2000
+        return space.law.mean(time, start)(out) if start > time else out
+
+    def _rooted(self, values: Array, fan: Fan) -> Array:
+        rows = values[fan.rows] if values.ndim == self.space.grid.d and len(values) > 1 else values
+        return rows.reshape(*rows.shape, *[1] * fan.axes)
+
+    def _over_fan(
+        self, term: Joint, kernel: Kernel, clocks: Clocks, fan: Fan, x: list[Array], fields: list[Any]
+    ) -> Array:
+        precision = self.space.precision
+        order = max(precision.order, 12)
+
+        def values(summed: bool) -> Array:
+            stepper = (lambda switch: weighed(switch, fan.axes, order)) if summed else sharp
+            return kernel.bind(clocks, x, fan.shape, stepper)(*fields)[0]
+
+        if term.level is None:
+            return (values(True) * fan.weights).sum(axis=tuple(range(-fan.axes, 0)))
+        level, blended = float(term.level.at(*clocks)[0]), values(True) if kernel.rough else None
+        return shortfall(values(False), blended, fan.weights, level, order, precision.accuracy)
+
+    def _spread(self, term: Spread, clocks: Clocks) -> Row:
+        grid = self.space.grid
+        ends = term.limits.at(*clocks)
+        if ends[0] == ends[1]:
+            return lambda *_: np.zeros(grid.shape)
+        arrivals = term.arrivals.at(*clocks, ends)
+        nodes, weights = self.history.quadrature(*ends, arrivals, term.singular or self.space.model.rough)
+        size = max(1, 200_000 // grid.size)
+
+        def part(first: int) -> Evaluate:
+            chunk = nodes[first : first + size]
+            return self._program(term.program, (*(np.full(len(chunk), clock) for clock in clocks), chunk))
+
+        # Bound parts remember their expectations, which on a large grid would take too much memory.
+        firsts = range(0, len(nodes), size)
+        kept = {first: part(first) for first in firsts} if len(nodes) * grid.size < 2_000_000 else {}
+
+        def row(now: Array, means: Sequence[Array], floor: bool) -> Array:
+            total = np.zeros(grid.shape)
+            for first in firsts:
+                values = (kept.get(first) or part(first))(now[:, None], floor)[0]
+                total += np.tensordot(weights[first : first + size], values, 1)
+            return total
+
+        return row

@@ -1,0 +1,73 @@
+"""How to take an expectation over the state's transition, on a grid."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from .model import Array
+
+Mean = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The fineness of everything in an expectation but the grid. Lengths are in standard deviations."""
+
+    order: int
+    """Of interpolation and differences."""
+    tail: float
+    """Where a Gaussian is cut off."""
+    spacing: float
+    """Between quadrature nodes."""
+    feature: float
+    """The largest distance in ξ between quadrature nodes that still resolves the data."""
+    substeps: int
+    """For a transition that is found by solving its PDE."""
+    accuracy: float
+
+
+@dataclass(frozen=True)
+class Fan:
+    """Quadrature nodes that spread from some `rows` of the grid to each of several later times.
+
+    Arrays have the grid's axes and then `axes` axes of nodes. `sample(i, values)` carries grid values
+    to the nodes at the i-th time, and `xi(i)` gives those nodes.
+    """
+
+    rows: slice
+    axes: int
+    shape: tuple[int, ...]
+    weights: Array
+    sample: Callable[[int, Array], Array]
+    xi: Callable[[int], list[Array]]
+
+
+class Law(Protocol):
+    def mean(self, start: float, end: float) -> Mean:
+        """From values at time `end` to their conditional expectation at time `start`."""
+
+    def fans(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Fan]:
+        """Fans that cover the grid. They follow one path through the increasing `times`."""
+
+
+class Recent:
+    """Keeps the last few things built."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.items: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        if key in self.items:
+            self.items.move_to_end(key)
+        else:
+            self.items[key] = build()
+            if len(self.items) > self.capacity:
+                self.items.popitem(last=False)
+        return self.items[key]
+
+
+def span_key(start: float, end: float, unit: float, homogeneous: bool) -> Hashable:
+    """Equal for transitions that differ only by the rounding of their times."""
+    return round((end - start) / unit * 1e14) if homogeneous else (start, end)

@@ -1,0 +1,71 @@
+"""Quadrature rules, Lagrange weights and difference weights."""
+
+from fractions import Fraction
+from functools import cache
+from math import factorial
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from numpy.polynomial.legendre import leggauss
+
+from .model import Array
+
+
+@cache
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def gauss_hermite(count: int) -> tuple[Array, Array]:
+    """Nodes and weights for the standard normal law."""
+    nodes, weights = hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+def lagrange(nodes: Array, at: Array) -> Array:
+    """The weights, on a new last axis, that interpolate from `nodes` to each point of `at`."""
+    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
+    offsets = np.asarray(at)[..., None] - nodes
+    terms = 1 / (gaps.prod(axis=1) * np.where(offsets == 0, 1e-200, offsets))
+    return terms / terms.sum(axis=-1, keepdims=True)
+
+
+@cache
+def cell_basis(order: int) -> Array:
+    """Row k: the coefficients, in powers of the distance from a cell's middle, of the Lagrange
+    polynomial of the k-th of the `order` grid points around that cell."""
+    nodes = [Fraction(2 * k + 1 - order, 2) for k in range(order)]
+    rows = []
+    for node in nodes:
+        row = [Fraction(1)]
+        for other in (each for each in nodes if each != node):
+            row = [(low - other * high) / (node - other) for low, high in zip([0, *row], [*row, 0])]
+        rows.append(row)
+    return np.array(rows, dtype=float)
+
+
+def powers(at: Array, count: int) -> Array:
+    """1, at, at**2, ... on a new last axis."""
+    return np.vander(np.ravel(at), count, increasing=True).reshape(*np.shape(at), count)
+
+
+def cell_weights(positions: Array, order: int) -> tuple[Array, Array]:
+    """For positions in grid units: the first of the `order` surrounding points, and their weights."""
+    cell = np.floor(positions)
+    return cell.astype(np.intp) + 1 - order // 2, powers(positions - cell - 0.5, order) @ cell_basis(order).T
+
+
+@cache
+def differences(order: int) -> tuple[Array, Array]:
+    """Central weights of the given even order for the first and second derivative, at unit spacing."""
+    half = order // 2
+    k = np.arange(1, half + 1)
+    ratios = [factorial(half) ** 2 / (factorial(half - i) * factorial(half + i)) for i in k]
+    first = (-1.0) ** (k + 1) * np.array(ratios) / k
+    second = 2 * first / k
+    return np.concatenate([-first[::-1], [0], first]), np.concatenate(
+        [second[::-1], [-2 * second.sum()], second]
+    )

@@ -1,0 +1,55 @@
+"""Radau IIA collocation: of order 2s - 1 at the end of a step, and damping at any stiffness."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .model import Array
+
+
+def over_stages(matrix: Array, values: Array) -> Array:
+    """Multiply by `matrix` along the second axis, which runs over stages."""
+    return (matrix @ values.reshape(*values.shape[:2], -1)).reshape(len(values), -1, *values.shape[2:])
+
+
+@dataclass(frozen=True)
+class Radau:
+    """An even number of stages, so that the implicit system splits into conjugate pairs."""
+
+    nodes: Array
+    """0 and then the stages, as fractions of the step."""
+    derivative: Array
+    """From the stages' increments to the slopes at the stages."""
+    shifts: Array
+    """One eigenvalue of `derivative` from each pair."""
+    to_modes: Array
+    from_modes: Array
+    to_legendre: Array
+
+    def correction(self, residual: Array, solve: Callable[[Array], Array]) -> Array:
+        """Newton's update, where `solve` inverts shift/step - Jacobian for every shift.
+
+        It is computed from the residual, so neither the eigenvectors' conditioning nor an approximate
+        Jacobian limits the accuracy of the converged stages.
+        """
+        return over_stages(self.from_modes, solve(over_stages(self.to_modes, residual))).real
+
+
+@cache
+def radau(stages: int) -> Radau:
+    polynomial = legendre.Legendre([0] * (stages - 1) + [-1, 1])
+    inner = polynomial.roots().real
+    inner -= polynomial(inner) / polynomial.deriv()(inner)
+    nodes = np.concatenate([[0], (inner[:-1] + 1) / 2, [1]])
+    gaps = nodes[:, None] - nodes + np.eye(stages + 1)
+    slopes = gaps.prod(axis=1)[:, None] / gaps.prod(axis=1) / gaps
+    derivative = (slopes - np.diag(slopes.sum(axis=1)))[1:, 1:]
+    shifts, vectors = np.linalg.eig(derivative)
+    upper = shifts.imag > 0
+    to_legendre = np.linalg.inv(legendre.legvander(2 * nodes - 1, stages))
+    return Radau(
+        nodes, derivative, shifts[upper], np.linalg.inv(vectors)[upper], 2 * vectors[:, upper], to_legendre
+    )

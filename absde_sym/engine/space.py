@@ -1,0 +1,52 @@
+"""A model laid out on a grid."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from .diffusion_law import DiffusionLaw
+from .frame import Frame
+from .gaussian_frame import GaussianFrame
+from .gaussian_law import GaussianLaw
+from .grid import Grid
+from .law import Law, Precision
+from .model import Array
+from .operator import Operator
+from .steps import weighed
+
+
+class Space:
+    def __init__(self, frame: Frame, grid: Grid, precision: Precision) -> None:
+        self.model, self.frame, self.grid, self.precision = frame.model, frame, grid, precision
+        self.x = frame.chart.to_x(grid.points())
+        self.stepper = partial(weighed, axes=grid.d, order=precision.order)
+        solved = (
+            0 if isinstance(frame, GaussianFrame) else precision.substeps * (4 if frame.homogeneous else 20)
+        )
+        self.mean_cost = (grid.size + 300) * (0.3 + solved)
+
+    @cached_property
+    def operator(self) -> Operator:
+        return Operator(self.frame, self.grid, self.precision.order)
+
+    @cached_property
+    def law(self) -> Law:
+        if isinstance(self.frame, GaussianFrame):
+            return GaussianLaw(self.frame, self.grid, self.precision)
+        return DiffusionLaw(self.operator, self.precision)
+
+    def terminal_y(self, time: float) -> Array:
+        """The terminal data, with its kinks and jumps weighed so that their moments are right."""
+        return self.model.terminal.bind((np.float64(time),), self.x, self.grid.shape, self.stepper)()
+
+    def terminal(self, time: float, with_z: bool = True) -> Array:
+        """The field at a time from T on. Unless Z is wanted, and it may not exist, it is left at zero."""
+        y = self.terminal_y(time)
+        if not with_z:
+            return np.concatenate([y, np.zeros((len(y) * self.grid.d, *y.shape[1:]))])
+        z = self.model.terminal_z.bind((np.float64(time),), self.x, self.grid.shape, self.stepper)()
+        return np.concatenate([y, z])
+
+    def with_gradient(self, y: Array, time: float) -> Array:
+        """The field whose Z is the numerical gradient of `y`."""
+        return self.operator.field(y, self.operator.gradient(y), self.operator.coefficients(time)[1])

@@ -1,0 +1,109 @@
+"""Convolutions along one axis of a grid.
+
+They are local, not spectral, so that a solution which grows by many orders of magnitude across the
+domain keeps its relative accuracy everywhere.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .grid import mirrored
+from .model import Array
+from .polynomials import cell_weights, differences, gauss_hermite
+
+_LONG = 600
+_BAND = 96
+
+
+def along(matrix: Array, values: Array, axis: int) -> Array:
+    """Multiply each line of `values` along a negative `axis` by `matrix`."""
+    if axis == -1:
+        return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
+    lines = values.reshape(*values.shape[: axis + 1], -1)
+    return (matrix @ lines).reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
+
+
+class Stencil:
+    """out[i] = Σ weights[k]·values[i + first + k], on axis `axis` of a grid of the given shape."""
+
+    def __init__(self, weights: Array, first: int, shape: tuple[int, ...], axis: int) -> None:
+        self.weights, self.count, self.axis, self.flat = (
+            weights,
+            shape[axis],
+            axis - len(shape),
+            len(shape) == 1,
+        )
+        self.index = mirrored(np.arange(first, first + self.count + len(weights) - 1), self.count)
+
+    def __call__(self, values: Array) -> Array:
+        if not self.flat:
+            return self._by_matrix(values)
+        padded, width = values.take(self.index, axis=-1), len(self.weights)
+        # The transform's rounding error follows the largest value, so it needs values of one size.
+        if width > _LONG and np.abs(values).max() < 100 * (1 + np.abs(values[..., self.count // 2]).min()):
+            size = 1 << (len(self.index) - 1).bit_length()
+            spectrum = np.fft.rfft(padded, size) * np.fft.rfft(self.weights, size).conj()
+            return np.fft.irfft(spectrum, size)[..., : self.count]
+        if values.size == self.count:
+            return np.correlate(padded.ravel(), self.weights).reshape(values.shape)
+        joined = np.correlate(padded.ravel(), self.weights, "full")[width - 1 :]
+        return joined.reshape(padded.shape)[..., : self.count]
+
+    @cached_property
+    def matrix(self) -> Array:
+        columns = np.lib.stride_tricks.sliding_window_view(self.index, len(self.weights))
+        flat = (columns + self.count * np.arange(self.count)[:, None]).ravel()
+        return np.bincount(flat, np.tile(self.weights, self.count), self.count**2).reshape(self.count, -1)
+
+    def _by_matrix(self, values: Array) -> Array:
+        """Matrix products use every core. On a long axis, only the blocks near the diagonal are needed."""
+        if self.count < 2 * (_BAND + len(self.weights)):
+            return along(self.matrix, values, self.axis)
+        out, rest = np.empty(values.shape), [slice(None)] * (-self.axis - 1)
+        for start in range(0, self.count, _BAND):
+            reached = self.index[start : start + _BAND + len(self.weights) - 1]
+            rows, columns = slice(start, start + _BAND), slice(reached.min(), reached.max() + 1)
+            out[(..., rows, *rest)] = along(
+                self.matrix[rows, columns], values[(..., columns, *rest)], self.axis
+            )
+        return out
+
+
+def gaussian_weights(shift: float, deviation: float, order: int, tail: float) -> tuple[Array, int]:
+    """Weights and first offset for the mean of the values at shift + deviation·N(0, 1), in grid units."""
+    if deviation >= 1.8:
+        first = int(np.floor(shift - tail * deviation))
+        weights = np.exp(-0.5 * ((np.arange(first, shift + tail * deviation + 1) - shift) / deviation) ** 2)
+        return weights / weights.sum(), first
+    # Too narrow to sample: use the heat flow of the difference operator, then interpolate the shift.
+    radius = min(int(order + tail * deviation), 63)
+    weights = np.fft.irfft(np.expm1(deviation**2 / 2 * second_difference_symbol(order, _ANGLES)))
+    weights = np.concatenate([weights[-radius:], weights[: radius + 1]])
+    weights[radius] += 1
+    if not shift:
+        return weights, -radius
+    start, moved = cell_weights(np.array(shift), order)
+    return np.convolve(weights, moved), int(start) - radius
+
+
+_ANGLES = np.linspace(0, np.pi, 65)
+
+
+def second_difference_symbol(order: int, angles: Array) -> Array:
+    """The factor by which the second difference multiplies a wave with these angles per cell."""
+    k = np.arange(1, order // 2 + 1)
+    return -4 * np.sin(angles[..., None] * k / 2) ** 2 @ differences(order)[1][order // 2 + 1 :]
+
+
+def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, Array, int]:
+    """The paper's rule, Gauss-Hermite nodes on a cubic spline, for E[g] and E[g·N(0, 1)], and its first offset."""
+    nodes, weights = gauss_hermite(count)
+    at = shift + deviation * nodes
+    first = int(np.floor(at[0])) - 1
+    distance = np.abs(np.arange(first, int(at[-1]) + 4) - at[:, None])
+    b_splines = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+    # Spline coefficients are this filter applied to the values; it is below rounding after 27 points.
+    prefilter = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-27, 28))
+    mean, moment = (np.convolve(w @ b_splines, prefilter) for w in (weights, weights * nodes))
+    return mean, moment, first - 27

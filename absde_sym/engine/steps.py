@@ -1,0 +1,117 @@
+"""Step functions whose sums over a uniform grid are accurate to high order.
+
+The sum of g·[s > 0] over grid points is only a first-order integral. Here the root of s is located
+between the points, and the nearby weights are corrected so that the sum is the integral of g's local
+interpolating polynomial up to that root. The result does not depend on where the root falls.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from .model import Array
+from .polynomials import cell_basis, powers
+
+
+def sharp(switch: Array) -> None:
+    """The stepper for values at points: no correction."""
+
+
+@cache
+def _correction_basis(order: int) -> Array:
+    """Maps the powers of a rising root's place in its cell to the corrections around that cell."""
+    antiderivative = np.hstack([np.zeros((order, 1)), cell_basis(order) / np.arange(1, order + 1)])
+    left, right = (antiderivative @ powers(np.array(end), order + 1) for end in (-0.5, 0.5))
+    whole_cell = right - left
+    basis = -antiderivative
+    basis[:, 0] += right + np.cumsum(whole_cell) - whole_cell - (np.arange(order) >= order // 2)
+    return basis.T
+
+
+def _derivative(coefficients: Array) -> Array:
+    return np.hstack([coefficients[:, 1:] * np.arange(1, coefficients.shape[1]), 0 * coefficients[:, :1]])
+
+
+def _newton(coefficients: Array, at: Array, low: Array, high: Array, rising: Array) -> Array:
+    """A root of each polynomial, kept inside its bracket."""
+    both = np.stack([coefficients, _derivative(coefficients)])
+    for _ in range(12):
+        value, slope = np.einsum("irk,rk->ir", both, powers(at, coefficients.shape[1]))
+        beyond = (value > 0) == rising
+        low, high = np.where(beyond, low, at), np.where(beyond, at, high)
+        guess = at - value / slope
+        last, at = at, np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
+        if np.abs(at - last).max(initial=0) < 1e-6:
+            break
+    return at
+
+
+def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> tuple[Array, Array]:
+    columns = np.clip(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0, switch.shape[1] - 1)
+    return switch[row[:, None], columns] @ cell_basis(order), columns
+
+
+def _pairs(switch: Array, order: int) -> list[tuple[Array, ...]]:
+    """Two roots inside one cell, which no change of sign reveals."""
+    rises = switch[:, 1:] > switch[:, :-1]
+    row, node = np.divmod(np.flatnonzero(rises[:, 1:] != rises[:, :-1]), switch.shape[1] - 2)
+    before, here, after = (switch[row, node + k] for k in range(3))
+    bend = before - 2 * here + after
+    close = (np.abs(here) < np.abs(bend) / 4) & ((here > 0) == (bend > 0))
+    if not close.any():
+        return []
+    row, node, bend = row[close], node[close], bend[close]
+    here = _polynomials(switch, row, node + 1, order)[0]
+    to_the_left = (np.einsum("rk,k->r", _derivative(here), powers(np.array(-0.5), order)) > 0) == (bend > 0)
+    cell = node + 1 - to_the_left
+    coefficients, columns = _polynomials(switch, row, cell, order)
+    half = np.full(len(row), 0.5)
+    turn = _newton(_derivative(coefficients), 0 * half, -half, half, bend > 0)
+    extreme = np.einsum("rk,rk->r", coefficients, powers(turn, order))
+    keep = ((extreme > 0) != (bend > 0)) & ((switch[row, cell] > 0) == (switch[row, cell + 1] > 0))
+    gap = np.sqrt(np.abs(2 * extreme / bend))
+    sides = (
+        (row, columns, coefficients, np.maximum(turn - gap, -0.5), -half, turn, bend < 0),
+        (row, columns, coefficients, np.minimum(turn + gap, 0.5), turn, half, bend > 0),
+    )
+    return [tuple(part[keep] for part in side) for side in sides]
+
+
+def corrections(switch: Array, order: int) -> tuple[Array, Array, Array]:
+    """For each root in the rows of a matrix: its row, the `order` columns around it and their corrections."""
+    mask = switch > 0
+    row, cell = np.divmod(np.flatnonzero(mask[:, 1:] != mask[:, :-1]), switch.shape[1] - 1)
+    coefficients, columns = _polynomials(switch, row, cell, order)
+    left, right, half = switch[row, cell], switch[row, cell + 1], np.full(len(row), 0.5)
+    found = [
+        (row, columns, coefficients, left / (left - right) - 0.5, -half, half, right > 0),
+        *_pairs(switch, order),
+    ]
+    row, columns, coefficients, guess, low, high, rising = map(np.concatenate, zip(*found))
+    at = _newton(coefficients, guess, low, high, rising)
+    return (
+        row,
+        columns,
+        np.where(rising, 1.0, -1.0)[:, None] * (powers(at, order + 1) @ _correction_basis(order)),
+    )
+
+
+def weighed(switch: Array, axes: int, order: int) -> Array | None:
+    """The stepper for sums over the last `axes` axes. It corrects along the one that crosses the join most."""
+    shape = np.shape(switch)
+    live = [axis for axis in range(-min(axes, len(shape)), 0) if shape[axis] > 2]
+    if len(live) > 1:
+        summed = tuple(range(-min(axes, len(shape)), 0))
+        best = np.argmax([np.diff(switch > 0, axis=axis).sum(summed, keepdims=True) for axis in live], axis=0)
+    total = None
+    for i, axis in enumerate(live):
+        if len(live) > 1 and not np.any(best == i):
+            continue
+        lines = np.moveaxis(switch, axis, -1)
+        row, columns, values = corrections(lines.reshape(-1, shape[axis]), order)
+        if len(row):
+            flat = np.bincount((row[:, None] * shape[axis] + columns).ravel(), values.ravel(), lines.size)
+            part = np.moveaxis(flat.reshape(lines.shape), -1, axis)
+            part = part * (best == i) if len(live) > 1 else part
+            total = part if total is None else total + part
+    return total

@@ -1,0 +1,250 @@
+"""Look at a problem's data before solving: how far must the grid extend, and how fine must it be?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..errors import NotFiniteError, ProblemError
+from .diffusion_frame import DiffusionFrame
+from .frame import Frame
+from .gaussian_frame import GaussianFrame
+from .generator import Generator
+from .grid import Grid
+from .law import Precision
+from .model import Array, Data, Kernel, Model
+from .polynomials import cell_weights
+from .roots import roots
+from .space import Space
+
+_DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
+_SCATTER = (np.arange(1, 257) * 0.6180339887498949) % 1
+
+
+def frame_of(model: Model) -> Frame:
+    state = model.state
+    if state.affine is not None and all(start > 0 for start, log in zip(state.x0, state.logs) if log):
+        return GaussianFrame(model)
+    if model.d > 1:
+        raise ProblemError(f"A geometric Brownian motion needs a positive x0, not {state.x0.tolist()}.")
+    return DiffusionFrame(model)
+
+
+class _Frozen:
+    """A history in which every later value is the present one."""
+
+    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
+        return [(1.0, time)]
+
+    def value(self, time: float) -> Array:
+        raise AssertionError("A frozen history has no later values.")
+
+    def is_settled(self, time: float) -> bool:
+        return False
+
+    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool) -> tuple[Array, Array]:
+        return np.array([(low + high) / 2]), np.array([high - low])
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A line parallel to `axis` through `point`, on which `data` is read at `times`."""
+
+    frame: Frame
+    data: Data
+    times: Array
+    axis: int
+    point: Sequence[float]
+
+    def read(self, kernel: Kernel, at: Array) -> Array:
+        xi = [at if j == self.axis else np.float64(c) for j, c in enumerate(self.point)]
+        times = self.times.reshape(-1, *[1] * at.ndim)
+        return kernel.at(times, *self.frame.chart.to_x(xi)).reshape(len(kernel) * len(self.times), *at.shape)
+
+    def sites(self, kernel: Kernel, low: float, high: float) -> Array:
+        return (
+            roots(lambda at: self.read(kernel, at), np.linspace(low, high, 258))[:200]
+            if len(kernel)
+            else np.empty(0)
+        )
+
+
+class Survey:
+    """`region` is the box in x where the solution is wanted, and `box` the one around it in ξ."""
+
+    def __init__(self, model: Model, region: Array | None) -> None:
+        self.model, self.frame = model, frame_of(model)
+        self.region = self.frame.region(3.0)
+        if region is not None:
+            self.region = np.array(
+                [np.minimum(region[0], model.state.x0), np.maximum(region[1], model.state.x0)]
+            )
+        self.box = self.frame.chart.box(self.region)
+        if not np.isfinite(self.box).all():
+            raise ProblemError(
+                f"The region {self.region.T.tolist()} leaves the values that the state can take. Narrow it."
+            )
+        self.start = np.array(self.frame.chart.to_xi(list(model.state.x0)))
+        self._reach = self.frame.reach(self.box, _DEVIATIONS)
+        self.deviation = (
+            np.diff(self.frame.chart.box(self.frame.region(3.0)) if region is not None else self.box, axis=0)[
+                0
+            ]
+            / 6
+        )
+        self.deviation = np.minimum(self.deviation, np.sqrt(model.T))
+        self.rate, self.speed = self._sensitivities()
+        self._lines = self._choose_lines()
+        self._surprise = self._measure_growth()
+        self.jumps = model.terminal.rough and self._terminal_jumps()
+        if self.jumps and model.reads_z_after_T and not model.own_terminal_z:
+            raise ProblemError(
+                "The generator reads Z after T, but the terminal data jumps, so its gradient is not a function. "
+                "Say what Z is there with terminal_z=..., for example terminal_z=0."
+            )
+
+    def _sensitivities(self) -> tuple[float, Array]:
+        """Bounds on ∂f/∂Y, and on ∂f/∂Z for each axis, which acts as a drift. Taken at the terminal data."""
+        model, count = self.model, (24, 10, 6)[self.model.d - 1]
+        spacing = (self.box[1] - self.box[0]) / count
+        grid = Grid(tuple(self.box[0] + 0.43 * spacing), tuple(spacing), (count,) * model.d)
+        space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0))
+        space.stepper = lambda switch: None
+        try:
+            now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
+            evaluate = Generator(space, _Frozen()).bind(model.T * np.array([0.13, 0.55, 0.97]))
+            base, slopes = evaluate(now, False), []
+            for c in range(model.components):
+                moved, step = now.copy(), 1e-6 * (1 + np.abs(now[c]))
+                moved[c] += step
+                slopes.append(np.abs(evaluate(moved, False) - base) / step)
+        except NotFiniteError:
+            return 0.0, np.zeros(model.d)
+        by_z = np.reshape(slopes[model.m :], (model.m, model.d, -1)).sum(axis=0)
+        # A generator with a jump has no slope there, which the quantile leaves out.
+        share = 0.9 if model.rough_generator else 1.0
+        return float(np.quantile(np.sum(slopes[: model.m], axis=0), share)), np.quantile(by_z, share, axis=1)
+
+    def _choose_lines(self) -> list[_Line]:
+        """Lines through x0, through a general point, and through the landmarks of the other axes."""
+        model, lines = self.model, []
+        after = np.unique(np.linspace(model.T, model.horizon, 3))
+        for data, times in (
+            (model.terminal_data, after),
+            (model.generator_data, model.T * np.array([0.02, 0.37, 0.71, 1])),
+        ):
+            if not len(data.values):
+                continue
+            central = [_Line(self.frame, data, times, j, self.start) for j in range(model.d)]
+            lines += central
+            if model.d > 1:
+                sites = [
+                    [self.start[j], *line.sites(data.marks, *self.box[:, j])[:2]]
+                    for j, line in enumerate(central)
+                ]
+                points = [self.start + 0.73 * self.deviation, *list(product(*sites))[1:]]
+                lines += [
+                    _Line(self.frame, data, times, j, point) for point in points for j in range(model.d)
+                ]
+        return lines
+
+    def _measure_growth(self) -> Array:
+        """log(size of the data × chance of reaching it) for each number of deviations, side and axis."""
+        size = np.zeros(self._reach.shape)
+        for line in self._lines:
+            values = np.abs(line.read(line.data.values, self._reach[:, :, line.axis]))
+            logs = np.log(np.maximum(values, 1))
+            growth = np.fmax.reduce(np.where(np.isinf(logs), np.nan, logs - logs[:, :1]), axis=0)
+            size[:, :, line.axis] = np.where(
+                np.isinf(logs).any(axis=0), np.nan, np.fmax(size[:, :, line.axis], growth)
+            )
+        return size - _DEVIATIONS[:, None, None] ** 2 / 2
+
+    def extent(self, deviations: float) -> tuple[Array, float]:
+        """The box outside which the data matters less than a normal tail that far out, and its depth."""
+        matters = self._surprise > -(deviations**2) / 2
+        beyond = len(_DEVIATIONS) - matters[::-1].argmax(axis=0)
+        index = np.minimum(beyond, len(_DEVIATIONS) - 1)[None]
+        if np.any(beyond == len(_DEVIATIONS)) or np.isnan(np.take_along_axis(self._surprise, index, 0)).any():
+            if deviations > 8:
+                return self.extent(deviations - 1)
+            raise ProblemError(
+                "The terminal data or the generator grows so fast in x that its expectation diverges or "
+                "overflows. Use data that grows more slowly, or a shorter T or delay."
+            )
+        drift = np.array([[-1], [1]]) * np.minimum(self.speed * self.model.T, 300 * self.deviation)
+        box = np.clip(np.take_along_axis(self._reach, index, 0)[0] + drift, *self.frame.walls)
+        return box, float(_DEVIATIONS[index].max())
+
+    def relevance(self, axis: int, at: Array) -> Array:
+        """Roughly the largest chance, from within the region, of coming to each point."""
+        drift, reach = self.speed[axis] * self.model.T, self._reach[:, :, axis]
+        below = np.interp(-at - drift, -reach[:, 0], _DEVIATIONS)
+        return np.exp(-(np.maximum(below, np.interp(at - drift, reach[:, 1], _DEVIATIONS)) ** 2) / 2)
+
+    def _terminal_jumps(self) -> bool:
+        for line in self._lines:
+            if line.data is self.model.terminal_data:
+                sites = line.sites(line.data.joins, *self._reach[16, :, line.axis])
+                offsets = np.array([[-1e-10], [1e-10], [-1e-7], [1e-7]]) * (
+                    self.deviation[line.axis] + np.abs(sites)
+                )
+                values = line.read(line.data.values, sites + offsets)
+                near, far = np.abs(values[:, 1] - values[:, 0]), np.abs(values[:, 3] - values[:, 2])
+                if np.any((near > 0.8 * far) & (near > 1e-11 * (1 + np.abs(values[:, 0])))):
+                    return True
+        return False
+
+    def spacing(self, accuracy: float, order: int, box: Array, finest: Array) -> tuple[Array, bool]:
+        """The spacing on each axis that interpolates the data between its kinks, and whether one does."""
+        spacing, resolved = self.deviation * 0.75, True
+        for line in self._lines:
+            j = line.axis
+            low, high = box[:, j]
+            sites = [0.0, *line.sites(line.data.marks, low, high)]
+            offsets = self.deviation[j] * 4.0 ** -np.arange(12) * [[-1], [1]]
+            at = np.concatenate(
+                [
+                    low + (high - low) * _SCATTER[: 256 // self.model.d**2],
+                    sites,
+                    np.add.outer(sites, offsets).ravel(),
+                ]
+            )
+            at = at[(low < at) & (at < high)]
+            values, weight = line.read(line.data.values, at), self.relevance(j, at)
+            while (excess := self._misfit(line, at, values, weight, spacing[j], order) / accuracy) > 1:
+                if spacing[j] <= finest[j]:
+                    resolved = False
+                    break
+                spacing[j] = max(finest[j], spacing[j] * np.clip(excess ** (-1 / order), 0.5, 0.9))
+        return spacing, resolved
+
+    def _misfit(
+        self, line: _Line, at: Array, values: Array, weight: Array, spacing: float, order: int
+    ) -> float:
+        """The error of interpolation at the middle of a cell placed around each point."""
+        nodes = at[:, None] + spacing * (np.arange(order) - (order - 1) / 2)
+        around = line.read(line.data.values, nodes)
+        error = np.abs(around @ cell_weights(np.array(0.5), order)[1] - values)
+        size = np.abs(around)
+        error = np.maximum(error - 1e-14 * size.max(axis=-1), 0) / (1 + size.mean(axis=-1))
+        usable = (nodes[:, 0] > self.frame.walls[0]) & (nodes[:, -1] < self.frame.walls[1])
+        if len(line.data.joins):
+            sides = (
+                line.read(line.data.joins, at[:, None] + spacing * (np.arange(2 * order) - order + 0.5)) > 0
+            )
+            usable &= (sides == sides[..., :1]).all(axis=(0, 2))
+        return float(np.fmax.reduce(error * weight * usable, axis=None, initial=0))
+
+    def grid(self, box: Array, spacing: Array) -> Grid:
+        """A grid over `box` with a point at x0, or else with its mirror at the state's wall."""
+        first, last = np.floor((box[0] - self.start) / spacing), np.ceil((box[1] - self.start) / spacing)
+        origin, counts = self.start + first * spacing, last - first + 1
+        if np.any(origin - spacing <= self.frame.walls[0]) or np.any(
+            box[1] + 2 * spacing >= self.frame.walls[1]
+        ):
+            counts = np.maximum(np.ceil((box[1] - box[0]) / spacing), 16)
+            spacing = (box[1] - box[0]) / counts
+            origin = box[0] + spacing / 2
+        return Grid(tuple(origin.tolist()), tuple(spacing.tolist()), tuple(map(int, counts)))

@@ -1,0 +1,198 @@
+"""Hu and Jiang's explicit θ-scheme."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal
+
+import numpy as np
+
+from ..errors import NotFiniteError, ProblemError, SolverError
+from .dense import Dense
+from .gaussian_frame import GaussianFrame
+from .gaussian_law import in_turn
+from .generator import Generator
+from .law import Precision
+from .levels import Levels
+from .model import Array, Model
+from .outcome import Outcome, Request
+from .space import Space
+from .stencil import Stencil, spline_weights
+from .survey import Survey
+
+MAX_STEPS = 1_000_000
+_KEPT_UNASKED = 2**21
+_ORDER = 8
+
+
+@dataclass(frozen=True)
+class ThetaScheme:
+    """The explicit θ-scheme of Hu and Jiang, with `steps` equal steps on [0, T].
+
+    `dx` is the grid spacing in units of the Brownian motion; the default is the paper's
+    Δt^((order + 1)/4). `nodes` is the number of Gauss-Hermite nodes in a step. `keep` says which time
+    levels the solution holds: "all", only the "start", or with "auto" all if they fit in 16 MiB.
+    """
+
+    theta: tuple[float, float, float] = (0.5, 0.5, 0.5)
+    steps: int = 100
+    dx: float | None = None
+    nodes: int = 8
+    keep: Literal["auto", "all", "start"] = "auto"
+
+    def __post_init__(self) -> None:
+        try:
+            first, second, third = map(float, self.theta)
+        except (TypeError, ValueError):
+            raise ProblemError(
+                f"theta must be three numbers, such as (0.5, 0.5, 0.5), not {self.theta!r}."
+            ) from None
+        if not (0 <= first <= 1 and 0 <= second <= 1 and 0 < third <= 1):
+            raise ProblemError(f"theta needs θ1 and θ2 in [0, 1] and θ3 in (0, 1], not {self.theta!r}.")
+        object.__setattr__(self, "theta", (first, second, third))
+        for name, least, most in ("steps", 1, MAX_STEPS), ("nodes", 2, 100):
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+                raise ProblemError(
+                    f"{name} must be a whole number from {least} to the limit of {most}, not {value!r}."
+                )
+            object.__setattr__(self, name, int(value))
+        if self.dx is not None and not (isinstance(self.dx, Real) and 0 < self.dx < np.inf):
+            raise ProblemError(f"dx must be a positive number, not {self.dx!r}.")
+        if self.keep not in ("auto", "all", "start"):
+            raise ProblemError(f'keep must be "auto", "all" or "start", not {self.keep!r}.')
+
+    @property
+    def order(self) -> int:
+        """The order of convergence in Δt."""
+        first, second, third = self.theta
+        return 2 if first == 0.5 and abs(second + third - 1) < 1e-14 else 1
+
+
+Step = Callable[[float, float, Array, Array], tuple[Array, Array]]
+"""(t_n, t_n+1, g, h) -> E[g] and E[h·ΔW]/Δt, the latter with Z's layout."""
+
+
+def _paper_step(space: Space, frame: GaussianFrame, dt: float, nodes: int) -> Step:
+    grid, means, moments = space.grid, [], []
+    for j, h in enumerate(grid.spacing):
+        mean, moment, first = spline_weights(frame.offset[j] * dt / h, np.sqrt(dt) / h, nodes)
+        means.append(Stencil(mean, first, grid.shape, j))
+        moments.append(Stencil(moment / np.sqrt(dt), first, grid.shape, j))
+    expect = in_turn(means)
+
+    def step(start: float, end: float, g: Array, h: Array) -> tuple[Array, Array]:
+        if grid.d == 1:
+            return expect(g), moments[0](h)
+        z = np.empty((len(h), grid.d, *grid.shape))
+        for j in range(grid.d):
+            z[:, j] = in_turn([moments[j], *means[j + 1 :]])(h)
+            h = means[j](h) if j + 1 < grid.d else h
+        return expect(g), z.reshape(-1, *grid.shape)
+
+    return step
+
+
+def _exact_step(space: Space) -> Step:
+    """The state's own transition. E[h·ΔW] is the integral of E[σ∇h] over the step, by the midpoint rule."""
+
+    def step(start: float, end: float, g: Array, h: Array) -> tuple[Array, Array]:
+        middle = (start + end) / 2
+        z = space.with_gradient(space.law.mean(middle, end)(h), middle)[len(h) :]
+        return space.law.mean(start, end)(g), space.law.mean(start, middle)(z)
+
+    return step
+
+
+def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> Space:
+    model = survey.model
+    dt = model.T / scheme.steps
+    accuracy = min(float(scheme.steps) ** -scheme.order, 1e-3)
+    box, depth = survey.extent(np.sqrt(-2 * np.log(accuracy)))
+    spacing = np.full(model.d, scheme.dx or dt ** ((scheme.order + 1) / 4))
+    spacing = np.minimum(spacing, (box[1] - box[0]) / 16)
+    feature, _ = survey.spacing(1e-2, 4, box, spacing / 4096)
+    if np.any(feature < np.minimum(spacing, survey.deviation / 2)):
+        doubts.append(
+            f"The data has features finer than the grid's dx = {spacing.max():.3g}. "
+            f"Pass dx={feature.min():.2g} or less, or take more steps."
+        )
+    nodes = float(np.clip(1.2 * scheme.steps**-0.25, 0.1, 0.6))
+    precision = Precision(_ORDER, max(8.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
+    return Space(survey.frame, survey.grid(box, spacing), precision)
+
+
+def _too_few_steps(rate: float, model: Model, steps: int) -> list[str]:
+    if not steps / 2 < rate * model.T < MAX_STEPS * 1e3:
+        return []
+    return [
+        f"The generator's Lipschitz constant is about {rate:.3g}, too large for {steps} explicit steps. "
+        f"Use at least steps={int(np.ceil(2.2 * rate * model.T))}, or solve to a tolerance."
+    ]
+
+
+def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
+    survey, doubts = Survey(model, request.region), list[str]()
+    space = _lay_out(survey, scheme, doubts)
+    grid, frame, m, steps = space.grid, space.frame, model.m, scheme.steps
+    times, dt = np.linspace(0, model.T, steps + 1), model.T / steps
+    levels = Levels(
+        times, model.horizon, model.reach.at(times), lambda s: space.terminal(s, model.reads_z_after_T)
+    )
+    window, inside = grid.window(survey.box, _ORDER // 2)
+    keep_all = scheme.keep == "all" or (
+        scheme.keep == "auto" and window.size * model.components * steps <= _KEPT_UNASKED
+    )
+    count = steps + 1 if keep_all else 1
+    request.check_memory(
+        grid.size * (model.components * (levels.most_held + 4) + 14 * m)
+        + window.size * model.components * count,
+        f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points",
+        'Reduce steps or the region, pass a larger dx or keep="start"',
+    )
+    kept = np.empty((count, model.components, *window.shape))
+    paper = isinstance(frame, GaussianFrame) and frame.is_brownian and not model.rough
+    step = (
+        _paper_step(space, frame, dt, scheme.nodes)
+        if paper and isinstance(frame, GaussianFrame)
+        else _exact_step(space)
+    )
+    generator, (theta1, theta2, theta3) = Generator(space, levels), scheme.theta
+    rate, crop = max(survey.rate, float(np.sum(survey.speed**2)) / 2), (slice(None), *inside)
+
+    if model.own_terminal_z or not model.terminal.rough:
+        field = space.terminal(model.T)
+    else:
+        field = space.with_gradient(space.terminal_y(model.T), model.T)
+    try:
+        evaluate, predicted = generator.bind(times[-1:]), None
+        for n in range(steps, -1, -1):
+            levels.store(n, field)
+            kept[min(steps - n, count - 1)] = field[crop]
+            if n == 0:
+                break
+            request.progress("θ-scheme", 1 - n / steps)
+            y, now = field[:m], field[:, None]
+            f, f_minus = evaluate(now, False)[:, 0], evaluate(now, True)[:, 0]
+            if predicted is not None and (steps - n) % 4 == 1:
+                change, cause = (np.abs(a[crop] - b[crop]).max() for a, b in zip((f, y), predicted))
+                rate = max(rate, change / (cause + 1e-9 * np.abs(y[crop]).max() + 1e-300))
+            integrands = np.concatenate([y + dt * f_minus, y + (1 - theta1) * dt * f])
+            means, z = step(times[n - 1], times[n], integrands, y + (1 - theta2) * dt / theta3 * f)
+            evaluate = generator.bind(times[n - 1 : n])
+            f_bar = evaluate(np.concatenate([means[:m], z])[:, None], False)[:, 0]
+            field, predicted = np.concatenate([means[m:] + theta1 * dt * f_bar, z]), (f_bar, means[:m])
+    except NotFiniteError as fault:
+        raise SolverError(" ".join([str(fault), *_too_few_steps(rate, model, steps)])) from None
+    if not np.isfinite(field).all():
+        raise SolverError("The solution blows up near t = 0. Shorten T, or take more steps.")
+    edges, nodes = (times[::-1], [0.0, 1.0]) if keep_all else (np.zeros(2), [0.0])
+    dense = Dense(frame.chart, window, _ORDER, edges, np.array(nodes), 1, kept)
+    stats = {
+        "method": "theta",
+        "theta": list(scheme.theta),
+        "steps": steps,
+        "grid": list(grid.shape),
+        "dx": list(grid.spacing),
+    }
+    return Outcome(dense, survey.region, stats, doubts=doubts + _too_few_steps(rate, model, steps))

@@ -1,0 +1,47 @@
+"""The ways in which the library says no."""
+
+import sys
+import warnings
+from importlib import import_module
+from pathlib import Path
+from types import FrameType, ModuleType
+
+
+class ProblemError(ValueError):
+    """The problem, or a request about it, is ill-stated or unsupported."""
+
+
+class SolverError(RuntimeError):
+    """The computation failed: a non-finite value, blow-up or a resource limit."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked for."""
+
+
+class NotFiniteError(SolverError):
+    """An expression has no finite real value at a point that the solver needs."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's line, however deep we are."""
+    package, level = str(Path(__file__).parent), 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return import_module(module)
+    except ImportError as missing:
+        raise MissingExtraError(
+            f"This needs {module.partition('.')[0]}, from the extra absde_sym[{extra}]. "
+            f'In a clone of absde_sym, run: pip install ".[{extra}]"'
+        ) from missing

@@ -1,0 +1,1 @@
+"""SymPy expressions as numbers: vectorized float64 kernels and rigorous enclosures."""

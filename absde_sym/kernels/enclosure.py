@@ -1,0 +1,203 @@
+"""Evaluate a branched expression in interval arithmetic, so that a sign can be certain."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from mpmath.ctx_iv import MPIntervalContext
+from mpmath.ctx_mp import MPContext
+
+from ..language.branches import Branch, Clipped, Uncovered, switches
+from ..language.integrals import peel
+from .functions import FUNCTIONS
+
+Interval = Any
+
+_INCREASING = (sp.tanh, sp.sinh, sp.atan, sp.asinh, sp.erf, sp.erfi)
+_LARGEST_ARGUMENT = 10**12
+
+
+class Undefined(ArithmeticError):
+    """`culprit` certainly has no real value."""
+
+    def __init__(self, culprit: sp.Expr) -> None:
+        self.culprit = culprit
+
+
+class Unresolved(ArithmeticError):
+    """The intervals are too wide to evaluate `culprit`: the point is at, or near, a pole or a join."""
+
+    def __init__(self, culprit: sp.Expr) -> None:
+        self.culprit = culprit
+
+
+@cache
+def contexts(digits: int) -> tuple[Any, Any]:
+    """Private interval and point contexts, because mpmath's shared ones are not thread-safe."""
+    intervals, points = MPIntervalContext(), MPContext()
+    intervals.dps, points.dps = digits, digits + 10
+    return intervals, points
+
+
+class _Evaluation:
+    def __init__(self, point: Mapping[sp.Symbol, Any], digits: int, over_box: bool) -> None:
+        self.iv, self.mp = contexts(digits)
+        self.digits, self.over_box = digits, over_box
+        self.known: dict[sp.Basic, Interval] = {}
+        self.point = point
+        for symbol, value in point.items():
+            self.known[symbol] = self(value) if isinstance(value, sp.Basic) else self.iv.mpf(value)
+
+    def __call__(self, expr: sp.Basic) -> Interval:
+        if expr not in self.known:
+            self.known[expr] = self._compute(expr)
+        return self.known[expr]
+
+    def _compute(self, expr: sp.Basic) -> Interval:
+        iv = self.iv
+        if expr.is_Rational:
+            return iv.mpf(expr.p) / expr.q
+        if expr.is_NumberSymbol:
+            return self._padded(self.mp.mpf(expr.evalf(self.digits + 10)._mpf_))
+        if expr.is_Add or expr.is_Mul:
+            return (iv.fsum if expr.is_Add else iv.fprod)(map(self, expr.args))
+        if expr.is_Pow:
+            return self._power(expr)
+        if isinstance(expr, Clipped):
+            return iv.mpf([max(end, 0) for end in self._ends(self(expr.args[0]))])
+        if isinstance(expr, Branch):
+            return self._branch(expr)
+        if isinstance(expr, sp.Integral) and not self.over_box:
+            return self._integral(expr)
+        if type(expr) in FUNCTIONS:
+            return self._function(expr)
+        raise Undefined(expr) if isinstance(expr, Uncovered) or expr == sp.I else Unresolved(expr)
+
+    def _ends(self, value: Interval) -> list[Any]:
+        return [self.mp.mpf(end) for end in value._mpi_]
+
+    def _padded(self, *values: Any, radius: Any = 0) -> Interval:
+        slack = self.mp.mpf(10) ** -self.digits
+        low, high = min(values), max(values)
+        return self.iv.mpf([low - abs(low) * slack - radius, high + abs(high) * slack + radius])
+
+    def _branch(self, expr: Branch) -> Interval:
+        switch = self(expr.args[0])
+        if switch.a > 0 or switch.b < 0:
+            return self(expr.args[1 if switch.a > 0 else 2])
+        if not self.over_box:
+            raise Unresolved(expr)
+        above, below = map(self, expr.args[1:])
+        return self.iv.mpf([min(above.a, below.a), max(above.b, below.b)])
+
+    def _power(self, expr: sp.Pow) -> Interval:
+        base, exponent = self(expr.base), self(expr.exp)
+        if exponent.a < 0 and 0 in base:
+            raise Unresolved(expr)
+        if expr.exp.is_Integer:
+            return base ** int(expr.exp)
+        if exponent.delta == 0 and self.mp.isint(self._ends(exponent)[0]):
+            return base ** int(exponent.a)
+        if base.a < 0:
+            raise Undefined(expr) if base.b < 0 else Unresolved(expr)
+        if expr.exp == sp.S.Half:
+            return self.iv.sqrt(base)
+        return self._exp(exponent * self.iv.log(base), expr)
+
+    def _exp(self, argument: Interval, expr: sp.Expr) -> Interval:
+        if any(_LARGEST_ARGUMENT < abs(end) < self.mp.inf for end in self._ends(argument)):
+            if argument.b < -1000:
+                return self.iv.mpf([0, self.iv.exp(-1000).b])
+            raise Unresolved(expr)
+        return self.iv.exp(argument)
+
+    def _function(self, expr: sp.Function) -> Interval:
+        *orders, argument = map(self, expr.args)
+        kind, name = type(expr), FUNCTIONS[type(expr)][1]
+        if kind is sp.exp:
+            return self._exp(argument, expr)
+        if kind is sp.log and argument.a <= 0:
+            raise Undefined(expr) if argument.b < 0 else Unresolved(expr)
+        if kind in (sp.log, sp.sin, sp.cos, sp.tan):
+            return getattr(self.iv, name)(argument)
+        if kind is sp.cosh:
+            return self.iv.sqrt(1 + ((self._exp(argument, expr) - self._exp(-argument, expr)) / 2) ** 2)
+        if kind is sp.erfc and self.over_box:
+            return 1 - self(sp.erf(expr.args[0], evaluate=False))
+        ends = self._ends(argument)
+        narrow = argument.delta < self.mp.mpf(10) ** (-self.digits // 2)
+        if not (narrow or kind in _INCREASING):
+            raise Unresolved(expr)
+        if kind in (sp.erf, sp.tanh):
+            ends = [max(-(10**6), min(end, 10**6)) for end in ends]
+        elif kind not in (sp.atan, sp.asinh) and any(10**6 < abs(end) < self.mp.inf for end in ends):
+            raise Unresolved(expr)
+        try:
+            values = [getattr(self.mp, name)(*(self._ends(o)[0] for o in orders), end) for end in ends]
+        except (ValueError, ZeroDivisionError):
+            raise Unresolved(expr) from None
+        complex_ends = [value.imag != 0 for value in values]
+        if any(complex_ends):
+            raise Undefined(expr) if all(complex_ends) else Unresolved(expr)
+        low, high = sorted(value.real for value in values)
+        if not (self.mp.isfinite(low) and self.mp.isfinite(high)):
+            raise Unresolved(expr)
+        # Across a narrow interval a smooth function strays from its end values by far less than this.
+        stray = (
+            0 if kind in _INCREASING else max(abs(low), abs(high)) * self.mp.mpf(10) ** (-self.digits // 2)
+        )
+        return self._padded(low, high, radius=stray)
+
+    def _integral(self, expr: sp.Integral) -> Interval:
+        """Quadrature between the integrand's kinks, widened by a large multiple of its error estimate."""
+        integrand, variable, low, high = peel(expr)
+        mp = MPContext()
+        mp.dps = min(self.digits, 40) - 10
+
+        def value(of: sp.Expr, at: Any) -> Any:
+            try:
+                ends = _Evaluation({**self.point, variable: at}, mp.dps + 10, False)(of)._mpi_
+            except Unresolved as near_join:
+                if not isinstance(near_join.culprit, Branch):
+                    raise
+                return mp.zero
+            return (mp.mpf(ends[0]) + mp.mpf(ends[1])) / 2
+
+        a, b = (
+            mp.mpf(16 * int(sp.sign(e))) if e.is_infinite else mp.mpf(self._ends(self(e))[0])
+            for e in (low, high)
+        )
+        edges = mp.linspace(a, b, 17 if low.is_infinite or high.is_infinite else 2)
+        samples = mp.linspace(a, b, 201)
+        for switch in (s for s in switches([integrand]) if s.has(variable)):
+            signs = [value(switch, at) > 0 for at in samples]
+            for i in (i for i in range(200) if signs[i] != signs[i + 1]):
+                left, right = samples[i : i + 2]
+                for _ in range(mp.prec):
+                    middle = (left + right) / 2
+                    left, right = (
+                        (middle, right) if (value(switch, middle) > 0) == signs[i] else (left, middle)
+                    )
+                edges.append(left)
+        total, error = mp.quad(
+            lambda at: value(integrand, at),
+            sorted(set(edges), reverse=a > b),
+            method="gauss-legendre",
+            error=True,
+        )
+        tails = sum(abs(value(integrand, at)) for at, end in ((a, low), (b, high)) if end.is_infinite)
+        if error + tails > 1e-15 * (1 + abs(total)):
+            raise Unresolved(expr)
+        radius = 1000 * (error + tails + mp.eps * (1 + abs(total)))
+        return self._padded(self.mp.mpf(total), radius=self.mp.mpf(radius))
+
+
+def enclose(expr: sp.Expr, point: Mapping[sp.Symbol, Any], digits: int = 40) -> Interval:
+    """An interval around the value of `expr` at a point that lies on no join."""
+    return _Evaluation(point, digits, over_box=False)(expr)
+
+
+def enclose_over(expr: sp.Expr, box: Mapping[sp.Symbol, Any]) -> Interval:
+    """An interval around every value of `expr` on a box, given as [low, high] for each symbol."""
+    return _Evaluation(box, 20, over_box=True)(expr)

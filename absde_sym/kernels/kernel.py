@@ -1,0 +1,192 @@
+"""`Kernel`: expressions compiled to a vectorized float64 function, in three stages."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cache, partial
+from math import prod
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..engine.model import Array, Body, Stepper
+from ..engine.steps import sharp
+from ..engine.threads import PARALLEL_SIZE, in_blocks
+from ..errors import NotFiniteError
+from ..language.branches import switches
+from ..language.integrals import peel
+from ..language.symbols import t
+from .printing import CAREFUL, FAST, to_function
+from .quadrature import Integrand, integrate
+from .repair import diagnosis, mended
+from .rewriting import STEPPER, blended, guarded, hoist
+
+
+@dataclass(frozen=True)
+class Signature:
+    """A kernel's arguments, from those that change least often to those that change most."""
+
+    parameters: tuple[sp.Symbol, ...] = ()
+    clocks: tuple[sp.Symbol, ...] = (t,)
+    space: tuple[sp.Symbol, ...] = ()
+    fields: tuple[sp.Symbol, ...] = ()
+
+    @property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        return (*self.parameters, *self.clocks, *self.space, *self.fields)
+
+
+def _as_integrand(expr: sp.Expr, variable: sp.Symbol, others: list[sp.Symbol], smooth: bool) -> Integrand:
+    namespace = dict(FAST)
+    expr = _with_quadrature(expr, namespace)
+    function = to_function(
+        [variable, STEPPER, *others], [blended(expr, {variable}) if smooth else expr], namespace
+    )
+
+    def integrand(nodes: Array, arguments: list[Array], stepper: Stepper) -> Array:
+        shape = np.broadcast_shapes(nodes.shape, *(argument.shape for argument in arguments))
+        return np.broadcast_to(function(nodes, stepper, *arguments)[0], shape)
+
+    return integrand
+
+
+def _with_quadrature(expr: sp.Basic, namespace: dict[str, Any]) -> sp.Basic:
+    """Replace each integral by a call, so that no later rewrite can lift its variable out of it."""
+    if not expr.has(sp.Integral):
+        return expr
+    if not isinstance(expr, sp.Integral):
+        return expr.func(*(_with_quadrature(arg, namespace) for arg in expr.args))
+    integrand, variable, low, high = peel(expr)
+    others = sorted(integrand.free_symbols - {variable}, key=sp.default_sort_key)
+    kinks = [_as_integrand(s, variable, others, False) for s in switches([integrand]) if s.has(variable)]
+    name = f"integral{len(namespace)}"
+    namespace[name] = partial(integrate, _as_integrand(integrand, variable, others, True), kinks)
+    return sp.Function(name)(_with_quadrature(low, namespace), _with_quadrature(high, namespace), *others)
+
+
+@cache
+def _careful(expr: sp.Expr) -> tuple[list[sp.Symbol], Callable[..., Any]]:
+    symbols, namespace = sorted(expr.free_symbols, key=sp.default_sort_key), dict(CAREFUL)
+    function = to_function(symbols, [_with_quadrature(expr, namespace)], namespace)
+    return symbols, lambda *args: function(*args)[0]
+
+
+class Kernel:
+    """Terms in the clocks alone run once per time, terms in the space once per grid, the rest per call.
+
+    A value that comes out NaN or infinite is recomputed with more care. If it has none, a `strict`
+    kernel raises `NotFiniteError`, naming the `part` of the problem, the term and the point.
+    """
+
+    def __init__(
+        self, exprs: Sequence[sp.Expr], signature: Signature, part: str, strict: bool = True
+    ) -> None:
+        self.exprs = [sp.sympify(expr) for expr in exprs]
+        self.signature, self.part, self.strict = signature, part, strict
+        self.values: tuple[Any, ...] = ()
+        slow = [*signature.parameters, *signature.clocks]
+        fixed = {*slow, *signature.space}
+        namespace = dict(FAST)
+        plain = [_with_quadrature(expr, namespace) for expr in self.exprs]
+        smoothed = [blended(expr, {*signature.space, *signature.fields}) for expr in plain]
+        self.rough = smoothed != plain
+        self.needs = tuple(any(expr.has(symbol) for expr in self.exprs) for symbol in signature.fields)
+        rest, self.time_terms = hoist(smoothed, set(slow))
+        moving = {*signature.clocks, *signature.space}
+        timed = [guarded(expr, moving, fixed) for expr in self.time_terms.values()]
+        self._timed = to_function(slow, timed, namespace)
+        known = [*slow, *self.time_terms, STEPPER, *signature.space]
+        rest = [guarded(expr, moving, set(known)) for expr in rest]
+        self.body, self.space_terms = hoist(rest, set(known) if signature.fields else set())
+        self._spaced = to_function(known, list(self.space_terms.values()), namespace)
+        self._body = to_function([*known, *self.space_terms, *signature.fields], self.body, namespace)
+        # Only quotients can be 0/0; any other non-finite term is left to the check of the result.
+        self._quotients = [
+            (i, expr)
+            for i, expr in enumerate(self.time_terms.values())
+            if any(power.exp.is_negative for power in expr.atoms(sp.Pow))
+            and not expr.has(sp.core.function.AppliedUndef)
+        ]
+
+    def __len__(self) -> int:
+        return len(self.exprs)
+
+    def given(self, values: Sequence[float]) -> "Kernel":
+        """The same compiled code with these values for its parameters."""
+        kernel = copy(self)
+        kernel.values = tuple(map(np.float64, values))
+        return kernel
+
+    def at(self, *arguments: Any) -> Array:
+        """Pointwise values for the clocks, space and fields in one list. The first axis runs over `exprs`."""
+        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+        clocks = len(self.signature.clocks)
+        fixed = clocks + len(self.signature.space)
+        shape = np.broadcast(*arrays).shape if arrays else ()
+        return self.bind(arrays[:clocks], arrays[clocks:fixed], shape)(*arrays[fixed:])
+
+    def bind(
+        self, clocks: Sequence[Any], space: Sequence[Any], shape: tuple[int, ...], stepper: Stepper = sharp
+    ) -> Body:
+        """Fix the clocks and the space. The result maps the fields to an array (len(exprs), *shape)."""
+        slow = (*self.values, *clocks)
+        timed = self._timed(*slow)
+        for i, expr in self._quotients:
+            if not np.isfinite(timed[i]).all():
+                timed[i] = self._mend(expr, np.array(timed[i], dtype=float), slow)
+        known = (*slow, *timed, stepper, *space)
+        full = (len(self.exprs), *shape)
+        if not self.rough and prod(shape) >= PARALLEL_SIZE:
+            return self._checked(in_blocks(self._bind_block, known, full), (*slow, *space))
+        fill = self._bind_block(known)
+
+        def compute(*fields: Any) -> Array:
+            out = np.empty(full)
+            fill(out, fields)
+            return out
+
+        return self._checked(compute, (*slow, *space))
+
+    def _bind_block(self, known: Sequence[Any]) -> Callable[[Array, Sequence[Any]], None]:
+        fixed = (*known, *self._spaced(*known))
+
+        def fill(out: Array, fields: Sequence[Any]) -> None:
+            for i, value in enumerate(self._body(*fixed, *fields)):
+                out[i] = value
+
+        return fill
+
+    def _checked(self, compute: Body, fixed: tuple[Any, ...]) -> Body:
+        def body(*fields: Any) -> Array:
+            out = compute(*fields)
+            if not np.isfinite(out).all():
+                self._repair(out, (*fixed, *fields))
+            return out
+
+        return body
+
+    def _mend(self, expr: sp.Expr, values: Array, arguments: Sequence[Any]) -> Array:
+        bad = ~np.isfinite(values)
+        symbols, careful = _careful(expr)
+        given = dict(zip(self.signature.symbols, arguments))
+        columns = {symbol: np.broadcast_to(given[symbol], values.shape)[bad] for symbol in symbols}
+        values[bad] = mended(
+            expr, careful, columns, [s for s in symbols if s not in self.signature.parameters]
+        )
+        return values
+
+    def _repair(self, out: Array, arguments: Sequence[Any]) -> None:
+        for i, expr in enumerate(self.exprs):
+            if not self.strict or np.isfinite(out[i]).all():
+                continue
+            bad = np.flatnonzero(~np.isfinite(self._mend(expr, out[i, ...], arguments)))
+            if len(bad):
+                point = {
+                    symbol: float(np.broadcast_to(value, out.shape[1:]).flat[bad[0]])
+                    for symbol, value in zip(self.signature.symbols, arguments)
+                }
+                shown = {t, *self.signature.space, *expr.free_symbols}
+                where = ", ".join(f"{s.name} = {value:.6g}" for s, value in point.items() if s in shown)
+                cause = diagnosis(expr, point) if np.isfinite(list(point.values())).all() else "it blew up."
+                raise NotFiniteError(f"The {self.part} is not finite at {where}: {cause}")

@@ -1,0 +1,119 @@
+"""Turn branched expressions into NumPy functions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from .functions import FUNCTIONS
+
+Blend = sp.Function("Blend")
+"""`Blend(Step(switch), above, below)` is a `Branch` whose join is integrated to high order."""
+Step = sp.Function("Step")
+Guard = sp.Function("Guard")
+"""`Guard(a, n)` marks a denominator a**n whose smallness may reveal cancellation in the numerator."""
+
+
+class _Printer(StrPrinter):
+    def _number(self, number: sp.Expr) -> str:
+        value = float(number)
+        return repr(value) if np.isfinite(value) else f"({np.sign(value)} * inf)"
+
+    _print_Integer = _print_Rational = _print_Float = _print_Zero = _print_NumberSymbol = _number
+    _print_Pi = _print_Exp1 = _print_Infinity = _print_NegativeInfinity = _number
+
+    def _print_Function(self, call: sp.Function) -> str:
+        return f"{type(call).__name__}({self.stringify(call.args, ', ')})"
+
+    def _print(self, expr: Any, **settings: Any) -> str:
+        if isinstance(expr, sp.Function):
+            return self._print_Function(expr)
+        if expr in (sp.nan, sp.zoo, sp.I):
+            return "nan"
+        return super()._print(expr, **settings)
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        base = self._print(power.base)
+        if power.exp.is_Rational and power.exp < 0:
+            return f"divide(1.0, {self._print(sp.Pow(power.base, -power.exp, evaluate=False))})"
+        if power.exp == 1:
+            return f"({base})"
+        if power.exp.is_Integer:
+            return f"square({base})" if power.exp == 2 else f"whole_power({base}, {int(power.exp)})"
+        return f"sqrt({base})" if power.exp == sp.S.Half else f"power({base}, {self._print(power.exp)})"
+
+
+def _whole_power(base: Any, exponent: int) -> Any:
+    """By squaring, which is many times faster than NumPy's general power."""
+    if exponent == 1:
+        return base
+    half = np.square(_whole_power(base, exponent // 2))
+    return half * base if exponent % 2 else half
+
+
+def _branch(switch: Any, above: Any, below: Any) -> Any:
+    value, unknown = np.where(switch > 0, above, below), np.isnan(switch)
+    return np.where(unknown, np.nan, value) if unknown.any() else value
+
+
+def _blend(step: tuple[Any, Any], above: Any, below: Any) -> Any:
+    switch, correction = step
+    value = _branch(switch, above, below)
+    if correction is None:
+        return value
+    change = correction * (above - below)
+    # A branch need not exist beyond its join. Where it does not, the sharp value stands.
+    return value + np.where(np.isfinite(change), change, 0.0)
+
+
+def _forgive(base: Any) -> Any:
+    """Zero for a base that only rounding made negative, such as the variance of a constant."""
+    return np.where((base < 0) & (base > -1e-11), 0, base)
+
+
+FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in FUNCTIONS.items()} | {
+    "inf": np.inf,
+    "nan": np.nan,
+    "divide": np.divide,
+    "square": np.square,
+    "sqrt": np.sqrt,
+    "power": np.power,
+    "whole_power": _whole_power,
+    "Branch": _branch,
+    "Clipped": lambda value: np.maximum(value, 0),
+    "Uncovered": lambda *_: np.nan,
+    "Blend": _blend,
+    "Step": lambda switch, stepper: (switch, stepper(switch)),
+    "Guard": lambda base, power: np.where(np.abs(base) < 1e-5 ** (1 / power), np.nan, base),
+}
+CAREFUL = FAST | {
+    "sqrt": lambda base: np.sqrt(_forgive(base)),
+    "power": lambda base, exponent: np.power(_forgive(base), exponent),
+}
+
+
+def _folded(expr: sp.Basic) -> sp.Basic:
+    """Evaluate constants here, where log(10**400) cannot overflow."""
+    if not expr.args:
+        return expr
+    if expr.is_number and not expr.has(sp.core.function.AppliedUndef):
+        value = expr.evalf(25)
+        return value if value.is_Number else sp.nan
+    args = tuple(map(_folded, expr.args))
+    return expr if args == expr.args else expr.func(*args)
+
+
+def to_function(
+    arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr], namespace: dict[str, Any]
+) -> Callable[..., list[Any]]:
+    """A function from `arguments` to the list of values, with common subexpressions computed once."""
+    if not exprs:
+        return lambda *_: []
+    # Positional names keep a parameter called `gamma` or `lambda` from shadowing anything.
+    names = [sp.Symbol(f"a{i}") for i in range(len(arguments))]
+    renamed = [_folded(expr.xreplace(dict(zip(arguments, names)))) for expr in exprs]
+    return sp.lambdify(
+        names, renamed, modules=[namespace], printer=_Printer(), cse=True, use_imps=False, docstring_limit=0
+    )

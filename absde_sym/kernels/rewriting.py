@@ -1,0 +1,75 @@
+"""Rewrites that prepare expressions for printing: smoothing joins, guarding 0/0 and hoisting."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from ..language.branches import Branch, on_side, oriented, switches
+from .printing import Blend, Guard, Step
+
+MAX_SWITCHES = 6
+STEPPER = sp.Dummy("stepper")
+"""The argument through which a kernel receives the function that weighs a switch."""
+
+
+def blended(expr: sp.Expr, spatial: set[sp.Symbol]) -> sp.Expr:
+    """Make `expr` linear in each step function of a `spatial` switch.
+
+    A sum over grid points then integrates the kink to high order, once the engine corrects the
+    step's weights near its join. That needs f(|s|) to become step·f(s) + (1 - step)·f(-s).
+    """
+
+    def rough(node: sp.Expr) -> list[sp.Expr]:
+        return [s for s in switches([node]) if s.free_symbols & spatial] if node.has(Branch) else []
+
+    keys = rough(expr)
+    if not keys:
+        return expr
+    if expr.is_Add or (expr.is_Mul and sum(bool(rough(arg)) for arg in expr.args) == 1):
+        return expr.func(*(blended(arg, spatial) for arg in expr.args))
+    if isinstance(expr, Branch) and not rough(expr.args[0]):
+        if not expr.args[0].free_symbols & spatial:
+            return Branch(expr.args[0], *(blended(arg, spatial) for arg in expr.args[1:]))
+        key, same = oriented(expr.args[0])
+    elif len(keys) <= MAX_SWITCHES:
+        key, same = keys[0], True
+    else:
+        return expr
+    above, below = (blended(on_side(expr, key, side), spatial) for side in (same, not same))
+    return Blend(Step(key if same else -key, STEPPER), above, below)
+
+
+def guarded(expr: sp.Basic, variables: set[sp.Symbol], fixed: set[sp.Symbol]) -> sp.Basic:
+    """Mark the denominators of quotients like (1 - exp(-t))/t, which lose their digits near 0/0."""
+    if not expr.args:
+        return expr
+    args = [guarded(arg, variables, fixed) for arg in expr.args]
+    if expr.is_Mul:
+        known = [arg for arg in expr.args if arg.free_symbols <= fixed]
+        below = [arg for arg in known if arg.is_Pow and arg.exp.is_Rational and arg.exp < 0]
+        sums = [total for arg in known if arg not in below for total in arg.atoms(sp.Add)]
+        for arg in below:
+            moving = arg.free_symbols & variables
+            if not arg.base.is_positive and any(total.free_symbols & moving for total in sums):
+                args[expr.args.index(arg)] = Guard(arg.base, -arg.exp) ** arg.exp
+    return expr if tuple(args) == expr.args else expr.func(*args)
+
+
+def hoist(exprs: Sequence[sp.Expr], fixed: set[sp.Symbol]) -> tuple[list[sp.Expr], dict[sp.Symbol, sp.Expr]]:
+    """Replace the largest subexpressions in `fixed` symbols by names. Returns the rest and the names."""
+    names: dict[sp.Expr, sp.Symbol] = {}
+
+    def visit(node: sp.Expr) -> sp.Expr:
+        if not node.args or not node.free_symbols:
+            return node
+        if node.free_symbols <= fixed:
+            if node not in names:
+                names[node] = sp.Dummy(f"h{len(names)}", real=True)
+            return names[node]
+        if node.is_Add or node.is_Mul:
+            moving = [arg for arg in node.args if not arg.free_symbols <= fixed]
+            steady = node.func(*(arg for arg in node.args if arg not in moving))
+            return node.func(visit(steady), *map(visit, moving))
+        return node.func(*map(visit, node.args))
+
+    return [visit(expr) for expr in exprs], {name: expr for expr, name in names.items()}

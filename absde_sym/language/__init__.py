@@ -1,0 +1,1 @@
+"""What users write: symbols, `Problem`, and the checks on both."""

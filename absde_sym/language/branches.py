@@ -1,0 +1,149 @@
+"""One form for every kink and jump, so that later stages need to know only that one."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache, reduce
+from typing import Any
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from ..errors import ProblemError
+from .symbols import RealFunction
+
+
+class Uncovered(RealFunction):
+    """The value of a `Piecewise` where none of its conditions holds."""
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self
+
+
+class Clipped(RealFunction):
+    """A value that cannot be negative, such as a mean square, with any negative rounding error removed."""
+
+
+class Branch(RealFunction):
+    """`Branch(switch, above, below)` is `above` where `switch > 0`, and `below` elsewhere.
+
+    Its derivative is the one that holds away from the join.
+    """
+
+    nargs = 3
+
+    @classmethod
+    def eval(cls, switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr | None:
+        if above == below or switch.is_extended_positive:
+            return above
+        return below if switch.is_extended_nonpositive else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        switch, above, below = self.args
+        return Branch(switch, above.diff(symbol), below.diff(symbol))
+
+    def _sympystr(self, printer: Any) -> str:
+        return "Piecewise(({1}, {0} > 0), ({2}, True))".format(*map(printer._print, self.args))
+
+
+def _choose(condition: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+    if condition in (sp.true, sp.false):
+        return then if condition else otherwise
+    if isinstance(condition, sp.And):
+        return reduce(lambda inner, part: _choose(part, inner, otherwise), condition.args, then)
+    if isinstance(condition, sp.Or):
+        return reduce(lambda inner, part: _choose(part, then, inner), condition.args, otherwise)
+    if isinstance(condition, sp.Not):
+        return _choose(condition.args[0], otherwise, then)
+    if isinstance(condition, sp.ITE | sp.Xor | sp.Implies):
+        return _choose(condition.to_nnf(), then, otherwise)
+    if not isinstance(condition, Relational):
+        raise ProblemError(
+            f"The condition {condition} is not supported. Write it with <, <=, >, >=, & and |."
+        )
+    gap = branched(condition.lhs - condition.rhs)
+    if condition.rel_op in ("==", "!="):
+        equal, unequal = (then, otherwise) if condition.rel_op == "==" else (otherwise, then)
+        return Branch(gap, unequal, Branch(-gap, unequal, equal))
+    gap = gap if condition.rel_op in (">", "<=") else -gap
+    return Branch(gap, then, otherwise) if condition.rel_op in ("<", ">") else Branch(gap, otherwise, then)
+
+
+_REWRITES: dict[type, Callable[..., sp.Expr]] = {
+    sp.Abs: lambda a: Branch(a, a, -a),
+    sp.sign: lambda a: Branch(a, 1, Branch(-a, -1, 0)),
+    sp.Heaviside: lambda a, middle: Branch(a, 1, Branch(-a, 0, middle)),
+    sp.Max: lambda *args: reduce(lambda a, b: Branch(b - a, b, a), args),
+    sp.Min: lambda *args: reduce(lambda a, b: Branch(a - b, b, a), args),
+    sp.sec: lambda a: 1 / sp.cos(a),
+    sp.csc: lambda a: 1 / sp.sin(a),
+    sp.cot: lambda a: sp.cos(a) / sp.sin(a),
+    sp.sech: lambda a: 1 / sp.cosh(a),
+    sp.csch: lambda a: 1 / sp.sinh(a),
+    sp.coth: lambda a: 1 / sp.tanh(a),
+    sp.sinc: lambda a: sp.sin(a) / a,
+    # Every value in a problem is real, but SymPy cannot always tell, and then leaves these behind.
+    sp.re: lambda a: a,
+    sp.im: lambda a: sp.S.Zero,
+    sp.conjugate: lambda a: a,
+}
+REWRITTEN = (*_REWRITES, sp.Piecewise)
+
+
+@lru_cache(maxsize=8192)
+def branched(expr: sp.Basic) -> sp.Basic:
+    """Rewrite `Abs`, `Max`, `Min`, `sign`, `Heaviside` and `Piecewise` as `Branch`."""
+    if isinstance(expr, sp.Piecewise):
+        result = Uncovered(*sorted(expr.free_symbols, key=str))
+        for value, condition in reversed(expr.args):
+            result = _choose(condition, branched(value), result)
+        return result
+    args = tuple(map(branched, expr.args))
+    if type(expr) in _REWRITES:
+        return _REWRITES[type(expr)](*args)
+    return expr if args == expr.args else expr.func(*args)
+
+
+def unbranched(expr: sp.Expr) -> sp.Expr:
+    """Rewrite `Branch` in SymPy's own functions."""
+
+    def standard(switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr:
+        if (above + below).is_zero and (above / switch).is_number:
+            return above / switch * sp.Abs(switch)
+        if (above - below - switch).is_zero:
+            return sp.Max(above, below, evaluate=False)
+        if (below - above - switch).is_zero:
+            return sp.Min(above, below, evaluate=False)
+        if isinstance(below, Uncovered):
+            return sp.Piecewise((above, switch > 0))
+        if isinstance(above, Uncovered):
+            return sp.Piecewise((below, switch <= 0))
+        return sp.Piecewise((above, switch > 0), (below, True))
+
+    return expr.replace(Branch, standard)
+
+
+@lru_cache(maxsize=8192)
+def oriented(switch: sp.Expr) -> tuple[sp.Expr, bool]:
+    """A key shared by the rational multiples of `switch`, and whether the two have the same sign."""
+    key = switch.as_content_primitive()[1]
+    return (-key, False) if key.could_extract_minus_sign() else (key, True)
+
+
+def switches(exprs: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """The distinct switches, each after those inside it, except those in an integral's variable."""
+    found: dict[sp.Expr, None] = {}
+    for expr in exprs:
+        for node in sp.postorder_traversal(expr):
+            if isinstance(node, Branch) and node.args[0].free_symbols <= expr.free_symbols:
+                found[oriented(node.args[0])[0]] = None
+    return list(found)
+
+
+def on_side(expr: sp.Expr, key: sp.Expr, positive: bool) -> sp.Expr:
+    """`expr` where the switch `key` is strictly positive, or strictly negative."""
+    if not expr.has(Branch):
+        return expr
+    if isinstance(expr, Branch):
+        own, same = oriented(expr.args[0])
+        if own == key:
+            return on_side(expr.args[1 if same == positive else 2], key, positive)
+    return expr.func(*(on_side(arg, key, positive) for arg in expr.args))

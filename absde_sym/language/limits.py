@@ -1,0 +1,65 @@
+"""Limits of formulas, like Black and Scholes's, that cannot be evaluated at the final time."""
+
+import sympy as sp
+
+from .branches import Branch, branched
+from .equation import Equation, Vector
+from .symbols import t
+
+_SATURATED = {sp.erf: (1, -1), sp.erfc: (0, 2), sp.tanh: (1, -1), sp.atan: (sp.pi / 2, -sp.pi / 2)}
+
+
+def is_singular(expr: sp.Expr) -> bool:
+    return expr.has(sp.nan, sp.zoo, sp.AccumBounds) or any(
+        node in (sp.oo, -sp.oo) for node in expr.replace(sp.Integral, lambda f, *_: f).atoms()
+    )
+
+
+def _leading(expr: sp.Expr, small: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    try:
+        coefficient, power = sp.expand_mul(expr).leadterm(small)
+    except (ValueError, NotImplementedError, sp.PoleError):
+        return None
+    return None if coefficient.has(small) or not power.is_number else (coefficient, power)
+
+
+def left_limit(expr: sp.Expr, time: sp.Expr) -> sp.Expr | None:
+    """The limit of a branched `expr` as t rises to `time`, for almost every x, or None if unknown.
+
+    Only limits that are approached boundedly are returned. A heat kernel also tends to zero almost
+    everywhere, but does not take zero as its terminal value.
+    """
+    small = sp.Dummy(positive=True)
+    bounded: dict[sp.Symbol, sp.Expr] = {}
+
+    def settle(node: sp.Basic) -> sp.Basic:
+        if not node.has(small) or node.is_Atom:
+            return node
+        if isinstance(node, Branch):
+            lead = _leading(node.args[0], small)
+            if lead is not None and lead[1] != 0:
+                return Branch(lead[0], *map(settle, node.args[1:]))
+        if type(node) in (*_SATURATED, sp.exp) and is_singular(node.args[0].xreplace({small: sp.S.Zero})):
+            lead = _leading(node.args[0], small)
+            if lead is not None and lead[1] < 0:
+                if isinstance(node, sp.exp) and not sp.factor(lead[0]).is_nonpositive:
+                    return sp.nan
+                stand_in = sp.Dummy(real=True)
+                bounded[stand_in] = Branch(lead[0], *_SATURATED.get(type(node), (0, 0)))
+                return stand_in
+        return node.func(*map(settle, node.args))
+
+    value = settle(expr.xreplace({t: time - small})).xreplace({small: sp.S.Zero})
+    return None if is_singular(value) else value.xreplace(bounded)
+
+
+def terminal_data(equation: Equation) -> Vector:
+    """Y on [T, T + S], branched. An `exact` that is singular at T stands for its limit there."""
+    if equation.terminal is not None:
+        return tuple(map(branched, equation.terminal))
+    assert equation.exact is not None
+    data = []
+    for exact in map(branched, equation.exact):
+        limit = left_limit(exact, equation.T) if is_singular(exact.xreplace({t: equation.T})) else None
+        data.append(exact if limit is None else Branch(t - equation.T, exact, limit))
+    return tuple(data)

@@ -1,0 +1,233 @@
+"""`Problem`: an anticipated BSDE and the values of its parameters."""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from ..errors import ProblemError
+from .delays import check_delays
+from .equation import Equation, Vector, build_equation
+from .reading import read_expression
+from .state import affine_state
+from .symbols import CVaR, E, t
+
+
+def _parameter_symbols(parameters: Mapping[Any, Any]) -> tuple[sp.Symbol, ...]:
+    symbols = tuple(sp.Symbol(key) if isinstance(key, str) else key for key in parameters)
+    for symbol in symbols:
+        if not isinstance(symbol, sp.Symbol):
+            raise ProblemError(
+                f"The key {symbol!r} of parameters is not a symbol. Make one with Symbol('name')."
+            )
+    if len({symbol.name for symbol in symbols}) < len(symbols):
+        raise ProblemError(f"Two of the parameters {symbols} share a name. Rename one.")
+    return symbols
+
+
+def _finite(expr: sp.Expr, part: str) -> float:
+    if not (expr.is_number and expr.is_extended_real and math.isfinite(expr)):
+        raise ProblemError(f"{part} must be a finite real number, not {expr}.")
+    return float(expr)
+
+
+def _parameter_value(symbol: sp.Symbol, given: Any) -> sp.Expr:
+    value = read_expression(given, f"The parameter {symbol}")
+    _finite(value, f"The parameter {symbol}")
+    for fact, holds in sorted(symbol.assumptions0.items(), key=lambda item: (not item[1], len(item[0]))):
+        if getattr(value, f"is_{fact}") is (not holds):
+            raise ProblemError(
+                f"The parameter {symbol} = {value} contradicts its symbol's assumption {fact}={holds}. "
+                "Change the value or the assumption."
+            )
+    return value
+
+
+class Problem:
+    """The equation -dY = E[generator | F_t] dt - Z dW on [0, T], with Y = terminal(t, X) from T on.
+
+    The state follows dX = drift dt + diffusion dW from `x0`. `exact` is a claimed solution u(t, x)
+    and the default for `terminal`; `terminal_z` defaults to the gradient of `terminal` times the
+    diffusion. `parameters` maps symbols to their values. A problem is immutable and picklable.
+    """
+
+    _equation: Equation
+    _values: Vector
+    _latest: tuple[float, float]
+    name: str | None
+
+    def __init__(
+        self,
+        generator: Any,
+        *,
+        T: Any,
+        terminal: Any = None,
+        exact: Any = None,
+        terminal_z: Any = None,
+        x0: Any = 0,
+        drift: Any = None,
+        diffusion: Any = None,
+        parameters: Mapping[Any, Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        parameters = {} if parameters is None else parameters
+        if not isinstance(parameters, Mapping):
+            raise ProblemError(f"parameters must be a dict {{symbol: value}}, not {parameters!r}.")
+        if name is not None and not isinstance(name, str):
+            raise ProblemError(f"name must be a string, not {name!r}.")
+        given = {"generator": generator, "T": T, "terminal": terminal, "exact": exact}
+        given |= {"terminal_z": terminal_z, "x0": x0, "drift": drift, "diffusion": diffusion}
+        equation = build_equation(given, _parameter_symbols(parameters))
+        affine_state(equation)
+        self._fill(equation, list(parameters.values()), name)
+
+    def _fill(self, equation: Equation, values: list[Any], name: str | None) -> None:
+        checked = tuple(map(_parameter_value, equation.parameters, values))
+        vars(self).update(_equation=equation, _values=checked, name=name)
+        end = self._number(equation.T, "T")
+        if end <= 0:
+            raise ProblemError(f"T must be positive, not {end:g}.")
+        for start in equation.x0:
+            self._number(start, "x0")
+        for tail in sp.Tuple(*equation.generator).atoms(CVaR):
+            if not 0 <= self._number(tail.args[1], f"The level of {tail}") < 1:
+                raise ProblemError(f"The level of {tail} must be at least 0 and below 1, such as 0.99.")
+        vars(self).update(_latest=check_delays(equation, tuple(map(float, checked)), end))
+
+    def _number(self, expr: sp.Expr, part: str) -> float:
+        return _finite(expr.xreplace(self.parameters), part)
+
+    def _parameter(self, key: Any) -> sp.Symbol:
+        for symbol in self._equation.parameters:
+            if symbol.name == getattr(key, "name", key):
+                return symbol
+        known = ", ".join(map(str, self._equation.parameters)) or "none"
+        raise ProblemError(f"The problem has no parameter {key}. Its parameters are: {known}.")
+
+    def with_parameters(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> "Problem":
+        """A copy with other parameter values, given by name or as a dict. It shares the compiled kernels."""
+        changes = {self._parameter(key): value for key, value in {**(values or {}), **named}.items()}
+        copy = object.__new__(Problem)
+        copy._fill(self._equation, list({**self.parameters, **changes}.values()), self.name)
+        return copy
+
+    def _named(self, name: str) -> "Problem":
+        copy = object.__new__(Problem)
+        vars(copy).update(vars(self), name=name)
+        return copy
+
+    def _surface(self, part: Vector | None, columns: int | None = None) -> Any:
+        if part is None or len(part) == 1:
+            return part and part[0]
+        return sp.ImmutableMatrix(len(part) // columns, columns, part) if columns else part
+
+    @property
+    def parameters(self) -> Mapping[sp.Symbol, sp.Expr]:
+        return MappingProxyType(dict(zip(self._equation.parameters, self._values)))
+
+    @property
+    def m(self) -> int:
+        """The number of equations."""
+        return self._equation.m
+
+    @property
+    def d(self) -> int:
+        """The number of Brownian motions."""
+        return self._equation.d
+
+    @property
+    def T(self) -> sp.Expr:
+        return self._equation.T
+
+    @property
+    def S(self) -> float:
+        """How far past T the delays reach."""
+        return self._latest[0] - self._number(self.T, "T")
+
+    @property
+    def generator(self) -> Any:
+        return self._surface(self._equation.generator)
+
+    @property
+    def exact(self) -> Any:
+        return self._surface(self._equation.exact)
+
+    @property
+    def terminal(self) -> Any:
+        return self._surface(self._equation.terminal or self._equation.exact)
+
+    @property
+    def terminal_z(self) -> Any:
+        return self._surface(self._equation.terminal_z, self.d)
+
+    @property
+    def x0(self) -> Any:
+        return self._surface(self._equation.x0)
+
+    @property
+    def drift(self) -> Any:
+        return self._surface(self._equation.drift)
+
+    @property
+    def diffusion(self) -> Any:
+        return self._surface(self._equation.diffusion, self.d)
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("A Problem is immutable. Use with_parameters(...) or build a new one.")
+
+    __delattr__ = __setattr__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and (self._equation, self._values) == (
+            other._equation,
+            other._values,
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._equation, self._values))
+
+    def __repr__(self) -> str:
+        equation = self._equation
+        plain_noise = equation.sigma == sp.eye(self.d)
+        shown = {
+            "T": self.T,
+            "terminal": self._surface(equation.terminal),
+            "exact": self.exact,
+            "terminal_z": self.terminal_z,
+            "x0": self.x0 if any(equation.x0) else None,
+            "drift": self.drift if any(equation.drift) else None,
+            "diffusion": None if plain_noise else self.diffusion,
+            "parameters": dict(self.parameters) or None,
+            "name": self.name and repr(self.name),
+        }
+        return (
+            f"Problem({self.generator}, {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)})"
+        )
+
+    def _repr_latex_(self) -> str:
+        equation = self._equation
+
+        def tex(part: Any) -> str:
+            return sp.latex(sp.Matrix(part) if isinstance(part, tuple) else part)
+
+        means = tuple(map(E, equation.generator))
+        rows = [
+            rf"-dY &= {tex(self._surface(means))}\,dt - Z\,dW, \quad 0 \le {t} \le {tex(self.T)}",
+            rf"Y &= {tex(self.terminal)}, \quad t \ge {tex(self.T)}",
+            rf"dX &= \left({tex(self.drift)}\right) dt + \left({tex(self.diffusion)}\right) dW, "
+            rf"\quad X_0 = {tex(self.x0)}",
+        ]
+        if equation.terminal_z:
+            rows.insert(2, rf"Z &= {tex(self.terminal_z)}, \quad t \ge {tex(self.T)}")
+        rows += [f"{tex(symbol)} &= {tex(value)}" for symbol, value in self.parameters.items()]
+        return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+
+
+def check_is_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise ProblemError(
+            f"Expected a Problem, not {type(problem).__name__}. Build one with Problem(...), or take one from "
+            "the dict that load_problems(...) returns."
+        )

@@ -1,0 +1,150 @@
+"""From what a user typed to exact, real SymPy expressions of bounded size."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ProblemError
+from ..kernels.functions import FUNCTIONS
+from .branches import REWRITTEN
+from .integrals import rebound
+from .symbols import CVaR, E, Process, Value
+
+MAX_NODES = 50_000
+MAX_DEPTH = 60
+MAX_SUM_TERMS = 1000
+
+
+def exact_number(number: sp.Float) -> sp.Rational:
+    """The shortest decimal that prints `number`.
+
+    SymPy adds and multiplies floats before we see them, so 0.1*x + 0.2*x arrives with the
+    coefficient 0.30000000000000004. A value that prints in SymPy's 15 digits as a decimal of at most
+    12 is therefore that decimal, if they are a few units in the last place apart.
+    """
+    value = float(number)
+    if number._prec > 53 or not math.isfinite(value) or (value == 0 and not number.is_zero):
+        return sp.Rational(str(number))
+    short = f"{value:.12g}"
+    return sp.Rational(short if abs(float(short) - value) <= 4 * math.ulp(value) else repr(value))
+
+
+def _is_rounding_crumb(number: sp.Basic) -> bool:
+    """Whether this is what decimals of everyday size leave when they cancel, as in 0.1 + 0.2 - 0.3."""
+    if not number.is_Float:
+        return False
+    mantissa, exponent = math.frexp(float(number))
+    return -57 <= exponent <= -48 and (8 * mantissa).is_integer()
+
+
+def _check_size(expr: sp.Basic, part: str) -> None:
+    count, pending = 0, [(expr, 1)]
+    while pending:
+        node, depth = pending.pop()
+        count += 1
+        if count > MAX_NODES or depth > MAX_DEPTH:
+            limit = f"{MAX_NODES} operations" if count > MAX_NODES else f"{MAX_DEPTH} levels of nesting"
+            raise ProblemError(f"{part} is too large: the limit is {limit}. Simplify it.")
+        pending += [(arg, depth + 1) for arg in node.args]
+
+
+def _expand_sum(total: sp.Sum | sp.Product, part: str) -> sp.Expr:
+    variable, low, high = total.limits[-1]
+    sizes = [upper - lower + 1 for _, lower, upper in total.limits]
+    if (
+        not (low.is_Integer and high.is_Integer)
+        or math.prod(s for s in sizes if s.is_Integer) > MAX_SUM_TERMS
+    ):
+        raise ProblemError(
+            f"{part} has {total}. A {type(total).__name__} needs whole-number limits and at most "
+            f"{MAX_SUM_TERMS} terms. Write it in closed form or truncate it."
+        )
+    if len(total.limits) == 1 and high < low:
+        return total.doit(deep=False)
+    inner = total.func(total.function, *total.limits[:-1]) if len(total.limits) > 1 else total.function
+    terms = (_evaluated(inner.subs(variable, i), part) for i in range(low, high + 1))
+    return (sp.Add if isinstance(total, sp.Sum) else sp.Mul)(*terms)
+
+
+def _evaluated(expr: sp.Basic, part: str) -> sp.Basic:
+    """Write out each `Sum` and `Product`, and check that each `Integral` has limits."""
+    if isinstance(expr, sp.Sum | sp.Product):
+        return _expand_sum(expr, part)
+    if isinstance(expr, sp.Integral) and any(len(limit) != 3 for limit in expr.limits):
+        raise ProblemError(f"{part} has {expr}, which lacks limits. Write Integral(expr, (r, a, b)).")
+    args = tuple(_evaluated(arg, part) for arg in expr.args)
+    return expr if args == expr.args else expr.func(*args)
+
+
+def read_expression(given: Any, part: str) -> sp.Expr:
+    """One exact expression. `part` names the argument in messages."""
+    if isinstance(given, Process):
+        given._refuse()
+    if isinstance(given, str):
+        raise ProblemError(
+            f"{part} is the string {given!r}. Write a SymPy expression without quotes, such as sin(t + x)."
+        )
+    if callable(given) and not isinstance(given, sp.Expr) or isinstance(given, sp.Lambda):
+        raise ProblemError(
+            f"{part} is a function or lambda. Write a SymPy expression in t and x, such as sin(t + x)."
+        )
+    if isinstance(given, np.floating):
+        given = float(str(given))
+    try:
+        expr = sp.sympify(given, strict=True)
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+        raise ProblemError(
+            f"{part} must be a number or a SymPy expression, not {given!r}. "
+            "For a condition use Piecewise((1, x > 0), (0, True)), and for a power use **."
+        )
+    _check_size(expr, part)
+    if expr.has(sp.Float):
+        crumbs = {term: sp.S.Zero for term in expr.atoms(sp.Mul) if _is_rounding_crumb(term.args[0])}
+        expr = expr.xreplace(crumbs | {number: exact_number(number) for number in expr.atoms(sp.Float)})
+    expr = rebound(_evaluated(expr, part))
+    _check_size(expr, part)
+    return expr
+
+
+def is_sequence(given: Any) -> bool:
+    return isinstance(given, list | tuple | sp.Tuple | sp.MatrixBase | sp.NDimArray) or (
+        isinstance(given, np.ndarray) and given.ndim > 0
+    )
+
+
+def read_array(given: Any, part: str) -> np.ndarray:
+    """An expression, a sequence or a matrix, as an array of expressions."""
+    if not is_sequence(given):
+        return np.array(read_expression(given.item() if isinstance(given, np.ndarray) else given, part))
+    rows = [read_array(row, part) for row in (given.tolist() if hasattr(given, "tolist") else given)]
+    if len({row.shape for row in rows}) != 1:
+        raise ProblemError(
+            f"{part} is empty or has rows of different lengths. Give every row the same shape."
+        )
+    return np.stack(rows)
+
+
+def check_vocabulary(expr: sp.Expr, part: str) -> None:
+    """Refuse, by name, anything that the kernels cannot evaluate as a real number."""
+    limits = {end for node in expr.atoms(sp.Integral) for limit in node.limits for end in limit[1:]}
+    for node in sp.preorder_traversal(expr):
+        if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) and node not in limits:
+            raise ProblemError(
+                f"{part} contains {node}. Every value must be finite and real: not NaN or complex."
+            )
+        if node.is_Pow and node.is_number and node.is_extended_real is False:
+            raise ProblemError(
+                f"{part} contains {node}, which is complex. For a real root use real_root(a, n)."
+            )
+        if not isinstance(node, sp.Expr) or node.is_Atom or node.is_Add or node.is_Mul or node.is_Pow:
+            continue
+        known = isinstance(node, (*REWRITTEN, Value, E, CVaR, sp.Integral)) or type(node) in FUNCTIONS
+        if not known or (isinstance(node, sp.LambertW) and len(node.args) > 1):
+            raise ProblemError(
+                f"{part} uses {type(node).__name__}, in {node}, which is undefined or not supported. "
+                f"Write it with Piecewise, Abs, Max, Min or: {', '.join(f.__name__ for f in FUNCTIONS)}."
+            )

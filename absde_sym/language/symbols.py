@@ -1,0 +1,165 @@
+"""The vocabulary of a problem: t, x, Y, Z, E, CVaR and their indexed forms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from ..errors import ProblemError
+
+MAX_DIMENSION = 3
+
+t = sp.Symbol("t", real=True)
+x = sp.Symbol("x", real=True)
+
+
+class Coordinate(sp.Symbol):
+    """One component of a state. Its class records the dimension, which an expression may not show."""
+
+    dimension: int
+
+
+class Coordinate2(Coordinate):
+    dimension = 2
+
+
+class Coordinate3(Coordinate):
+    dimension = 3
+
+
+def coordinates(d: int) -> tuple[sp.Symbol, ...]:
+    """The symbols of a d-dimensional state."""
+    if not 1 <= d <= MAX_DIMENSION:
+        raise ProblemError(
+            f"d = {d} is not supported: the limit is d = {MAX_DIMENSION}, because a grid's size is "
+            "exponential in d. Reduce the number of Brownian motions."
+        )
+    if d == 1:
+        return (x,)
+    return tuple((Coordinate2 if d == 2 else Coordinate3)(f"x_{j}", real=True) for j in range(d))
+
+
+class RealFunction(sp.Function):
+    """A real-valued function that SymPy must leave unevaluated."""
+
+    is_real = True
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+class Value(RealFunction):
+    """`Value(time, i, j, m, d)` is Y[i] (j = -1) or Z[i][j] at `time`, in a system of shape m × d."""
+
+    nargs = 5
+
+    @property
+    def time(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def system(self) -> tuple[int, int]:
+        return int(self.args[3]), int(self.args[4])
+
+    @property
+    def is_z(self) -> bool:
+        return bool(self.args[2] >= 0)
+
+    @property
+    def component(self) -> int:
+        """The place in the flat order Y[0], ..., Y[m-1], Z[0][0], Z[0][1], ..."""
+        i, j, m, d = map(int, self.args[1:])
+        return m + i * d + j if self.is_z else i
+
+    def _label(self) -> tuple[str, tuple[sp.Integer, ...]]:
+        indices = self.args[1:3] if self.is_z else self.args[1:2]
+        return "Z" if self.is_z else "Y", () if self.system == (1, 1) else indices
+
+    def _sympystr(self, printer: Any) -> str:
+        letter, indices = self._label()
+        return f"{letter}{''.join(f'[{i}]' for i in indices)}({printer._print(self.time)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        letter, indices = self._label()
+        index = f"_{{{','.join(map(str, indices))}}}" if indices else ""
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"{letter}{index}\left({printer._print(self.time)}\right){power}"
+
+
+class E(RealFunction):
+    """`E(expr)` is the conditional expectation of `expr` at time t."""
+
+    nargs = 1
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"\mathbb{{E}}_t\left[{printer._print(self.args[0])}\right]{power}"
+
+
+class CVaR(RealFunction):
+    """`CVaR(loss, level)` is the mean of the largest `1 - level` share of `loss`, given time t."""
+
+    nargs = 2
+
+
+@dataclass(frozen=True, repr=False)
+class Process:
+    """Y or Z before it is given its indices and its time."""
+
+    letter: str
+    m: int = 1
+    d: int = 1
+    indices: tuple[int, ...] = ()
+
+    @property
+    def _open_sizes(self) -> tuple[int, ...]:
+        return ((self.m,) if self.letter == "Y" else (self.m, self.d))[len(self.indices) :]
+
+    def __repr__(self) -> str:
+        return self.letter + "".join(f"[{i}]" for i in self.indices)
+
+    def __getitem__(self, index: int | tuple[int, int]) -> "Process":
+        if isinstance(index, tuple):
+            return self[index[0]][index[1]]
+        sizes = self._open_sizes
+        if not sizes or not isinstance(index, Integral) or not -sizes[0] <= int(index) < sizes[0]:
+            raise ProblemError(
+                f"{self}[{index}] does not exist with m = {self.m} and d = {self.d}. Indices start at 0, "
+                "and variables(m, d) sets their range."
+            )
+        return replace(self, indices=(*self.indices, int(index) % sizes[0]))
+
+    def __iter__(self) -> Iterator["Process"]:
+        if not self._open_sizes:
+            self._refuse()
+        return (self[i] for i in range(self._open_sizes[0]))
+
+    def __call__(self, *time: Any) -> Value:
+        if len(time) != 1 or isinstance(time[0], str):
+            raise ProblemError(f"{self} takes one argument, the time as an expression: write {self}(t).")
+        if any(size > 1 for size in self._open_sizes):
+            spelling = f"{self}{'[0]' * len(self._open_sizes)}(t)"
+            raise ProblemError(f"{self} has several components here. Choose one, as in {spelling}.")
+        i, j = (*self.indices, 0, 0)[:2]
+        return Value(time[0], i, j if self.letter == "Z" else -1, self.m, self.d)
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise ProblemError(f"{self} needs a time: write {self}(t), or {self}(t + delay) to look ahead.")
+
+    _sympy_ = __neg__ = __pos__ = __abs__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _refuse
+    __truediv__ = __rtruediv__ = __pow__ = __rpow__ = _refuse
+
+
+Y = Process("Y")
+Z = Process("Z")
+
+
+def variables(m: int = 1, d: int = 1) -> tuple[tuple[sp.Symbol, ...], Process, Process]:
+    """Return `x, Y, Z` for m equations and d Brownian motions: `x[j]`, `Y[i](t)` and `Z[i][j](t)`."""
+    for name, size in ("m", m), ("d", d):
+        if not isinstance(size, Integral) or int(size) < 1:
+            raise ProblemError(f"{name} must be a positive whole number, not {size!r}.")
+    return coordinates(d), Process("Y", int(m), int(d)), Process("Z", int(m), int(d))

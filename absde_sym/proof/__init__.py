@@ -1,0 +1,1 @@
+"""Proving or refuting an exact solution, and manufacturing one."""

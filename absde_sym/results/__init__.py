@@ -1,0 +1,1 @@
+"""Solutions and the ways to show and keep them."""

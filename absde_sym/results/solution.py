@@ -1,0 +1,235 @@
+"""`Solution`: the values at the start, and Y and Z anywhere in the solved region."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..engine.dense import Dense
+from ..engine.model import Array
+from ..errors import ProblemError, require, warn_accuracy
+from .tables import Table, trusted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A solved problem.
+
+    `error_estimate` is in the units of `tol`: an error divided by max(1, size). It is None for a
+    θ-scheme, which has no error control. `stats` has the settings and counters, and `warnings` the
+    text of each `AccuracyWarning` that came with the result.
+    """
+
+    dense: Dense
+    bounds: Array
+    errors: Array | None
+    start: Array
+    T: float
+    error_estimate: float | None
+    stats: dict[str, Any]
+    warnings: tuple[str, ...]
+    name: str | None
+    parameters: dict[str, float]
+    description: str
+    sampler: Any = field(default=None, compare=False)
+
+    @property
+    def d(self) -> int:
+        return len(self.start)
+
+    @property
+    def m(self) -> int:
+        return self.dense.values.shape[1] // (1 + self.d)
+
+    @property
+    def x0(self) -> Any:
+        return float(self.start[0]) if self.d == 1 else self.start.copy()
+
+    @property
+    def region(self) -> Any:
+        """(low, high) in x, or with d > 1 one such pair for each axis."""
+        pairs = tuple(map(tuple, self.bounds.T.tolist()))
+        return pairs[0] if self.d == 1 else pairs
+
+    @cached_property
+    def _at_start(self) -> Array:
+        return self.dense.at(np.zeros(1), list(self.start[:, None]), slice(None))[:, 0]
+
+    @property
+    def y0(self) -> Any:
+        """Y(0): a float if m = d = 1, else of shape (m,)."""
+        return float(self._at_start[0]) if self.m == self.d == 1 else self._at_start[: self.m].copy()
+
+    @property
+    def z0(self) -> Any:
+        """Z(0): a float if m = d = 1, else of shape (m, d)."""
+        return (
+            float(self._at_start[1])
+            if self.m == self.d == 1
+            else self._at_start[self.m :].reshape(self.m, -1).copy()
+        )
+
+    @property
+    def trusted_until(self) -> float | None:
+        """The time up to which `y` and `z` meet the tolerance across the region, or None if there is none."""
+        if self.errors is None or np.any(self.errors[-1] > self.stats["tol"]):
+            return None
+        doubtful = np.flatnonzero(np.any(self.errors[:-1] > self.stats["tol"], axis=1))
+        return float(self.dense.edges[doubtful.max(initial=-1) + 1])
+
+    def y(self, t: Any, x: Any) -> Any:
+        """u(t, x), broadcast. With d > 1 the last axis of `x` is the state's; unless m = d = 1 one of size m is added."""
+        return self._query(t, x, of_z=False)
+
+    def z(self, t: Any, x: Any) -> Any:
+        """(∇u)σ at (t, x), broadcast like `y`. Unless m = d = 1, axes of sizes m and d are added."""
+        return self._query(t, x, of_z=True)
+
+    def _points(self, t: Any, x: Any) -> list[Array]:
+        try:
+            times, states = np.asarray(t, dtype=float), np.asarray(x, dtype=float)
+            if self.d > 1 and states.shape[-1:] != (self.d,):
+                raise ValueError(f"the last axis of x must have length d = {self.d}")
+            arrays = np.broadcast_arrays(times, *([states] if self.d == 1 else np.moveaxis(states, -1, 0)))
+        except (TypeError, ValueError) as fault:
+            raise ProblemError(f"t and x must be numbers or arrays that broadcast: {fault}.") from None
+        for axis, (values, (low, high)) in enumerate(zip(arrays, [(0, self.T), *self.bounds.T])):
+            slack = 1e-12 * (high - low)
+            outside = values[~((low - slack <= values) & (values <= high + slack))]
+            if outside.size and axis == 0:
+                raise ProblemError(
+                    f"t = {outside[0]:g} is outside the solved time span [0, {self.T:g}]. "
+                    "After T the solution is the terminal data; to widen the span, raise T."
+                )
+            if outside.size:
+                raise ProblemError(
+                    f"x = {outside[0]:g} is outside the solved region {self.region}. "
+                    "Widen it with solve(..., region=(low, high))."
+                )
+        if self.dense.edges[0] == 0 and np.any(arrays[0] > 0):
+            raise ProblemError(
+                'This solution holds only t = 0. Solve with ThetaScheme(..., keep="all") for later times.'
+            )
+        return [np.clip(values, *ends) for values, ends in zip(arrays, [(0, self.T), *self.bounds.T])]
+
+    def _evaluate(self, t: Any, x: Any, of_z: bool) -> Array:
+        """Values with the component axes last, even if m = d = 1, and without the check of accuracy."""
+        times, *states = self._points(t, x)
+        components = slice(self.m, None) if of_z else slice(self.m)
+        values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
+        return values.T.reshape(*times.shape, self.m, *[self.d] * of_z)
+
+    def _query(self, t: Any, x: Any, of_z: bool) -> Any:
+        values = self._evaluate(t, x, of_z)
+        self._check_accuracy(t, x, of_z)
+        if self.m == self.d == 1:
+            values = values.reshape(values.shape[: -1 - of_z])
+        return values if values.ndim else float(values)
+
+    def _check_accuracy(self, t: Any, x: Any, of_z: bool) -> None:
+        if self.errors is None or self.error_estimate is None:
+            return
+        times, *states = self._points(t, x)
+        at_start = (times == 0) & np.all([state == start for state, start in zip(states, self.start)], axis=0)
+        errors = np.where(
+            at_start, 0, self.errors[np.where(times == 0, -1, self.dense.slab_of(times)), int(of_z)]
+        )
+        if errors.max(initial=0) > max(self.stats["tol"], self.error_estimate):
+            until = self.trusted_until
+            warn_accuracy(
+                f"{'Z' if of_z else 'Y'} at t = {times.flat[errors.argmax()]:.6g} may be off by {errors.max():.1e} near a "
+                f"kink or jump, more than tol = {self.stats['tol']:g}. The tolerance holds "
+                f"{'at (0, x0) only' if until is None else f'for t <= {until:.6g}'}; a larger effort extends that."
+            )
+
+    def _mesh(self, times: int, points: int) -> tuple[Array, list[Array]]:
+        last = float(self.dense.edges[0])
+        return np.linspace(0, last, times if last else 1), [
+            np.linspace(*ends, points) for ends in self.bounds.T
+        ]
+
+    def to_xarray(self, times: int = 21, points: int | None = None) -> Any:
+        """Y and Z on a regular mesh as an `xarray.Dataset`, with the estimated error at each time."""
+        xarray = require("xarray", "xarray")
+        t, axes = self._mesh(times, points or (101, 31, 11)[self.d - 1])
+        names = ["x"] if self.d == 1 else [f"x_{j}" for j in range(self.d)]
+        x = axes[0] if self.d == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        y, z = (self._evaluate(t.reshape(-1, *[1] * self.d), x, of_z) for of_z in (False, True))
+        variables: dict[str, Any] = {
+            "Y": (["t", *names, "equation"], y),
+            "Z": (["t", *names, "equation", "noise"], z),
+        }
+        if self.errors is not None:
+            variables["error_estimate"] = (
+                "t",
+                self.errors[np.where(t == 0, -1, self.dense.slab_of(t))].max(axis=1),
+            )
+        attributes = {"name": self.name or "", "problem": self.description, "method": self.stats["method"]}
+        dataset = xarray.Dataset(variables, {"t": t, **dict(zip(names, axes))}, attributes)
+        return dataset.squeeze(["equation", "noise"]) if self.m == self.d == 1 else dataset
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write everything to one file, atomically. `load_solution` reads it."""
+        from .storage import save_solution
+
+        save_solution(self, path)
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of Y and Z over (t, x). With d > 1, along x[0] through x0."""
+        from .plots import plot_surfaces
+
+        return plot_surfaces(self)
+
+    def plot_paths(self, count: int = 8, seed: int = 0) -> Any:
+        """A Matplotlib figure of `count` seeded sample paths of Y and Z, with quantile bands."""
+        from .plots import plot_paths
+
+        return plot_paths(self, count, seed)
+
+    def labelled(self) -> dict[str, float]:
+        """Each component of Y(0) and Z(0) under its name."""
+        names = ["Y0", "Z0"]
+        if (self.m, self.d) != (1, 1):
+            names = [f"Y0[{i}]" for i in range(self.m)] + [
+                f"Z0[{i}][{j}]" for i in range(self.m) for j in range(self.d)
+            ]
+        return dict(zip(names, self._at_start.tolist()))
+
+    def shown(self) -> dict[str, str]:
+        """`labelled`, rounded to the digits that the tolerance and the error estimate support."""
+        error = None if self.error_estimate is None else max(self.error_estimate, self.stats["tol"])
+        return {name: trusted(value, error) for name, value in self.labelled().items()}
+
+    def table(self) -> Table:
+        """The values at the start and how they were found."""
+        stats = self.stats
+        rows = list(self.shown().items())
+        if self.error_estimate is None:
+            rows.append(("scheme", f"θ = {tuple(stats['theta'])}, no error estimate"))
+        else:
+            rows.append(("error estimate", f"{self.error_estimate:.1e} (tol {stats['tol']:g})"))
+        rows.append(("grid", f"{stats['steps']} steps, {' × '.join(map(str, stats['grid']))} points"))
+        return Table(self.name or "Solution", ("quantity", "value"), rows, self.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The values at the start and the settings, as plain data."""
+        return {
+            "name": self.name,
+            "parameters": self.parameters,
+            "y0": np.asarray(self.y0).tolist(),
+            "z0": np.asarray(self.z0).tolist(),
+            "error_estimate": self.error_estimate,
+            "region": self.region,
+            "stats": self.stats,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value}" for name, value in self.shown().items())
+        estimate = "" if self.error_estimate is None else f", error_estimate={self.error_estimate:.1e}"
+        return f"Solution({values}{estimate})"
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html()

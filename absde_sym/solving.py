@@ -1,0 +1,109 @@
+"""`solve`: compile a problem, run a solver and wrap its outcome."""
+
+import time
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .compiler.pipeline import build_model
+from .engine.adaptive import solve_adaptive
+from .engine.model import Array
+from .engine.outcome import Progress, Request
+from .engine.theta import ThetaScheme, solve_theta
+from .errors import ProblemError, warn_accuracy
+from .language.problem import Problem, check_is_problem
+from .results.solution import Solution
+
+DEFAULT_TOL = 1e-6
+
+
+def _positive(value: Any, name: str, below: float = np.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        bound = "" if below == np.inf else f" below {below:g}"
+        raise ProblemError(f"{name} must be a positive number{bound}, not {value!r}.")
+    return float(value)
+
+
+def _read_region(region: Any, d: int) -> Array | None:
+    if region is None:
+        return None
+    try:
+        ends = np.broadcast_to(np.array(region, dtype=float), (d, 2))
+    except (TypeError, ValueError):
+        ends = np.full((d, 2), np.nan)
+    if not (np.isfinite(ends).all() and np.all(ends[:, 0] < ends[:, 1])):
+        raise ProblemError(
+            f"region must be (low, high) with low < high, or one such pair for each axis, not {region!r}."
+        )
+    return ends.T
+
+
+def solve_quietly(
+    problem: Problem,
+    scheme: ThetaScheme | None = None,
+    *,
+    tol: float | None = None,
+    region: Any = None,
+    effort: float = 1.0,
+    max_memory: float = 4.0,
+    progress: Progress | None = None,
+) -> Solution:
+    """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
+    check_is_problem(problem)
+    if scheme is not None and not isinstance(scheme, ThetaScheme):
+        raise ProblemError(
+            f"scheme must be a ThetaScheme, not {scheme!r}. For a tolerance, write solve(problem, tol=...)."
+        )
+    if scheme is not None and tol is not None:
+        raise ProblemError(
+            "A ThetaScheme takes fixed steps and cannot meet tol. Give the scheme or tol, not both."
+        )
+    tol, effort = _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
+    request = Request(
+        _read_region(region, problem.d), _positive(max_memory, "max_memory"), progress or (lambda *_: None)
+    )
+    with np.errstate(all="ignore"):
+        model, began = build_model(problem), time.perf_counter()
+        outcome = (
+            solve_theta(model, scheme, request) if scheme else solve_adaptive(model, tol, effort, request)
+        )
+    request.progress("done", 1.0)
+    return Solution(
+        dense=outcome.dense,
+        bounds=outcome.region,
+        errors=outcome.errors,
+        start=model.state.x0,
+        T=model.T,
+        error_estimate=outcome.estimate,
+        stats=outcome.stats | {"seconds": time.perf_counter() - began},
+        warnings=tuple(outcome.doubts),
+        name=problem.name,
+        parameters={symbol.name: float(value) for symbol, value in problem.parameters.items()},
+        description=repr(problem),
+    )
+
+
+def solve(
+    problem: Problem,
+    scheme: ThetaScheme | None = None,
+    *,
+    tol: float | None = None,
+    region: Any = None,
+    effort: float = 1.0,
+    max_memory: float = 4.0,
+    progress: Progress | None = None,
+) -> Solution:
+    """Solve `problem` with a `ThetaScheme`, or else to within `tol * max(1, size)`, by default 1e-6.
+
+    `region` is the range of x in which the solution is wanted: (low, high), or one pair for each axis.
+    `effort` scales the limit on the work spent on a tolerance, and `max_memory` is in GiB.
+    `progress(task, fraction)` is called after each step. A result that may be less accurate than
+    asked comes with an `AccuracyWarning`.
+    """
+    solution = solve_quietly(
+        problem, scheme, tol=tol, region=region, effort=effort, max_memory=max_memory, progress=progress
+    )
+    for message in solution.warnings:
+        warn_accuracy(message)
+    return solution
