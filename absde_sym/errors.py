@@ -23,6 +23,10 @@ class NotFiniteError(SolverError):
     """An expression has no finite real value at a point that the solver needs."""
 
 
+class RefutedError(ProblemError):
+    """The claimed exact solution is wrong, so errors measured against it would mean nothing."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -39,30 +39,31 @@ def _read_region(region: Any, d: int) -> Array | None:
     return ends.T
 
 
-def solve_quietly(
+def read_options(
     problem: Problem,
     scheme: ThetaScheme | None = None,
-    *,
     tol: float | None = None,
     region: Any = None,
     effort: float = 1.0,
     max_memory: float = 4.0,
     progress: Progress | None = None,
-) -> Solution:
-    """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
+) -> tuple[float, float, Request]:
+    """Check the arguments of `solve`. Returns the tolerance, the effort and the rest."""
     check_is_problem(problem)
     if scheme is not None and not isinstance(scheme, ThetaScheme):
         raise ProblemError(
             f"scheme must be a ThetaScheme, not {scheme!r}. For a tolerance, write solve(problem, tol=...)."
         )
     if scheme is not None and tol is not None:
-        raise ProblemError(
-            "A ThetaScheme takes fixed steps and cannot meet tol. Give the scheme or tol, not both."
-        )
-    tol, effort = _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
-    request = Request(
-        _read_region(region, problem.d), _positive(max_memory, "max_memory"), progress or (lambda *_: None)
-    )
+        raise ProblemError("A ThetaScheme takes fixed steps and cannot meet tol. Give only one of them.")
+    memory = _positive(max_memory, "max_memory")
+    request = Request(_read_region(region, problem.d), memory, progress or (lambda *_: None))
+    return _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort"), request
+
+
+def solve_quietly(problem: Problem, scheme: ThetaScheme | None = None, **options: Any) -> Solution:
+    """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
+    tol, effort, request = read_options(problem, scheme, **options)
     with np.errstate(all="ignore"):
         model, began = build_model(problem), time.perf_counter()
         outcome = (
@@ -72,6 +73,7 @@ def solve_quietly(
     return Solution(
         dense=outcome.dense,
         bounds=outcome.region,
+        dynamics=outcome.dynamics,
         errors=outcome.errors,
         start=model.state.x0,
         T=model.T,

@@ -1,5 +1,6 @@
 """The compiler's stages, in order. Each output stays on `Compiled` for inspection."""
 
+import threading
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -19,6 +20,8 @@ from ..language.state import affine_state
 from ..language.symbols import CVaR, Value, t
 from .lowering import Lowering
 from .plan import Plan, plan
+
+_COMPILING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,8 @@ def _given(part: Any, values: tuple[float, ...]) -> Any:
 
 def compile_problem(problem: Problem) -> Compiled:
     """The output of each stage of the compiler."""
-    return compile_equation(problem._equation)
+    with _COMPILING:
+        return compile_equation(problem._equation)
 
 
 def build_model(problem: Problem) -> Model:

@@ -182,7 +182,9 @@ def solve_adaptive(model: Model, tol: float, effort: float, request: Request) ->
         "work": int(spent),
     }
     errors = 2 * gaps[-1].dense if gaps else np.full((len(dense.edges), 2), np.inf)
-    return Outcome(dense, survey.region, stats, float(estimate), errors, doubts)
+    return Outcome(
+        dense, survey.region, survey.frame.tabulate(survey.box), stats, float(estimate), errors, doubts
+    )
 
 
 def _run(plan: _Refinement, request: Request, budget: float) -> tuple[Dense, March]:

@@ -1,7 +1,7 @@
 """The solution between grid points and time steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Dense:
     def _in_time(self, slab: int, times: Array) -> tuple[Array, Array]:
         fractions = (self.edges[slab] - times) / (self.edges[slab] - self.edges[slab + 1] or 1.0)
         return lagrange(self.nodes, fractions), self.values[slab * self.stride :][: len(self.nodes)]
+
+    def at_start(self) -> "Dense":
+        """Only t = 0."""
+        return replace(self, edges=np.zeros(2), nodes=np.zeros(1), stride=1, values=self.values[-1:].copy())
 
     def at(self, times: Array, x: Sequence[Array], components: slice) -> Array:
         """Some components at a flat list of points."""

@@ -1,8 +1,6 @@
 """One-dimensional states without a Gaussian transition."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,6 @@ from ..errors import ProblemError
 from .chart import SHAPES, Chart
 from .frame import DEGENERATE, Frame
 from .model import Array, Model
-from .polynomials import gauss_legendre, lagrange
 from .roots import roots
 
 
@@ -137,11 +134,3 @@ class DiffusionFrame(Frame):
             [np.minimum(ends[:, 0], box[0] - margin), np.maximum(ends[:, 1], box[1] + margin)], axis=1
         )
         return np.clip(wide, *self.walls)
-
-    def advance(self, time: float, span: float, xi: Array, noise: Array) -> Array:
-        x = self.chart.to_x([self._inside(xi[0])])[0]
-        drift, diffusion = self.state.coefficients.at(time, x)
-        limits = np.sort(self.chart.to_x([self._inside(np.array([-np.inf, np.inf]))])[0])
-        return np.array(
-            self.chart.to_xi([np.clip(x + drift * span + diffusion * np.sqrt(span) * noise[0], *limits)])
-        )

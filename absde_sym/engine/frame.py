@@ -2,15 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..errors import ProblemError
-from .chart import SHAPES, Chart
+from .chart import Chart
 from .model import Array, Model
-from .polynomials import gauss_legendre, lagrange
 from .roots import roots
 
 DEGENERATE = (
@@ -46,6 +44,11 @@ class Frame(ABC):
     def reach(self, box: Array, deviations: Array) -> Array:
         """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
 
-    @abstractmethod
-    def advance(self, time: float, span: float, xi: Array, noise: Array) -> Array:
-        """One step of sample paths (d, count), from standard normal `noise`."""
+    def tabulate(self, box: Array) -> Array:
+        """The drifts and the volatility at even times on [0, T] and even points across `box`, for sample paths."""
+        count = 65 if self.d == 1 else 2
+        times = np.linspace(0, self.model.T, 2 if self.homogeneous else 129).clip(1e-9, self.model.T - 1e-9)
+        inset = np.isin(box, self.walls) * (box[::-1] - box) / 200
+        times, *xi = np.meshgrid(times, *np.linspace(*(box + inset), count).T, indexing="ij")
+        drift, volatility = self.coefficients(times, xi)
+        return np.array([each + 0 * times for each in (*drift, volatility)])

@@ -1,18 +1,16 @@
 """States with Gaussian transitions."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..errors import ProblemError
-from .chart import SHAPES, Chart
+from .chart import Chart
 from .frame import DEGENERATE, Frame
 from .model import Array, Model
 from .polynomials import gauss_legendre, lagrange
-from .roots import roots
 
 Moments = tuple[Array, Array, Array]
 """(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""
@@ -142,7 +140,3 @@ class GaussianFrame(Frame):
         # Under mean reversion nothing leaves the box, but the grid's end must still keep its distance.
         margin = spread.max(axis=1) / 3
         return np.stack([np.minimum(low, box[0] - margin), np.maximum(high, box[1] + margin)], axis=1)
-
-    def advance(self, time: float, span: float, xi: Array, noise: Array) -> Array:
-        slope, mean, covariance = self.moments(time, time + span)
-        return slope @ xi + mean[:, None] + np.linalg.cholesky(covariance + 1e-300 * np.eye(self.d)) @ noise

@@ -39,6 +39,7 @@ class Outcome:
 
     dense: Dense
     region: Array
+    dynamics: Array
     stats: dict[str, Any]
     estimate: float | None = None
     errors: Array | None = None

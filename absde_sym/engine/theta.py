@@ -195,4 +195,10 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
         "grid": list(grid.shape),
         "dx": list(grid.spacing),
     }
-    return Outcome(dense, survey.region, stats, doubts=doubts + _too_few_steps(rate, model, steps))
+    return Outcome(
+        dense,
+        survey.region,
+        frame.tabulate(survey.box),
+        stats,
+        doubts=doubts + _too_few_steps(rate, model, steps),
+    )

@@ -69,6 +69,7 @@ def diagnosis(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> str:
         culprit, cause = fault.culprit, "is not real" if isinstance(fault, Undefined) else "is infinite"
         if isinstance(culprit, Uncovered) or (isinstance(culprit, Branch) and culprit.has(Uncovered)):
             return "no condition of a Piecewise covers this point. Add a default branch (value, True)."
+        culprit = culprit.xreplace({s: sp.Symbol(s.name) for s in culprit.atoms(sp.Dummy)})
         if culprit.is_Pow and cause == "is not real" and culprit.exp.is_Rational and culprit.exp.q % 2:
             return (
                 f"{culprit} is complex for a negative base. Use real_root({culprit.base}, {culprit.exp.q})."

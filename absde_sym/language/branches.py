@@ -32,6 +32,8 @@ class Branch(RealFunction):
 
     @classmethod
     def eval(cls, switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr | None:
+        if switch in (sp.nan, sp.zoo):
+            return sp.nan
         if above == below or switch.is_extended_positive:
             return above
         return below if switch.is_extended_nonpositive else None

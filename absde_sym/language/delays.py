@@ -28,7 +28,7 @@ class Read:
 
 def _reads(expr: sp.Basic) -> Iterator[Read]:
     if isinstance(expr, Value):
-        yield Read(expr, expr.time)
+        yield from [Read(expr, expr.time)] if expr.time != t else []
     elif isinstance(expr, sp.Integral):
         integrand, variable, low, high = peel(expr)
         for read in _reads(integrand):
@@ -42,9 +42,9 @@ def _reads(expr: sp.Basic) -> Iterator[Read]:
 
 
 def reads(equation: Equation) -> list[Read]:
-    """Every distinct read of the solution at a time other than t."""
+    """Every distinct anticipated read. A distributed delay gives one for each of its ends."""
     found = (read for expr in equation.generator for read in _reads(expr))
-    return list(dict.fromkeys(read for read in found if read.time != t))
+    return list(dict.fromkeys(found))
 
 
 def landmarks(exprs: list[sp.Expr], variables: set[sp.Symbol], allowed: set[sp.Symbol]) -> list[sp.Expr]:

@@ -1,4 +1,4 @@
-"""Limits of formulas, like Black and Scholes's, that cannot be evaluated at the final time."""
+"""One-sided limits: at a join, or of a formula like Black and Scholes's at the final time."""
 
 import sympy as sp
 
@@ -23,33 +23,39 @@ def _leading(expr: sp.Expr, small: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     return None if coefficient.has(small) or not power.is_number else (coefficient, power)
 
 
-def left_limit(expr: sp.Expr, time: sp.Expr) -> sp.Expr | None:
-    """The limit of a branched `expr` as t rises to `time`, for almost every x, or None if unknown.
+def one_sided(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.Expr | None:
+    """The limit of a branched `expr` from above (side 1) or below (-1), almost everywhere. None if unknown.
 
     Only limits that are approached boundedly are returned. A heat kernel also tends to zero almost
     everywhere, but does not take zero as its terminal value.
     """
     small = sp.Dummy(positive=True)
+    arrive = {small: sp.S.Zero}
     bounded: dict[sp.Symbol, sp.Expr] = {}
 
     def settle(node: sp.Basic) -> sp.Basic:
         if not node.has(small) or node.is_Atom:
             return node
+        first, *rest = map(settle, node.args)
         if isinstance(node, Branch):
-            lead = _leading(node.args[0], small)
-            if lead is not None and lead[1] != 0:
-                return Branch(lead[0], *map(settle, node.args[1:]))
-        if type(node) in (*_SATURATED, sp.exp) and is_singular(node.args[0].xreplace({small: sp.S.Zero})):
-            lead = _leading(node.args[0], small)
-            if lead is not None and lead[1] < 0:
-                if isinstance(node, sp.exp) and not sp.factor(lead[0]).is_nonpositive:
-                    return sp.nan
-                stand_in = sp.Dummy(real=True)
-                bounded[stand_in] = Branch(lead[0], *_SATURATED.get(type(node), (0, 0)))
-                return stand_in
-        return node.func(*map(settle, node.args))
+            there = first.xreplace(arrive)
+            if is_singular(there) or sp.expand(there) == 0:
+                lead = _leading(first, small)
+                return sp.nan if lead is None else Branch(lead[0], *rest)
+        if type(node) in (*_SATURATED, sp.exp) and is_singular(first.xreplace(arrive)):
+            lead = _leading(first, small)
+            if (
+                lead is None
+                or lead[1] >= 0
+                or (isinstance(node, sp.exp) and not sp.factor(lead[0]).is_nonpositive)
+            ):
+                return sp.nan
+            stand_in = sp.Dummy(real=True)
+            bounded[stand_in] = Branch(lead[0], *_SATURATED.get(type(node), (0, 0)))
+            return stand_in
+        return node.func(first, *rest)
 
-    value = settle(expr.xreplace({t: time - small})).xreplace({small: sp.S.Zero})
+    value = settle(expr.xreplace({variable: at + side * small})).xreplace(arrive)
     return None if is_singular(value) else value.xreplace(bounded)
 
 
@@ -60,6 +66,6 @@ def terminal_data(equation: Equation) -> Vector:
     assert equation.exact is not None
     data = []
     for exact in map(branched, equation.exact):
-        limit = left_limit(exact, equation.T) if is_singular(exact.xreplace({t: equation.T})) else None
+        limit = one_sided(exact, t, equation.T, -1) if is_singular(exact.xreplace({t: equation.T})) else None
         data.append(exact if limit is None else Branch(t - equation.T, exact, limit))
     return tuple(data)

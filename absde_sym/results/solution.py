@@ -1,6 +1,6 @@
 """`Solution`: the values at the start, and Y and Z anywhere in the solved region."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -11,6 +11,11 @@ from ..engine.dense import Dense
 from ..engine.model import Array
 from ..errors import ProblemError, require, warn_accuracy
 from .tables import Table, trusted
+
+START_ONLY = (
+    "This solution holds only t = 0. To keep later times, solve with "
+    'ThetaScheme(..., keep="all"), or sweep with keep_dense=True.'
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +29,7 @@ class Solution:
 
     dense: Dense
     bounds: Array
+    dynamics: Array
     errors: Array | None
     start: Array
     T: float
@@ -33,7 +39,6 @@ class Solution:
     name: str | None
     parameters: dict[str, float]
     description: str
-    sampler: Any = field(default=None, compare=False)
 
     @property
     def d(self) -> int:
@@ -109,9 +114,7 @@ class Solution:
                     "Widen it with solve(..., region=(low, high))."
                 )
         if self.dense.edges[0] == 0 and np.any(arrays[0] > 0):
-            raise ProblemError(
-                'This solution holds only t = 0. Solve with ThetaScheme(..., keep="all") for later times.'
-            )
+            raise ProblemError(START_ONLY)
         return [np.clip(values, *ends) for values, ends in zip(arrays, [(0, self.T), *self.bounds.T])]
 
     def _evaluate(self, t: Any, x: Any, of_z: bool) -> Array:

@@ -1,0 +1,67 @@
+"""From a target on the command line to problems."""
+
+import difflib
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import ProblemError
+from .options import assignments, number
+
+if TYPE_CHECKING:
+    from ..language.problem import Problem
+
+
+def bundled() -> dict[str, Path]:
+    folder = Path(str(files("absde_sym.problems")))
+    return {path.stem: path for path in sorted(folder.glob("[!_]*.py"))}
+
+
+def _locate(target: str) -> tuple[Path, str | None]:
+    head, _, name = target.rpartition(":")
+    for text, chosen in (target, None), (head, name):
+        if text and Path(text).exists():
+            return Path(text), chosen
+        if text in bundled():
+            return bundled()[text], chosen
+    close = difflib.get_close_matches(target, bundled(), 1)
+    advice = f"Did you mean {close[0]}?" if close else "Check the path, or see absde list."
+    raise ProblemError(f"{target} is not a file, a folder or a bundled problem. {advice}")
+
+
+def _each(path: Path, chosen: str | None) -> Iterator[tuple[str, "Problem | ProblemError"]]:
+    from ..language.loading import load_problems, modules_in, problems_in
+
+    if chosen is None and path.is_dir():
+        for module in modules_in(path):
+            try:
+                yield from ((problem.name or key, problem) for key, problem in problems_in(module).items())
+            except ProblemError as broken:
+                yield module.stem, broken
+        return
+    problems = load_problems(path)
+    try:
+        for key in problems if chosen is None else [chosen]:
+            yield problems[key].name or key, problems[key]
+    except KeyError as unknown:
+        raise ProblemError(f"In {path}, {unknown.args[0]}.") from None
+
+
+def resolve(target: str, settings: list[str] | None) -> list[tuple[str, "Problem | ProblemError"]]:
+    """Each problem by name, with `--set` applied to those that have the parameter, or why its module is broken."""
+    values = {name: number(text, f"--set {name}") for name, text in assignments(settings, "--set").items()}
+    found, results = list(_each(*_locate(target))), list[tuple[str, "Problem | ProblemError"]]()
+    if not found:
+        raise ProblemError(f"{target} has no problem modules. Start one with absde new.")
+    known = {symbol.name for _, p in found if not isinstance(p, ProblemError) for symbol in p.parameters}
+    if unknown := sorted(set(values) - known):
+        raise ProblemError(
+            f"--set {unknown[0]}: no such parameter. The parameters are: {', '.join(sorted(known)) or 'none'}."
+        )
+    for name, problem in found:
+        if not isinstance(problem, ProblemError):
+            own = {s: values[s.name] for s in problem.parameters if s.name in values}
+            problem = problem.with_parameters(own) if own else problem
+        results.append((name, problem))
+    return results

@@ -1,0 +1,148 @@
+"""Run problem modules and collect their problems. A module is Python code and runs as such."""
+
+import codecs
+import sys
+import traceback
+from collections.abc import Iterator
+from importlib.util import decode_source
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..errors import ProblemError
+from .problem import Problem
+
+_HINTS = {
+    "ufunc": "NumPy's functions do not take symbols. Use SymPy's: from sympy import sin, exp.",
+    "convert expression to float": "The math module does not take symbols. Use SymPy's: from sympy import sin, exp.",
+    "truth value of Relational": "Python's max, min and if cannot compare symbols. Use Max(x, 0), Min or Piecewise.",
+    "for ^": "In Python ^ is not a power. Write x**2.",
+    "expecting bool or Boolean": "In Python ^ is not a power: write x**2. Join conditions as (x > 0) & (x < 1).",
+    "'Exp1' object is not callable": "This E is SymPy's number e. After importing from sympy, add: from absde_sym import E.",
+    "'FunctionClass'": "A function lacks its argument. Write sin(x), E(Y(t + 1)), or exp(x) for a power of e.",
+    "'Symbol' object is not subscriptable": "For several dimensions write x, Y, Z = variables(m, d).",
+    "object is not callable": "A product needs its *, as in 2*(x + 1). Y and Z come from absde_sym.",
+    "is not defined": "Import it from sympy or absde_sym, or declare it with Symbol and list it in parameters.",
+    "recursion depth": "An expression is nested too deeply. Simplify it.",
+}
+
+
+class Problems(dict[str, Problem]):
+    """Problems by variable, or for a folder by module. A problem's own `name` finds it too."""
+
+    def __missing__(self, key: str) -> Problem:
+        matches = [problem for own, problem in self.items() if key in (problem.name, own.rpartition(":")[2])]
+        if len(matches) != 1:
+            raise KeyError(f"{key!r} does not name one problem. Choose from: {', '.join(self)}")
+        return matches[0]
+
+
+def _read_source(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as fault:
+        raise ProblemError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
+    try:
+        for mark, encoding in (
+            (codecs.BOM_UTF32_LE, "utf-32"),
+            (codecs.BOM_UTF16_LE, "utf-16"),
+            (codecs.BOM_UTF16_BE, "utf-16"),
+        ):
+            if raw.startswith(mark):
+                return raw.decode(encoding)
+        if b"\0" in raw:
+            raise ValueError("it has NUL bytes, like a binary file or UTF-16 without a byte-order mark")
+        return decode_source(raw)
+    except (SyntaxError, ValueError) as fault:
+        raise ProblemError(f"{path} is not UTF-8 text ({fault}). Save it with the UTF-8 encoding.") from None
+
+
+def _explain(fault: BaseException, path: Path, source: str) -> str:
+    """The user's file and line, the cause, and the spelling that works."""
+    frames = [f for f in traceback.extract_tb(fault.__traceback__) if f.filename == str(path)]
+    line, cause = frames[-1].lineno if frames else None, f"{type(fault).__name__}: {fault}"
+    if isinstance(fault, SyntaxError) and fault.filename == str(path):
+        line, cause = fault.lineno, f"SyntaxError: {fault.msg}"
+    hint = next((f"\n{hint}" for sign, hint in _HINTS.items() if sign in cause), "")
+    if isinstance(fault, ProblemError):
+        cause, hint = str(fault), ""
+    text = "".join(f"\n    {each.strip()}" for each in source.split("\n")[line - 1 : line]) if line else ""
+    return f"{path}{f', line {line}' if line else ''}:{text}\n{cause}{hint}"
+
+
+def run_module(path: Path) -> dict[str, Any]:
+    """The module's namespace. It can import the files beside it."""
+    source, module = _read_source(path), ModuleType(f"_absde_module_{path.stem}")
+    module.__file__, folder, before = str(path), path.resolve().parent, set(sys.modules)
+    sys.modules[module.__name__] = module
+    sys.path.append(str(folder))
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as fault:
+        raise ProblemError(_explain(fault, path, source)) from fault
+    finally:
+        sys.path.remove(str(folder))
+        # Another folder may have a helper of the same name, and this one may be edited and loaded again.
+        for name in set(sys.modules) - before:
+            if Path(getattr(sys.modules[name], "__file__", None) or "/").resolve().parent == folder:
+                del sys.modules[name]
+    return vars(module)
+
+
+def _found(namespace: dict[str, Any]) -> Iterator[tuple[str, Problem]]:
+    for variable, value in namespace.items():
+        if variable.startswith("_"):
+            continue
+        items = (
+            value.items()
+            if isinstance(value, dict)
+            else enumerate(value)
+            if isinstance(value, list | tuple)
+            else ()
+        )
+        for key, each in [(variable, value), *((f"{variable}[{index}]", each) for index, each in items)]:
+            if isinstance(each, Problem):
+                yield key, each
+
+
+def problems_in(path: Path) -> Problems:
+    """The problems of one module, which may have none. An unnamed one takes the module's name."""
+    found = dict(_found(run_module(path)))
+    return Problems(
+        {
+            key: p if p.name else p._named(path.stem if len(found) == 1 else f"{path.stem}:{key}")
+            for key, p in found.items()
+        }
+    )
+
+
+def modules_in(folder: Path) -> list[Path]:
+    """The Python files in a folder and below it, but for hidden and private ones, tests and environments."""
+    files = []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith((".", "_", "test_")) or path.name in ("conftest.py", "setup.py"):
+            continue
+        if path.is_dir() and not path.is_symlink() and not (path / "pyvenv.cfg").exists():
+            files += modules_in(path)
+        elif path.suffix == ".py":
+            files.append(path)
+    return files
+
+
+def load_problems(path: str | PathLike[str]) -> dict[str, Problem]:
+    """The problems in a module, by variable name, or in a folder, by module name.
+
+    In a folder, a module with several problems gives the keys "module:variable".
+    """
+    path, problems = Path(path), Problems()
+    if not path.is_dir():
+        problems = problems_in(path)
+    for module in modules_in(path) if path.is_dir() else ():
+        found, stem = problems_in(module), module.relative_to(path).with_suffix("").as_posix()
+        problems.update(
+            {stem if len(found) == 1 else f"{stem}:{key}": problem for key, problem in found.items()}
+        )
+    if not problems:
+        raise ProblemError(f"{path} defines no Problem. Assign one at the top level: problem = Problem(...).")
+    return problems

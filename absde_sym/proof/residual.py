@@ -1,0 +1,151 @@
+"""The anticipated PDE, ∂u/∂t + Lu + E[f] = 0, with a claimed solution put in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import sympy as sp
+
+from ..compiler.plan import pull_integrals
+from ..compiler.split import later_times
+from ..errors import ProblemError
+from ..language.branches import Branch, branched, unbranched
+from ..language.equation import Equation, Vector
+from ..language.integrals import peel, rebound
+from ..language.limits import terminal_data
+from ..language.symbols import CVaR, E, Value, t
+from .rules import Provisos, definite_integral
+from .transition import NoRule, conditional_mean, conditional_shortfall
+
+
+def _local_part(equation: Equation, u: sp.Expr) -> sp.Expr:
+    """∂u/∂t + Lu, away from any kink."""
+    xs, covariance = equation.x, (equation.sigma * equation.sigma.T).applyfunc(branched)
+    gradient = [u.diff(x) for x in xs]
+    drift = sum(branched(b) * slope for b, slope in zip(equation.drift, gradient))
+    pairs = [(i, j) for i in range(equation.d) for j in range(equation.d) if covariance[i, j] != 0]
+    return u.diff(t) + drift + sum(covariance[i, j] * gradient[i].diff(xs[j]) for i, j in pairs) / sp.S(2)
+
+
+@dataclass
+class Substitution:
+    """Evaluates the generator along the claimed solution. `positive` says which axes stay above zero."""
+
+    equation: Equation
+    positive: Sequence[bool]
+    provisos: Provisos = field(default_factory=Provisos)
+    parts: list[sp.Expr] = field(default_factory=list)
+    """The generator's terms along the solution, before any of them cancel."""
+
+    def _state(self) -> Vector:
+        return tuple(sp.Dummy("X", positive=True) if p else sp.Dummy("X", real=True) for p in self.positive)
+
+    @cached_property
+    def _now(self) -> Vector:
+        return self._state()
+
+    @cached_property
+    def _fields(self) -> tuple[Vector, Vector]:
+        """The components of Y and Z before T, and from T on."""
+        equation = self.equation
+        assert equation.exact is not None
+        before, after = tuple(map(branched, equation.exact)), terminal_data(equation)
+        return (*before, *equation.z_of(before)), (
+            *after,
+            *map(branched, equation.terminal_z or equation.z_of(after)),
+        )
+
+    def _at(self, expr: sp.Expr, states: dict[sp.Expr, Vector]) -> sp.Expr:
+        """Put the solution in for Y and Z at each time in `states`. Time and state shift simultaneously."""
+        values = {}
+        for value in (value for value in expr.atoms(Value) if value.time in states):
+            shift = {t: value.time, **dict(zip(self.equation.x, states[value.time]))}
+            before, after = (fields[value.component].xreplace(shift) for fields in self._fields)
+            values[value] = before if value.time == t else Branch(self.equation.T - value.time, before, after)
+        return expr.xreplace(values)
+
+    def _in_order(
+        self, expr: sp.Expr, states: dict[sp.Expr, Vector], done: list[sp.Expr], rest: list[sp.Expr]
+    ) -> sp.Expr:
+        """Sort the times by insertion, branching wherever their order depends on t, then integrate backwards."""
+        if not rest:
+            for earlier, later in reversed(list(zip([t, *done], done))):
+                expr = conditional_mean(
+                    self.equation, expr, states[later], states[earlier], (earlier, later), self.provisos
+                )
+            return expr
+
+        def inserted(place: int) -> sp.Expr:
+            gap = sp.expand_mul(rest[0] - done[place]) if place < len(done) else sp.S.Zero
+            if gap.is_positive:
+                return inserted(place + 1)
+            here = self._in_order(expr, states, [*done[:place], rest[0], *done[place:]], rest[1:])
+            return here if gap.is_nonpositive else Branch(gap, inserted(place + 1), here)
+
+        return inserted(0)
+
+    def _explicit(self, node: sp.Expr) -> sp.Expr:
+        if not node.has(E, CVaR) or (isinstance(node, sp.Integral) and node.has(Value)):
+            return node
+        if isinstance(node, E):
+            return self._mean(node.args[0])
+        if not isinstance(node, CVaR):
+            return node.func(*map(self._explicit, node.args))
+        loss = self._explicit(node.args[0])
+        times = later_times(loss)
+        if len(times) > 1 or any(integral.has(Value) for integral in loss.atoms(sp.Integral)):
+            raise NoRule(f"{node} reads several later times")
+        end, later = (times or [t])[0], self._state()
+        loss = self._at(loss, {end: later, t: self._now})
+        return conditional_shortfall(self.equation, loss, node.args[1], later, self._now, end, self.provisos)
+
+    def _mean(self, expr: sp.Expr) -> sp.Expr:
+        total, by_times = [], dict[tuple[sp.Expr, ...], list[sp.Expr]]()
+        for factor, integral in pull_integrals(self._explicit(expr)):
+            if integral is None:
+                for term in sp.Add.make_args(factor):
+                    by_times.setdefault(tuple(later_times(term)), []).append(term)
+                continue
+            integrand, variable, low, high = peel(integral)
+            r, first = sp.Dummy("r", real=True), len(self.provisos.positive)
+            inner = self._mean(integrand.xreplace({variable: r}))
+            provisos = self.provisos.positive
+            # The variance is monotone in an affine delay, so it is enough to look at the ends.
+            provisos[first:] = [each.xreplace({r: end}) for each in provisos[first:] for end in (low, high)]
+            total.append(self._at(factor, {t: self._now}) * definite_integral(inner, r, low, high))
+        for times, terms in by_times.items():
+            states = {t: self._now} | {time: self._state() for time in times}
+            along = [self._at(term, states) for term in terms]
+            self.parts += [] if times else along
+            total.append(self._in_order(sp.Add(*along), states, [], list(times)))
+        return sp.Add(*total)
+
+    def generator(self) -> Vector:
+        """E[f] for each equation, as a branched function of t and x."""
+        inside, outside = dict(zip(self.equation.x, self._now)), dict(zip(self._now, self.equation.x))
+        try:
+            means = [self._mean(branched(f).xreplace(inside)) for f in self.equation.generator]
+        except ProblemError as unsupported:
+            raise NoRule(str(unsupported)) from None
+        self.provisos.positive = [each.xreplace(outside) for each in self.provisos.positive]
+        self.parts = [
+            part.xreplace(outside)
+            for part in self.parts
+            if part.free_symbols <= {t, *self._now, *self.equation.parameters}
+        ]
+        return tuple(rebound(mean.xreplace(outside)) for mean in means)
+
+    def local(self) -> Vector:
+        """∂u/∂t + Lu for each equation."""
+        return tuple(_local_part(self.equation, u) for u in self._fields[0][: self.equation.m])
+
+
+def displayed_pde(equation: Equation) -> list[sp.Eq]:
+    """The PDE in an unknown u, with the generator as the user wrote it."""
+    names = ["u"] if equation.m == 1 else [f"u_{i}" for i in range(equation.m)]
+    unknowns = [sp.Function(name, real=True)(t, *equation.x) for name in names]
+    sides = [
+        unbranched(_local_part(equation, u)) + (E(f) if later_times(f) else f)
+        for u, f in zip(unknowns, equation.generator)
+    ]
+    return [sp.Eq(side, 0, evaluate=False) for side in sides]

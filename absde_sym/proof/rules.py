@@ -1,0 +1,142 @@
+"""Closed forms for Gaussian expectations and for integrals over a delay. The rest stays an `Integral`."""
+
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+
+from ..language.branches import Branch
+from .growth import is_tame
+from .terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
+
+Pair = tuple[sp.Expr, sp.Expr]
+"""The real and imaginary parts of a number. Pairs keep every result in real functions."""
+
+
+@dataclass
+class Provisos:
+    """What must hold for the expectations taken so far to exist."""
+
+    positive: list[sp.Expr] = field(default_factory=list)
+    """Each of these must be positive, or a Gaussian integral diverges."""
+    unbounded: list[sp.Expr] = field(default_factory=list)
+    """Integrands whose growth no rule bounds."""
+
+
+def _times(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def _inverse(a: Pair) -> Pair:
+    return (
+        (1 / a[0], ZERO) if a[1] == 0 else (a[0] / (a[0] ** 2 + a[1] ** 2), -a[1] / (a[0] ** 2 + a[1] ** 2))
+    )
+
+
+def _quadratic(term: Term, v: sp.Symbol) -> list[Pair]:
+    """The complex coefficients of exponent + i·phase."""
+    return list(zip(coefficients(term.exponent, v, 2) or (), coefficients(term.phase, v, 2) or ()))
+
+
+def _real_part(factor: Pair, exponent: Pair) -> sp.Expr:
+    """Re[factor·exp(exponent)]."""
+    return sp.exp(exponent[0]) * (factor[0] * sp.cos(exponent[1]) - factor[1] * sp.sin(exponent[1]))
+
+
+def _smooth_rule(term: Term, w: sp.Symbol) -> sp.Expr:
+    """E[w**n·exp(c + b·w + a·w²)] = √s·exp(c + b²s/2)·E[N(b·s, s)**n], with s = 1/(1 - 2a)."""
+    c, b, a = _quadratic(term, w)
+    precision = (1 - 2 * a[0], -2 * a[1])
+    variance = _inverse(precision)
+    mean = _times(b, variance)
+    before, moment = (ZERO, ZERO), (ONE, ZERO)
+    for n in range(term.power):
+        first, second = _times(mean, moment), _times(variance, before)
+        before, moment = (
+            moment,
+            (sp.expand_mul(first[0] + n * second[0]), sp.expand_mul(first[1] + n * second[1])),
+        )
+    gain = _times(b, mean)
+    size = (
+        precision[0] ** -sp.S.Half
+        if a[1] == 0
+        else (precision[0] ** 2 + precision[1] ** 2) ** sp.Rational(-1, 4)
+    )
+    turn = -sp.atan(precision[1] / precision[0]) / 2
+    return size * _real_part(moment, (c[0] + gain[0] / 2, c[1] + gain[1] / 2 + turn))
+
+
+def _erf_rule(term: Term, w: sp.Symbol) -> sp.Expr | None:
+    """The same with a real exponent, on an interval or times erf of an affine argument.
+
+    The exponential tilts w to N(b·s, s). Each factor w is one derivative with respect to b.
+    """
+    (c, phase), (b, wave), (a, chirp) = _quadratic(term, w)
+    if wave != 0 or chirp != 0:
+        return None
+    tilt, variance = sp.Dummy(real=True), 1 / (1 - 2 * a)
+    low, high = term.ends()
+    if term.other == 1:
+        tails = [
+            side if end is None else sp.erf((tilt * variance - end) / sp.sqrt(2 * variance))
+            for end, side in ((low, 1), (high, -1))
+        ]
+        mass = (tails[0] - tails[1]) / sp.S(2)
+    elif (
+        isinstance(term.other, sp.erf)
+        and low is high is None
+        and (line := coefficients(term.other.args[0], w, 1))
+    ):
+        mass = sp.erf((line[0] + line[1] * tilt * variance) / sp.sqrt(1 + 2 * line[1] ** 2 * variance))
+    else:
+        return None
+    value = (sp.exp(c + tilt**2 * variance / 2) * mass).diff(tilt, term.power).xreplace({tilt: b})
+    value *= sp.sqrt(variance) * sp.cos(phase)
+    return value if low is None or high is None else Branch(sp.expand_mul(high - low), value, 0)
+
+
+def gaussian_mean(expr: sp.Expr, w: sp.Symbol, provisos: Provisos) -> sp.Expr:
+    """E[expr] for a standard normal `w`."""
+    total = []
+    for term, coefficient in decompose(expr, w).items():
+        curvature = _quadratic(term, w)[2][0]
+        if not (1 - 2 * curvature).is_positive:
+            provisos.positive.append(1 - 2 * curvature)
+        smooth = term.other == 1 and not term.lower and not term.upper
+        value = _smooth_rule(term, w) if smooth else _erf_rule(term, w)
+        if value is None:
+            if not is_tame(term.other, w):
+                provisos.unbounded.append(term.other)
+            value = sp.Integral(term.expr(w) * sp.exp(-(w**2) / 2), (w, -sp.oo, sp.oo)) / sp.sqrt(2 * sp.pi)
+        total.append(coefficient * value)
+    return sp.Add(*total)
+
+
+def _antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
+    """Of r**n·exp(c + b·r): exp(c + b·r)·Σ (-1)**k·n!/(n - k)!·r**(n - k)/b**(k + 1), unless b = 0."""
+    c, b, a = _quadratic(term, r)
+    if a != (0, 0) or term.other != 1:
+        return None
+    n = term.power
+    flat = _real_part((r ** (n + 1) / (n + 1), ZERO), c)
+    if b == (0, 0):
+        return flat
+    inverse, factor, total = _inverse(b), (ONE, ZERO), (ZERO, ZERO)
+    for k in range(n + 1):
+        factor, weight = _times(factor, inverse), (-1) ** k * sp.ff(n, k) * r ** (n - k)
+        total = (total[0] + weight * factor[0], total[1] + weight * factor[1])
+    return Branch(b[0] ** 2 + b[1] ** 2, _real_part(total, (c[0] + b[0] * r, c[1] + b[1] * r)), flat)
+
+
+def definite_integral(expr: sp.Expr, r: sp.Symbol, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """The integral of `expr` over `r` between finite limits."""
+    total = []
+    for term, coefficient in decompose(expr, r).items():
+        primitive = _antiderivative(replace(term, lower=frozenset(), upper=frozenset()), r)
+        if primitive is None:
+            total.append(coefficient * sp.Integral(term.expr(r), (r, start, end)))
+            continue
+        low, high = term.ends()
+        limits = [limit if low is None else larger(limit, low) for limit in (start, end)]
+        limits = [limit if high is None else smaller(limit, high) for limit in limits]
+        total.append(coefficient * (primitive.xreplace({r: limits[1]}) - primitive.xreplace({r: limits[0]})))
+    return sp.Add(*total)

@@ -1,0 +1,163 @@
+"""Conditional expectations over the state's transition, in closed form where a rule applies."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from ..language.branches import Branch, branched, on_side, switches, unbranched
+from ..language.equation import Equation, Vector
+from ..language.state import AffineState, affine_state
+from ..language.symbols import t
+from .rules import Provisos, definite_integral, gaussian_mean
+
+
+class NoRule(Exception):
+    """An expectation can be neither evaluated nor written as a Gaussian integral."""
+
+
+@dataclass(frozen=True)
+class _Draw:
+    """A later state in standard normal `noises`. Standard deviations stay named, so that their sign is known."""
+
+    state: list[sp.Expr]
+    noises: list[sp.Symbol]
+    deviations: dict[sp.Symbol, sp.Expr]
+
+
+def _moments(state: AffineState, start: sp.Expr, end: sp.Expr) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]:
+    """M, c and C such that V(end), given V(start), is normal with mean M·V + c and covariance C."""
+    r, inner = sp.Dummy(real=True), sp.Dummy(real=True)
+    slope, offset, noise = (
+        m.applyfunc(branched).xreplace({t: r}) for m in (state.slope, state.offset, state.noise)
+    )
+    if slope.is_diagonal():
+        flow = sp.diag(
+            *(sp.exp(definite_integral(a.xreplace({r: inner}), inner, r, end)) for a in slope.diagonal())
+        )
+    else:
+        flow = (
+            (slope * inner)
+            .exp()
+            .applyfunc(lambda e: sp.expand_complex(e) if e.has(sp.I) else e)
+            .xreplace({inner: end - r})
+        )
+        if flow.has(sp.I, sp.re, sp.im):
+            raise NoRule(
+                f"the exponential of the drift matrix {state.slope.tolist()} has no real closed form"
+            )
+    mean, covariance = (
+        m.applyfunc(lambda e: definite_integral(e, r, start, end))
+        for m in (flow * offset, flow * noise * noise.T * flow.T)
+    )
+    return flow.xreplace({r: start}), mean.applyfunc(sp.expand_mul), covariance.applyfunc(sp.expand_mul)
+
+
+def _draw(state: AffineState, x: Vector, start: sp.Expr, end: sp.Expr) -> _Draw:
+    d = len(x)
+    flow, mean, covariance = _moments(state, start, end)
+    noises, root, deviations = [sp.Dummy("w", real=True) for _ in x], sp.zeros(d), {}
+    for j in range(d):
+        name = sp.Dummy("s", positive=True)
+        variance = (covariance[j, j] - sum(root[j, k] ** 2 for k in range(j))).xreplace(deviations)
+        root[j, j], deviations[name] = name, sp.sqrt(sp.factor_terms(sp.expand_mul(variance)))
+        for i in range(j + 1, d):
+            root[i, j] = (covariance[i, j] - sum(root[i, k] * root[j, k] for k in range(j))) / name
+    if d > 1 and state.slope.is_zero_matrix:
+        name = sp.Dummy("s", positive=True)
+        root, deviations = state.noise * name, {name: sp.sqrt(sp.expand_mul(end - start))}
+    v = (
+        flow * sp.Matrix([sp.log(c) if log else c for c, log in zip(x, state.logs)])
+        + mean
+        + root * sp.Matrix(noises)
+    )
+    later = [sp.exp(c) if log else c for c, log in zip(v, state.logs)]
+    return _Draw(later, noises, {name: branched(value) for name, value in deviations.items()})
+
+
+def _polynomial_mean(
+    equation: Equation, expr: sp.Expr, later: sp.Symbol, now: sp.Symbol, span: sp.Expr
+) -> sp.Expr:
+    """Where L maps polynomials to polynomials of no higher degree, exp(span·L) is a matrix exponential."""
+    drift, variance = (
+        equation.drift[0].xreplace({equation.x[0]: later}),
+        (equation.diffusion[0] ** 2).xreplace({equation.x[0]: later}),
+    )
+    if expr.is_polynomial(later) and not sp.Tuple(drift, variance).has(t):
+        size = sp.degree(expr, later) + 1
+        images = [
+            sp.expand(drift * (later**k).diff(later) + variance * (later**k).diff(later, 2) / 2)
+            for k in range(size)
+        ]
+        if all(image.is_polynomial(later) and sp.degree(image, later) < size for image in images):
+            clock = sp.Dummy(positive=True)
+            flow = (
+                (sp.Matrix(size, size, lambda i, k: images[k].coeff(later, i)) * clock)
+                .exp()
+                .xreplace({clock: span})
+            )
+            given = sp.Matrix(sp.Poly(expr, later).all_coeffs()[::-1])
+            return sp.Add(*(c * now**k for k, c in enumerate(flow * given)))
+    raise NoRule(
+        "this state has no Gaussian transition, and only polynomial moments of a polynomial diffusion have a rule"
+    )
+
+
+def conditional_mean(
+    equation: Equation,
+    expr: sp.Expr,
+    later: Vector,
+    now: Vector,
+    span: tuple[sp.Expr, sp.Expr],
+    provisos: Provisos,
+) -> sp.Expr:
+    """E[expr], where `later` are the symbols of the state at the end of `span` and `now` at its start."""
+    state = affine_state(equation)
+    if not expr.has(*later):
+        return expr
+    if state is None:
+        return _polynomial_mean(equation, expr, later[0], now[0], span[1] - span[0])
+    draw, own = _draw(state, now, *span), Provisos(unbounded=provisos.unbounded)
+    expr = expr.xreplace(dict(zip(later, draw.state)))
+    for noise in reversed(draw.noises):
+        expr = gaussian_mean(expr, noise, own)
+    provisos.positive += [each.xreplace(draw.deviations) for each in own.positive]
+    return expr.xreplace(draw.deviations)
+
+
+def conditional_shortfall(
+    equation: Equation,
+    loss: sp.Expr,
+    level: sp.Expr,
+    later: Vector,
+    now: Vector,
+    end: sp.Expr,
+    provisos: Provisos,
+) -> sp.Expr:
+    """For a loss that is monotone in the noise, the larger of the means of its two tails."""
+    state = affine_state(equation)
+    if not loss.has(*later):
+        return loss
+    if level == 0:
+        return conditional_mean(equation, loss, later, now, (t, end), provisos)
+    for key in switches([loss]):
+        if not key.has(*later):
+            sides = (on_side(loss, key, side) for side in (True, False))
+            tie = loss.xreplace({b: b.args[2] for b in loss.atoms(Branch) if (b.args[0] / key).is_number})
+            above, below, at = (
+                conditional_shortfall(equation, e, level, later, now, end, provisos) for e in (*sides, tie)
+            )
+            return Branch(key, above, Branch(-key, below, at))
+    if state is not None:
+        draw, own = _draw(state, now, t, end), Provisos(unbounded=provisos.unbounded)
+        (w,), moved = draw.noises, loss.xreplace(dict(zip(later, draw.state)))
+        slope = sp.factor_terms(moved.diff(w)).as_independent(w, as_Add=False)[1]
+        if not moved.has(Branch) and (slope.is_nonnegative or slope.is_nonpositive):
+            quantile = sp.sqrt(2) * sp.erfinv(2 * level - 1)
+            right, left = (
+                gaussian_mean(Branch(side * w - quantile, moved, 0), w, own) / (1 - level) for side in (1, -1)
+            )
+            provisos.positive += [each.xreplace(draw.deviations) for each in own.positive]
+            return Branch(sp.expand_mul(right - left), right, left).xreplace(draw.deviations)
+    raise NoRule(
+        f"CVaR has a rule only for a loss that is monotone in a Gaussian noise, and {unbranched(loss)} may not be"
+    )

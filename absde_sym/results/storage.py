@@ -1,0 +1,138 @@
+"""The saved form of a solution: a NumPy archive of float arrays and one JSON header."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..engine.chart import SHAPES, Chart
+from ..engine.dense import Dense
+from ..engine.grid import Grid
+from ..engine.model import Array
+from ..errors import ProblemError
+from .files import atomic
+from .solution import Solution
+
+FORMAT = "absde_sym.solution"
+VERSION = 1
+_CHART = ("anchor", "scale", "offset", "matrix")
+
+
+def save_solution(solution: Solution, path: str | PathLike[str]) -> None:
+    dense, estimate = solution.dense, solution.error_estimate
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": solution.name,
+        "description": solution.description,
+        "parameters": solution.parameters,
+        "T": solution.T,
+        "stats": solution.stats,
+        "warnings": solution.warnings,
+        "shapes": dense.chart.shapes,
+        "order": dense.order,
+        "stride": dense.stride,
+    }
+    arrays: dict[str, Any] = {name: getattr(dense.chart, name) for name in _CHART}
+    arrays |= {
+        "origin": dense.grid.origin,
+        "spacing": dense.grid.spacing,
+        "edges": dense.edges,
+        "nodes": dense.nodes,
+    }
+    arrays |= {
+        "values": dense.values,
+        "region": solution.bounds,
+        "x0": solution.start,
+        "dynamics": solution.dynamics,
+    }
+    if solution.errors is not None:
+        arrays |= {"errors": solution.errors, "error_estimate": estimate}
+    with atomic(path) as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Solution:
+    d, order, stride = len(header["shapes"]), int(header["order"]), int(header["stride"])
+
+    def read(name: str, *shape: int | None, finite: bool = True) -> Array:
+        array = archive[name]
+        fits = array.ndim == len(shape) and all(
+            n == wanted or (wanted is None and n) for n, wanted in zip(array.shape, shape)
+        )
+        if array.dtype.kind != "f" or not fits or (finite and not np.isfinite(array).all()):
+            raise ValueError(f"its array {name} has the wrong type, shape or values")
+        return array
+
+    edges, nodes = read("edges", None), read("nodes", None)
+    values = read("values", (len(edges) - 2) * stride + len(nodes), *[None] * (d + 1))
+    if not (
+        set(header["shapes"]) <= set(SHAPES)
+        and 1 <= d <= 3
+        and 2 <= order <= 16
+        and values.shape[1] % (d + 1) == 0
+    ):
+        raise ValueError("its header does not match its arrays")
+    chart = Chart(
+        tuple(header["shapes"]), *(read(name, d) for name in _CHART[:3]), matrix=read("matrix", d, d)
+    )
+    grid = Grid(tuple(read("origin", d).tolist()), tuple(read("spacing", d).tolist()), values.shape[2:])
+    controlled = "tol" in header["stats"]
+    return Solution(
+        dense=Dense(chart, grid, order, edges, nodes, stride, values),
+        bounds=read("region", 2, d),
+        dynamics=read("dynamics", d + 1, *[None] * (d + 1)),
+        errors=read("errors", len(edges), 2, finite=False) if controlled else None,
+        start=read("x0", d),
+        T=float(header["T"]),
+        error_estimate=float(read("error_estimate", finite=False)) if controlled else None,
+        stats=dict(header["stats"]),
+        warnings=tuple(header["warnings"]),
+        name=header["name"],
+        parameters=dict(header["parameters"]),
+        description=str(header["description"]),
+    )
+
+
+def load_solution(path: str | PathLike[str]) -> Solution:
+    """Read what `Solution.save` wrote. Nothing in the file is unpickled or evaluated."""
+    foreign = ProblemError(
+        f"{path} is not a saved solution. Load a file that Solution.save or absde solve --output wrote."
+    )
+    try:
+        with open(path, "rb") as file:
+            if file.read(2) != b"PK":
+                raise foreign
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                header = json.loads(bytes(archive["header"])) if "header" in archive else None
+                if not isinstance(header, dict) or header.get("format") != FORMAT:
+                    raise foreign
+                if header["version"] > VERSION:
+                    raise ProblemError(
+                        f"{path} has format version {header['version']}, which is newer than this release's {VERSION}. "
+                        "Upgrade absde_sym to read it."
+                    )
+                return _assemble(header, archive)
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as fault:
+        raise ProblemError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
+    except ProblemError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        KeyError,
+        TypeError,
+        ValueError,
+        MemoryError,
+        RuntimeError,
+    ) as fault:
+        raise ProblemError(
+            f"{path} is truncated or damaged ({fault}). Copy it again, or solve and save again."
+        ) from None

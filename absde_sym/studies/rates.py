@@ -1,0 +1,183 @@
+"""`convergence`: the θ-scheme's errors at (0, x0) against the number of steps, and their fitted rates."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..engine.model import Array
+from ..engine.outcome import Progress
+from ..engine.theta import ThetaScheme
+from ..errors import ProblemError, RefutedError, warn_accuracy
+from ..kernels.kernel import Kernel, Signature
+from ..language.branches import branched
+from ..language.problem import Problem, check_is_problem
+from ..proof.verdict import Verdict
+from ..proof.verifying import DEFAULT_TIMEOUT, verify
+from ..results.solution import Solution
+from ..results.tables import Table
+from ..solving import solve_quietly
+from .report import Report
+from .running import run_all
+
+_DEFAULT_STEPS = ((28, 44, 60, 76, 92), (10, 14, 20, 28), (4, 6, 8, 12))
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Series:
+    """The errors of one θ: the largest over the components. A rate is NaN if the errors are only rounding."""
+
+    theta: tuple[float, float, float]
+    order: int
+    y_errors: tuple[float, ...]
+    z_errors: tuple[float, ...]
+    y_rate: float
+    z_rate: float
+
+    @property
+    def label(self) -> str:
+        return f"({', '.join(f'{each:g}' for each in self.theta)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence(Report):
+    """One `Series` for each θ. The properties give the first. `reference` is "exact" or "finer solution"."""
+
+    name: str | None
+    steps: tuple[int, ...]
+    series: tuple[Series, ...]
+    reference: str
+    verdict: Verdict | None
+    note: str
+    warnings: tuple[str, ...]
+
+    @property
+    def y_errors(self) -> tuple[float, ...]:
+        return self.series[0].y_errors
+
+    @property
+    def z_errors(self) -> tuple[float, ...]:
+        return self.series[0].z_errors
+
+    @property
+    def y_rate(self) -> float:
+        return self.series[0].y_rate
+
+    @property
+    def z_rate(self) -> float:
+        return self.series[0].z_rate
+
+    def table(self) -> Table:
+        several = len(self.series) > 1
+        header = [f"{letter} error{f', θ = {s.label}' * several}" for s in self.series for letter in "YZ"]
+        columns = [errors for s in self.series for errors in (s.y_errors, s.z_errors)]
+        rows = [[str(n), *(f"{column[i]:.3e}" for column in columns)] for i, n in enumerate(self.steps)]
+        rates = [
+            "n/a" if np.isnan(rate) else f"{rate:.3f}" for s in self.series for rate in (s.y_rate, s.z_rate)
+        ]
+        title = (self.name or "Convergence") + f", θ = {self.series[0].label}" * (not several)
+        return Table(title, ["steps", *header], [*rows, ["rate", *rates]], (self.note, *self.warnings))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "steps": self.steps,
+            "series": [vars(series) for series in self.series],
+            "reference": self.reference,
+            "verdict": None if self.verdict is None else self.verdict.to_dict(),
+            "warnings": self.warnings,
+        }
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the errors, with reference slopes."""
+        from ..results.plots import plot_convergence
+
+        return plot_convergence(self)
+
+
+def _exact_start(problem: Problem) -> Array:
+    equation = problem._equation
+    u = tuple(map(branched, equation.exact or ()))
+    kernel = Kernel(
+        [*u, *equation.z_of(u)], Signature(equation.parameters, space=equation.x), "exact solution"
+    )
+    with np.errstate(all="ignore"):
+        return kernel.given(list(map(float, problem._values))).at(
+            0.0, *(problem._number(x0, "x0") for x0 in equation.x0)
+        )
+
+
+def _start(solution: Solution) -> Array:
+    return np.array(list(solution.labelled().values()))
+
+
+def _rate(steps: tuple[int, ...], errors: Array, floor: float) -> float:
+    usable = errors > floor
+    if usable.sum() < 2:
+        return float("nan")
+    return -float(np.polyfit(np.log(np.array(steps)[usable]), np.log(errors[usable]), 1)[0])
+
+
+def _schemes(steps: Iterable[int], theta: Any) -> list[list[ThetaScheme]]:
+    if not isinstance(steps, Iterable) or not (counts := list(steps)):
+        raise ProblemError(f"steps must be a list of step counts, such as [20, 40, 80], not {steps!r}.")
+    several = isinstance(theta, Iterable) and len(theta := list(theta)) > 0 and isinstance(theta[0], Iterable)
+    rows = [{ThetaScheme(each, n, keep="start") for n in counts} for each in (theta if several else [theta])]
+    return [sorted(row, key=lambda scheme: scheme.steps) for row in rows]
+
+
+def convergence(
+    problem: Problem,
+    steps: Iterable[int] | None = None,
+    theta: Any = (0.5, 0.5, 0.5),
+    *,
+    executor: Any = None,
+    force: bool = False,
+    timeout: float = DEFAULT_TIMEOUT,
+    max_memory: float = 4.0,
+    progress: Progress | None = None,
+) -> Convergence:
+    """Errors of Y(0) and Z(0) for each number of `steps`, and their rates. `theta` is a triple or a list of them.
+
+    `exact` is verified first, within `timeout` seconds, and a refuted one is a `ProblemError` unless
+    `force`. Without `exact`, the errors are measured against a finer solution.
+    """
+    check_is_problem(problem)
+    schemes = _schemes(_DEFAULT_STEPS[problem.d - 1] if steps is None else steps, theta)
+    verdict = None if problem.exact is None else verify(problem, timeout=timeout)
+    if verdict is not None and verdict.status == "refuted" and not force:
+        raise RefutedError(
+            f"The exact solution is refuted: {verdict.reason} Correct it, or go on with force=True (--force)."
+        )
+    task = partial(solve_quietly, problem, max_memory=max_memory)
+    solutions = []
+    for result in run_all(
+        task, [scheme for row in schemes for scheme in row], executor, progress, "convergence"
+    ):
+        if isinstance(result, BaseException):
+            raise result
+        solutions.append(result)
+    values = np.array([_start(solution) for solution in solutions]).reshape(len(schemes), len(schemes[0]), -1)
+    doubts = list(dict.fromkeys(message for solution in solutions for message in solution.warnings))
+    floor = _ROUNDING * max(1.0, np.abs(values).max())
+    if verdict is not None:
+        target, note = _exact_start(problem), f"Errors are against the exact solution ({verdict.status})."
+    else:
+        change = np.abs(values[:, -1] - values[:, 0]).max(axis=1).min() / max(1.0, np.abs(values).max())
+        tol = float(np.clip(change / 2000, 1e-10, 1e-5))
+        finer = solve_quietly(problem, tol=tol, max_memory=max_memory, progress=progress)
+        target, doubts = _start(finer), [*doubts, *finer.warnings]
+        floor = max(floor, (finer.error_estimate or 0) * max(1.0, np.abs(target).max()))
+        note = f"There is no exact solution: errors are against a finer solution, good to {finer.error_estimate:.0e}."
+    counts, series = tuple(scheme.steps for scheme in schemes[0]), []
+    for (scheme, *_), gaps in zip(schemes, np.abs(values - target)):
+        y, z = gaps[:, : problem.m].max(axis=1), gaps[:, problem.m :].max(axis=1)
+        rates = _rate(counts, y, floor), _rate(counts, z, floor)
+        series.append(Series(scheme.theta, scheme.order, tuple(y.tolist()), tuple(z.tolist()), *rates))
+    for message in doubts:
+        warn_accuracy(message)
+    reference = "finer solution" if verdict is None else "exact"
+    return Convergence(problem.name, counts, tuple(series), reference, verdict, note, tuple(doubts))

@@ -1,0 +1,185 @@
+"""`sweep`: solve a problem at every combination of some parameter values."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..engine.outcome import Progress
+from ..engine.theta import ThetaScheme
+from ..errors import ProblemError, SolverError, require, warn_accuracy
+from ..language.problem import Problem, check_is_problem
+from ..results.solution import Solution
+from ..results.tables import Table
+from ..solving import read_options, solve_quietly
+from .report import Report
+from .running import run_all
+
+MAX_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination: its `solution`, or the `error` that stopped it. Asking a failed point for a value raises."""
+
+    parameters: dict[str, float]
+    solution: Solution | None
+    error: str | None = None
+
+    def _solved(self) -> Solution:
+        if self.solution is None:
+            raise SolverError(f"The point {self.parameters} failed. {self.error}")
+        return self.solution
+
+    @property
+    def y0(self) -> Any:
+        return self._solved().y0
+
+    @property
+    def z0(self) -> Any:
+        return self._solved().z0
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Report):
+    """A sequence of points, in which the last parameter varies fastest."""
+
+    name: str | None
+    values: dict[str, list[float]]
+    points: tuple[Point, ...]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self.points)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.points[index]
+
+    @property
+    def failures(self) -> list[Point]:
+        return [point for point in self if point.solution is None]
+
+    def table(self) -> Table:
+        names = next((list(point.solution.labelled()) for point in self if point.solution), [])
+        rows = []
+        for point in self:
+            solution = point.solution
+            cells = solution.shown().values() if solution else [""] * len(names)
+            status = (" ".join(solution.warnings) or "ok") if solution else f"failed: {point.error}"
+            rows.append([*(f"{value:.12g}" for value in point.parameters.values()), *cells, status])
+        return Table(self.name or "Sweep", [*self.values, *names, "status"], rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [
+            {
+                **(point.solution.to_dict() if point.solution else {}),
+                "parameters": point.parameters,
+                "error": point.error,
+            }
+            for point in self
+        ]
+        return {"name": self.name, "points": points}
+
+    def to_xarray(self) -> Any:
+        """y0, z0, the error estimate and any error over the parameters. A failed point is NaN."""
+        xarray, names = require("xarray", "xarray"), list(self.values)
+        shape = tuple(map(len, self.values.values()))
+        variables: dict[str, Any] = {
+            "error": (names, np.reshape([point.error or "" for point in self], shape))
+        }
+        solved = next((point.solution for point in self if point.solution), None)
+        for quantity in "y0", "z0", "error_estimate":
+            blank = np.full(np.shape(getattr(solved, quantity, None)), np.nan)
+            data = np.array([getattr(point.solution, quantity, blank) for point in self], dtype=float)
+            variables[quantity] = (
+                [*names, *("equation", "noise")[: blank.ndim]],
+                data.reshape(*shape, *blank.shape),
+            )
+        return xarray.Dataset(variables, self.values, {"name": self.name or ""})
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of Y(0) and Z(0) against the first parameter."""
+        from ..results.plots import plot_sweep
+
+        return plot_sweep(self)
+
+
+def _solve_at(
+    problem: Problem, options: dict[str, Any], keep_dense: bool, values: dict[str, Any]
+) -> Solution:
+    solution = solve_quietly(problem.with_parameters(values), **options)
+    if keep_dense:
+        return solution
+    return replace(
+        solution,
+        dense=solution.dense.at_start(),
+        errors=None if solution.errors is None else solution.errors[[-1, -1]],
+    )
+
+
+def _axes(problem: Problem, values: Mapping[Any, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(values, Mapping) or not values:
+        raise ProblemError("A sweep needs the values to try, as {symbol: [values]}.")
+    axes = {}
+    for key, given in values.items():
+        name = problem._parameter(key).name
+        axes[name] = (
+            list(islice(given, MAX_POINTS + 1))
+            if isinstance(given, Iterable) and not isinstance(given, str)
+            else []
+        )
+        try:
+            usable = [float(value) for value in axes[name]]
+        except (TypeError, ValueError):
+            usable = []
+        if not usable:
+            raise ProblemError(f"The values of {name} must be a list of numbers, not {given!r}.")
+    if prod(map(len, axes.values())) > MAX_POINTS:
+        raise ProblemError(f"The sweep has more than the limit of {MAX_POINTS} points. Use fewer values.")
+    return axes
+
+
+def sweep(
+    problem: Problem,
+    values: Mapping[Any, Iterable[Any]],
+    executor: Any = None,
+    *,
+    scheme: ThetaScheme | None = None,
+    keep_dense: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve at each combination of `values`, {symbol or name: values}. The other options are those of `solve`.
+
+    `executor` is any `concurrent.futures.Executor`, or a Dask client; each worker compiles once. A
+    point that fails is reported and the others are kept. Each solution holds only t = 0, unless `keep_dense`.
+    """
+    check_is_problem(problem)
+    axes, options = _axes(problem, values), {"scheme": scheme, **options}
+    read_options(problem, **options)
+    combinations = [dict(zip(axes, combination)) for combination in product(*axes.values())]
+    results = run_all(
+        partial(_solve_at, problem, options, keep_dense), combinations, executor, progress, "sweep"
+    )
+    points = []
+    for combination, result in zip(combinations, results):
+        parameters = {name: float(value) for name, value in combination.items()}
+        points.append(
+            Point(parameters, result)
+            if isinstance(result, Solution)
+            else Point(parameters, None, f"{type(result).__name__}: {result}")
+        )
+    troubled = [point for point in points if point.solution is None or point.solution.warnings]
+    if troubled:
+        first = troubled[0]
+        cause = first.solution.warnings[0] if first.solution else first.error
+        warn_accuracy(
+            f"{len(troubled)} of {len(points)} points failed or are doubtful. At {first.parameters}: {cause}"
+        )
+    return Sweep(problem.name, {name: list(map(float, axis)) for name, axis in axes.items()}, tuple(points))

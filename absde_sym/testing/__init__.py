@@ -1,0 +1,25 @@
+"""Assertions and Hypothesis strategies for testing problems and solvers."""
+
+from typing import TYPE_CHECKING, Any
+
+from .assertions import assert_converges, assert_solves, assert_verifies
+
+if TYPE_CHECKING:
+    from .strategies import delays, lipschitz_generators, manufactured_problems, smooth_solutions
+
+__all__ = [
+    *("assert_converges", "assert_solves", "assert_verifies"),
+    *("delays", "lipschitz_generators", "manufactured_problems", "smooth_solutions"),
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The strategies need Hypothesis, and the assertions must work without it."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ..errors import require
+
+    require("hypothesis", "testing")
+    from . import strategies
+
+    return getattr(strategies, name)
