@@ -21,10 +21,27 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    *("AccuracyWarning", "ProblemError", "SolverError"),
-    *("Problem", "t", "x", "Y", "Z", "E", "CVaR", "variables", "load_problems"),
-    *("verify", "Verdict", "manufacture"),
-    *("solve", "ThetaScheme", "Solution", "load_solution", "convergence", "sweep"),
+    "AccuracyWarning",
+    "ProblemError",
+    "SolverError",
+    "Problem",
+    "t",
+    "x",
+    "Y",
+    "Z",
+    "E",
+    "CVaR",
+    "variables",
+    "load_problems",
+    "verify",
+    "Verdict",
+    "manufacture",
+    "solve",
+    "ThetaScheme",
+    "Solution",
+    "load_solution",
+    "convergence",
+    "sweep",
 ]
 
 # Imported on use, so that `absde --help` does not wait for SymPy.

@@ -15,7 +15,6 @@ from .law import Precision
 from .march import March, Pace
 from .model import Array, Model
 from .outcome import MemoryLimitError, Outcome, Request
-from .space import Space
 from .survey import Survey
 
 WORK_LIMIT = 6e8
@@ -106,9 +105,7 @@ class _Refinement:
         pace = Pace(
             stages, tolerance, (1.2 if rough else 1) * 0.75**level, int((self.stages + 1) * 1.3**level)
         )
-        return March(
-            survey, Space(survey.frame, survey.grid(box, self.spacing), precision), pace, self.breaks
-        )
+        return March(survey, survey.space(survey.grid(box, self.spacing), precision), pace, self.breaks)
 
     def refine(self, excess: float, stuck: bool) -> None:
         """Go to the next pass. `excess` is the last estimate in units of the tolerance."""

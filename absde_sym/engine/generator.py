@@ -172,7 +172,8 @@ class Generator:
         if term.level is None:
             return (values(True) * fan.weights).sum(axis=tuple(range(-fan.axes, 0)))
         level, blended = float(term.level.at(*clocks)[0]), values(True) if kernel.rough else None
-        return shortfall(values(False), blended, fan.weights, level, order, precision.accuracy)
+        accuracy = precision.accuracy / np.maximum(self.space.relevance[fan.rows], 1e-30)
+        return shortfall(values(False), blended, fan.weights, level, order, accuracy)
 
     def _spread(self, term: Spread, clocks: Clocks) -> Row:
         grid = self.space.grid

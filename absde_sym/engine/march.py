@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -42,7 +41,6 @@ class March:
             space, self.rule.nodes, np.concatenate(breaks[: pace.stages // 2 + 1]), pace.points
         )
         self.generator = Generator(space, self.history)
-        self.relevance = reduce(np.multiply, (survey.relevance(j, xi) for j, xi in enumerate(grid.points())))
         self.jacobian: Array | None = None
         self.sweeps = self.rejected = 0
         self._blur = [
@@ -132,7 +130,9 @@ class March:
         self.history.open(time, step, fields)
         coefficients, evaluate = operator.coefficients(times[1:]), self.generator.bind(times[1:])
         # Far from the region an iteration need only stay bounded, but there it must not diverge unseen.
-        allowed = np.minimum(0.05 * self.pace.tolerance / self.relevance, 1e-3) * (1 + np.abs(y[:, None]))
+        allowed = np.minimum(0.05 * self.pace.tolerance / self.space.relevance, 1e-3) * (
+            1 + np.abs(y[:, None])
+        )
         allowed = allowed + 30 * _EPS * np.abs(y[:, None])
 
         def load(increments: Array) -> Array:
@@ -192,5 +192,7 @@ class March:
             for blur in self._blur:
                 top = blur(top)
         return float(
-            np.max(np.abs(top) * self.relevance / (self.pace.tolerance * np.maximum(size, 1) + rounding))
+            np.max(
+                np.abs(top) * self.space.relevance / (self.pace.tolerance * np.maximum(size, 1) + rounding)
+            )
         )

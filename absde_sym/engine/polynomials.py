@@ -49,7 +49,13 @@ def cell_basis(order: int) -> Array:
 
 def powers(at: Array, count: int) -> Array:
     """1, at, at**2, ... on a new last axis."""
-    return np.vander(np.ravel(at), count, increasing=True).reshape(*np.shape(at), count)
+    out = np.empty((count, np.size(at)))
+    out[0], out[1], known = 1, np.ravel(at), 2
+    while known < count:
+        more = min(known - 1, count - known)
+        np.multiply(out[1 : more + 1], out[known - 1], out=out[known : known + more])
+        known += more
+    return out.T.reshape(*np.shape(at), count)
 
 
 def cell_weights(positions: Array, order: int) -> tuple[Array, Array]:

@@ -33,22 +33,24 @@ def _bracket(loss: Array, weights: Array, share: float) -> tuple[Array, Array, A
     fraction = np.nan_to_num(np.log(share / before) / np.log(after / before), posinf=0, neginf=0).clip(0, 1)
     (top, least), (bottom, most) = node(-2), node(1)
     low, high = node(4)[0], node(-5)[0]
-    # Between two nodes the loss can exceed its largest value at a node.
-    return (
-        upper + fraction * (lower - upper),
-        low,
-        high + (high - low),
-        share * np.log(most / least) / (top - bottom),
-    )
+    guess, density = upper + fraction * (lower - upper), share * np.log(most / least) / (top - bottom)
+    # A tail that is a small cap around a maximum can fall between two nodes. Treat it as a parabola.
+    summit = order[:, 0].clip(1, last - 1)
+    before, here, after = (loss[rows, summit + k] for k in (-1, 0, 1))
+    bend = 2 * here - before - after
+    capped = (place <= 2) & (bend > 0) & (here >= np.maximum(before, after))
+    peak, depth = here + (after - before) ** 2 / (8 * bend), bend / 8 * (share / weights[rows, summit]) ** 2
+    high = np.where(place <= 5, np.maximum(high, here + np.abs(bend)), high)
+    return np.where(capped, peak - depth, guess), low, high, np.where(capped, share / (2 * depth), density)
 
 
 def shortfall(
-    loss: Array, blended: Array | None, weights: Array, level: float, order: int, accuracy: float
+    loss: Array, blended: Array | None, weights: Array, level: float, order: int, accuracy: Array
 ) -> Array:
     """min over q of q + E[max(loss - q, 0)]/(1 - level), for each row (Rockafellar and Uryasev's form).
 
     An error in the minimizing quantile enters only squared. `blended` is the loss with its own kinks
-    weighed for summation, if it has any.
+    weighed for summation, if it has any. Each row has its own `accuracy`.
     """
     weights, share = np.broadcast_to(weights, loss.shape), 1 - level
     if level == 0 or loss.shape[1] == 1:
@@ -69,7 +71,7 @@ def shortfall(
         gain = surplus * step / (2 * share)
         result[active] = quantile + tail / share - np.where(secant, gain, 0)
         # The secant's estimate of what is left to gain is itself good to a digit or more.
-        going = np.abs(gain) * np.where(secant & (np.abs(surplus) < 0.05 * share), 0.1, 2) > accuracy
+        going = np.abs(gain) * np.where(secant & (np.abs(surplus) < 0.05 * share), 0.1, 2) > accuracy[active]
         if not going.any():
             break
         active, low, high, last = active[going], low[going], high[going], (quantile[going], surplus[going])

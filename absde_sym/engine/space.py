@@ -16,7 +16,10 @@ from .steps import weighed
 
 
 class Space:
-    def __init__(self, frame: Frame, grid: Grid, precision: Precision) -> None:
+    """`relevance` is roughly the chance of reaching each point, which says how much an error there matters."""
+
+    def __init__(self, frame: Frame, grid: Grid, precision: Precision, relevance: Array) -> None:
+        self.relevance = relevance
         self.model, self.frame, self.grid, self.precision = frame.model, frame, grid, precision
         self.x = frame.chart.to_x(grid.points())
         self.stepper = partial(weighed, axes=grid.d, order=precision.order)

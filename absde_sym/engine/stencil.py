@@ -4,7 +4,8 @@ They are local, not spectral, so that a solution which grows by many orders of m
 domain keeps its relative accuracy everywhere.
 """
 
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from math import floor
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .grid import mirrored
 from .model import Array
 from .polynomials import cell_weights, differences, gauss_hermite
 
-_LONG = 600
+_LONG = 1500
 _BAND = 96
 
 
@@ -22,6 +23,11 @@ def along(matrix: Array, values: Array, axis: int) -> Array:
         return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
     lines = values.reshape(*values.shape[: axis + 1], -1)
     return (matrix @ lines).reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
+
+
+@lru_cache(maxsize=64)
+def _mirrored_range(start: int, stop: int, count: int) -> Array:
+    return mirrored(np.arange(start, stop), count)
 
 
 class Stencil:
@@ -34,21 +40,37 @@ class Stencil:
             axis - len(shape),
             len(shape) == 1,
         )
-        self.index = mirrored(np.arange(first, first + self.count + len(weights) - 1), self.count)
+        self.index = _mirrored_range(first, first + self.count + len(weights) - 1, self.count)
 
     def __call__(self, values: Array) -> Array:
         if not self.flat:
             return self._by_matrix(values)
-        padded, width = values.take(self.index, axis=-1), len(self.weights)
+        if values.size == self.count < 200:
+            return np.correlate(values.ravel().take(self.index), self.weights).reshape(values.shape)
         # The transform's rounding error follows the largest value, so it needs values of one size.
-        if width > _LONG and np.abs(values).max() < 100 * (1 + np.abs(values[..., self.count // 2]).min()):
+        if len(self.weights) > _LONG and np.abs(values).max() < 1e3 * (
+            1 + np.abs(values[..., self.count // 2]).min()
+        ):
             size = 1 << (len(self.index) - 1).bit_length()
-            spectrum = np.fft.rfft(padded, size) * np.fft.rfft(self.weights, size).conj()
+            spectrum = (
+                np.fft.rfft(values.take(self.index, axis=-1), size) * np.fft.rfft(self.weights, size).conj()
+            )
             return np.fft.irfft(spectrum, size)[..., : self.count]
-        if values.size == self.count:
-            return np.correlate(padded.ravel(), self.weights).reshape(values.shape)
-        joined = np.correlate(padded.ravel(), self.weights, "full")[width - 1 :]
-        return joined.reshape(padded.shape)[..., : self.count]
+        windows, toeplitz = self._blocks
+        out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)) @ toeplitz
+        return out.reshape(*values.shape[:-1], -1)[..., : self.count]
+
+    @cached_property
+    def _blocks(self) -> tuple[Array, Array]:
+        """The convolution as one matrix product: the points that each block of outputs reads, and their weights."""
+        width = len(self.weights)
+        block = 16 if width < 64 else 32 if width < 512 else 256
+        windows = self.index.take(
+            np.add.outer(np.arange(0, self.count, block), np.arange(width + block - 1)), mode="clip"
+        )
+        rows = np.zeros((block, width + block))
+        rows[:, :width] = self.weights
+        return windows, rows.ravel()[:-block].reshape(block, -1).T
 
     @cached_property
     def matrix(self) -> Array:
@@ -73,12 +95,12 @@ class Stencil:
 def gaussian_weights(shift: float, deviation: float, order: int, tail: float) -> tuple[Array, int]:
     """Weights and first offset for the mean of the values at shift + deviation·N(0, 1), in grid units."""
     if deviation >= 1.8:
-        first = int(np.floor(shift - tail * deviation))
+        first = floor(shift - tail * deviation)
         weights = np.exp(-0.5 * ((np.arange(first, shift + tail * deviation + 1) - shift) / deviation) ** 2)
         return weights / weights.sum(), first
     # Too narrow to sample: use the heat flow of the difference operator, then interpolate the shift.
     radius = min(int(order + tail * deviation), 63)
-    weights = np.fft.irfft(np.expm1(deviation**2 / 2 * second_difference_symbol(order, _ANGLES)))
+    weights = np.fft.irfft(np.expm1(deviation**2 / 2 * _sampled_symbol(order)))
     weights = np.concatenate([weights[-radius:], weights[: radius + 1]])
     weights[radius] += 1
     if not shift:
@@ -87,7 +109,9 @@ def gaussian_weights(shift: float, deviation: float, order: int, tail: float) ->
     return np.convolve(weights, moved), int(start) - radius
 
 
-_ANGLES = np.linspace(0, np.pi, 65)
+@cache
+def _sampled_symbol(order: int) -> Array:
+    return second_difference_symbol(order, np.linspace(0, np.pi, 65))
 
 
 def second_difference_symbol(order: int, angles: Array) -> Array:

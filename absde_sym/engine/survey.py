@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -109,7 +110,7 @@ class Survey:
         model, count = self.model, (24, 10, 6)[self.model.d - 1]
         spacing = (self.box[1] - self.box[0]) / count
         grid = Grid(tuple(self.box[0] + 0.43 * spacing), tuple(spacing), (count,) * model.d)
-        space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0))
+        space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0), np.ones(grid.shape))
         space.stepper = lambda switch: None
         try:
             now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
@@ -236,6 +237,10 @@ class Survey:
             )
             usable &= (sides == sides[..., :1]).all(axis=(0, 2))
         return float(np.fmax.reduce(error * weight * usable, axis=None, initial=0))
+
+    def space(self, grid: Grid, precision: Precision) -> Space:
+        relevance = reduce(np.multiply, (self.relevance(j, xi) for j, xi in enumerate(grid.points())))
+        return Space(self.frame, grid, precision, relevance)
 
     def grid(self, box: Array, spacing: Array) -> Grid:
         """A grid over `box` with a point at x0, or else with its mirror at the state's wall."""

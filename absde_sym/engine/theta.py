@@ -119,7 +119,7 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> Space:
         )
     nodes = float(np.clip(1.2 * scheme.steps**-0.25, 0.1, 0.6))
     precision = Precision(_ORDER, max(8.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
-    return Space(survey.frame, survey.grid(box, spacing), precision)
+    return survey.space(survey.grid(box, spacing), precision)
 
 
 def _too_few_steps(rate: float, model: Model, steps: int) -> list[str]:

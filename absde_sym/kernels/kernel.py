@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cache, partial
-from math import prod
+from math import isfinite, prod
 from typing import Any
 
 import numpy as np
@@ -160,7 +160,7 @@ class Kernel:
     def _checked(self, compute: Body, fixed: tuple[Any, ...]) -> Body:
         def body(*fields: Any) -> Array:
             out = compute(*fields)
-            if not np.isfinite(out).all():
+            if not isfinite(np.vdot(out, out)):
                 self._repair(out, (*fixed, *fields))
             return out
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -43,6 +44,32 @@ def _parameter_value(symbol: sp.Symbol, given: Any) -> sp.Expr:
                 "Change the value or the assumption."
             )
     return value
+
+
+def _surface(part: Vector | None, columns: int | None = None) -> Any:
+    """A part as users see it: a bare expression if it has one entry, else a tuple or a matrix."""
+    if part is None or len(part) == 1:
+        return part and part[0]
+    return sp.ImmutableMatrix(len(part) // columns, columns, part) if columns else part
+
+
+@lru_cache(maxsize=64)
+def _arguments(equation: Equation) -> str:
+    """Cached because every solution records it, and printing can take longer than solving."""
+    shown = {
+        "T": equation.T,
+        "terminal": _surface(equation.terminal),
+        "exact": _surface(equation.exact),
+        "terminal_z": _surface(equation.terminal_z, equation.d),
+        "x0": _surface(equation.x0) if any(equation.x0) else None,
+        "drift": _surface(equation.drift) if any(equation.drift) else None,
+        "diffusion": None
+        if equation.sigma == sp.eye(equation.d)
+        else _surface(equation.diffusion, equation.d),
+    }
+    return ", ".join(
+        [str(_surface(equation.generator)), *(f"{k}={v}" for k, v in shown.items() if v is not None)]
+    )
 
 
 class Problem:
@@ -118,11 +145,6 @@ class Problem:
         vars(copy).update(vars(self), name=name)
         return copy
 
-    def _surface(self, part: Vector | None, columns: int | None = None) -> Any:
-        if part is None or len(part) == 1:
-            return part and part[0]
-        return sp.ImmutableMatrix(len(part) // columns, columns, part) if columns else part
-
     @property
     def parameters(self) -> Mapping[sp.Symbol, sp.Expr]:
         return MappingProxyType(dict(zip(self._equation.parameters, self._values)))
@@ -148,31 +170,31 @@ class Problem:
 
     @property
     def generator(self) -> Any:
-        return self._surface(self._equation.generator)
+        return _surface(self._equation.generator)
 
     @property
     def exact(self) -> Any:
-        return self._surface(self._equation.exact)
+        return _surface(self._equation.exact)
 
     @property
     def terminal(self) -> Any:
-        return self._surface(self._equation.terminal or self._equation.exact)
+        return _surface(self._equation.terminal or self._equation.exact)
 
     @property
     def terminal_z(self) -> Any:
-        return self._surface(self._equation.terminal_z, self.d)
+        return _surface(self._equation.terminal_z, self.d)
 
     @property
     def x0(self) -> Any:
-        return self._surface(self._equation.x0)
+        return _surface(self._equation.x0)
 
     @property
     def drift(self) -> Any:
-        return self._surface(self._equation.drift)
+        return _surface(self._equation.drift)
 
     @property
     def diffusion(self) -> Any:
-        return self._surface(self._equation.diffusion, self.d)
+        return _surface(self._equation.diffusion, self.d)
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("A Problem is immutable. Use with_parameters(...) or build a new one.")
@@ -189,22 +211,9 @@ class Problem:
         return hash((self._equation, self._values))
 
     def __repr__(self) -> str:
-        equation = self._equation
-        plain_noise = equation.sigma == sp.eye(self.d)
-        shown = {
-            "T": self.T,
-            "terminal": self._surface(equation.terminal),
-            "exact": self.exact,
-            "terminal_z": self.terminal_z,
-            "x0": self.x0 if any(equation.x0) else None,
-            "drift": self.drift if any(equation.drift) else None,
-            "diffusion": None if plain_noise else self.diffusion,
-            "parameters": dict(self.parameters) or None,
-            "name": self.name and repr(self.name),
-        }
-        return (
-            f"Problem({self.generator}, {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)})"
-        )
+        values = ", ".join(f"{symbol}: {value}" for symbol, value in self.parameters.items())
+        extras = [f"parameters={{{values}}}"] * bool(values) + [f"name={self.name!r}"] * bool(self.name)
+        return f"Problem({', '.join([_arguments(self._equation), *extras])})"
 
     def _repr_latex_(self) -> str:
         equation = self._equation
@@ -214,7 +223,7 @@ class Problem:
 
         means = tuple(map(E, equation.generator))
         rows = [
-            rf"-dY &= {tex(self._surface(means))}\,dt - Z\,dW, \quad 0 \le {t} \le {tex(self.T)}",
+            rf"-dY &= {tex(_surface(means))}\,dt - Z\,dW, \quad 0 \le {t} \le {tex(self.T)}",
             rf"Y &= {tex(self.terminal)}, \quad t \ge {tex(self.T)}",
             rf"dX &= \left({tex(self.drift)}\right) dt + \left({tex(self.diffusion)}\right) dW, "
             rf"\quad X_0 = {tex(self.x0)}",

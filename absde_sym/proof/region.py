@@ -24,14 +24,16 @@ def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> s
 
 def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
     """Every real zero and pole of `expr`, or None if they cannot all be found for certain."""
-    carriers = [
-        variable,
-        *sorted((n for n in expr.atoms(sp.exp, sp.log) if n.has(variable)), key=sp.default_sort_key),
-    ]
     found: list[sp.Expr] = []
     for part in sp.together(expr).as_numer_denom():
+        part = (
+            sp.factor_terms(part).as_independent(variable, as_Add=False)[1]
+            if len(part.free_symbols) == 1
+            else part
+        )
         if not part.has(variable):
             continue
+        carriers = [variable, *sorted((n for n in part.atoms(sp.exp, sp.log) if n.has(variable)), key=str)]
         stand_in = sp.Dummy()
         carrier = next((c for c in carriers if not part.xreplace({c: stand_in}).has(variable)), None)
         polynomial = None if carrier is None else part.xreplace({carrier: stand_in}).as_poly(stand_in)
@@ -40,7 +42,7 @@ def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
         if polynomial.domain.is_ZZ or polynomial.domain.is_QQ:
             values = polynomial.real_roots()
         elif polynomial.degree() == 1 and polynomial.LC().is_nonzero:
-            values = [-polynomial.TC() / polynomial.LC()]
+            values = [sp.expand(-polynomial.TC() / polynomial.LC())]
         else:
             return None
         if carrier == variable:
@@ -48,7 +50,7 @@ def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
             continue
         inverse = sp.exp if isinstance(carrier, sp.log) else sp.log
         targets = [inverse(value) for value in values if inverse is sp.exp or not value.is_nonpositive]
-        for target in targets + [sp.S.Zero] * isinstance(carrier, sp.log):
+        for target in [*map(sp.expand, targets), *[sp.S.Zero] * isinstance(carrier, sp.log)]:
             inner = all_roots(carrier.args[0] - target, variable)
             if inner is None:
                 return None
@@ -69,7 +71,7 @@ class Region:
             return None
         (low, high), roots = self.spans[variable], all_roots(expr, variable)
         if roots is None or any(
-            (root - end).is_positive is None for root in roots for end in (low, high) if end.is_finite
+            (r - end).is_positive is None for r in roots for end in (low, high) if end.is_finite
         ):
             return None
         return variable, [low, *sorted(root for root in roots if low < root < high), high]

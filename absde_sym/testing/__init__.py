@@ -8,8 +8,13 @@ if TYPE_CHECKING:
     from .strategies import delays, lipschitz_generators, manufactured_problems, smooth_solutions
 
 __all__ = [
-    *("assert_converges", "assert_solves", "assert_verifies"),
-    *("delays", "lipschitz_generators", "manufactured_problems", "smooth_solutions"),
+    "assert_converges",
+    "assert_solves",
+    "assert_verifies",
+    "delays",
+    "lipschitz_generators",
+    "manufactured_problems",
+    "smooth_solutions",
 ]
 
 
