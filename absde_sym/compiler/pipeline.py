@@ -111,6 +111,7 @@ def compile_equation(equation: Equation) -> Compiled:
     ]
     after = [*y_after, *(z_after if equation.terminal_z else ())]
     rough = [s for s in switches(generator) if s.has(Value, *equation.x)]
+    has_tail = any(expr.has(CVaR) for expr in generator)
     parts = {
         "terminal": terminal,
         "terminal_z": terminal_z,
@@ -123,7 +124,8 @@ def compile_equation(equation: Equation) -> Compiled:
             explicit + (dynamics if state.affine is None else []),
             [*generator, *dynamics, *arrivals],
         ),
-        "rough_generator": bool(rough) or any(expr.has(CVaR) for expr in generator),
+        "rough_generator": bool(rough) or has_tail,
+        "moving_kinks": any(s.has(Value, t) for s in rough) or has_tail,
     }
     return Compiled(generator, planned, program, parts)
 

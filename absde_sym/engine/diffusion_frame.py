@@ -97,6 +97,14 @@ class DiffusionFrame(Frame):
         )
         return np.clip(xi, max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far))
 
+    def _boldest(self, time: Array, xi: Array, push: Array) -> Array:
+        """The speed of a pushed path. Near a wall Itô's term is singular and would pin it there, though
+        real paths escape, so it counts only where it helps the push."""
+        (drift,), volatility = self.coefficients(time, [xi])
+        own, noise = self.state.coefficients.at(time, *self.chart.to_x([xi]))
+        plain = own * volatility / noise if self.walls[0] == 0 else drift
+        return np.where(push > 0, np.fmax(drift, plain), np.fmin(drift, plain)) + push * np.abs(volatility)
+
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
         """Follow the least unlikely extreme paths: a steady push, spent over windows of several lengths."""
         spans = last / np.array([1, 4, 16, 64])[:, None, None]
@@ -105,10 +113,7 @@ class DiffusionFrame(Frame):
         xi = self._inside(box[:, 0] + 0 * (push + starts))
         ends, step = box[:, 0] + 0 * push[0], spans / 24
         for n in range(24):
-            speeds = []
-            for nudge in 0, 1e-4:
-                (drift,), volatility = self.coefficients(starts + (n + 0.5) * step, [xi + nudge])
-                speeds.append(drift + push * np.abs(volatility))
+            speeds = [self._boldest(starts + (n + 0.5) * step, xi + nudge, push) for nudge in (0, 1e-4)]
             damping = np.maximum((speeds[0] - speeds[1]) / 1e-4, 0)
             xi = self._inside(xi + step * speeds[0] / (1 + step * damping))
             ends = np.stack(

@@ -8,22 +8,18 @@ import numpy as np
 
 from ..errors import ProblemError, SolverError
 from .gaussian_law import in_turn
+from .implicit import Implicit
 from .law import Fan, Mean, Precision, Recent, span_key
 from .model import Array
-from .operator import Operator
 from .radau import over_stages, radau
 
 _MATRIX_LIMIT = 4000
 
 
 class DiffusionLaw:
-    def __init__(self, operator: Operator, precision: Precision) -> None:
-        self.operator, self.precision, self.frame, self.grid = (
-            operator,
-            precision,
-            operator.frame,
-            operator.grid,
-        )
+    def __init__(self, implicit: Implicit, precision: Precision) -> None:
+        self.implicit, self.operator, self.precision = implicit, implicit.operator, precision
+        self.frame, self.grid = self.operator.frame, self.operator.grid
         self._means, self._fans = Recent(32), Recent(8)
         self._key = partial(span_key, unit=self.frame.model.horizon, homogeneous=self.frame.homogeneous)
 
@@ -31,7 +27,7 @@ class DiffusionLaw:
         return self._means.get(self._key(start, end), lambda: self._mean(start, end))
 
     def _mean(self, start: float, end: float) -> Mean:
-        needed = np.sqrt(end - start) / self.grid.spacing[0]
+        needed = np.sqrt(end - start) / self.grid.finest
         count = int(np.clip(np.ceil(needed), 1, self.precision.substeps))
         if self.frame.homogeneous:
             steps = [self._step(start, start + (end - start) / count)] * count
@@ -45,7 +41,7 @@ class DiffusionLaw:
 
     def _step(self, start: float, end: float, depth: int = 0) -> Mean:
         rule, span, operator = radau(6), end - start, self.operator
-        solve = operator.solver(rule.shifts / span, (start + end) / 2)
+        solve = self.implicit.solver(rule.shifts / span, (start + end) / 2)
         coefficients = operator.coefficients(end - span * rule.nodes[1:] * (1 - 1e-13))
 
         def step(values: Array) -> Array:

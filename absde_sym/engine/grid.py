@@ -1,4 +1,4 @@
-"""Uniform grids, and interpolation on them."""
+"""Grids, and interpolation on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,15 +8,20 @@ import numpy as np
 
 from .model import Array
 from .polynomials import cell_weights, lagrange
+from .warp import Warp
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Points origin[j] + i·spacing[j]. Values continue as mirror images half a cell beyond each end."""
+    """Points origin[j] + i·spacing[j]. Values continue as mirror images half a cell beyond each end.
+
+    In one dimension a `warp` may stand between ξ and these uniform positions.
+    """
 
     origin: tuple[float, ...]
     spacing: tuple[float, ...]
     shape: tuple[int, ...]
+    warp: Warp = Warp()
 
     @property
     def d(self) -> int:
@@ -26,8 +31,13 @@ class Grid:
     def size(self) -> int:
         return prod(self.shape)
 
+    @property
+    def finest(self) -> float:
+        """The least distance in ξ between neighbours."""
+        return min(self.spacing) / self.warp.steepest
+
     def axis(self, j: int) -> Array:
-        return self.origin[j] + self.spacing[j] * np.arange(self.shape[j])
+        return self.warp.inverse(self.origin[j] + self.spacing[j] * np.arange(self.shape[j]))
 
     def points(self) -> list[Array]:
         """The axes, shaped to broadcast against each other."""
@@ -35,7 +45,7 @@ class Grid:
 
     def index(self, j: int, coordinate: Array) -> Array:
         """A coordinate on axis j in grid units."""
-        return (coordinate - self.origin[j]) / self.spacing[j]
+        return (self.warp(coordinate) - self.origin[j]) / self.spacing[j]
 
     def window(self, box: Array, margin: int) -> tuple["Grid", tuple[slice, ...]]:
         """The part that covers `box` (rows: low, high) with `margin` more points, and its slices."""
@@ -45,7 +55,7 @@ class Grid:
         ]
         origin = tuple(o + h * i for o, h, i in zip(self.origin, self.spacing, starts))
         shape = tuple(stop - start for start, stop in zip(starts, stops))
-        return Grid(origin, self.spacing, shape), tuple(map(slice, starts, stops))
+        return Grid(origin, self.spacing, shape, self.warp), tuple(map(slice, starts, stops))
 
 
 def mirrored(index: Array, count: int) -> Array:

@@ -17,6 +17,7 @@ from .stencil import Stencil, gaussian_weights
 from .survey import Survey
 
 _EPS = float(np.finfo(float).eps)
+_SHORTEST = 1e-13
 _NUDGE = 2e-13
 """Stages stay this fraction of T inside their slab, to see a jump at its edge from the right side."""
 
@@ -43,6 +44,7 @@ class March:
         self.generator = Generator(space, self.history)
         self.jacobian: Array | None = None
         self.sweeps = self.rejected = 0
+        self._crowding = grid.warp.slope(grid.axis(0)) if grid.warp else 1.0
         self._blur = [
             Stencil(*gaussian_weights(0.0, max(0.3 * width / h, 1.8), 0, 6), grid.shape, j)
             for j, (width, h) in enumerate(zip(survey.deviation, grid.spacing))
@@ -54,8 +56,8 @@ class March:
         if not self.model.rough:
             return T * grading
         # Kinks leave a layer of width √(T - t), and the value at t = 0 feels the kinks that pass just before.
-        layer = (T - time + min(self.space.grid.spacing) ** 2) * (2 if T - time < T / 300 else 1)
-        return grading * min(layer, T / 2, 2 * time + T / 10 if self.model.rough_generator else T)
+        layer = (T - time + self.space.grid.finest**2) * (2 if T - time < T / 300 else 1)
+        return grading * min(layer, T / 2, 2 * time + T / 10 if self.model.moving_kinks else T)
 
     def run(self, watch: Callable[[float, float, int], None]) -> Dense:
         """Solve. After each slab, `watch` gets the fraction done, the work so far and the numbers stored."""
@@ -66,7 +68,7 @@ class March:
         first_size, edges, kept, last = 1 + np.abs(y).max(), [T], [], None
         while time > 0:
             stop = float(self.stops[self.stops < time].max())
-            pieces = np.ceil((time - stop) / min(span, self._longest(time)) - 0.05)
+            pieces = np.ceil((time - stop) / max(min(span, self._longest(time)), _SHORTEST * T / 2) - 0.05)
             end = time - (time - stop) / pieces if pieces > 1 else stop
             step, fault, fields = time - end, None, None
             try:
@@ -75,14 +77,14 @@ class March:
                 fault = raised
             error = np.inf if fields is None else self._error(fields)
             growth = 0.85 * (error + 1e-300) ** (-1 / self.pace.stages)
-            if fields is None or (error > 1 and step > 1e-10 * T):
-                if step <= 1e-10 * T:
+            if fields is None or (error > 1 and step > _SHORTEST * T):
+                if step <= _SHORTEST * T:
                     raise fault or self._breakdown(time, np.abs(y).max() / first_size)
                 self.rejected += 1
                 span = step * (0.3 if fields is None else max(growth, 0.15))
                 continue
             y, time, last = fields[: model.m, -1], end, (fields[: model.m], step)
-            span = max(step * min(growth, 4), span if pieces <= 1 and growth > 1 else 0, 1e-10 * T)
+            span = max(step * min(growth, 4), span if pieces <= 1 and growth > 1 else 0, _SHORTEST * T)
             if step < 1e-7 * T and np.abs(y).max() > 1e6 * first_size:
                 raise self._breakdown(time, np.inf)
             edges.append(time)
@@ -123,7 +125,7 @@ class March:
     def _solve(self, time: float, step: float, y: Array, last: tuple[Array, float] | None) -> Array | None:
         """The fields at the slab's nodes, or None if Newton's iteration does not converge."""
         rule, operator = self.rule, self.space.operator
-        nudge = min(_NUDGE * self.model.T, step * 1e-3)
+        nudge = min(_NUDGE * self.model.T, max(step * 1e-3, 4 * _EPS * time))
         times = np.clip(time - step * rule.nodes, time - step + nudge, time - nudge)
         fields = np.empty((self.model.components, len(times), *y.shape[1:]))
         fields[:, 0] = self.space.with_gradient(y, times[0])
@@ -146,7 +148,7 @@ class March:
             if fresh or (self.jacobian is None and self.survey.rate * step > 3):
                 load(0 * increments)
                 self.jacobian = self._differentiate(evaluate, fields)
-            solve = operator.solver(rule.shifts / step, time - step / 2, self.jacobian)
+            solve = self.space.implicit.solver(rule.shifts / step, time - step / 2, self.jacobian)
             for sweep in range(30 if fresh else 14):
                 self.sweeps += 1
                 residual = load(increments) + evaluate(fields[:, 1:], False)
@@ -167,8 +169,8 @@ class March:
 
     def _noise(self) -> float:
         """The size of update, in units of the allowed one, that rounding or a flickering kink can sustain."""
-        rounding = 200 * _EPS * (1 + self.model.T / min(self.space.grid.spacing) ** 2) ** 0.5
-        return max(rounding / (0.05 * self.pace.tolerance), 200 if self.model.rough_generator else 5)
+        rounding = 200 * _EPS * (1 + self.model.T / self.space.grid.finest**2) ** 0.5
+        return max(rounding / (0.05 * self.pace.tolerance), 200 if self.model.moving_kinks else 5)
 
     def _differentiate(self, evaluate: Evaluate, fields: Array) -> Array:
         """∂f/∂field at mid-slab. Moving the whole slab also catches the delays that land inside it."""
@@ -185,10 +187,11 @@ class March:
         """The highest Legendre coefficient in time, in units of the tolerance."""
         top, size = over_stages(self.rule.to_legendre[-1:], fields)[:, 0], np.abs(fields).min(axis=1)
         largest = np.abs(fields[: self.model.m]).max(axis=(0, 1))
-        rounding = 100 * _EPS * largest * (1 + 1 / min(self.space.grid.spacing))
+        rounding = 100 * _EPS * largest * (1 + self._crowding / min(self.space.grid.spacing))
         if self.model.rough:
             # The grid-scale ripples of a kink die out by themselves; only what survives diffusion counts.
-            top, size = top[: self.model.m], size[: self.model.m]
+            top, size = top[: self.model.m] / self._crowding**2, size[: self.model.m]
+            rounding = rounding / self._crowding
             for blur in self._blur:
                 top = blur(top)
         return float(

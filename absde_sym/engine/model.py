@@ -123,6 +123,8 @@ class Model:
     terminal_data: Data
     generator_data: Data
     rough_generator: bool
+    moving_kinks: bool
+    """Whether the generator has a kink or a jump that does not stay at one x."""
 
     @property
     def components(self) -> int:

@@ -38,10 +38,11 @@ def _bracket(loss: Array, weights: Array, share: float) -> tuple[Array, Array, A
     summit = order[:, 0].clip(1, last - 1)
     before, here, after = (loss[rows, summit + k] for k in (-1, 0, 1))
     bend = 2 * here - before - after
-    capped = (place <= 2) & (bend > 0) & (here >= np.maximum(before, after))
+    capped = (weights[rows, summit] > share / 3) & (bend > 0) & (summit == order[:, 0])
     peak, depth = here + (after - before) ** 2 / (8 * bend), bend / 8 * (share / weights[rows, summit]) ** 2
     high = np.where(place <= 5, np.maximum(high, here + np.abs(bend)), high)
-    return np.where(capped, peak - depth, guess), low, high, np.where(capped, share / (2 * depth), density)
+    guess = np.where(capped, peak - depth, guess).clip(low, high)
+    return guess, low, high, np.where(capped, share / (2 * depth), density)
 
 
 def shortfall(

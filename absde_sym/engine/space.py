@@ -9,6 +9,7 @@ from .frame import Frame
 from .gaussian_frame import GaussianFrame
 from .gaussian_law import GaussianLaw
 from .grid import Grid
+from .implicit import Implicit
 from .law import Law, Precision
 from .model import Array
 from .operator import Operator
@@ -23,20 +24,23 @@ class Space:
         self.model, self.frame, self.grid, self.precision = frame.model, frame, grid, precision
         self.x = frame.chart.to_x(grid.points())
         self.stepper = partial(weighed, axes=grid.d, order=precision.order)
-        solved = (
-            0 if isinstance(frame, GaussianFrame) else precision.substeps * (4 if frame.homogeneous else 20)
-        )
-        self.mean_cost = (grid.size + 300) * (0.3 + solved)
+        convolves = isinstance(frame, GaussianFrame) and not grid.warp
+        solves = 0 if convolves else precision.substeps * (4 if frame.homogeneous else 20)
+        self.mean_cost = (grid.size + 300) * (0.3 + solves)
 
     @cached_property
     def operator(self) -> Operator:
         return Operator(self.frame, self.grid, self.precision.order)
 
     @cached_property
+    def implicit(self) -> Implicit:
+        return Implicit(self.operator)
+
+    @cached_property
     def law(self) -> Law:
-        if isinstance(self.frame, GaussianFrame):
+        if isinstance(self.frame, GaussianFrame) and not self.grid.warp:
             return GaussianLaw(self.frame, self.grid, self.precision)
-        return DiffusionLaw(self.operator, self.precision)
+        return DiffusionLaw(self.implicit, self.precision)
 
     def terminal_y(self, time: float) -> Array:
         """The terminal data, with its kinks and jumps weighed so that their moments are right."""

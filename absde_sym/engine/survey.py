@@ -1,7 +1,7 @@
-"""Look at a problem's data before solving: how far must the grid extend, and how fine must it be?"""
+"""Look at a problem's data before solving: how far must the grid extend, and how stiff is it?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 
@@ -15,12 +15,11 @@ from .generator import Generator
 from .grid import Grid
 from .law import Precision
 from .model import Array, Data, Kernel, Model
-from .polynomials import cell_weights
 from .roots import roots
 from .space import Space
+from .warp import Warp
 
 _DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
-_SCATTER = (np.arange(1, 257) * 0.6180339887498949) % 1
 
 
 def frame_of(model: Model) -> Frame:
@@ -49,7 +48,7 @@ class _Frozen:
 
 
 @dataclass(frozen=True)
-class _Line:
+class Line:
     """A line parallel to `axis` through `point`, on which `data` is read at `times`."""
 
     frame: Frame
@@ -63,12 +62,14 @@ class _Line:
         times = self.times.reshape(-1, *[1] * at.ndim)
         return kernel.at(times, *self.frame.chart.to_x(xi)).reshape(len(kernel) * len(self.times), *at.shape)
 
+    def at_time(self, time: float) -> "Line":
+        return replace(self, times=np.array([time]))
+
     def sites(self, kernel: Kernel, low: float, high: float) -> Array:
-        return (
-            roots(lambda at: self.read(kernel, at), np.linspace(low, high, 258))[:200]
-            if len(kernel)
-            else np.empty(0)
-        )
+        """Where the kernel changes sign."""
+        if not len(kernel):
+            return np.empty(0)
+        return roots(lambda at: self.read(kernel, at), np.linspace(low, high, 258))[:200]
 
 
 class Survey:
@@ -88,15 +89,10 @@ class Survey:
             )
         self.start = np.array(self.frame.chart.to_xi(list(model.state.x0)))
         self._reach = self.frame.reach(self.box, _DEVIATIONS)
-        self.deviation = (
-            np.diff(self.frame.chart.box(self.frame.region(3.0)) if region is not None else self.box, axis=0)[
-                0
-            ]
-            / 6
-        )
-        self.deviation = np.minimum(self.deviation, np.sqrt(model.T))
+        usual = self.box if region is None else self.frame.chart.box(self.frame.region(3.0))
+        self.deviation = np.minimum((usual[1] - usual[0]) / 6, np.sqrt(model.T))
         self.rate, self.speed = self._sensitivities()
-        self._lines = self._choose_lines()
+        self.lines = self._choose_lines()
         self._surprise = self._measure_growth()
         self.jumps = model.terminal.rough and self._terminal_jumps()
         if self.jumps and model.reads_z_after_T and not model.own_terminal_z:
@@ -127,7 +123,7 @@ class Survey:
         share = 0.9 if model.rough_generator else 1.0
         return float(np.quantile(np.sum(slopes[: model.m], axis=0), share)), np.quantile(by_z, share, axis=1)
 
-    def _choose_lines(self) -> list[_Line]:
+    def _choose_lines(self) -> list[Line]:
         """Lines through x0, through a general point, and through the landmarks of the other axes."""
         model, lines = self.model, []
         after = np.unique(np.linspace(model.T, model.horizon, 3))
@@ -137,7 +133,7 @@ class Survey:
         ):
             if not len(data.values):
                 continue
-            central = [_Line(self.frame, data, times, j, self.start) for j in range(model.d)]
+            central = [Line(self.frame, data, times, j, self.start) for j in range(model.d)]
             lines += central
             if model.d > 1:
                 sites = [
@@ -145,15 +141,13 @@ class Survey:
                     for j, line in enumerate(central)
                 ]
                 points = [self.start + 0.73 * self.deviation, *list(product(*sites))[1:]]
-                lines += [
-                    _Line(self.frame, data, times, j, point) for point in points for j in range(model.d)
-                ]
+                lines += [Line(self.frame, data, times, j, point) for point in points for j in range(model.d)]
         return lines
 
     def _measure_growth(self) -> Array:
         """log(size of the data × chance of reaching it) for each number of deviations, side and axis."""
         size = np.zeros(self._reach.shape)
-        for line in self._lines:
+        for line in self.lines:
             values = np.abs(line.read(line.data.values, self._reach[:, :, line.axis]))
             logs = np.log(np.maximum(values, 1))
             growth = np.fmax.reduce(np.where(np.isinf(logs), np.nan, logs - logs[:, :1]), axis=0)
@@ -185,7 +179,7 @@ class Survey:
         return np.exp(-(np.maximum(below, np.interp(at - drift, reach[:, 1], _DEVIATIONS)) ** 2) / 2)
 
     def _terminal_jumps(self) -> bool:
-        for line in self._lines:
+        for line in self.lines:
             if line.data is self.model.terminal_data:
                 sites = line.sites(line.data.joins, *self._reach[16, :, line.axis])
                 offsets = np.array([[-1e-10], [1e-10], [-1e-7], [1e-7]]) * (
@@ -197,59 +191,17 @@ class Survey:
                     return True
         return False
 
-    def spacing(self, accuracy: float, order: int, box: Array, finest: Array) -> tuple[Array, bool]:
-        """The spacing on each axis that interpolates the data between its kinks, and whether one does."""
-        spacing, resolved = self.deviation * 0.75, True
-        for line in self._lines:
-            j = line.axis
-            low, high = box[:, j]
-            sites = [0.0, *line.sites(line.data.marks, low, high)]
-            offsets = self.deviation[j] * 4.0 ** -np.arange(12) * [[-1], [1]]
-            at = np.concatenate(
-                [
-                    low + (high - low) * _SCATTER[: 256 // self.model.d**2],
-                    sites,
-                    np.add.outer(sites, offsets).ravel(),
-                ]
-            )
-            at = at[(low < at) & (at < high)]
-            values, weight = line.read(line.data.values, at), self.relevance(j, at)
-            while (excess := self._misfit(line, at, values, weight, spacing[j], order) / accuracy) > 1:
-                if spacing[j] <= finest[j]:
-                    resolved = False
-                    break
-                spacing[j] = max(finest[j], spacing[j] * np.clip(excess ** (-1 / order), 0.5, 0.9))
-        return spacing, resolved
-
-    def _misfit(
-        self, line: _Line, at: Array, values: Array, weight: Array, spacing: float, order: int
-    ) -> float:
-        """The error of interpolation at the middle of a cell placed around each point."""
-        nodes = at[:, None] + spacing * (np.arange(order) - (order - 1) / 2)
-        around = line.read(line.data.values, nodes)
-        error = np.abs(around @ cell_weights(np.array(0.5), order)[1] - values)
-        size = np.abs(around)
-        error = np.maximum(error - 1e-14 * size.max(axis=-1), 0) / (1 + size.mean(axis=-1))
-        usable = (nodes[:, 0] > self.frame.walls[0]) & (nodes[:, -1] < self.frame.walls[1])
-        if len(line.data.joins):
-            sides = (
-                line.read(line.data.joins, at[:, None] + spacing * (np.arange(2 * order) - order + 0.5)) > 0
-            )
-            usable &= (sides == sides[..., :1]).all(axis=(0, 2))
-        return float(np.fmax.reduce(error * weight * usable, axis=None, initial=0))
-
     def space(self, grid: Grid, precision: Precision) -> Space:
         relevance = reduce(np.multiply, (self.relevance(j, xi) for j, xi in enumerate(grid.points())))
         return Space(self.frame, grid, precision, relevance)
 
-    def grid(self, box: Array, spacing: Array) -> Grid:
+    def grid(self, box: Array, spacing: Array, warp: Warp) -> Grid:
         """A grid over `box` with a point at x0, or else with its mirror at the state's wall."""
-        first, last = np.floor((box[0] - self.start) / spacing), np.ceil((box[1] - self.start) / spacing)
-        origin, counts = self.start + first * spacing, last - first + 1
-        if np.any(origin - spacing <= self.frame.walls[0]) or np.any(
-            box[1] + 2 * spacing >= self.frame.walls[1]
-        ):
-            counts = np.maximum(np.ceil((box[1] - box[0]) / spacing), 16)
-            spacing = (box[1] - box[0]) / counts
-            origin = box[0] + spacing / 2
-        return Grid(tuple(origin.tolist()), tuple(spacing.tolist()), tuple(map(int, counts)))
+        (low, high), start, walls = warp(box), warp(self.start), self.frame.walls
+        first, last = np.floor((low - start) / spacing), np.ceil((high - start) / spacing)
+        origin, counts = start + first * spacing, last - first + 1
+        if np.any(origin - spacing <= walls[0]) or np.any(high + 2 * spacing >= walls[1]):
+            counts = np.maximum(np.ceil((high - low) / spacing), 16)
+            spacing = (high - low) / counts
+            origin = low + spacing / 2
+        return Grid(tuple(origin.tolist()), tuple(spacing.tolist()), tuple(map(int, counts)), warp)

@@ -16,9 +16,11 @@ from .law import Precision
 from .levels import Levels
 from .model import Array, Model
 from .outcome import Outcome, Request
+from .resolution import needs
 from .space import Space
 from .stencil import Stencil, spline_weights
 from .survey import Survey
+from .warp import Warp
 
 MAX_STEPS = 1_000_000
 _KEPT_UNASKED = 2**21
@@ -111,7 +113,7 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> Space:
     box, depth = survey.extent(np.sqrt(-2 * np.log(accuracy)))
     spacing = np.full(model.d, scheme.dx or dt ** ((scheme.order + 1) / 4))
     spacing = np.minimum(spacing, (box[1] - box[0]) / 16)
-    feature, _ = survey.spacing(1e-2, 4, box, spacing / 4096)
+    feature = np.array([axis.met_by(Warp()) for axis in needs(survey, 1e-2, 4, box)])
     if np.any(feature < np.minimum(spacing, survey.deviation / 2)):
         doubts.append(
             f"The data has features finer than the grid's dx = {spacing.max():.3g}. "
@@ -119,7 +121,7 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> Space:
         )
     nodes = float(np.clip(1.2 * scheme.steps**-0.25, 0.1, 0.6))
     precision = Precision(_ORDER, max(8.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
-    return survey.space(survey.grid(box, spacing), precision)
+    return survey.space(survey.grid(box, spacing, Warp()), precision)
 
 
 def _too_few_steps(rate: float, model: Model, steps: int) -> list[str]:

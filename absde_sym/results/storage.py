@@ -13,6 +13,7 @@ from ..engine.chart import SHAPES, Chart
 from ..engine.dense import Dense
 from ..engine.grid import Grid
 from ..engine.model import Array
+from ..engine.warp import Warp
 from ..errors import ProblemError
 from .files import atomic
 from .solution import Solution
@@ -41,6 +42,7 @@ def save_solution(solution: Solution, path: str | PathLike[str]) -> None:
     arrays |= {
         "origin": dense.grid.origin,
         "spacing": dense.grid.spacing,
+        "warp": np.reshape(dense.grid.warp.knots, (-1, 3)),
         "edges": dense.edges,
         "nodes": dense.nodes,
     }
@@ -80,7 +82,9 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Solution:
     chart = Chart(
         tuple(header["shapes"]), *(read(name, d) for name in _CHART[:3]), matrix=read("matrix", d, d)
     )
-    grid = Grid(tuple(read("origin", d).tolist()), tuple(read("spacing", d).tolist()), values.shape[2:])
+    warp = Warp(tuple(map(tuple, read("warp", len(archive["warp"]), 3).tolist())))
+    origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
+    grid = Grid(origin, spacing, values.shape[2:], warp)
     controlled = "tol" in header["stats"]
     return Solution(
         dense=Dense(chart, grid, order, edges, nodes, stride, values),
