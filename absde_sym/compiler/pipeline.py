@@ -14,6 +14,7 @@ from ..kernels.rewriting import hoist
 from ..language.branches import branched, switches
 from ..language.delays import landmarks, reads
 from ..language.equation import Equation, Vector
+from ..language.integrals import peel
 from ..language.limits import terminal_data
 from ..language.problem import Problem
 from ..language.state import affine_state
@@ -39,12 +40,19 @@ class Compiled:
     """The other fields of the engine's `Model` that do not depend on the parameters' values."""
 
 
+def _at_one_node(integral: sp.Integral) -> sp.Expr:
+    """The integrand somewhere inside. It is no smoother than the integral, and far cheaper to survey."""
+    integrand, variable, low, high = peel(integral)
+    low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
+    high = low + 1 if high.is_infinite else high
+    return integrand.xreplace({variable: low + (high - low) * sp.Rational(3, 8)})
+
+
 def _explicit_parts(expr: sp.Basic, known: set[sp.Symbol]) -> list[sp.Expr]:
     """The largest subexpressions in t, x and the parameters alone."""
-    hidden = {value: sp.Dummy(real=True) for value in expr.atoms(Value)}
-    expr = expr.xreplace(hidden).replace(
-        lambda n: isinstance(n, sp.Integral) and n.has(*hidden.values()), lambda n: n.function
-    )
+    expr = expr.xreplace({value: sp.Dummy(real=True) for value in expr.atoms(Value)})
+    while expr.has(sp.Integral):
+        expr = expr.replace(lambda node: isinstance(node, sp.Integral), _at_one_node)
     return list(hoist([expr], known)[1].values())
 
 

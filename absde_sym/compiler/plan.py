@@ -118,7 +118,10 @@ def plan(
                 "Use one horizon, and put the other later values under E(...)."
             )
         else:
-            value = expectation(inner.xreplace(values), False, node.args[1])
+            # What is known at t shifts the shortfall by itself.
+            addends = sp.Add.make_args(inner.xreplace(values))
+            ahead = sp.Add(*filter(later_times, addends))
+            value = sp.Add(*addends) - ahead + expectation(ahead, False, node.args[1])
         name = sp.Dummy(real=True)
         sources[name], values[name] = node, value
         return name

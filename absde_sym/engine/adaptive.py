@@ -4,13 +4,13 @@ Each pass has a finer grid, a wider domain, finer quadrature and shorter slabs t
 difference between two passes measures all of those errors at once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..errors import SolverError
 from .dense import Dense
-from .march import March
 from .model import Array, Model
 from .outcome import MemoryLimitError, Outcome, Request
 from .refinement import Refinement
@@ -19,7 +19,8 @@ from .survey import Survey
 WORK_LIMIT = 6e8
 """Generator evaluations at grid points, for effort 1."""
 _POLISH_WORK = 8e6
-"""With rough data, what may be spent on the dense output once the start is accurate."""
+"""With rough data, what may be spent on the dense output once the start is accurate.
+Less is spent once the first three quarters of [0, T] are accurate too."""
 _MAX_PASSES = 14
 
 
@@ -66,76 +67,76 @@ def _estimate(gap: float, earlier: float | None, rough: bool) -> float:
     return max(2 * gap * slowness, earlier / 60 if rough else 0)
 
 
-def solve_adaptive(model: Model, tol: float, effort: float, request: Request) -> Outcome:
-    survey = Survey(model, request.region)
-    plan, gaps, spent, last_work = Refinement(survey, tol), list[_Gap](), 0.0, 0.0
-    best: tuple[Dense, March] | None = None
-    estimate = dense_estimate = np.inf
-    reason = f"{_MAX_PASSES} refinements did not reach it"
+@dataclass(frozen=True)
+class _Pass:
+    """A solution with the estimates of its error: at the start, across the region, and slab by slab."""
+
+    dense: Dense
+    stats: dict[str, Any]
+    estimate: float = np.inf
+    dense_estimate: float = np.inf
+    gap: _Gap | None = None
+
+    @property
+    def errors(self) -> Array:
+        return 2 * self.gap.dense if self.gap else np.full((len(self.dense.edges), 2), np.inf)
+
+
+def _judged(new: _Pass, last: _Pass, survey: Survey) -> _Pass:
+    gap, earlier, rough = _compare(last.dense, new.dense, survey), last.gap, survey.model.rough
+    dense = _estimate(gap.promised, earlier.promised if earlier else None, False)
+    start = _estimate(gap.start, earlier.start if earlier else None, rough)
+    return replace(new, estimate=max(start, 0 if rough else dense, 4e-15), dense_estimate=dense, gap=gap)
+
+
+def _refine(plan: Refinement, tol: float, effort: float, request: Request) -> tuple[_Pass, str]:
+    """The best pass, and why no better one was made."""
+    survey, limit = plan.survey, effort * WORK_LIMIT
+    gaps, spent, work = list[float](), 0.0, 0.0
+    best = last = None
     for level in range(_MAX_PASSES):
         try:
-            if spent + 1.5 * last_work > effort * WORK_LIMIT:
+            if spent + 1.5 * work > limit:
                 raise _Exhausted("The effort limit was reached. Raise effort, or loosen tol.")
-            dense, march = _run(plan, request, effort * WORK_LIMIT - spent)
-        except (_Exhausted, MemoryLimitError) as limit:
+            new = _run(plan, request, limit - spent)
+        except (_Exhausted, MemoryLimitError) as reached:
             if best is None:
-                raise SolverError(str(limit)) from None
-            reason = str(limit)
+                raise SolverError(str(reached)) from None
+            return best, str(reached)
+        growth, work = new.stats["work"] / (work or np.inf), new.stats["work"]
+        spent += work
+        new.stats.update(passes=level + 1, work=int(spent))
+        if not plan.resolved:
+            return new, "The data has a singularity or a feature too narrow for any grid. Widen or smooth it."
+        last = new if last is None else _judged(new, last, survey)
+        best = last if best is None or last.estimate <= max(best.estimate, tol) else best
+        if last.gap:
+            gaps.append(last.gap.start if survey.model.rough else max(last.gap.start, last.gap.promised))
+        early = best.errors[np.append(best.dense.edges[1:] < 0.75 * survey.model.T, True)].max() <= tol
+        allowance = effort * _POLISH_WORK * (0.4 if early else 1)
+        polished = best.dense_estimate <= tol or spent + growth * work > allowance
+        if best.estimate <= tol and polished:
             break
-        growth, last_work = march.generator.work / (last_work or np.inf), march.generator.work
-        spent += last_work
-        if best is not None:
-            gaps.append(_compare(best[0], dense, survey))
-            earlier = gaps[-2] if len(gaps) > 1 else None
-            dense_estimate = _estimate(gaps[-1].promised, earlier and earlier.promised, False)
-            estimate = _estimate(gaps[-1].start, earlier and earlier.start, model.rough)
-            estimate = max(estimate if model.rough else max(estimate, dense_estimate), 4e-15)
-        best = dense, march
-        if estimate <= tol and (dense_estimate <= tol or spent + growth * last_work > effort * _POLISH_WORK):
-            break
-        recent = [gap.start if model.rough else gap.promised for gap in gaps[-3:]]
-        gain = recent[-2] / (recent[-1] + 1e-300) if len(recent) > 1 else np.inf
-        rounding = 1e-8 * max(1.0, np.abs(dense.values[-1]).max() * 1e-3)
-        if (
-            len(recent) == 3
-            and min(recent[1:]) > recent[0] / 1.5
-            and recent[-1] < rounding
-            and estimate > tol
-        ):
-            reason = "Refinement no longer helps, because rounding error dominates. Loosen tol, or rescale the problem."
-            break
-        plan.refine(estimate / tol if level else 1, gain)
+        rounding = max(1e-8, 1e-11 * np.abs(last.dense.values[-1]).max())
+        if len(gaps) > 2 and rounding > min(gaps[-2:]) > gaps[-3] / 1.5 and best.estimate > tol:
+            return best, "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."
+        plan.refine(
+            last.estimate / tol if level else 1, gaps[-2] / (gaps[-1] + 1e-300) if gaps[1:] else np.inf
+        )
     assert best is not None
-    dense, march = best
-    doubts = []
-    if not plan.resolved:
-        estimate, reason = (
-            np.inf,
-            "The data has a singularity or a feature too narrow for the finest grid. Widen or smooth it.",
-        )
-    if estimate > tol:
-        doubts.append(
-            f"The tolerance {tol:g} was not reached: the estimated error is {estimate:.1e}. {reason}"
-        )
-    stats = {
-        "method": "collocation",
-        "tol": tol,
-        "passes": len(gaps) + 1,
-        "steps": len(dense.edges) - 1,
-        "stages": march.pace.stages,
-        "rejected": march.rejected,
-        "sweeps": march.sweeps,
-        "grid": list(march.space.grid.shape),
-        "dx": list(march.space.grid.spacing),
-        "work": int(spent),
-    }
-    errors = 2 * gaps[-1].dense if gaps else np.full((len(dense.edges), 2), np.inf)
-    return Outcome(
-        dense, survey.region, survey.frame.tabulate(survey.box), stats, float(estimate), errors, doubts
-    )
+    return best, f"{_MAX_PASSES} refinements did not reach it. Loosen tol."
 
 
-def _run(plan: Refinement, request: Request, budget: float) -> tuple[Dense, March]:
+def solve_adaptive(model: Model, tol: float, effort: float, request: Request) -> Outcome:
+    survey = Survey(model, request.region)
+    best, reason = _refine(Refinement(survey, tol), tol, effort, request)
+    doubt = f"The tolerance {tol:g} was not reached: the estimated error is {best.estimate:.1e}. {reason}"
+    stats, dynamics = {"method": "collocation", "tol": tol, **best.stats}, survey.frame.tabulate(survey.box)
+    doubts = [] if best.estimate <= tol else [doubt]
+    return Outcome(best.dense, survey.region, dynamics, stats, float(best.estimate), best.errors, doubts)
+
+
+def _run(plan: Refinement, request: Request, budget: float) -> _Pass:
     model, grid = plan.survey.model, plan.grid()
     band = 60 * model.m**2 if model.d == 1 else 0
     working = grid.size * (plan.stages + 3) * (2 * model.components + 12 * model.m + band)
@@ -151,4 +152,14 @@ def _run(plan: Refinement, request: Request, budget: float) -> tuple[Dense, Marc
             )
 
     march = plan.march(grid)
-    return march.run(watch), march
+    dense = march.run(watch)
+    stats = {
+        "steps": len(dense.edges) - 1,
+        "stages": march.pace.stages,
+        "rejected": march.rejected,
+        "sweeps": march.sweeps,
+        "grid": list(grid.shape),
+        "dx": list(grid.spacing),
+        "work": march.generator.work,
+    }
+    return _Pass(dense, stats)

@@ -15,7 +15,7 @@ from .model import Array
 from .polynomials import differences, gauss_hermite
 from .stencil import Stencil, gaussian_weights, second_difference_symbol
 
-_FAN_BLOCK = 400_000
+_FAN_BLOCK = 200_000
 _FAN_LIMIT = 60_000_000
 
 

@@ -13,6 +13,7 @@ from .model import Array, Chain, Joint, Kernel, Program, Spread
 from .shortfall import shortfall
 from .space import Space
 from .steps import sharp, weighed
+from .threads import on_all_cores
 
 Clocks = tuple[Any, ...]
 Evaluate = Callable[[Array, bool], Array]
@@ -144,7 +145,8 @@ class Generator:
         start = time if term.uses_present or term.level is not None or len(set(times)) == 1 else min(times)
         legs = sorted(set(times))
         out = np.empty(space.grid.shape)
-        for fan in space.law.fans(start, legs, kernel.rough or term.level is not None, term.label):
+
+        def fill(fan: Fan) -> float:
             ahead = []
             for need, field, later in zip(needs, fields, times):
                 leg = legs.index(later)
@@ -152,7 +154,10 @@ class Generator:
                 ahead += [fan.sample(leg, each) if used else 0.0 for used, each in zip(need[d:], field)]
             here = [self._rooted(each, fan) for each in (*space.x, *present)]
             out[fan.rows] = self._over_fan(term, kernel, clocks, fan, here[:d], [*here[d:], *ahead])
-            self.work += prod(fan.shape) * (0.1 if term.level is None else 0.4) + 2000
+            return prod(fan.shape) * (0.1 if term.level is None else 0.4) + 2000
+
+        fans = space.law.fans(start, legs, kernel.rough or term.level is not None, term.label)
+        self.work += sum(map(fill, fans) if d * len(legs) == 1 else on_all_cores(fill, fans))
         return space.law.mean(time, start)(out) if start > time else out
 
     def _rooted(self, values: Array, fan: Fan) -> Array:

@@ -8,7 +8,7 @@ from .grid import Grid
 from .law import Precision
 from .march import March, Pace
 from .model import Array, Joint, Program, Spread
-from .resolution import MAX_KNOTS, fixed_joins, needs
+from .resolution import MAX_KNOTS, NARROWEST, fixed_joins, needs
 from .survey import Survey
 from .warp import Warp
 
@@ -44,6 +44,8 @@ class Refinement:
             self._consider_warp(box)
         finest = (box[1] - box[0]) / _FINEST_GRID[model.d - 1]
         self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))
+        if any(width <= NARROWEST * strength for _, width, strength in self.narrow.knots):
+            self.resolved, self.spacing = False, 0.2 * survey.deviation
         self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
         self.nodes = 0.45 * (self.tol / 1e-4) ** (1 / 20)
         self.stages = 4 if tol >= (1e-5 if model.rough else 1e-4) else 6 if tol >= 1e-8 or model.rough else 8

@@ -11,6 +11,8 @@ from .warp import Warp
 
 MAX_KNOTS = 8
 _SCATTER = (np.arange(1, 257) * 0.6180339887498949) % 1
+NARROWEST = 1e-5
+"""A narrower feature fades in a time that float64 cannot tell from T."""
 _PLACE = 0.381966
 """Where in its cell a point is tested. At one half, a wave that the grid aliases could pass."""
 
@@ -30,8 +32,10 @@ class Needs:
         """`warp` with a knot added at each narrow feature that `spacing` would miss."""
         while len(warp.knots) < MAX_KNOTS and self.met_by(warp) < spacing / 2:
             worst = np.argmin(self.spacing * warp.slope(self.at))
-            width = self.spacing[worst] * strength / spacing
+            width = max(self.spacing[worst] / spacing, NARROWEST) * strength
             warp = Warp((*warp.knots, (float(self.at[worst]), float(width), strength)))
+            if width <= NARROWEST * strength:
+                break
         return warp
 
 

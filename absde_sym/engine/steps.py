@@ -29,26 +29,36 @@ def _correction_basis(order: int) -> Array:
 
 
 def _derivative(coefficients: Array) -> Array:
-    return np.hstack([coefficients[:, 1:] * np.arange(1, coefficients.shape[1]), 0 * coefficients[:, :1]])
+    return coefficients[:, 1:] * np.arange(1, coefficients.shape[1])
+
+
+def _value(coefficients: Array, at: Array) -> Array:
+    return np.einsum("rk,rk->r", coefficients, powers(at, coefficients.shape[1]))
 
 
 def _newton(coefficients: Array, at: Array, low: Array, high: Array, rising: Array) -> Array:
     """A root of each polynomial, kept inside its bracket."""
-    both = np.stack([coefficients, _derivative(coefficients)])
+    slopes, found, rows = _derivative(coefficients), at.copy(), np.arange(len(at))
     for _ in range(12):
-        value, slope = np.einsum("irk,rk->ir", both, powers(at, coefficients.shape[1]))
+        basis = powers(at, coefficients.shape[1])
+        value = np.einsum("rk,rk->r", coefficients, basis)
         beyond = (value > 0) == rising
         low, high = np.where(beyond, low, at), np.where(beyond, at, high)
-        guess = at - value / slope
+        guess = at - value / np.einsum("rk,rk->r", slopes, basis[:, :-1])
         last, at = at, np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
-        if np.abs(at - last).max(initial=0) < 1e-6:
+        found[rows] = at
+        moving = np.flatnonzero(np.abs(at - last) > 1e-6)
+        if not len(moving):
             break
-    return at
+        if 2 * len(moving) < len(at):
+            state = (rows, coefficients, slopes, at, low, high, rising)
+            rows, coefficients, slopes, at, low, high, rising = (each[moving] for each in state)
+    return found
 
 
 def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> tuple[Array, Array]:
     columns = np.clip(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0, switch.shape[1] - 1)
-    return switch[row[:, None], columns] @ cell_basis(order), columns
+    return switch.take(row[:, None] * switch.shape[1] + columns) @ cell_basis(order), columns
 
 
 def _pairs(switch: Array, order: int) -> list[tuple[Array, ...]]:
@@ -62,12 +72,12 @@ def _pairs(switch: Array, order: int) -> list[tuple[Array, ...]]:
         return []
     row, node, bend = row[close], node[close], bend[close]
     here = _polynomials(switch, row, node + 1, order)[0]
-    to_the_left = (np.einsum("rk,k->r", _derivative(here), powers(np.array(-0.5), order)) > 0) == (bend > 0)
+    to_the_left = (_derivative(here) @ powers(np.array(-0.5), order - 1) > 0) == (bend > 0)
     cell = node + 1 - to_the_left
     coefficients, columns = _polynomials(switch, row, cell, order)
     half = np.full(len(row), 0.5)
     turn = _newton(_derivative(coefficients), 0 * half, -half, half, bend > 0)
-    extreme = np.einsum("rk,rk->r", coefficients, powers(turn, order))
+    extreme = _value(coefficients, turn)
     keep = ((extreme > 0) != (bend > 0)) & ((switch[row, cell] > 0) == (switch[row, cell + 1] > 0))
     gap = np.sqrt(np.abs(2 * extreme / bend))
     sides = (
@@ -96,22 +106,26 @@ def corrections(switch: Array, order: int) -> tuple[Array, Array, Array]:
     )
 
 
+def _along(switch: Array, axis: int, order: int) -> Array | None:
+    lines = np.ascontiguousarray(np.moveaxis(switch, axis, -1))
+    row, columns, values = corrections(lines.reshape(-1, lines.shape[-1]), order)
+    if not len(row):
+        return None
+    flat = np.bincount((row[:, None] * lines.shape[-1] + columns).ravel(), values.ravel(), lines.size)
+    return np.moveaxis(flat.reshape(lines.shape), -1, axis)
+
+
 def weighed(switch: Array, axes: int, order: int) -> Array | None:
     """The stepper for sums over the last `axes` axes. It corrects along the one that crosses the join most."""
     shape = np.shape(switch)
-    live = [axis for axis in range(-min(axes, len(shape)), 0) if shape[axis] > 2]
-    if len(live) > 1:
-        summed = tuple(range(-min(axes, len(shape)), 0))
-        best = np.argmax([np.diff(switch > 0, axis=axis).sum(summed, keepdims=True) for axis in live], axis=0)
-    total = None
-    for i, axis in enumerate(live):
-        if len(live) > 1 and not np.any(best == i):
-            continue
-        lines = np.moveaxis(switch, axis, -1)
-        row, columns, values = corrections(lines.reshape(-1, shape[axis]), order)
-        if len(row):
-            flat = np.bincount((row[:, None] * shape[axis] + columns).ravel(), values.ravel(), lines.size)
-            part = np.moveaxis(flat.reshape(lines.shape), -1, axis)
-            part = part * (best == i) if len(live) > 1 else part
-            total = part if total is None else total + part
-    return total
+    summed = tuple(range(-min(axes, len(shape)), 0))
+    live = [axis for axis in summed if shape[axis] > 2]
+    if len(live) < 2:
+        return _along(switch, live[0], order) if live else None
+    sums = switch.reshape(-1, *shape[summed[0] :])
+    positive, total = sums > 0, np.zeros(sums.shape)
+    best = np.argmax([np.count_nonzero(np.diff(positive, axis=axis), summed) for axis in live], axis=0)
+    for i in np.unique(best):
+        part = _along(sums[best == i], live[i], order)
+        total[best == i] = 0 if part is None else part
+    return total.reshape(shape)

@@ -65,7 +65,7 @@ def _blend(step: tuple[Any, Any], above: Any, below: Any) -> Any:
         return value
     change = correction * (above - below)
     # A branch need not exist beyond its join. Where it does not, the sharp value stands.
-    return value + np.where(np.isfinite(change), change, 0.0)
+    return value + (change if np.isfinite(change.sum()) else np.where(np.isfinite(change), change, 0.0))
 
 
 def _forgive(base: Any) -> Any:

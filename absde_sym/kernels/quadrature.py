@@ -19,7 +19,8 @@ Integrand = Callable[[Array, list[Array], Stepper], Array]
 """(nodes of shape (points or 1, n), arguments of shape (points, 1), stepper) -> values (points, n)."""
 
 _BLOCK = 512
-_TARGET, _ACCEPTABLE = 1e-13, 1e-9
+_TARGET, _ACCEPTABLE = 1e-10, 1e-9
+"""Changes between two rules. They converge so fast that the finer one is several digits better."""
 
 
 def _whole_line(integrand: Integrand, arguments: list[Array], rough: bool) -> Iterator[tuple[Array, Array]]:

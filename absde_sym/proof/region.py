@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..kernels.enclosure import Undefined, Unresolved, enclose, enclose_over
 from ..language.branches import Branch, on_side, oriented, switches
+from .terms import coefficients
 
 Span = tuple[sp.Expr, sp.Expr]
 
@@ -20,6 +21,15 @@ def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> s
     point, width = low + (high - low) * fraction, (high - low).evalf(15)
     scale = sp.Integer(10) ** (3 - int(sp.floor(sp.log(width, 10).evalf(15))))
     return sp.Rational(int((point * scale).evalf(60 + abs(len(str(scale))))), 1) / scale
+
+
+def _polynomial_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
+    if (line := coefficients(expr, variable, 1)) and line[1].is_nonzero:
+        return [sp.expand(-line[0] / line[1])]
+    polynomial = expr.as_poly(variable)
+    if polynomial is None or polynomial.degree() > 12 or not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ):
+        return None
+    return list(polynomial.real_roots())
 
 
 def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
@@ -36,14 +46,8 @@ def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
         carriers = [variable, *sorted((n for n in part.atoms(sp.exp, sp.log) if n.has(variable)), key=str)]
         stand_in = sp.Dummy()
         carrier = next((c for c in carriers if not part.xreplace({c: stand_in}).has(variable)), None)
-        polynomial = None if carrier is None else part.xreplace({carrier: stand_in}).as_poly(stand_in)
-        if carrier is None or polynomial is None or polynomial.degree() > 12:
-            return None
-        if polynomial.domain.is_ZZ or polynomial.domain.is_QQ:
-            values = polynomial.real_roots()
-        elif polynomial.degree() == 1 and polynomial.LC().is_nonzero:
-            values = [sp.expand(-polynomial.TC() / polynomial.LC())]
-        else:
+        values = None if carrier is None else _polynomial_roots(part.xreplace({carrier: stand_in}), stand_in)
+        if carrier is None or values is None:
             return None
         if carrier == variable:
             found += values
