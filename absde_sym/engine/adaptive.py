@@ -59,12 +59,15 @@ def _compare(coarse: Dense, fine: Dense, survey: Survey) -> _Gap:
     return _Gap(start, dense, float(dense[np.append(fine.edges[1:] < last, True)].max()))
 
 
-def _estimate(gap: float, earlier: float | None, rough: bool) -> float:
-    """The finer pass's error: twice the gap, and more if the gaps shrink slowly or suspiciously fast."""
+def _estimate(gap: float, earlier: float | None, fastest: float = np.inf) -> float:
+    """The finer pass's error: twice the gap, and more if the gaps shrink slowly.
+
+    Two passes over rough data can agree by chance, so a gain beyond the `fastest` is not believed.
+    """
     if earlier is None:
-        return gap * (30 if rough else 2)
+        return gap * (2 if fastest == np.inf else 30)
     slowness = float(np.clip(gap / max(earlier - gap, 1e-300), 1, 3))
-    return max(2 * gap * slowness, earlier / 60 if rough else 0)
+    return max(2 * gap * slowness, earlier / fastest)
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,9 @@ class _Pass:
 
 def _judged(new: _Pass, last: _Pass, survey: Survey) -> _Pass:
     gap, earlier, rough = _compare(last.dense, new.dense, survey), last.gap, survey.model.rough
-    dense = _estimate(gap.promised, earlier.promised if earlier else None, False)
-    start = _estimate(gap.start, earlier.start if earlier else None, rough)
+    dense = _estimate(gap.promised, earlier.promised if earlier else None)
+    fastest = 8 if survey.model.moving_kinks else 60 if rough else np.inf
+    start = _estimate(gap.start, earlier.start if earlier else None, fastest)
     return replace(new, estimate=max(start, 0 if rough else dense, 4e-15), dense_estimate=dense, gap=gap)
 
 

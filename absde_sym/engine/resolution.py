@@ -59,20 +59,23 @@ def _along(survey: Survey, line: Line, accuracy: float, order: int, box: Array) 
     (low, high), deviation = box[:, line.axis], survey.deviation[line.axis]
     sites = [0.0, *line.sites(line.data.marks, low, high)]
     offsets = deviation * 4.0 ** -np.arange(12) * [[-1], [1]]
-    scatter = low + (high - low) * _SCATTER[: 256 // survey.model.d**2]
+    scatter = np.sort(low + (high - low) * _SCATTER[: 256 // survey.model.d**2])
     at = np.concatenate([scatter, sites, np.add.outer(sites, offsets).ravel()])
-    floor = np.full(len(at), 1e-9 * deviation)
-    if line.data is survey.model.generator_data:
-        # A source that scattered points can see, the passes will see too, and refine only if it matters.
-        floor[: len(scatter)] = deviation / 8
-    at, floor = (each[(low < at) & (at < high)] for each in (at, floor))
+    at = at[(low < at) & (at < high)]
+    is_source = line.data is survey.model.generator_data
+    accuracy = max(accuracy, 1e-7) if is_source else accuracy
     values, weight = line.read(line.data.values, at), survey.relevance(line.axis, at) / accuracy
     spacing, active = np.full(len(at), 0.75 * deviation), np.arange(len(at))
     while len(active):
         excess = weight[active] * _misfit(line, at[active], values[:, active], spacing[active], order)
         active, excess = active[excess > 1], excess[excess > 1]
         spacing[active] *= np.clip(excess ** (-1 / order) * 0.97, 0.4, 0.9)
-        active = active[spacing[active] > floor[active]]
+        active = active[spacing[active] > 1e-9 * deviation]
+    if is_source:
+        # Detail that fills a whole stretch cannot hide from the passes, which refine for it if it matters.
+        around = np.clip(np.searchsorted(scatter, at)[:, None] + [-3, -2, 1, 2], 0, len(scatter) - 1)
+        broad = spacing > spacing[around].min(axis=1) / 6
+        spacing[broad] = np.maximum(spacing[broad], deviation / 8)
     return Needs(at, spacing)
 
 

@@ -13,7 +13,7 @@ Blend = sp.Function("Blend")
 """`Blend(Step(switch), above, below)` is a `Branch` whose join is integrated to high order."""
 Step = sp.Function("Step")
 Guard = sp.Function("Guard")
-"""`Guard(a, n)` marks a denominator a**n whose smallness may reveal cancellation in the numerator."""
+"""`Guard(a, n, b)` is the denominator's base in b/a**n. If both are small, b has lost digits."""
 
 
 class _Printer(StrPrinter):
@@ -68,6 +68,10 @@ def _blend(step: tuple[Any, Any], above: Any, below: Any) -> Any:
     return value + (change if np.isfinite(change.sum()) else np.where(np.isfinite(change), change, 0.0))
 
 
+def _guard(base: Any, power: float, numerator: Any) -> Any:
+    return np.where((np.abs(base) < 1e-5 ** (1 / power)) & (np.abs(numerator) < 1e-3), np.nan, base)
+
+
 def _forgive(base: Any) -> Any:
     """Zero for a base that only rounding made negative, such as the variance of a constant."""
     return np.where((base < 0) & (base > -1e-11), 0, base)
@@ -86,7 +90,7 @@ FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in
     "Uncovered": lambda *_: np.nan,
     "Blend": _blend,
     "Step": lambda switch, stepper: (switch, stepper(switch)),
-    "Guard": lambda base, power: np.where(np.abs(base) < 1e-5 ** (1 / power), np.nan, base),
+    "Guard": _guard,
 }
 CAREFUL = FAST | {
     "sqrt": lambda base: np.sqrt(_forgive(base)),

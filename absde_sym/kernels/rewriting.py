@@ -47,11 +47,12 @@ def guarded(expr: sp.Basic, variables: set[sp.Symbol], fixed: set[sp.Symbol]) ->
     if expr.is_Mul:
         known = [arg for arg in expr.args if arg.free_symbols <= fixed]
         below = [arg for arg in known if arg.is_Pow and arg.exp.is_Rational and arg.exp < 0]
-        sums = [total for arg in known if arg not in below for total in arg.atoms(sp.Add)]
         for arg in below:
             moving = arg.free_symbols & variables
-            if not arg.base.is_positive and any(total.free_symbols & moving for total in sums):
-                args[expr.args.index(arg)] = Guard(arg.base, -arg.exp) ** arg.exp
+            sums = [each for each in known if each not in below and each.has(sp.Add) and each.has(*moving)]
+            if sums and not arg.base.is_positive:
+                scale = max(map(abs, sp.Tuple(1, *sums).atoms(sp.Rational)))
+                args[expr.args.index(arg)] = Guard(arg.base, -arg.exp, sp.Mul(*sums) / scale) ** arg.exp
     return expr if tuple(args) == expr.args else expr.func(*args)
 
 

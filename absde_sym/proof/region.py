@@ -27,7 +27,11 @@ def _polynomial_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | Non
     if (line := coefficients(expr, variable, 1)) and line[1].is_nonzero:
         return [sp.expand(-line[0] / line[1])]
     polynomial = expr.as_poly(variable)
-    if polynomial is None or polynomial.degree() > 12 or not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ):
+    if (
+        polynomial is None
+        or polynomial.degree() > 12
+        or not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ)
+    ):
         return None
     return list(polynomial.real_roots())
 
@@ -45,9 +49,11 @@ def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
             continue
         carriers = [variable, *sorted((n for n in part.atoms(sp.exp, sp.log) if n.has(variable)), key=str)]
         stand_in = sp.Dummy()
-        carrier = next((c for c in carriers if not part.xreplace({c: stand_in}).has(variable)), None)
-        values = None if carrier is None else _polynomial_roots(part.xreplace({carrier: stand_in}), stand_in)
-        if carrier is None or values is None:
+        for carrier in carriers:
+            plain = part.xreplace({carrier: stand_in})
+            if not plain.has(variable) and (values := _polynomial_roots(plain, stand_in)) is not None:
+                break
+        else:
             return None
         if carrier == variable:
             found += values
