@@ -58,12 +58,12 @@ class Reader:
         return replace(self, values=values, bound={})
 
     def __call__(self, after: tuple[bool, ...]) -> Kernel:
-        if after not in self.bound:
+        if (kernel := self.bound.get(after)) is None:
             key = after if self.rough_terminal else ()
             if key not in self.compiled:
                 self.compiled[key] = Kernel([self._substituted(key)], self.signature, "generator")
-            self.bound[after] = self.compiled[key].given(self.values)
-        return self.bound[after]
+            kernel = self.bound[after] = self.compiled[key].given(self.values)
+        return kernel
 
     def _substituted(self, after: tuple[bool, ...]) -> sp.Expr:
         known = {}

@@ -1,7 +1,6 @@
 """Transitions of a general one-dimensional diffusion, by solving its backward equation."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ..errors import ProblemError, SolverError
 from .gaussian_law import in_turn
 from .implicit import Implicit
-from .law import Fan, Mean, Precision, Recent, span_key
+from .law import Fan, Mean, Precision, Recent
 from .model import Array
 from .radau import over_stages, radau
 
@@ -20,11 +19,10 @@ class DiffusionLaw:
     def __init__(self, implicit: Implicit, precision: Precision) -> None:
         self.implicit, self.operator, self.precision = implicit, implicit.operator, precision
         self.frame, self.grid = self.operator.frame, self.operator.grid
-        self._means, self._fans = Recent(32), Recent(8)
-        self._key = partial(span_key, unit=self.frame.model.horizon, homogeneous=self.frame.homogeneous)
+        self._means, self._fans = Recent(self.frame, 32), Recent(self.frame, 8)
 
     def mean(self, start: float, end: float) -> Mean:
-        return self._means.get(self._key(start, end), lambda: self._mean(start, end))
+        return self._means.get(self._mean, start, end)
 
     def _mean(self, start: float, end: float) -> Mean:
         needed = np.sqrt(end - start) / self.grid.finest
@@ -76,7 +74,7 @@ class DiffusionLaw:
                 f"{self.grid.size}. Use a coarser grid or tolerance."
             )
         count, axis, stays = self.grid.size, self.grid.axis(0), [time <= start for time in times]
-        weights = self._fans.get(self._key(start, times[-1]), lambda: self._matrix(start, times[-1]))
+        weights = self._fans.get(self._matrix, start, times[-1])
 
         def sample(i: int, values: Array) -> Array:
             return values[:, None] if stays[i] else values[None]

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import SolverError
 from .gaussian_frame import GaussianFrame
 from .grid import Grid, Resampler, interpolate
-from .law import Fan, Mean, Precision, Recent, span_key
+from .law import Fan, Mean, Precision, Recent
 from .model import Array
 from .polynomials import differences, gauss_hermite
 from .stencil import Stencil, gaussian_weights, second_difference_symbol
@@ -37,11 +37,11 @@ def in_turn(stages: Sequence[Mean]) -> Mean:
 class GaussianLaw:
     def __init__(self, frame: GaussianFrame, grid: Grid, precision: Precision) -> None:
         self.frame, self.grid, self.precision = frame, grid, precision
-        self._means, self._fans = Recent(256 if grid.d == 1 and grid.size < 20_000 else 24), Recent(12)
-        self._key = partial(span_key, unit=frame.model.horizon, homogeneous=frame.homogeneous)
+        self._means = Recent(frame, 256 if grid.d == 1 and grid.size < 20_000 else 24)
+        self._fans = Recent(frame, 12)
 
     def mean(self, start: float, end: float) -> Mean:
-        return self._means.get(self._key(start, end), lambda: self._mean(start, end))
+        return self._means.get(self._mean, start, end)
 
     def _mean(self, start: float, end: float) -> Mean:
         grid, order = self.grid, self.precision.order
@@ -100,8 +100,7 @@ class GaussianLaw:
         spans = list(pairwise([start, *times]))
         if self.grid.d * len(times) > 1 or self.grid.size > 4000:
             return self._spread(spans, kinked, label)
-        key = (kinked, *(self._key(*span) for span in spans))
-        return self._fans.get(key, lambda: list(self._spread(spans, kinked, label)))
+        return self._fans.get(lambda *_: list(self._spread(spans, kinked, label)), *spans[0], kinked)
 
     def _rule(self, deviation: float, shift: float, cell: float | None, uniform: bool) -> tuple[Array, Array]:
         """Displacements in ξ and their weights. With a `cell` size they fall on grid points if they can."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
 from math import prod
 from typing import Any, Protocol
 
@@ -17,7 +16,7 @@ from .threads import on_all_cores
 
 Clocks = tuple[Any, ...]
 Evaluate = Callable[[Array, bool], Array]
-"""(field now, floor) -> the generator. Both have an axis of rows after their first.
+"""(field now, floor) -> the generator. For several times, both have them on their second axis.
 
 With `floor`, each delay takes only the first of its reads: this is the paper's f⁻.
 """
@@ -48,64 +47,83 @@ class Generator:
     history: History
     work: float = 0
 
-    def bind(self, times: Array) -> Evaluate:
-        """The generator with one row for each of `times`. What cannot change is computed only once."""
-        return self._program(self.space.model.program, (times,))
+    def bind(self, times: float | Array) -> Evaluate:
+        """The generator at one time, or with one row for each. What cannot change is computed only once."""
+        return self._program(self.space.model.program, (np.float64(times),))
+
+    def _term(self, term: Chain | Joint | Spread, clocks: Clocks, shape: tuple[int, ...]) -> Row:
+        if not shape:
+            if isinstance(term, Spread):
+                return self._spread(term, clocks)
+            return self._mixture(term, clocks, term.arrivals.bind(clocks, (), ())().tolist())
+        if isinstance(term, Spread):
+            rows = [self._spread(term, each) for each in zip(*clocks)]
+        else:
+            arrivals = term.arrivals.bind(clocks, (), shape)().T.tolist()
+            rows = [self._mixture(term, *each) for each in zip(zip(*clocks), arrivals)]
+
+        def stacked(now: Array, means: Sequence[Array], floor: bool) -> Array:
+            count = now.shape[1]
+            return np.array(
+                [row(now[:, i % count], [m[i] for m in means], floor) for i, row in enumerate(rows)]
+            )
+
+        return stacked
 
     def _program(self, program: Program, clocks: Clocks) -> Evaluate:
-        space, count = self.space, len(clocks[-1])
-        shape = (count, *space.grid.shape)
-        rows = list(zip(*clocks))
-        columns = rows[0] if count == 1 else [clock.reshape(-1, *[1] * space.grid.d) for clock in clocks]
-        body = program.kernel.bind(columns, space.x, shape, space.stepper)
-        terms = []
-        for term in program.terms:
-            if isinstance(term, Spread):
-                terms.append([self._spread(term, row) for row in rows])
-            else:
-                arrivals = term.arrivals.bind(rows[0] if count == 1 else clocks, (), (count,))().T.tolist()
-                terms.append([self._mixture(term, row, each) for row, each in zip(rows, arrivals)])
+        space, rows = self.space, clocks[0].shape
+        shape = (*rows, *space.grid.shape)
+        columns = [clock.reshape(-1, *[1] * space.grid.d) for clock in clocks] if rows else clocks
+        body, cost = program.kernel.bind(columns, space.x, shape, space.stepper), prod(shape) + 300
+        terms = [self._term(term, clocks, rows) for term in program.terms]
 
         def evaluate(now: Array, floor: bool) -> Array:
-            self.work += prod(shape) + 300
+            self.work += cost
             means: list[Array] = []
             for term in terms:
-                values = [
-                    row(now[:, i % now.shape[1]], [mean[i] for mean in means], floor)
-                    for i, row in enumerate(term)
-                ]
-                means.append(values[0][None] if count == 1 else np.array(values))
+                means.append(term(now, means, floor))
             return body(*now, *means)
 
         return evaluate
 
     def _mixture(self, term: Chain | Joint, clocks: Clocks, arrivals: list[float]) -> Row:
         """The weighted sum, over the history's reads, of one expectation."""
-        time, history = clocks[0], self.history
-        visits = []
-        for reads in product(*[history.reads(time, arrival) for arrival in arrivals]):
-            weights, times = zip(*reads)
-            fixed = all(later > time and history.is_settled(later) for later in times)
-            visits.append(
-                (prod(weights), times, fixed and (isinstance(term, Chain) or not term.uses_present))
-            )
-        known: dict[int, Array] = {}
-        seen: list[Any] = [None]
+        time, history = float(clocks[0]), self.history
+        visits = [(weight, (later,)) for weight, later in history.reads(time, arrivals[0])]
+        for arrival in arrivals[1:]:
+            reads = history.reads(time, arrival)
+            visits = [(a * b, (*times, later)) for a, times in visits for b, later in reads]
+        expect = self._chain if isinstance(term, Chain) else self._joint
+        can_settle = isinstance(term, Chain) or not term.uses_present
+        settled: dict[int, Array] = {}
+        latest: list[Any] = [None, None]
+        whole: list[Array] = []
 
         def row(now: Array, means: Sequence[Array], floor: bool) -> Array:
+            if whole and not floor:
+                return whole[0]
             # The paper's f⁻ follows f for the same field, and needs no visit of its own.
-            repeat, seen[0] = floor and not means and seen[0] is now.base, now.base
+            if floor and not means and latest[0] is now:
+                return latest[1]
             total: Any = None
-            for i, (weight, times, fixed) in enumerate(visits):
-                if i not in known or not (fixed or repeat):
-                    known[i] = (
-                        self._chain(term, clocks, times, now)
-                        if isinstance(term, Chain)
-                        else self._joint(term, clocks, times, now, means)
-                    )
+            for i, (weight, times) in enumerate(visits):
+                value = settled.get(i)
+                if value is None:
+                    value = expect(term, clocks, times, now, means)
+                    if can_settle and min(times) > time and history.is_settled(min(times)):
+                        settled[i] = value
                 if floor or len(visits) == 1:
-                    return known[0]
-                total = weight * known[i] if total is None else total + weight * known[i]
+                    total = value
+                elif total is None:
+                    total = weight * value
+                else:
+                    total += weight * value
+                if i == 0:
+                    latest[:] = now, value
+                if floor:
+                    return total
+            if len(settled) == len(visits):
+                whole.append(total)
             return total
 
         return row
@@ -115,12 +133,14 @@ class Generator:
             return [0.0] * len(now)
         return now if later <= time else self.history.value(later)
 
-    def _chain(self, term: Chain, clocks: Clocks, times: Sequence[float], now: Array) -> Array:
+    def _chain(self, term: Chain, clocks: Clocks, times: Sequence[float], now: Array, _: object) -> Array:
         """By the tower property, from the latest time back to the present."""
-        space, time = self.space, clocks[0]
-        order = sorted(range(len(times)), key=times.__getitem__, reverse=True)
+        space, time = self.space, float(clocks[0])
+        order = sorted(range(len(times)), key=times.__getitem__) if len(times) > 1 else [0]
         value: Any = None
-        for i, (later, earlier) in zip(order, pairwise([*(times[i] for i in order), time])):
+        while order:
+            later = times[i := order.pop()]
+            earlier = times[order[-1]] if order else time
             kernel = term.factors[i]((later >= space.model.T and later > time,))
             fields = self._read(kernel.needs, time, later, now)
             factor = kernel.bind(clocks, space.x, space.grid.shape, space.stepper)(*fields)[0]
@@ -133,7 +153,7 @@ class Generator:
     def _joint(
         self, term: Joint, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
     ) -> Array:
-        space, time, d = self.space, clocks[0], self.space.grid.d
+        space, time, d = self.space, float(clocks[0]), self.space.grid.d
         kernel = term.integrand(tuple(later >= space.model.T and later > time for later in times))
         present, width = [*now, *means], d + len(now)
         needs = [kernel.needs[len(present) + i * width :][:width] for i in range(len(times))]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from .frame import Frame
 from .model import Array
 
 Mean = Callable[[Array], Array]
@@ -52,22 +53,19 @@ class Law(Protocol):
 
 
 class Recent:
-    """Keeps the last few things built."""
+    """Keeps the last few things built for transitions. Spans that differ only by rounding share one."""
 
-    def __init__(self, capacity: int) -> None:
-        self.capacity = capacity
+    def __init__(self, frame: Frame, capacity: int) -> None:
+        self.capacity, self.homogeneous, self.scale = capacity, frame.homogeneous, 1e14 / frame.model.horizon
         self.items: OrderedDict[Hashable, Any] = OrderedDict()
 
-    def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
-        if key in self.items:
+    def get(self, build: Callable[..., Any], start: float, end: float, *rest: Hashable) -> Any:
+        """`build(start, end, *rest)`, unless it is already here."""
+        key = (round((end - start) * self.scale), rest) if self.homogeneous else (start, end, rest)
+        if (item := self.items.get(key)) is not None:
             self.items.move_to_end(key)
-        else:
-            self.items[key] = build()
-            if len(self.items) > self.capacity:
-                self.items.popitem(last=False)
-        return self.items[key]
-
-
-def span_key(start: float, end: float, unit: float, homogeneous: bool) -> Hashable:
-    """Equal for transitions that differ only by the rounding of their times."""
-    return round((end - start) / unit * 1e14) if homogeneous else (start, end)
+            return item
+        item = self.items[key] = build(start, end, *rest)
+        if len(self.items) > self.capacity:
+            self.items.popitem(last=False)
+        return item

@@ -49,7 +49,7 @@ class Levels:
         )
 
     def _time(self, level: int) -> float:
-        return float(self.times[level]) if level <= self.steps else self.T + (level - self.steps) * self.dt
+        return self.times.item(level) if level <= self.steps else self.T + (level - self.steps) * self.dt
 
     def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
         lag, k = bracket((arrival - time) / self.dt)
@@ -74,10 +74,10 @@ class Levels:
     def store(self, level: int, field: Array) -> None:
         """Keep a level if this or an earlier one can read it, and drop those that none can."""
         self.fields[level] = field
-        lowest, highest = self._lowest[level], self._highest[level]
+        lowest, highest = self._lowest.item(level), self._highest.item(level)
         if level < lowest:
             del self.fields[level]
-        if len(self.fields) > 1 and highest < self._highest[min(level + 1, self.steps)]:
+        if len(self.fields) > 1 and highest < self._highest.item(min(level + 1, self.steps)):
             for old in [n for n in self.fields if n > highest]:
                 del self.fields[old]
 

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
+from operator import neg
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Slabs:
         model = self.space.model
         if time >= model.T:
             return self.space.terminal(time, model.reads_z_after_T)
-        i = max(0, bisect_right(self.starts, -time, key=lambda start: -start) - 1)
+        i = max(0, bisect_right(self.starts, -time, key=neg) - 1)
         weights = self._barycentric / ((self.starts[i] - time) / self.spans[i] - self.nodes + 1e-200)
         fields = self.fields[i]
         return ((weights / weights.sum()) @ fields.reshape(*fields.shape[:2], -1)).reshape(

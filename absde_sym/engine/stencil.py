@@ -57,7 +57,9 @@ class Stencil:
             )
             return np.fft.irfft(spectrum, size)[..., : self.count]
         windows, toeplitz = self._blocks
-        out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)) @ toeplitz
+        if values.ndim == 1:
+            return values[windows].dot(toeplitz).ravel()[: self.count]
+        out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)).dot(toeplitz)
         return out.reshape(*values.shape[:-1], -1)[..., : self.count]
 
     @cached_property

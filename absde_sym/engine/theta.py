@@ -167,22 +167,22 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
     else:
         field = space.with_gradient(space.terminal_y(model.T), model.T)
     try:
-        evaluate, predicted = generator.bind(times[-1:]), None
+        evaluate, predicted = generator.bind(model.T), None
         for n in range(steps, -1, -1):
             levels.store(n, field)
             kept[min(steps - n, count - 1)] = field[crop]
             if n == 0:
                 break
             request.progress("θ-scheme", 1 - n / steps)
-            y, now = field[:m], field[:, None]
-            f, f_minus = evaluate(now, False)[:, 0], evaluate(now, True)[:, 0]
+            y, f, f_minus = field[:m], evaluate(field, False), evaluate(field, True)
             if predicted is not None and (steps - n) % 4 == 1:
                 change, cause = (np.abs(a[crop] - b[crop]).max() for a, b in zip((f, y), predicted))
                 rate = max(rate, change / (cause + 1e-9 * np.abs(y[crop]).max() + 1e-300))
             integrands = np.concatenate([y + dt * f_minus, y + (1 - theta1) * dt * f])
-            means, z = step(times[n - 1], times[n], integrands, y + (1 - theta2) * dt / theta3 * f)
-            evaluate = generator.bind(times[n - 1 : n])
-            f_bar = evaluate(np.concatenate([means[:m], z])[:, None], False)[:, 0]
+            start, end = times[n - 1 : n + 1].tolist()
+            means, z = step(start, end, integrands, y + (1 - theta2) * dt / theta3 * f)
+            evaluate = generator.bind(start)
+            f_bar = evaluate(np.concatenate([means[:m], z]), False)
             field, predicted = np.concatenate([means[m:] + theta1 * dt * f_bar, z]), (f_bar, means[:m])
     except NotFiniteError as fault:
         raise SolverError(" ".join([str(fault), *_too_few_steps(rate, model, steps)])) from None

@@ -41,9 +41,7 @@ def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> l
 
 
 def in_blocks(
-    bind: Callable[[Sequence[Any]], Callable[[Array, Sequence[Any]], None]],
-    known: Sequence[Any],
-    shape: tuple[int, ...],
+    bind: Callable[[Sequence[Any]], Callable[..., Any]], known: Sequence[Any], shape: tuple[int, ...]
 ) -> Body:
     """Split the longest axis of `shape[1:]`, call `bind` on each block, and return the joined body."""
     axis = int(np.argmax(shape[1:])) + 1 - len(shape)
@@ -53,11 +51,16 @@ def in_blocks(
     def part(values: Sequence[Any], block: tuple[Any, ...]) -> list[Any]:
         return [v[block] if np.ndim(v) >= -axis and v.shape[axis] > 1 else v for v in values]
 
-    fills = on_all_cores(lambda block: bind(part(known, block)), blocks)
+    bound = on_all_cores(lambda block: bind(part(known, block)), blocks)
 
     def body(*fields: Any) -> Array:
         out = np.empty(shape)
-        on_all_cores(lambda i: fills[i](out[blocks[i]], part(fields, blocks[i])), range(len(blocks)))
+
+        def fill(i: int) -> None:
+            for target, value in zip(out[blocks[i]], bound[i](*part(fields, blocks[i]))):
+                target[...] = value
+
+        on_all_cores(fill, range(len(blocks)))
         return out
 
     return body

@@ -137,34 +137,24 @@ class Kernel:
                 timed[i] = self._mend(expr, np.array(timed[i], dtype=float), slow)
         known = (*slow, *timed, stepper, *space)
         full = (len(self.exprs), *shape)
-        if not self.rough and prod(shape) >= PARALLEL_SIZE:
-            return self._checked(in_blocks(self._bind_block, known, full), (*slow, *space))
-        fill = self._bind_block(known)
+        blocked = not self.rough and prod(shape) >= PARALLEL_SIZE
+        compute = in_blocks(self._bind_body, known, full) if blocked else self._bind_body(known)
 
-        def compute(*fields: Any) -> Array:
-            out = np.empty(full)
-            fill(out, fields)
-            return out
-
-        return self._checked(compute, (*slow, *space))
-
-    def _bind_block(self, known: Sequence[Any]) -> Callable[[Array, Sequence[Any]], None]:
-        fixed = (*known, *self._spaced(*known))
-
-        def fill(out: Array, fields: Sequence[Any]) -> None:
-            for i, value in enumerate(self._body(*fixed, *fields)):
-                out[i] = value
-
-        return fill
-
-    def _checked(self, compute: Body, fixed: tuple[Any, ...]) -> Body:
         def body(*fields: Any) -> Array:
-            out = compute(*fields)
+            if blocked:
+                out = compute(*fields)
+            else:
+                out = np.empty(full)
+                for i, value in enumerate(compute(*fields)):
+                    out[i] = value
             if not isfinite(np.vdot(out, out)):
-                self._repair(out, (*fixed, *fields))
+                self._repair(out, (*slow, *space, *fields))
             return out
 
         return body
+
+    def _bind_body(self, known: Sequence[Any]) -> Callable[..., Any]:
+        return partial(self._body, *known, *self._spaced(*known))
 
     def _mend(self, expr: sp.Expr, values: Array, arguments: Sequence[Any]) -> Array:
         bad = ~np.isfinite(values)
