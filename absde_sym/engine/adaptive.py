@@ -93,11 +93,18 @@ def _judged(new: _Pass, last: _Pass, survey: Survey) -> _Pass:
     return replace(new, estimate=max(start, 0 if rough else dense, 4e-15), dense_estimate=dense, gap=gap)
 
 
+def _worth_polishing(best: _Pass, tol: float, work: float) -> bool:
+    """Whether to go on for the sake of the dense output, if that brings the total work to `work`."""
+    edges = best.dense.edges
+    mostly = best.errors[np.append(edges[1:] < 0.75 * edges[0], True)].max() <= tol
+    return best.dense_estimate > tol and work <= _POLISH_WORK * (0.4 if mostly else 1)
+
+
 def _refine(plan: Refinement, tol: float, effort: float, request: Request) -> tuple[_Pass, str]:
     """The best pass, and why no better one was made."""
     survey, limit = plan.survey, effort * WORK_LIMIT
-    gaps, spent, work = list[float](), 0.0, 0.0
-    best = last = None
+    passes, spent, work = list[_Pass](), 0.0, 0.0
+    best = None
     for level in range(_MAX_PASSES):
         try:
             if spent + 1.5 * work > limit:
@@ -112,21 +119,18 @@ def _refine(plan: Refinement, tol: float, effort: float, request: Request) -> tu
         new.stats.update(passes=level + 1, work=int(spent))
         if not plan.resolved:
             return new, "The data has a singularity or a feature too narrow for any grid. Widen or smooth it."
-        last = new if last is None else _judged(new, last, survey)
+        passes.append(last := _judged(new, passes[-1], survey) if passes else new)
         best = last if best is None or last.estimate <= max(best.estimate, tol) else best
-        if last.gap:
-            gaps.append(last.gap.start if survey.model.rough else max(last.gap.start, last.gap.promised))
-        early = best.errors[np.append(best.dense.edges[1:] < 0.75 * survey.model.T, True)].max() <= tol
-        allowance = effort * _POLISH_WORK * (0.4 if early else 1)
-        polished = best.dense_estimate <= tol or spent + growth * work > allowance
-        if best.estimate <= tol and polished:
+        polishing = best.estimate <= tol
+        if polishing and not _worth_polishing(best, tol, (spent + growth * work) / effort):
             break
+        whole = polishing or not survey.model.rough
+        gaps = [max(p.gap.start, whole * p.gap.promised) for p in passes[-3:] if p.gap]
         rounding = max(1e-8, 1e-11 * np.abs(last.dense.values[-1]).max())
-        if len(gaps) > 2 and rounding > min(gaps[-2:]) > gaps[-3] / 1.5 and best.estimate > tol:
+        if len(gaps) == 3 and rounding > min(gaps[1:]) > gaps[0] / 1.5 and not polishing:
             return best, "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."
-        plan.refine(
-            last.estimate / tol if level else 1, gaps[-2] / (gaps[-1] + 1e-300) if gaps[1:] else np.inf
-        )
+        excess = (last.dense_estimate if polishing else last.estimate) / tol if level else 1
+        plan.refine(excess, gaps[-2] / (gaps[-1] + 1e-300) if len(gaps) > 1 else np.inf)
     assert best is not None
     return best, f"{_MAX_PASSES} refinements did not reach it. Loosen tol."
 

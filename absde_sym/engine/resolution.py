@@ -57,7 +57,7 @@ def _misfit(line: Line, at: Array, values: Array, spacing: Array, order: int) ->
 
 def _along(survey: Survey, line: Line, accuracy: float, order: int, box: Array) -> Needs:
     (low, high), deviation = box[:, line.axis], survey.deviation[line.axis]
-    sites = [0.0, *line.sites(line.data.marks, low, high)]
+    sites = [0.0, *line.marks(low, high)]
     offsets = deviation * 4.0 ** -np.arange(12) * [[-1], [1]]
     scatter = np.sort(low + (high - low) * _SCATTER[: 256 // survey.model.d**2])
     at = np.concatenate([scatter, sites, np.add.outer(sites, offsets).ravel()])
@@ -95,7 +95,7 @@ def fixed_joins(survey: Survey, box: Array) -> Array:
     found = [np.empty(0)]
     for line in survey.lines:
         times = line.times[:1] if line.data is survey.model.terminal_data else line.times
-        first, *later = (line.at_time(time).sites(line.data.joins, *box[:, 0]) for time in times)
+        first, *later = (line.at_time(time).joins(*box[:, 0]) for time in times)
         found.append(first[[all(np.isclose(each, site).any() for each in later) for site in first]])
     sites = np.sort(np.concatenate(found))
     return sites[np.diff(sites, prepend=-np.inf) > 1e-9 * survey.deviation[0]]

@@ -65,11 +65,16 @@ class Line:
     def at_time(self, time: float) -> "Line":
         return replace(self, times=np.array([time]))
 
-    def sites(self, kernel: Kernel, low: float, high: float) -> Array:
-        """Where the kernel changes sign."""
-        if not len(kernel):
-            return np.empty(0)
-        return roots(lambda at: self.read(kernel, at), np.linspace(low, high, 258))[:200]
+    def _roots(self, kernel: Kernel, samples: Array) -> Array:
+        return roots(lambda at: self.read(kernel, at), samples)[:200] if len(kernel) else np.empty(0)
+
+    def marks(self, low: float, high: float) -> Array:
+        """Where the data may do something sudden."""
+        return self._roots(self.data.marks, np.linspace(low, high, 258))
+
+    def joins(self, low: float, high: float) -> Array:
+        """Where the data has a kink or a jump. The marks reveal a window that falls between samples."""
+        return self._roots(self.data.joins, np.union1d(np.linspace(low, high, 258), self.marks(low, high)))
 
 
 class Survey:
@@ -123,6 +128,16 @@ class Survey:
         share = 0.9 if model.rough_generator else 1.0
         return float(np.quantile(np.sum(slopes[: model.m], axis=0), share)), np.quantile(by_z, share, axis=1)
 
+    @property
+    def stiffness(self) -> float:
+        """The fastest rate of change that comes from Y, from Z or from the state's mean reversion."""
+        ends = self.box + np.array([[0.25], [-0.25]]) * (self.box[1] - self.box[0])
+        drift = np.array(
+            [b + 0 * ends[:, 0] for b in self.frame.coefficients(self.model.T / 2, list(ends.T))[0]]
+        )
+        reversion = np.abs(np.diff(drift)[:, 0] / (ends[1] - ends[0])).max()
+        return max(self.rate, float(np.sum(self.speed**2)) / 2, float(reversion) / 2)
+
     def _choose_lines(self) -> list[Line]:
         """Lines through x0, through a general point, and through the landmarks of the other axes."""
         model, lines = self.model, []
@@ -136,10 +151,7 @@ class Survey:
             central = [Line(self.frame, data, times, j, self.start) for j in range(model.d)]
             lines += central
             if model.d > 1:
-                sites = [
-                    [self.start[j], *line.sites(data.marks, *self.box[:, j])[:2]]
-                    for j, line in enumerate(central)
-                ]
+                sites = [[self.start[j], *line.marks(*self.box[:, j])[:2]] for j, line in enumerate(central)]
                 points = [self.start + 0.73 * self.deviation, *list(product(*sites))[1:]]
                 lines += [Line(self.frame, data, times, j, point) for point in points for j in range(model.d)]
         return lines
@@ -181,7 +193,7 @@ class Survey:
     def _terminal_jumps(self) -> bool:
         for line in self.lines:
             if line.data is self.model.terminal_data:
-                sites = line.sites(line.data.joins, *self._reach[16, :, line.axis])
+                sites = line.joins(*self._reach[16, :, line.axis])
                 offsets = np.array([[-1e-10], [1e-10], [-1e-7], [1e-7]]) * (
                     self.deviation[line.axis] + np.abs(sites)
                 )

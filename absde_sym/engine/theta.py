@@ -12,11 +12,12 @@ from .dense import Dense
 from .gaussian_frame import GaussianFrame
 from .gaussian_law import in_turn
 from .generator import Generator
+from .grid import Grid
 from .law import Precision
 from .levels import Levels
 from .model import Array, Model
 from .outcome import Outcome, Request
-from .resolution import needs
+from .resolution import fixed_joins, needs
 from .space import Space
 from .stencil import Stencil, spline_weights
 from .survey import Survey
@@ -96,17 +97,16 @@ def _paper_step(space: Space, frame: GaussianFrame, dt: float, nodes: int) -> St
 
 
 def _exact_step(space: Space) -> Step:
-    """The state's own transition. E[h·ΔW] is the integral of E[σ∇h] over the step, by the midpoint rule."""
+    """The state's own transition. Z is σ∇E[h], which for Brownian motion is the paper's E[h·ΔW]/Δt."""
 
     def step(start: float, end: float, g: Array, h: Array) -> tuple[Array, Array]:
-        middle = (start + end) / 2
-        z = space.with_gradient(space.law.mean(middle, end)(h), middle)[len(h) :]
-        return space.law.mean(start, end)(g), space.law.mean(start, middle)(z)
+        means = space.law.mean(start, end)(np.concatenate([g, h]))
+        return means[: len(g)], space.with_gradient(means[len(g) :], start + 1e-13 * end)[len(h) :]
 
     return step
 
 
-def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> Space:
+def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> tuple[Grid, Precision]:
     model = survey.model
     dt = model.T / scheme.steps
     accuracy = min(float(scheme.steps) ** -scheme.order, 1e-3)
@@ -114,29 +114,31 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> Space:
     spacing = np.full(model.d, scheme.dx or dt ** ((scheme.order + 1) / 4))
     spacing = np.minimum(spacing, (box[1] - box[0]) / 16)
     feature = np.array([axis.met_by(Warp()) for axis in needs(survey, 1e-2, 4, box)])
+    if model.rough and model.d == 1:
+        feature = np.minimum(feature, np.diff(fixed_joins(survey, box)).min(initial=np.inf) / 2)
     if np.any(feature < np.minimum(spacing, survey.deviation / 2)):
         doubts.append(
             f"The data has features finer than the grid's dx = {spacing.max():.3g}. "
             f"Pass dx={feature.min():.2g} or less, or take more steps."
         )
-    nodes = float(np.clip(1.2 * scheme.steps**-0.25, 0.1, 0.6))
+    nodes = float(np.clip(scheme.steps**-0.25, 0.1, 0.6))
     precision = Precision(_ORDER, max(8.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
-    return survey.space(survey.grid(box, spacing, Warp()), precision)
+    return survey.grid(box, spacing, Warp()), precision
 
 
 def _too_few_steps(rate: float, model: Model, steps: int) -> list[str]:
     if not steps / 2 < rate * model.T < MAX_STEPS * 1e3:
         return []
     return [
-        f"The generator's Lipschitz constant is about {rate:.3g}, too large for {steps} explicit steps. "
+        f"The equation's Lipschitz constant is about {rate:.3g}, too large for {steps} explicit steps. "
         f"Use at least steps={int(np.ceil(2.2 * rate * model.T))}, or solve to a tolerance."
     ]
 
 
 def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
     survey, doubts = Survey(model, request.region), list[str]()
-    space = _lay_out(survey, scheme, doubts)
-    grid, frame, m, steps = space.grid, space.frame, model.m, scheme.steps
+    grid, precision = _lay_out(survey, scheme, doubts)
+    frame, m, steps = survey.frame, model.m, scheme.steps
     times, dt = np.linspace(0, model.T, steps + 1), model.T / steps
     levels = Levels(
         times, model.horizon, model.reach.at(times), lambda s: space.terminal(s, model.reads_z_after_T)
@@ -152,15 +154,13 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
         f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points",
         'Reduce steps or the region, pass a larger dx or keep="start"',
     )
-    kept = np.empty((count, model.components, *window.shape))
-    paper = isinstance(frame, GaussianFrame) and frame.is_brownian and not model.rough
-    step = (
-        _paper_step(space, frame, dt, scheme.nodes)
-        if paper and isinstance(frame, GaussianFrame)
-        else _exact_step(space)
-    )
+    space, kept = survey.space(grid, precision), np.empty((count, model.components, *window.shape))
+    if isinstance(frame, GaussianFrame) and frame.is_brownian and not model.rough:
+        step = _paper_step(space, frame, dt, scheme.nodes)
+    else:
+        step = _exact_step(space)
     generator, (theta1, theta2, theta3) = Generator(space, levels), scheme.theta
-    rate, crop = max(survey.rate, float(np.sum(survey.speed**2)) / 2), (slice(None), *inside)
+    rate, crop = survey.stiffness, (slice(None), *inside)
 
     if model.own_terminal_z or not model.terminal.rough:
         field = space.terminal(model.T)

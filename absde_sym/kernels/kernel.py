@@ -93,11 +93,10 @@ class Kernel:
         self.rough = smoothed != plain
         self.needs = tuple(any(expr.has(symbol) for expr in self.exprs) for symbol in signature.fields)
         rest, self.time_terms = hoist(smoothed, set(slow))
-        moving = {*signature.clocks, *signature.space}
-        timed = [guarded(expr, moving, fixed) for expr in self.time_terms.values()]
+        timed = [guarded(expr, fixed) for expr in self.time_terms.values()]
         self._timed = to_function(slow, timed, namespace)
         known = [*slow, *self.time_terms, STEPPER, *signature.space]
-        rest = [guarded(expr, moving, set(known)) for expr in rest]
+        rest = [guarded(expr, set(known)) for expr in rest]
         self.body, self.space_terms = hoist(rest, set(known) if signature.fields else set())
         self._spaced = to_function(known, list(self.space_terms.values()), namespace)
         self._body = to_function([*known, *self.space_terms, *signature.fields], self.body, namespace)
@@ -161,9 +160,9 @@ class Kernel:
         symbols, careful = _careful(expr)
         given = dict(zip(self.signature.symbols, arguments))
         columns = {symbol: np.broadcast_to(given[symbol], values.shape)[bad] for symbol in symbols}
-        values[bad] = mended(
-            expr, careful, columns, [s for s in symbols if s not in self.signature.parameters]
-        )
+        # A field may depend on a parameter, as in (Y(t + k) - Y(t))/k, and then has no limit by itself.
+        steady = self.signature.parameters if expr.has(*self.signature.fields) else ()
+        values[bad] = mended(expr, careful, columns, [s for s in symbols if s not in steady])
         return values
 
     def _repair(self, out: Array, arguments: Sequence[Any]) -> None:

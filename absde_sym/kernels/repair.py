@@ -20,8 +20,8 @@ def exact_value(expr: sp.Expr, point: Mapping[sp.Symbol, float], movable: Sequen
         return np.nan
     mp = contexts(_DIGITS)[1]
 
-    def nearby(offset: float) -> float:
-        moved = {s: mp.mpf(point[s]) + mp.mpf(offset) * (i + 1) for i, s in enumerate(movable)}
+    def nearby(offset: float, direction: int = 1) -> float:
+        moved = {s: mp.mpf(point[s]) + mp.mpf(offset) * (direction * i + 1) for i, s in enumerate(movable)}
         try:
             value = enclose(expr, {**point, **moved}, _DIGITS)
         except (Undefined, Unresolved):
@@ -31,7 +31,7 @@ def exact_value(expr: sp.Expr, point: Mapping[sp.Symbol, float], movable: Sequen
 
     value = nearby(0.0)
     for side in (1.0, -1.0) if np.isnan(value) else ():
-        near, nearer = nearby(side * 1e-30), nearby(side * 1e-36)
+        near, nearer = nearby(side * 1e-30), nearby(side * 1e-36, 2)
         if abs(near - nearer) <= 1e-13 * max(1.0, abs(near)):
             return nearer
     return value

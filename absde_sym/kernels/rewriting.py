@@ -39,18 +39,18 @@ def blended(expr: sp.Expr, spatial: set[sp.Symbol]) -> sp.Expr:
     return Blend(Step(key if same else -key, STEPPER), above, below)
 
 
-def guarded(expr: sp.Basic, variables: set[sp.Symbol], fixed: set[sp.Symbol]) -> sp.Basic:
+def guarded(expr: sp.Basic, fixed: set[sp.Symbol]) -> sp.Basic:
     """Mark the denominators of quotients like (1 - exp(-t))/t, which lose their digits near 0/0."""
     if not expr.args:
         return expr
-    args = [guarded(arg, variables, fixed) for arg in expr.args]
+    args = [guarded(arg, fixed) for arg in expr.args]
     if expr.is_Mul:
         known = [arg for arg in expr.args if arg.free_symbols <= fixed]
         below = [arg for arg in known if arg.is_Pow and arg.exp.is_Rational and arg.exp < 0]
         for arg in below:
-            moving = arg.free_symbols & variables
+            moving = arg.free_symbols
             sums = [each for each in known if each not in below and each.has(sp.Add) and each.has(*moving)]
-            if sums and not arg.base.is_positive:
+            if sums and not (arg.base.is_Add and arg.base.is_positive):
                 scale = max(map(abs, sp.Tuple(1, *sums).atoms(sp.Rational)))
                 args[expr.args.index(arg)] = Guard(arg.base, -arg.exp, sp.Mul(*sums) / scale) ** arg.exp
     return expr if tuple(args) == expr.args else expr.func(*args)

@@ -23,6 +23,16 @@ def _leading(expr: sp.Expr, small: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     return None if coefficient.has(small) or not power.is_number else (coefficient, power)
 
 
+def _without_logs(switch: sp.Expr) -> sp.Expr:
+    """An expression of the same sign: x - K for c·(log(x) - log(K)), if all three are positive."""
+    factors = sp.Mul.make_args(sp.factor_terms(sp.expand_log(switch)))
+    scale, core = sp.logcombine(sp.Mul(*(each for each in factors if not each.is_positive))).as_coeff_Mul()
+    if not isinstance(core, sp.log):
+        return switch
+    top, bottom = core.args[0].as_numer_denom()
+    return scale * (top - bottom) if top.is_positive and bottom.is_positive else switch
+
+
 def one_sided(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.Expr | None:
     """The limit of a branched `expr` from above (side 1) or below (-1), almost everywhere. None if unknown.
 
@@ -51,7 +61,7 @@ def one_sided(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.
             ):
                 return sp.nan
             stand_in = sp.Dummy(real=True)
-            bounded[stand_in] = Branch(lead[0], *_SATURATED.get(type(node), (0, 0)))
+            bounded[stand_in] = Branch(_without_logs(lead[0]), *_SATURATED.get(type(node), (0, 0)))
             return stand_in
         return node.func(first, *rest)
 

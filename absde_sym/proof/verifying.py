@@ -98,7 +98,9 @@ class _Inquiry:
             status="numerical",
             reason=f"every residual is zero at high precision wherever it was tried. {why}",
         )
-        if not claims.gaps and all(is_zero(sp.simplify(piece), region) for piece, region in unsettled):
+        if not claims.gaps and all(
+            is_zero(sp.simplify(piece, doit=False), region) for piece, region in unsettled
+        ):
             reason = "exact is smooth, solves the PDE and meets the terminal data"
             scope, suffix = (
                 ("given values", " for the given parameter values.")

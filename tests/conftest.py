@@ -1,0 +1,36 @@
+import os
+import textwrap
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "agg"
+pytest_plugins = ["pytester"]
+
+_SHARED = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=25, derandomize=True, **_SHARED)
+settings.register_profile("thorough", max_examples=300, **_SHARED)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def module(tmp_path):
+    """Writes a problem module with the usual imports on its first two lines."""
+
+    def write(body, name="model.py"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        header = "from sympy import *\nfrom absde_sym import Problem, Y, Z, t, x\n"
+        path.write_text(header + textwrap.dedent(body).strip() + "\n", encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as started:
+        yield started

@@ -1,0 +1,37 @@
+import pytest
+import sympy as sp
+from helpers import bundled
+from hypothesis import given
+
+from absde_sym import Problem, Y, Z, t, x
+from absde_sym.testing import (
+    assert_converges,
+    assert_verifies,
+    delays,
+    lipschitz_generators,
+    smooth_solutions,
+)
+
+
+def test_assertions_fail_when_they_should():
+    with pytest.raises(AssertionError, match="refuted"):
+        assert_verifies(Problem(1, T=1, exact=x))
+    with pytest.raises(AssertionError, match="rate is 0.9"):
+        assert_converges(bundled("hu_jiang_2"), 2, theta=(1, 1, 1))
+    assert assert_converges(bundled("hu_jiang_2"), 1, theta=(1, 1, 1)).verdict
+
+
+@given(delays(T=2), lipschitz_generators(), smooth_solutions())
+def test_strategies_give_valid_parts(delay, generator, exact):
+    assert Problem(Y(t + delay), T=2, terminal=exact).S >= 0
+    assert Problem(generator, T=1, exact=exact).generator.has(sp.Function)
+    assert exact.free_symbols == {t, x} and not exact.has(Y(t), Z(t))
+
+
+def test_every_problem_in_a_folder_is_its_own_test(pytester, module, tmp_path):
+    module("right = Problem(0, T=1, exact=x)\nwrong = Problem(1, T=1, exact=x)", "pair.py")
+    module("problem = Problem(Y(t + 1), T=1, terminal=x)", "unknown.py")
+    module("problem = Problem(x^2, T=1, terminal=x)", "broken.py")
+    result = pytester.runpytest_subprocess("--absde-problems", tmp_path)
+    result.assert_outcomes(passed=2, failed=2)
+    result.stdout.fnmatch_lines_random(["*pair.py:wrong*", "*broken.py, line 3*", "*refuted*"])
