@@ -76,8 +76,12 @@ def rivals(problem: ab.Problem) -> dict[str, list[Run]]:
     if problem is hu_jiang_2.problem:
         return runs | {"direct baseline": [partial(solve_directly, n) for n in (12, 28, 92, 368)]}
     return runs | {
-        "solve_ivp, 2nd order (LSODA)": [method_of_lines(2, dx, "LSODA") for dx in (0.4, 0.1, 0.02, 0.004, 0.001)],
-        "solve_ivp, 6th order (LSODA)": [method_of_lines(6, dx, "LSODA") for dx in (0.8, 0.4, 0.2, 0.1, 0.05)],
+        "solve_ivp, 2nd order (LSODA)": [
+            method_of_lines(2, dx, "LSODA") for dx in (0.4, 0.1, 0.02, 0.004, 0.001)
+        ],
+        "solve_ivp, 6th order (LSODA)": [
+            method_of_lines(6, dx, "LSODA") for dx in (0.8, 0.4, 0.2, 0.1, 0.05)
+        ],
         "py-pde": [py_pde(dx) for dx in (0.4, 0.1, 0.03, 0.01)],
     }
 

@@ -65,7 +65,7 @@ def test_the_stages_can_be_inspected():
     assert term.splits and not term.integrand.has(Y(t), Z(t))
     assert any(expr.has(sp.exp) for expr in kernel.time_terms.values())
     assert not any(expr.has(t) for expr in kernel.body)
-    assert inspect.getsource(kernel._body).count("divide") == 1
+    assert inspect.getsource(kernel._body).count("square") == 2
 
 
 def test_a_problem_is_compiled_once_whatever_its_parameters():

@@ -62,7 +62,7 @@ class Reader:
             key = after if self.rough_terminal else ()
             if key not in self.compiled:
                 self.compiled[key] = Kernel([self._substituted(key)], self.signature, "generator")
-            kernel = self.bound[after] = self.compiled[key].given(self.values)
+            kernel = self.bound[after] = self.bound.setdefault(key, self.compiled[key].given(self.values))
         return kernel
 
     def _substituted(self, after: tuple[bool, ...]) -> sp.Expr:

@@ -77,6 +77,16 @@ def _scaled(integral: sp.Integral, factor: sp.Expr) -> sp.Integral:
     return sp.Integral(integral.function * factor, *integral.limits)
 
 
+def _sharing_denominators(expr: sp.Expr) -> sp.Expr:
+    """a/q + b/q as (a + b)/q, which undoes what splitting did to a quotient."""
+    tops: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(expr):
+        below = [f for f in sp.Mul.make_args(term) if f.is_Pow and f.exp.is_negative and f.has(Value)]
+        above = [f for f in sp.Mul.make_args(term) if f not in below]
+        tops.setdefault(sp.Mul(*below), []).append(sp.Mul(*above))
+    return sp.Add(*(sp.Add(*terms) * below for below, terms in tops.items()))
+
+
 def plan(
     exprs: tuple[sp.Expr, ...], clocks: tuple[sp.Symbol, ...], parameters: tuple[sp.Symbol, ...]
 ) -> Plan:
@@ -136,5 +146,5 @@ def plan(
             total.append(product.present * expectation(product.ahead.xreplace(values), product.splits))
         return sp.Add(*total).xreplace(values)
 
-    combined = tuple(expected(explicit(expr)) for expr in exprs)
+    combined = tuple(_sharing_denominators(expected(explicit(expr))) for expr in exprs)
     return Plan(clocks, tuple(terms.values()), combined)

@@ -8,11 +8,12 @@ from .roots import roots
 MAX_BREAKPOINTS = 400
 
 
-def breakpoints(model: Model, generations: int) -> list[Array]:
+def breakpoints(model: Model, needed: int, generations: int) -> list[Array]:
     """Times in (0, T + S], by generation.
 
     The first holds T and the switches of the data. Each next one holds the times t that read a time of
-    the one before: there the jump has moved to a derivative one order higher.
+    the one before: there the jump has moved to a derivative one order higher. Past the `needed`
+    generations the step control can cope, so they stop as soon as they would shorten the steps.
     """
     samples = np.linspace(0, model.T, 257)
     found = [model.T, *roots(model.generator_data.moments.at, samples)]
@@ -24,6 +25,8 @@ def breakpoints(model: Model, generations: int) -> list[Array]:
         fresh = np.sort(fresh[np.abs(fresh[:, None] - known).min(axis=1) > close])
         fresh = fresh[np.diff(fresh, append=np.inf) > close]
         if not len(fresh) or (generation > 1 and len(known) + len(fresh) > MAX_BREAKPOINTS):
+            break
+        if generation > needed and np.abs(fresh[:, None] - known[1:]).min() < model.T / 12:
             break
         result.append(fresh)
         known, targets = np.concatenate([known, fresh]), fresh

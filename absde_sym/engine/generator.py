@@ -1,14 +1,15 @@
 """Evaluate the generator, with its expectations, on a grid. Both time schemes use this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any, Protocol
 
 import numpy as np
 
 from .law import Fan
-from .model import Array, Chain, Joint, Kernel, Program, Spread
+from .model import Array, Body, Chain, Joint, Kernel, Program, Spread
 from .shortfall import shortfall
 from .space import Space
 from .steps import sharp, weighed
@@ -16,7 +17,7 @@ from .threads import on_all_cores
 
 Clocks = tuple[Any, ...]
 Evaluate = Callable[[Array, bool], Array]
-"""(field now, floor) -> the generator. For several times, both have them on their second axis.
+"""(field now, floor) -> the generator. Any axis of rows comes second in both.
 
 With `floor`, each delay takes only the first of its reads: this is the paper's f⁻.
 """
@@ -39,6 +40,13 @@ class History(Protocol):
         """Nodes and weights on [low, high]. Each row of `arrivals` is a time read at the two ends."""
 
 
+def _stacked(rows: Sequence[Row], now: Array, means: Sequence[Array], floor: bool) -> Array:
+    count = now.shape[1]
+    return np.array(
+        [row(now[:, i % count], [mean[i] for mean in means], floor) for i, row in enumerate(rows)]
+    )
+
+
 @dataclass
 class Generator:
     """The generator on one grid. `work` counts evaluations at points, quadrature nodes included."""
@@ -47,35 +55,32 @@ class Generator:
     history: History
     work: float = 0
 
-    def bind(self, times: float | Array) -> Evaluate:
-        """The generator at one time, or with one row for each. What cannot change is computed only once."""
-        return self._program(self.space.model.program, (np.float64(times),))
+    def bind(self, times: Array) -> Evaluate:
+        """The generator with one row for each of `times`. What cannot change is computed only once."""
+        return self._program(self.space.model.program, (times,))
 
-    def _term(self, term: Chain | Joint | Spread, clocks: Clocks, shape: tuple[int, ...]) -> Row:
-        if not shape:
-            if isinstance(term, Spread):
-                return self._spread(term, clocks)
-            return self._mixture(term, clocks, term.arrivals.bind(clocks, (), ())().tolist())
+    def in_turn(self, times: Array) -> Iterator[Evaluate]:
+        """The generator at each of `times`, without an axis of rows."""
+        program = self.space.model.program
+        for time, *rows in zip(times, *(self._rows(term, (times,)) for term in program.terms)):
+            yield self._combined(program.kernel, (time,), self.space.grid.shape, rows)
+
+    def _rows(self, term: Chain | Joint | Spread, clocks: Clocks) -> Iterator[Row]:
         if isinstance(term, Spread):
-            rows = [self._spread(term, each) for each in zip(*clocks)]
-        else:
-            arrivals = term.arrivals.bind(clocks, (), shape)().T.tolist()
-            rows = [self._mixture(term, *each) for each in zip(zip(*clocks), arrivals)]
-
-        def stacked(now: Array, means: Sequence[Array], floor: bool) -> Array:
-            count = now.shape[1]
-            return np.array(
-                [row(now[:, i % count], [m[i] for m in means], floor) for i, row in enumerate(rows)]
-            )
-
-        return stacked
+            return (self._spread(term, row) for row in zip(*clocks))
+        arrivals = term.arrivals.bind(clocks, (), clocks[0].shape)().T.tolist()
+        return (self._mixture(term, row, each) for row, each in zip(zip(*clocks), arrivals))
 
     def _program(self, program: Program, clocks: Clocks) -> Evaluate:
-        space, rows = self.space, clocks[0].shape
-        shape = (*rows, *space.grid.shape)
-        columns = [clock.reshape(-1, *[1] * space.grid.d) for clock in clocks] if rows else clocks
-        body, cost = program.kernel.bind(columns, space.x, shape, space.stepper), prod(shape) + 300
-        terms = [self._term(term, clocks, rows) for term in program.terms]
+        grid = self.space.grid
+        columns = tuple(clock.reshape(-1, *[1] * grid.d) for clock in clocks)
+        terms = [partial(_stacked, list(self._rows(term, clocks))) for term in program.terms]
+        return self._combined(program.kernel, columns, (len(clocks[0]), *grid.shape), terms)
+
+    def _combined(
+        self, kernel: Kernel, clocks: Clocks, shape: tuple[int, ...], terms: Sequence[Row]
+    ) -> Evaluate:
+        body, cost = kernel.bind(clocks, self.space.x, shape, self.space.stepper), prod(shape) + 300
 
         def evaluate(now: Array, floor: bool) -> Array:
             self.work += cost
@@ -89,42 +94,28 @@ class Generator:
     def _mixture(self, term: Chain | Joint, clocks: Clocks, arrivals: list[float]) -> Row:
         """The weighted sum, over the history's reads, of one expectation."""
         time, history = float(clocks[0]), self.history
-        visits = [(weight, (later,)) for weight, later in history.reads(time, arrivals[0])]
-        for arrival in arrivals[1:]:
+        visits: list[tuple[float, tuple[float, ...]]] = [(1.0, ())]
+        for arrival in arrivals:
             reads = history.reads(time, arrival)
             visits = [(a * b, (*times, later)) for a, times in visits for b, later in reads]
-        expect = self._chain if isinstance(term, Chain) else self._joint
+        expect = self._chain(term, clocks) if isinstance(term, Chain) else partial(self._joint, term, clocks)
         can_settle = isinstance(term, Chain) or not term.uses_present
-        settled: dict[int, Array] = {}
-        latest: list[Any] = [None, None]
-        whole: list[Array] = []
+        values: list[Any] = [None] * len(visits)
+        pending, total, seen = list(enumerate(visits)), values[0], None
 
         def row(now: Array, means: Sequence[Array], floor: bool) -> Array:
-            if whole and not floor:
-                return whole[0]
+            nonlocal pending, total, seen
             # The paper's f⁻ follows f for the same field, and needs no visit of its own.
-            if floor and not means and latest[0] is now:
-                return latest[1]
-            total: Any = None
-            for i, (weight, times) in enumerate(visits):
-                value = settled.get(i)
-                if value is None:
-                    value = expect(term, clocks, times, now, means)
-                    if can_settle and min(times) > time and history.is_settled(min(times)):
-                        settled[i] = value
-                if floor or len(visits) == 1:
-                    total = value
-                elif total is None:
-                    total = weight * value
-                else:
-                    total += weight * value
-                if i == 0:
-                    latest[:] = now, value
-                if floor:
-                    return total
-            if len(settled) == len(visits):
-                whole.append(total)
-            return total
+            if pending and not (floor and seen is now and not means):
+                seen, visiting, pending = now, pending, []
+                for i, (weight, times) in visiting:
+                    values[i], first = expect(times, now, means), min(times)
+                    if not (can_settle and first > time and history.is_settled(first)):
+                        pending.append((i, (weight, times)))
+                total = values[0] if len(visits) == 1 else visits[0][0] * values[0]
+                for i in range(1, len(visits)):
+                    total += visits[i][0] * values[i]
+            return values[0] if floor else total
 
         return row
 
@@ -133,22 +124,27 @@ class Generator:
             return [0.0] * len(now)
         return now if later <= time else self.history.value(later)
 
-    def _chain(self, term: Chain, clocks: Clocks, times: Sequence[float], now: Array, _: object) -> Array:
+    def _chain(self, term: Chain, clocks: Clocks) -> Callable[[Sequence[float], Array, object], Array]:
         """By the tower property, from the latest time back to the present."""
-        space, time = self.space, float(clocks[0])
-        order = sorted(range(len(times)), key=times.__getitem__) if len(times) > 1 else [0]
-        value: Any = None
-        while order:
-            later = times[i := order.pop()]
-            earlier = times[order[-1]] if order else time
-            kernel = term.factors[i]((later >= space.model.T and later > time,))
-            fields = self._read(kernel.needs, time, later, now)
-            factor = kernel.bind(clocks, space.x, space.grid.shape, space.stepper)(*fields)[0]
-            value = factor if value is None else value * factor
-            if later > earlier:
-                value = space.law.mean(earlier, later)(value)
-            self.work += space.mean_cost
-        return value
+        space, time, bodies = self.space, float(clocks[0]), dict[Kernel, Body]()
+
+        def expect(times: Sequence[float], now: Array, _: object) -> Array:
+            order = sorted(range(len(times)), key=times.__getitem__) if len(times) > 1 else [0]
+            value: Any = None
+            while order:
+                later = times[i := order.pop()]
+                earlier = times[order[-1]] if order else time
+                kernel = term.factors[i]((later >= space.model.T and later > time,))
+                if kernel not in bodies:
+                    bodies[kernel] = kernel.bind(clocks, space.x, space.grid.shape, space.stepper)
+                factor = bodies[kernel](*self._read(kernel.needs, time, later, now))[0]
+                value = factor if value is None else value * factor
+                if later > earlier:
+                    value = space.law.mean(earlier, later)(value)
+                self.work += space.mean_cost
+            return value
+
+        return expect
 
     def _joint(
         self, term: Joint, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]

@@ -49,7 +49,7 @@ class Refinement:
         self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
         self.nodes = 0.45 * (self.tol / 1e-4) ** (1 / 20)
         self.stages = 4 if tol >= (1e-5 if model.rough else 1e-4) else 6 if tol >= 1e-8 or model.rough else 8
-        self.breaks = breakpoints(model, self.stages + (0 if model.rough else 1))
+        self.breaks = breakpoints(model, self.stages // 2 + 1, self.stages + 2)
 
     def _consider_warp(self, box: Array) -> None:
         """Crowd the grid at kinks and narrow features, if that is cheaper than a fine grid everywhere."""
@@ -118,6 +118,8 @@ class Refinement:
             least, most = ((1.25, 2), (1.25, 1.6), (1.2, 1.3))[model.d - 1]
             factor = float(np.clip(excess ** (1 / 12), least, most))
         self.level, self.spacing, self.nodes = self.level + 1, self.spacing / factor, self.nodes * 0.8
+        if self.level == 2:
+            self.breaks = breakpoints(model, self.stages + 2, self.stages + 2)
         self.deviations = min(self.deviations + (3 if gain < 1.5 else 0.5), 30)
         # Slow progress means a singularity at a join. Cells that are too small drown Z in rounding error.
         narrower = self.join_width * (0.05 if gain < 20 and excess > 10 and not model.moving_kinks else 0.5)

@@ -6,6 +6,8 @@ import numpy as np
 
 from .model import Array
 
+_FRACTIONS = np.linspace(0, 1, 513)
+
 
 def bisect(test: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Where the boolean `test` changes between each `low` and `high`, to rounding."""
@@ -23,9 +25,16 @@ def changes(function: Callable[[Array], Array], samples: Array) -> tuple[Array, 
     signs = np.sign(values)
     which, cell = np.nonzero((signs[:, 1:] != signs[:, :-1]) & ~np.isnan(signs[:, 1:] + signs[:, :-1]))
     low, high, side, rows = samples[cell], samples[cell + 1], signs[which, cell], np.arange(len(cell))
-    fractions = np.linspace(0, 1, 129)
-    for _ in range(8 if len(cell) else 0):
-        points = low[:, None] + (high - low)[:, None] * fractions
+    if not len(cell):
+        return which, low
+    # Most switches are linear, and then the secant is already the root.
+    before, after = values[which, cell], values[which, cell + 1]
+    secant, ulp = low + (high - low) * before / (before - after), np.spacing(np.maximum(abs(low), abs(high)))
+    around = np.sign(function(secant[:, None] + 4 * ulp[:, None] * [-1, 1])[which, rows])
+    if np.all(around[:, 0] * around[:, 1] < 0):
+        return which, secant
+    for _ in range(6):
+        points = low[:, None] + (high - low)[:, None] * _FRACTIONS
         points[:, -1] = high
         differs = np.sign(function(points)[which, rows]) != side[:, None]
         first = np.maximum(differs.argmax(axis=1), 1)

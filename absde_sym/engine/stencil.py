@@ -66,7 +66,7 @@ class Stencil:
     def _blocks(self) -> tuple[Array, Array]:
         """The convolution as one matrix product: the points that each block of outputs reads, and their weights."""
         width = len(self.weights)
-        block = 16 if width < 64 else 32 if width < 512 else 256
+        block = 16 if width < 32 else 32 if width < 512 else 256
         windows = self.index.take(
             np.add.outer(np.arange(0, self.count, block), np.arange(width + block - 1)), mode="clip"
         )
@@ -102,8 +102,8 @@ def gaussian_weights(shift: float, deviation: float, order: int, tail: float) ->
         return weights / weights.sum(), first
     # Too narrow to sample: use the heat flow of the difference operator, then interpolate the shift.
     radius = min(int(order + tail * deviation), 63)
-    weights = np.fft.irfft(np.expm1(deviation**2 / 2 * _sampled_symbol(order)))
-    weights = np.concatenate([weights[-radius:], weights[: radius + 1]])
+    symbol, inverse_transform = _sampled_symbol(order)
+    weights = inverse_transform[63 - radius : 64 + radius].dot(np.expm1(deviation**2 / 2 * symbol))
     weights[radius] += 1
     if not shift:
         return weights, -radius
@@ -112,8 +112,10 @@ def gaussian_weights(shift: float, deviation: float, order: int, tail: float) ->
 
 
 @cache
-def _sampled_symbol(order: int) -> Array:
-    return second_difference_symbol(order, np.linspace(0, np.pi, 65))
+def _sampled_symbol(order: int) -> tuple[Array, Array]:
+    """The symbol at 65 angles, and the matrix from such samples to the weights at offsets -63 to 63."""
+    transform = np.fft.irfft(np.eye(65), axis=0)[np.arange(-63, 64)]
+    return second_difference_symbol(order, np.linspace(0, np.pi, 65)), transform
 
 
 def second_difference_symbol(order: int, angles: Array) -> Array:
@@ -132,4 +134,5 @@ def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, A
     # Spline coefficients are this filter applied to the values; it is below rounding after 27 points.
     prefilter = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-27, 28))
     mean, moment = (np.convolve(w @ b_splines, prefilter) for w in (weights, weights * nodes))
-    return mean, moment, first - 27
+    spare = int(np.argmax(np.abs(mean) + np.abs(mean[::-1]) > 1e-16))
+    return mean[spare : len(mean) - spare], moment[spare : len(mean) - spare], first - 27 + spare

@@ -110,7 +110,7 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> tuple[Gr
     model = survey.model
     dt = model.T / scheme.steps
     accuracy = min(float(scheme.steps) ** -scheme.order, 1e-3)
-    box, depth = survey.extent(np.sqrt(-2 * np.log(accuracy)))
+    box, depth = survey.extent(np.sqrt(-2 * np.log(min(10 * accuracy, 1e-3))))
     spacing = np.full(model.d, scheme.dx or dt ** ((scheme.order + 1) / 4))
     spacing = np.minimum(spacing, (box[1] - box[0]) / 16)
     feature = np.array([axis.met_by(Warp()) for axis in needs(survey, 1e-2, 4, box)])
@@ -122,7 +122,7 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> tuple[Gr
             f"Pass dx={feature.min():.2g} or less, or take more steps."
         )
     nodes = float(np.clip(scheme.steps**-0.25, 0.1, 0.6))
-    precision = Precision(_ORDER, max(8.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
+    precision = Precision(_ORDER, max(7.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
     return survey.grid(box, spacing, Warp()), precision
 
 
@@ -160,6 +160,8 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
     else:
         step = _exact_step(space)
     generator, (theta1, theta2, theta3) = Generator(space, levels), scheme.theta
+    # From Y, f⁻ and f to the integrands of the predictor, of the corrector and of Z.
+    mixing = np.array([[1, dt, 0], [1, 0, (1 - theta1) * dt], [1, 0, (1 - theta2) * dt / theta3]])
     rate, crop = survey.stiffness, (slice(None), *inside)
 
     if model.own_terminal_z or not model.terminal.rough:
@@ -167,7 +169,8 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
     else:
         field = space.with_gradient(space.terminal_y(model.T), model.T)
     try:
-        evaluate, predicted = generator.bind(model.T), None
+        generators, predicted = generator.in_turn(times[::-1]), None
+        evaluate = next(generators)
         for n in range(steps, -1, -1):
             levels.store(n, field)
             kept[min(steps - n, count - 1)] = field[crop]
@@ -175,13 +178,13 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
                 break
             request.progress("θ-scheme", 1 - n / steps)
             y, f, f_minus = field[:m], evaluate(field, False), evaluate(field, True)
-            if predicted is not None and (steps - n) % 4 == 1:
+            if predicted is not None and (steps - n) % (1 + min(steps // 12, 7)) == 0:
                 change, cause = (np.abs(a[crop] - b[crop]).max() for a, b in zip((f, y), predicted))
                 rate = max(rate, change / (cause + 1e-9 * np.abs(y[crop]).max() + 1e-300))
-            integrands = np.concatenate([y + dt * f_minus, y + (1 - theta1) * dt * f])
+            integrands = mixing.dot(np.concatenate([y, f_minus, f]).reshape(3, -1)).reshape(-1, *grid.shape)
             start, end = times[n - 1 : n + 1].tolist()
-            means, z = step(start, end, integrands, y + (1 - theta2) * dt / theta3 * f)
-            evaluate = generator.bind(start)
+            means, z = step(start, end, integrands[: 2 * m], integrands[2 * m :])
+            evaluate = next(generators)
             f_bar = evaluate(np.concatenate([means[:m], z]), False)
             field, predicted = np.concatenate([means[m:] + theta1 * dt * f_bar, z]), (f_bar, means[:m])
     except NotFiniteError as fault:

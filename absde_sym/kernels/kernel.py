@@ -100,6 +100,12 @@ class Kernel:
         self.body, self.space_terms = hoist(rest, set(known) if signature.fields else set())
         self._spaced = to_function(known, list(self.space_terms.values()), namespace)
         self._body = to_function([*known, *self.space_terms, *signature.fields], self.body, namespace)
+        # A lone sum or product in the fields is a new array, which needs no copy.
+        self._fresh = (
+            len(self.body) == 1
+            and isinstance(self.body[0], sp.Add | sp.Mul)
+            and self.body[0].has(*signature.fields)
+        )
         # Only quotients can be 0/0; any other non-finite term is left to the check of the result.
         self._quotients = [
             (i, expr)
@@ -140,20 +146,22 @@ class Kernel:
         compute = in_blocks(self._bind_body, known, full) if blocked else self._bind_body(known)
 
         def body(*fields: Any) -> Array:
-            if blocked:
-                out = compute(*fields)
-            else:
-                out = np.empty(full)
-                for i, value in enumerate(compute(*fields)):
+            out = compute(*fields)
+            if self._fresh and not blocked and getattr(out[0], "shape", ()) == shape != ():
+                out = out[0][None]
+            elif not blocked:
+                out, values = np.empty(full), out
+                for i, value in enumerate(values):
                     out[i] = value
-            if not isfinite(np.vdot(out, out)):
+            flat = out.ravel()
+            if not isfinite(flat.dot(flat)):
                 self._repair(out, (*slow, *space, *fields))
             return out
 
         return body
 
     def _bind_body(self, known: Sequence[Any]) -> Callable[..., Any]:
-        return partial(self._body, *known, *self._spaced(*known))
+        return partial(self._body, *known, *(self._spaced(*known) if self.space_terms else ()))
 
     def _mend(self, expr: sp.Expr, values: Array, arguments: Sequence[Any]) -> Array:
         bad = ~np.isfinite(values)
