@@ -16,7 +16,7 @@ import absde_sym as ab
 
 @dataclass(frozen=True)
 class Trial:
-    """`miss` is the largest error, in units of the tolerance, among the values that came without a warning."""
+    """`miss` is the largest error, in units of tol, among the values that came without a warning."""
 
     seed: int
     family: str

@@ -3,6 +3,8 @@
 python benchmarks/scaling.py
 """
 
+import cProfile
+import pstats
 import resource
 import sys
 from functools import partial
@@ -15,7 +17,7 @@ import sympy as sp
 from timing import best_times
 
 import absde_sym as ab
-from absde_sym.kernels.kernel import Kernel, Signature
+from absde_sym.engine.threads import on_all_cores
 from absde_sym.problems import hu_jiang_2, nonlinear_2d, nonlinear_3d
 
 
@@ -32,16 +34,30 @@ def growth() -> None:
     print(f"Peak memory, in three dimensions: {peak / 1e9:.2f} GB")
 
 
+def kernel_share() -> None:
+    """The part of a solve that is spent in compiled kernels, which bounds what a faster back end can gain."""
+    for module, steps in (nonlinear_2d, 52), (nonlinear_3d, 15):
+        with cProfile.Profile() as profile:
+            ab.solve(module.problem, ab.ThetaScheme(steps=steps, keep="start"))
+        rows = pstats.Stats(profile).stats
+        inside = sum(row[3] for (_, _, name), row in rows.items() if name == "_lambdifygenerated")
+        total = sum(row[2] for row in rows.values())
+        print(f"d = {module.problem.d}: {inside / total:.0%} of the time is in kernels")
+
+
 def back_ends() -> None:
     """A generator like those of the problems above, on two million points."""
     symbols = y, z, mean, source = sp.symbols("y z mean source", real=True)
     expr = (y - mean) / (2 + y**2 + z**2) + source
-    fields = np.random.default_rng(0).normal(size=(4, 128, 128, 128))
+    fields, out = np.random.default_rng(0).normal(size=(4, 128, 128, 128)), np.empty((128, 128, 128))
     plain = sp.lambdify(symbols, expr)
-    blocked = Kernel([expr], Signature(fields=symbols), "generator").bind([0.0], (), fields.shape[1:])
     fused = numba.vectorize(["f8(f8, f8, f8, f8)"], target="parallel")(plain)
+
+    def block(first: int) -> None:
+        out[first : first + 2] = plain(*fields[:, first : first + 2])
+
     rivals = {
-        "blocked threads": partial(blocked, *fields),
+        "blocked threads": partial(on_all_cores, block, range(0, 128, 2)),
         "numexpr": partial(numexpr.evaluate, str(expr), dict(zip(map(str, symbols), fields))),
         "Numba": partial(fused, *fields),
     }
@@ -52,4 +68,5 @@ def back_ends() -> None:
 
 if __name__ == "__main__":
     growth()
+    kernel_share()
     back_ends()

@@ -41,7 +41,7 @@ def test_kernels_agree_with_mpmath(exprs, seed):
             sp.lambdify((t, x, y), exprs, "mpmath")(*map(mpmath.mpf, (time, *at))) for at in zip(xs, ys)
         ]
     assert values.dtype == np.float64
-    assert values.T == pytest.approx(np.array(wanted, dtype=float), rel=1e-9, abs=1e-11)
+    assert pytest.approx(np.array(wanted, dtype=float), rel=1e-9, abs=1e-11) == values.T
 
 
 @given(delays(), st.integers(0, 4), st.booleans())
@@ -74,11 +74,10 @@ def test_a_problem_is_compiled_once_whatever_its_parameters():
     assert all(pipeline.compile_problem(other) is pipeline.compile_problem(problem) for other in others)
 
 
-def test_blocked_threads_give_the_values_of_one_block():
-    xs, ys = np.linspace(-1, 1, 500)[:, None], np.linspace(0, 2, 400)
+def test_a_kernel_broadcasts_constants_and_sparse_axes():
+    xs, ys = np.linspace(-1, 1, 50)[:, None], np.linspace(0, 2, 40)
     kernel = Kernel([sp.sin(x * y) + t, sp.S.One], Signature(space=(x,), fields=(y,)), "test")
-    values = kernel.at(0.5, xs, ys)
-    assert np.array_equal(values, [np.sin(xs * ys) + 0.5, np.ones((500, 400))])
+    assert np.array_equal(kernel.at(0.5, xs, ys), [np.sin(xs * ys) + 0.5, np.ones((50, 40))])
 
 
 def test_the_engine_imports_no_sympy(pytester):

@@ -54,7 +54,7 @@ def test_every_read_finds_its_own_level(steps, T, delays):
             for _, time in reads:
                 assert time == times[n] or levels.value(time) == pytest.approx(time, abs=1e-8)
         levels.store(n, times[n])
-        assert len(levels.fields) <= levels.most_held + 2 * len(delays)
+        assert len(levels.fields) <= levels.most_held(distributed=False) + 2 * len(delays)
 
 
 @pytest.mark.parametrize(("delay", "most"), [(0.0, 3), (0.1, 13), (5.0, 4)])

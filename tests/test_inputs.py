@@ -1,4 +1,4 @@
-"""What users type. The traps that concern proofs are in test_proofs.py, and those of files in test_loading.py."""
+"""What users type. The traps of proofs are in test_proofs.py, and those of files in test_loading.py."""
 
 import pickle
 import re

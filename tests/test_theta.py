@@ -180,6 +180,8 @@ def test_a_grid_that_cannot_see_the_problem_warns(given, advice):
 def test_memory_is_refused_before_it_is_allocated():
     with pytest.raises(SolverError, match="GiB.*Reduce steps.*max_memory"):
         solve(bundled("nonlinear_3d"), ThetaScheme(steps=1000))
+    with pytest.raises(SolverError, match="GiB"):
+        solve(Problem(sp.Integral(Y(t + r), (r, 0, 1000)), T=1, terminal=sp.sin(x)), ThetaScheme(steps=100))
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,14 @@
 
 import ast
 import shlex
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from ..errors import ProblemError, RefutedError
+from ..errors import ProblemError
 from . import options as opt
 from .starter import STARTER
 from .targets import bundled, resolve
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 app = Typer(
     help="Verify and solve anticipated backward SDEs written in SymPy.",
-    epilog="Exit status: 0 success; 1 refuted, undecided, failed or short of its tolerance; 2 bad usage or input.",
+    epilog="Exit status: 0 success; 1 refuted, undecided, failed or inaccurate; 2 bad usage or input.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -98,11 +99,8 @@ def verify(
         _for_each(session, target, settings, job)
         records = session.records
         if len(records) > 1:
-            statuses = [record["status"] for record in records]
-            session.say(
-                "\n" + ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses)),
-                "bold",
-            )
+            statuses = Counter(record["status"] for record in records)
+            session.say("\n" + ", ".join(f"{count} {status}" for status, count in statuses.items()), "bold")
         if output:
             rows = [[r["name"], r["status"], r.get("reason") or r["error"]] for r in records]
             write_table(output, Table("Verdicts", ["problem", "status", "reason"], rows), records)
@@ -135,6 +133,7 @@ def solve(
     with terminal(json) as session:
         from .. import solving
         from ..proof import verifying
+        from ..proof.verdict import stop_if_refuted
 
         check_files([plot, paths], other=output)
         scheme = _scheme(steps, theta, keep_all=bool(plot or paths or output))
@@ -146,10 +145,8 @@ def solve(
             verdict = None if problem.exact is None else verifying.verify(problem, timeout=timeout)
             if verdict is not None:
                 _say_verdict(session, verdict)
-                if verdict.status == "refuted" and not force:
-                    raise RefutedError(
-                        f"The exact solution is refuted: {verdict.reason} Correct it, or go on with --force."
-                    )
+                if not force:
+                    stop_if_refuted(verdict)
                 session.say("")
             with session.progress() as progress:
                 solution = solving.solve(problem, scheme, progress=progress, **options)
@@ -263,13 +260,8 @@ def sweep(
                 study = sweeps.sweep(problem, axes, executor, progress=progress, **options)
             return _present(session, study, plot, output)
 
-        _for_each(
-            session,
-            target,
-            [text for text in settings or () if text not in ranged],
-            job,
-            one_file=bool(plot or output),
-        )
+        fixed = [text for text in settings or () if text not in ranged]
+        _for_each(session, target, fixed, job, one_file=bool(plot or output))
 
 
 @app.command("list")

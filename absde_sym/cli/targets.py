@@ -49,16 +49,15 @@ def _each(path: Path, chosen: str | None) -> Iterator[tuple[str, "Problem | Prob
 
 
 def resolve(target: str, settings: list[str] | None) -> list[tuple[str, "Problem | ProblemError"]]:
-    """Each problem by name, with `--set` applied to those that have the parameter, or why its module is broken."""
+    """Each problem by name, with its own parameters from `--set`, or why its module is broken."""
     values = {name: number(text, f"--set {name}") for name, text in assignments(settings, "--set").items()}
     found, results = list(_each(*_locate(target))), list[tuple[str, "Problem | ProblemError"]]()
     if not found:
         raise ProblemError(f"{target} has no problem modules. Start one with absde new.")
     known = {symbol.name for _, p in found if not isinstance(p, ProblemError) for symbol in p.parameters}
     if unknown := sorted(set(values) - known):
-        raise ProblemError(
-            f"--set {unknown[0]}: no such parameter. The parameters are: {', '.join(sorted(known)) or 'none'}."
-        )
+        choices = ", ".join(sorted(known)) or "none"
+        raise ProblemError(f"--set {unknown[0]}: no such parameter. The parameters are: {choices}.")
     for name, problem in found:
         if not isinstance(problem, ProblemError):
             own = {s: values[s.name] for s in problem.parameters if s.name in values}

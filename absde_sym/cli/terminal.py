@@ -89,7 +89,7 @@ class Terminal:
 
 @contextmanager
 def terminal(data_only: bool = False) -> Iterator[Terminal]:
-    """Run a command: no tracebacks for a user's mistake, and a module's own prints kept out of the results."""
+    """Run a command, with no traceback for a user's mistake and no module's prints among the results."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     session = Terminal(sys.stdout, data_only)

@@ -66,7 +66,7 @@ class Reader:
         return kernel
 
     def _substituted(self, after: tuple[bool, ...]) -> sp.Expr:
-        known = {}
+        known: dict[sp.Symbol, sp.Expr] = {}
         for slot in (slot for slot, is_after in zip(self.slots, after) if is_after):
             shift = {t: slot.time, **dict(zip(self.state, slot.x))}
             known |= {

@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -68,10 +68,9 @@ def _data(equation: Equation, values: list[sp.Expr], sources: list[sp.Expr]) -> 
     ]
     moving = [value for value in values if value.free_symbols & space]
     marks = [*landmarks(moving, space, known), *equation.x]
-    return Data(
-        *(Kernel(exprs, signature, "data", strict=False) for exprs in (moving, joins, marks)),
-        moments=Kernel(landmarks(sources, {t}, timed), Signature(equation.parameters), "data", strict=False),
-    )
+    lenient = partial(Kernel, signature=signature, part="data", strict=False)
+    moments = lenient(landmarks(sources, {t}, timed), signature=Signature(equation.parameters))
+    return Data(lenient(moving), lenient(joins), lenient(marks), moments)
 
 
 def _state(equation: Equation) -> State:
@@ -102,9 +101,8 @@ def compile_equation(equation: Equation) -> Compiled:
     terminal, terminal_z = Kernel(y_after, spaced, "terminal data"), Kernel(z_after, spaced, "terminal_z")
 
     planned = plan(generator, (t,), equation.parameters)
-    program = Lowering(
-        equation, (*y_after, *z_after) if terminal.rough or terminal_z.rough else None
-    ).program(planned)
+    rough_terminal = (*y_after, *z_after) if terminal.rough or terminal_z.rough else None
+    program = Lowering(equation, rough_terminal).program(planned)
 
     state, delays = _state(equation), reads(equation)
     explicit = [part for expr in generator for part in _explicit_parts(expr, set(spaced.symbols))]
@@ -160,9 +158,7 @@ def build_model(problem: Problem) -> Model:
     equation, compiled = problem._equation, compile_problem(problem)
     values, T = tuple(map(float, problem._values)), problem._number(equation.T, "T")
     parts = {name: _given(part, values) for name, part in compiled.parts.items()}
-    parts["state"] = replace(
-        parts["state"], x0=np.array([problem._number(start, "x0") for start in equation.x0])
-    )
+    parts["state"] = replace(parts["state"], x0=np.array(problem._start))
     horizon, latest_z = problem._latest
     return Model(
         m=equation.m,

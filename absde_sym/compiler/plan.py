@@ -61,9 +61,9 @@ def pull_integrals(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Integral | None]]:
         return pull_integrals(Branch(switch, 1, 0) * above + Branch(switch, 0, 1) * below)
     if not expr.is_Mul or len(holders) > 1:
         raise ProblemError(
-            f"{unbranched(expr)} is a nonlinear function of a distributed delay, so it depends on the whole future "
-            "path, which is not supported. If you mean a function of the integral's conditional expectation, "
-            "write E(Integral(...)) inside it."
+            f"{unbranched(expr)} is a nonlinear function of a distributed delay, so it depends on the "
+            "whole future path, which is not supported. If you mean a function of the integral's "
+            "conditional expectation, write E(Integral(...)) inside it."
         )
     ahead = sp.Mul(*(arg for arg in expr.args if arg not in holders and later_times(arg)))
     known = sp.Mul(*(arg for arg in expr.args if arg not in holders and not later_times(arg)))
@@ -92,6 +92,9 @@ def plan(
 ) -> Plan:
     """Plan branched expressions that stand under one outer conditional expectation."""
     terms: dict[object, Expectation | Distributed] = {}
+    # For the name of each E or CVaR: what the user wrote, and its value in the terms' symbols.
+    sources: dict[sp.Expr, sp.Expr] = {}
+    values: dict[sp.Expr, sp.Expr] = {}
 
     def fresh() -> sp.Symbol:
         return sp.Dummy(f"E{len(terms)}", real=True)
@@ -109,8 +112,6 @@ def plan(
                 fresh(), low, high, plan((integrand,), (*clocks, variable), parameters)
             )
         return terms[integral].symbol
-
-    sources: dict[sp.Expr, sp.Expr] = {}
 
     def explicit(node: sp.Expr) -> sp.Expr:
         """Replace each E and CVaR by a name, innermost first."""
@@ -135,8 +136,6 @@ def plan(
         name = sp.Dummy(real=True)
         sources[name], values[name] = node, value
         return name
-
-    values: dict[sp.Expr, sp.Expr] = {}
 
     def expected(expr: sp.Expr) -> sp.Expr:
         parts = pull_integrals(expr)

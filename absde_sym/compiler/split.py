@@ -46,24 +46,21 @@ def _collected(products: list[Product]) -> list[Product]:
     return [Product(sp.Add(*presents), *key) for key, presents in sums.items()]
 
 
-def _addition_formula(expr: sp.Expr, is_known: Callable[[sp.Expr], bool]) -> sp.Expr | None:
-    """sin(a + b) or cos(a + b) in terms of a and of b. Not exp, since exp(a) may overflow where exp(a - b) does not."""
+def _addition_formula(expr: sp.Expr, uses_present: Callable[[sp.Expr], bool]) -> sp.Expr | None:
+    """sin(a + b) or cos(a + b) in a and in b. Not exp: exp(a) may overflow where exp(a - b) does not."""
     if not isinstance(expr, sp.sin | sp.cos):
         return None
     groups: dict[object, list[sp.Expr]] = {}
     for term in sp.Add.make_args(sp.expand_mul(expr.args[0], deep=False)):
-        groups.setdefault((tuple(later_times(term)), is_known(term) and bool(later_times(term))), []).append(
-            term
-        )
+        times = tuple(later_times(term))
+        groups.setdefault((times, bool(times) and uses_present(term)), []).append(term)
     if len(groups) < 2:
         return None
     a, *rest = (sp.Add(*terms) for terms in groups.values())
     b = sp.Add(*rest)
-    return (
-        sp.sin(a) * sp.cos(b) + sp.cos(a) * sp.sin(b)
-        if isinstance(expr, sp.sin)
-        else sp.cos(a) * sp.cos(b) - sp.sin(a) * sp.sin(b)
-    )
+    if isinstance(expr, sp.sin):
+        return sp.sin(a) * sp.cos(b) + sp.cos(a) * sp.sin(b)
+    return sp.cos(a) * sp.cos(b) - sp.sin(a) * sp.sin(b)
 
 
 def split(expr: sp.Expr, steady: set[sp.Symbol]) -> list[Product]:
@@ -99,10 +96,7 @@ def split(expr: sp.Expr, steady: set[sp.Symbol]) -> list[Product]:
         if products is not None and (node.is_Add or len(products) <= MAX_PRODUCTS):
             return products
         known = [arg for arg in sp.Mul.make_args(node) if not later_times(arg)]
-        return [
-            Product(
-                sp.Mul(*known), sp.Mul(*(arg for arg in sp.Mul.make_args(node) if arg not in known)), False
-            )
-        ]
+        ahead = [arg for arg in sp.Mul.make_args(node) if arg not in known]
+        return [Product(sp.Mul(*known), sp.Mul(*ahead), False)]
 
     return visit(expr)

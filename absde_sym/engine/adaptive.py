@@ -48,7 +48,7 @@ def _compare(coarse: Dense, fine: Dense, survey: Survey) -> _Gap:
 
     counts = [min(int(n * 1.3), (4000, 150, 30)[model.d - 1]) for n in fine.grid.shape]
     warp = fine.grid.warp
-    axes = [warp.inverse(np.linspace(*warp(survey.box[:, j]), count)) for j, count in enumerate(counts)]
+    axes = [warp.inverse(np.linspace(low, high, n)) for low, high, n in zip(*warp(survey.box), counts)]
     within = fine.edges[:-1, None] + np.diff(fine.edges)[:, None] * np.array([1e-3, 0.3, 0.62, 1 - 1e-3])
     gaps = gap(np.append(within, 0.0), axes)
     dense = np.vstack([gaps[:-1].reshape(-1, 4, 2).max(axis=1), gaps[-1:]])
@@ -155,9 +155,8 @@ def _run(plan: Refinement, request: Request, budget: float) -> _Pass:
         request.progress(f"pass {plan.level + 1}", done)
         request.check_memory(working + stored, what, "Loosen tol or narrow the region")
         if work > budget:
-            raise _Exhausted(
-                f"The effort limit was reached at t = {(1 - done) * model.T:.6g}. Raise effort, or loosen tol."
-            )
+            time = (1 - done) * model.T
+            raise _Exhausted(f"The effort limit was reached at t = {time:.6g}. Raise effort, or loosen tol.")
 
     march = plan.march(grid)
     dense = march.run(watch)

@@ -1,14 +1,21 @@
 """The map between the state x and the coordinates ξ in which the grid is uniform."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from .model import Array
 
 Curve = Callable[[Array], Array]
+
+
+def combine(weights: Iterable[float], axes: Iterable[Array]) -> Any:
+    """Σ weights·axes. Skipping zeros keeps an axis of a diagonal map one-dimensional."""
+    return sum(weight * axis for weight, axis in zip(weights, axes) if weight)
+
 
 SHAPES: dict[str, tuple[Curve, Curve, Curve, Curve]] = {
     # name: (function, inverse, first derivative, second derivative)
@@ -47,8 +54,7 @@ class Chart:
     matrix: Array
 
     def to_v(self, xi: Sequence[Array]) -> list[Array]:
-        # Skipping zeros keeps an axis of a diagonal chart one-dimensional.
-        return [o + sum(b * c for b, c in zip(row, xi) if b) for o, row in zip(self.offset, self.matrix)]
+        return [o + combine(row, xi) for o, row in zip(self.offset, self.matrix)]
 
     def from_v(self, v: Sequence[Array]) -> list[Array]:
         return [a + s * SHAPES[n][0](c) for a, s, n, c in zip(self.anchor, self.scale, self.shapes, v)]
@@ -59,7 +65,7 @@ class Chart:
     def to_xi(self, x: Sequence[Array]) -> list[Array]:
         parts = zip(self.anchor, self.scale, self.shapes, self.offset, x)
         v = [SHAPES[n][1]((c - a) / s) - o for a, s, n, o, c in parts]
-        return [sum(b * c for b, c in zip(row, v) if b) for row in np.linalg.inv(self.matrix)]
+        return [combine(row, v) for row in np.linalg.inv(self.matrix)]
 
     def box(self, region: Array) -> Array:
         """The smallest box in ξ around a box in x. A box has the rows low and high."""

@@ -46,15 +46,11 @@ class Dense:
         for slab in np.unique(slabs):
             here = np.flatnonzero(slabs == slab)
             weights, values = self._in_time(slab, times[here])
-            spots = [position[here] for position in positions]
+            values, spots = values[:, components], [position[here] for position in positions]
             if np.ptp(times[here]) == 0:
-                out[:, here] = interpolate(
-                    np.tensordot(weights[0], values[:, components], 1), spots, self.order
-                )
+                out[:, here] = interpolate(np.tensordot(weights[0], values, 1), spots, self.order)
             else:
-                out[:, here] = np.einsum(
-                    "pn,ncp->cp", weights, interpolate(values[:, components], spots, self.order)
-                )
+                out[:, here] = np.einsum("pn,ncp->cp", weights, interpolate(values, spots, self.order))
         return out
 
     def table(self, times: Array, axes: Sequence[Array]) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from .chart import SHAPES, Chart
-from .frame import DEGENERATE, Frame
+from .frame import DEGENERATE, Frame, widened
 from .model import Array, Model
 from .roots import roots
 
@@ -24,9 +24,7 @@ class DiffusionFrame(Frame):
         self.times = (np.arange(16)[:, None] + 0.5) * model.horizon / 16
         x0 = self.state.x0[0]
         low, high = self._ends(x0)
-        inner = np.clip(
-            x0, *(end + side * self._nudge(end, high - low) for end, side in ((low, 1), (high, -1)))
-        )
+        inner = np.clip(x0, low + self._nudge(low, high - low), high - self._nudge(high, high - low))
         noise = self._noise(np.array([inner]))[0]
         if not noise > 0:
             raise ProblemError(DEGENERATE)
@@ -36,10 +34,8 @@ class DiffusionFrame(Frame):
         elif rooted:
             anchor = low if np.isfinite(low) else high
             size = max(abs(inner - anchor), noise * np.sqrt(model.T) if rooted[0] else 0)
-            shape, scale = (
-                "square" if rooted[0] else "exp",
-                np.sign(inner - anchor) * size * (8 if rooted[0] else 1),
-            )
+            shape = "square" if rooted[0] else "exp"
+            scale = np.sign(inner - anchor) * size * (8 if rooted[0] else 1)
         else:
             shape, anchor, scale = "sinh", x0, 4 * noise * np.sqrt(model.horizon)
         _, inverse, derivative, _ = SHAPES[shape]
@@ -54,9 +50,8 @@ class DiffusionFrame(Frame):
         """How far inside an end to measure a state that starts on it: where the drift soon takes it."""
         if end != self.state.x0[0]:
             return 0.0
-        return min(
-            width / 4, float(np.abs(self.state.coefficients.at(self.times, end)[0]).mean()) * self.model.T / 4
-        )
+        drift = float(np.abs(self.state.coefficients.at(self.times, end)[0]).mean())
+        return min(width, drift * self.model.T) / 4
 
     def _ends(self, x0: float) -> tuple[float, float]:
         """The nearest points on each side at which the noise vanishes."""
@@ -64,9 +59,8 @@ class DiffusionFrame(Frame):
         samples = np.concatenate([x0 - offsets[::-1], [x0], x0 + offsets])
         sites = roots(lambda x: self.state.marks.at(self.times[0, 0], x), samples)
         sites = np.unique([0.0, *np.where(np.abs(sites) < 1e-15, 0, sites)])
-        around = np.fmax(
-            *(self._noise(sites + side * 1e-2 * np.maximum(abs(sites), abs(x0) or 1)) for side in (1, -1))
-        )
+        aside = 1e-2 * np.maximum(abs(sites), abs(x0) or 1)
+        around = np.fmax(self._noise(sites + aside), self._noise(sites - aside))
         ends = sites[~(self._noise(sites) > 1e-6 * around)]
         rising = self.state.coefficients.at(self.times, x0)[0].mean() > 0
         below = (ends < x0) | ((ends == x0) & rising)
@@ -91,10 +85,8 @@ class DiffusionFrame(Frame):
         return [(drift - (volatility * unit) ** 2 * second / 2) / (first * unit)], volatility
 
     def _inside(self, xi: Array) -> Array:
-        margin, far = (
-            1e-3 * np.sqrt(self.model.T),
-            (14 if self.walls[0] == 0 else 30) / self.chart.matrix[0, 0],
-        )
+        margin = 1e-3 * np.sqrt(self.model.T)
+        far = (14 if self.walls[0] == 0 else 30) / self.chart.matrix[0, 0]
         return np.clip(xi, max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far))
 
     def _boldest(self, time: Array, xi: Array, push: Array) -> Array:
@@ -116,26 +108,17 @@ class DiffusionFrame(Frame):
             speeds = [self._boldest(starts + (n + 0.5) * step, xi + nudge, push) for nudge in (0, 1e-4)]
             damping = np.maximum((speeds[0] - speeds[1]) / 1e-4, 0)
             xi = self._inside(xi + step * speeds[0] / (1 + step * damping))
-            ends = np.stack(
-                [
-                    np.minimum(ends[:, 0], xi[..., 0].min((0, 1))),
-                    np.maximum(ends[:, 1], xi[..., 1].max((0, 1))),
-                ],
-                1,
-            )
+            ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
+            ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
         near = 0.15 * np.minimum(ends[:, 1:] - ends[:, :1], deviations[:, None] * np.sqrt(last))
         return np.where(np.abs(ends - self.walls) < near, self.walls, ends)[..., None]
 
     def region(self, deviations: float) -> Array:
         start = self.chart.box(np.array([self.state.x0] * 2))
-        return np.sort(
-            self.chart.to_x([self._envelope(start, np.array([deviations]), self.model.T)[0]])[0], axis=0
-        )
+        (ends,) = self._envelope(start, np.array([deviations]), self.model.T)
+        return np.sort(self.chart.to_x([ends])[0], axis=0)
 
     def reach(self, box: Array, deviations: Array) -> Array:
         ends = self._envelope(box, deviations, self.model.horizon)
         margin = deviations[:, None] * (box[1] - box[0]) / 30
-        wide = np.stack(
-            [np.minimum(ends[:, 0], box[0] - margin), np.maximum(ends[:, 1], box[1] + margin)], axis=1
-        )
-        return np.clip(wide, *self.walls)
+        return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *self.walls)

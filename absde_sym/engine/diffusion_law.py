@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import ProblemError, SolverError
-from .gaussian_law import in_turn
 from .implicit import Implicit
-from .law import Fan, Mean, Precision, Recent
+from .law import Fan, Mean, Precision, Recent, in_turn
 from .model import Array
 from .radau import over_stages, radau
 
@@ -54,8 +53,8 @@ class DiffusionLaw:
                     return values + increments[:, -1:]
             if depth == 12:
                 raise SolverError(
-                    f"The drift or diffusion changes too fast near t = {start:.6g} to follow the state's law. "
-                    "Write a sudden change with Piecewise."
+                    f"The drift or diffusion changes too fast near t = {start:.6g} to follow the state's "
+                    "law. Write a sudden change with Piecewise."
                 )
             middle = (start + end) / 2
             return self._step(start, middle, depth + 1)(self._step(middle, end, depth + 1)(values))
@@ -65,13 +64,13 @@ class DiffusionLaw:
     def fans(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Fan]:
         if len({time for time in times if time > start}) > 1:
             raise ProblemError(
-                f"{label} joins the present and several later times without splitting, which needs a Gaussian "
-                "or geometric state. Write it as a sum of products, or use such a state."
+                f"{label} joins the present and several later times without splitting, which needs a "
+                "Gaussian or geometric state. Write it as a sum of products, or use such a state."
             )
         if self.grid.size > _MATRIX_LIMIT:
             raise SolverError(
-                f"{label} needs this state's transition matrix, whose limit is {_MATRIX_LIMIT} grid points, not "
-                f"{self.grid.size}. Use a coarser grid or tolerance."
+                f"{label} needs this state's transition matrix, whose limit is {_MATRIX_LIMIT} grid "
+                f"points, not {self.grid.size}. Use a coarser grid or tolerance."
             )
         count, axis, stays = self.grid.size, self.grid.axis(0), [time <= start for time in times]
         weights = self._fans.get(self._matrix, start, times[-1])

@@ -17,6 +17,11 @@ DEGENERATE = (
 )
 
 
+def widened(low: Array, high: Array, box: Array, margin: Array) -> Array:
+    """The boxes from `low` to `high`, grown to hold `box` and a margin around it."""
+    return np.stack([np.minimum(low, box[0] - margin), np.maximum(high, box[1] + margin)], axis=-2)
+
+
 class Frame(ABC):
     chart: Chart
     walls: tuple[float, float] = (-np.inf, np.inf)
@@ -45,10 +50,11 @@ class Frame(ABC):
         """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
 
     def tabulate(self, box: Array) -> Array:
-        """The drifts and the volatility at even times on [0, T] and even points across `box`, for sample paths."""
+        """The drifts and the volatility on an even mesh over [0, T] and `box`, for sample paths."""
         count = 65 if self.d == 1 else 2
         times = np.linspace(0, self.model.T, 2 if self.homogeneous else 129).clip(1e-9, self.model.T - 1e-9)
         inset = np.isin(box, self.walls) * (box[::-1] - box) / 200
-        times, *xi = np.meshgrid(times, *np.linspace(*(box + inset), count).T, indexing="ij")
+        low, high = box + inset
+        times, *xi = np.meshgrid(times, *np.linspace(low, high, count).T, indexing="ij")
         drift, volatility = self.coefficients(times, xi)
         return np.array([each + 0 * times for each in (*drift, volatility)])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProblemError
-from .chart import Chart
-from .frame import DEGENERATE, Frame
+from .chart import Chart, combine
+from .frame import DEGENERATE, Frame, widened
 from .model import Array, Model
 from .polynomials import gauss_legendre, lagrange
 
@@ -62,9 +62,7 @@ class GaussianFrame(Frame):
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> tuple[list[Any], Any]:
         if self.homogeneous:
-            return [
-                c + sum(a * v for a, v in zip(row, xi) if a) for c, row in zip(self.offset, self.slope)
-            ], 1.0
+            return [c + combine(row, xi) for c, row in zip(self.offset, self.slope)], 1.0
         slope, offset, volatility = self._varying(time)
         return [slope * xi[0] + offset], volatility
 
@@ -137,6 +135,6 @@ class GaussianFrame(Frame):
         centres = np.einsum("sij,cj->sci", slopes, np.array(list(product(*box.T)))) + means[:, None]
         spread = deviations[:, None, None] * np.sqrt(np.einsum("sii->si", covariances))
         low, high = (centres.min(axis=1) - spread).min(axis=1), (centres.max(axis=1) + spread).max(axis=1)
-        # Under mean reversion nothing leaves the box, but the grid's end must still keep its distance.
-        margin = spread.max(axis=1) / 3
-        return np.stack([np.minimum(low, box[0] - margin), np.maximum(high, box[1] + margin)], axis=1)
+        # Under mean reversion, the chance of climbing from a to b deviations is exp((a² - b²)/2).
+        half, spread = (box[1] - box[0]) / 2, spread.max(axis=1)
+        return widened(low, high, box, np.maximum(np.hypot(half, spread) - half, spread / 3))

@@ -8,9 +8,10 @@ from math import prod
 import numpy as np
 
 from ..errors import SolverError
+from .chart import combine
 from .gaussian_frame import GaussianFrame
 from .grid import Grid, Resampler, interpolate
-from .law import Fan, Mean, Precision, Recent
+from .law import Fan, Mean, Precision, Recent, in_turn
 from .model import Array
 from .polynomials import differences, gauss_hermite
 from .stencil import Stencil, gaussian_weights, second_difference_symbol
@@ -20,18 +21,7 @@ _FAN_LIMIT = 60_000_000
 
 
 def _is_diagonal(matrix: Array) -> bool:
-    return len(matrix) == 1 or bool(
-        np.abs(matrix - np.diag(np.diag(matrix))).max() <= 1e-15 * np.abs(matrix).max()
-    )
-
-
-def in_turn(stages: Sequence[Mean]) -> Mean:
-    def apply(values: Array) -> Array:
-        for stage in stages:
-            values = stage(values)
-        return values
-
-    return stages[0] if len(stages) == 1 else apply
+    return len(matrix) == 1 or np.abs(matrix - np.diag(np.diag(matrix))).max() <= 1e-15 * np.abs(matrix).max()
 
 
 class GaussianLaw:
@@ -49,9 +39,7 @@ class GaussianLaw:
         separable = _is_diagonal(slope) and _is_diagonal(covariance)
         if not separable:
             points = grid.points()
-            centres = [
-                grid.index(j, shift[j] + sum(a * p for a, p in zip(slope[j], points))) for j in range(grid.d)
-            ]
+            centres = [grid.index(j, shift[j] + combine(slope[j], points)) for j in range(grid.d)]
             return in_turn(
                 [self._correlated(covariance), lambda v: interpolate(v, centres, order, mirror=True)]
             )
@@ -85,14 +73,12 @@ class GaussianLaw:
             exponent - sum(scaled[i, j] * first[i] * first[j] for i, j in combinations(range(grid.d), 2))
         )
 
+        widths = [(pad, size - n - pad) for pad, size, n in zip(pads, sizes, grid.shape)]
+        inside = (..., *(slice(pad, pad + n) for pad, n in zip(pads, grid.shape)))
+
         def convolve(values: Array) -> Array:
-            widths = [(0, 0)] * (values.ndim - grid.d) + [
-                (p, s - n - p) for p, s, n in zip(pads, sizes, grid.shape)
-            ]
-            spectrum = fft.rfftn(np.pad(values, widths, "symmetric"), sizes, workers=-1) * multiplier
-            return fft.irfftn(spectrum, sizes, workers=-1)[
-                (..., *(slice(p, p + n) for p, n in zip(pads, grid.shape)))
-            ]
+            padded = np.pad(values, [(0, 0)] * (values.ndim - grid.d) + widths, "symmetric")
+            return fft.irfftn(fft.rfftn(padded, sizes, workers=-1) * multiplier, sizes, workers=-1)[inside]
 
         return convolve
 
@@ -130,9 +116,8 @@ class GaussianLaw:
             slope, shift, covariance = self.frame.moments(*span)
             separable &= _is_diagonal(slope) and _is_diagonal(covariance)
             root = np.sqrt(np.abs(covariance)) if _is_diagonal(covariance) else np.linalg.cholesky(covariance)
-            moves = [
-                sum(slope[j, k] * moves[k] for k in range(d) if k == j or not separable) for j in range(d)
-            ]
+            slope = np.diag(np.diag(slope)) if separable else slope
+            moves = [combine(row, moves) for row in slope]
             for j in range(d):
                 aligned = grid.spacing[j] if separable and slope[j, j] == 1 else None
                 nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform)
@@ -145,8 +130,9 @@ class GaussianLaw:
         row_size = prod(grid.shape[1:]) * weights.size
         if row_size > _FAN_LIMIT:
             raise SolverError(
-                f"{label} does not split, and its quadrature needs {row_size:.1e} values at once; the limit is "
-                f"{_FAN_LIMIT:.0e}. Use a coarser grid or tolerance, or write it as a sum of products."
+                f"{label} does not split, and its quadrature needs {row_size:.1e} values at once; the "
+                f"limit is {_FAN_LIMIT:.0e}. Use a coarser grid or tolerance, or write it as a sum of "
+                "products."
             )
         step = max(1, _FAN_BLOCK // row_size)
         for first in range(0, grid.shape[0], step):
@@ -163,10 +149,7 @@ class GaussianLaw:
         @cache
         def xi(i: int) -> list[Array]:
             slope, moves = legs[i]
-            return [
-                moves[j] + sum(slope[j, k] * points[k] for k in range(d) if k == j or not separable)
-                for j in range(d)
-            ]
+            return [move + combine(row, points) for move, row in zip(moves, slope)]
 
         @cache
         def sampler(i: int) -> Callable[[Array], Array]:

@@ -59,7 +59,7 @@ class Generator:
         """The generator with one row for each of `times`. What cannot change is computed only once."""
         return self._program(self.space.model.program, (times,))
 
-    def in_turn(self, times: Array) -> Iterator[Evaluate]:
+    def one_by_one(self, times: Array) -> Iterator[Evaluate]:
         """The generator at each of `times`, without an axis of rows."""
         program = self.space.model.program
         for time, *rows in zip(times, *(self._rows(term, (times,)) for term in program.terms)):
@@ -163,7 +163,7 @@ class Generator:
         out = np.empty(space.grid.shape)
 
         def fill(fan: Fan) -> float:
-            ahead = []
+            ahead: list[Any] = []
             for need, field, later in zip(needs, fields, times):
                 leg = legs.index(later)
                 ahead += space.frame.chart.to_x(fan.xi(leg)) if any(need[:d]) else [0.0] * d
@@ -198,11 +198,12 @@ class Generator:
 
     def _spread(self, term: Spread, clocks: Clocks) -> Row:
         grid = self.space.grid
-        ends = term.limits.at(*clocks)
-        if ends[0] == ends[1]:
+        low, high = ends = term.limits.at(*clocks)
+        if low == high:
             return lambda *_: np.zeros(grid.shape)
         arrivals = term.arrivals.at(*clocks, ends)
-        nodes, weights = self.history.quadrature(*ends, arrivals, term.singular or self.space.model.rough)
+        singular = term.singular or self.space.model.rough
+        nodes, weights = self.history.quadrature(low, high, arrivals, singular)
         size = max(1, 200_000 // grid.size)
 
         def part(first: int) -> Evaluate:

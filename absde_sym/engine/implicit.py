@@ -21,8 +21,8 @@ def _on_each_axis(matrices: list[Array], values: Array) -> Array:
     return values
 
 
-def _sylvester(triangles: list[Array], shift: complex, values: Array) -> Array:
-    """Solve (shift - Σ triangles[j] along axis j) out = values, by Bartels and Stewart's back substitution."""
+def _sylvester(triangles: list[Array], shift: Any, values: Array) -> Array:
+    """Solve (shift - Σ triangles[j] along axis j) out = values, by Bartels and Stewart's method."""
     from scipy.linalg.lapack import ztrsyl
 
     first, *rest = triangles
@@ -64,7 +64,7 @@ class Implicit:
 
     @cached_property
     def _bands(self) -> tuple[Array, Array, Array]:
-        """Each entry [k, j] of a band matrix lies in row j + k - order/2: those rows, and the two derivatives."""
+        """The row, j + k - order/2, of each entry [k, j] of a band matrix, and the two derivatives."""
         count, half, h = self.grid.shape[0], self.order // 2, self.grid.spacing[0]
         rows, offsets = np.arange(count), np.arange(-half, half + 1)[:, None]
         columns = mirrored(rows + offsets, count)

@@ -11,6 +11,15 @@ from .model import Array
 Mean = Callable[[Array], Array]
 
 
+def in_turn(stages: Sequence[Mean]) -> Mean:
+    def apply(values: Array) -> Array:
+        for stage in stages:
+            values = stage(values)
+        return values
+
+    return stages[0] if len(stages) == 1 else apply
+
+
 @dataclass(frozen=True)
 class Precision:
     """The fineness of everything in an expectation but the grid. Lengths are in standard deviations."""

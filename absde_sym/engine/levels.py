@@ -29,24 +29,16 @@ class Levels:
     ) -> None:
         self.times, self.horizon, self.terminal = times, horizon, terminal
         self.steps, self.T = len(times) - 1, float(times[-1])
-        self.dt = self.T / self.steps
+        self.dt, self._delays = self.T / self.steps, len(reach)
         self.fields: dict[int, Array] = {}
         self._lowest = np.minimum.accumulate(np.floor(reach.min(axis=0, initial=np.inf) / self.dt - 1e-3))
         self._highest = np.maximum.accumulate(np.ceil(reach.max(axis=0, initial=-np.inf) / self.dt + 1e-3))
 
-    @property
-    def most_held(self) -> int:
-        """A bound on the number of levels held at once."""
+    def most_held(self, distributed: bool) -> int:
+        """A bound on the levels held at once. A delay reads two a step, unless it is distributed."""
         lowest = np.maximum(self._lowest, np.arange(self.steps + 1))
-        return (
-            int(
-                min(
-                    np.max(self._highest - lowest, initial=0),
-                    3 * self.steps + self.horizon / self.dt * 1e-9 + 2,
-                )
-            )
-            + 1
-        )
+        window = np.max(self._highest - lowest, initial=0) + 1
+        return int(window if distributed else min(window, (1 + 2 * self._delays) * (self.steps + 1)))
 
     def _time(self, level: int) -> float:
         return self.times.item(level) if level <= self.steps else self.T + (level - self.steps) * self.dt

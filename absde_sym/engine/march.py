@@ -38,9 +38,8 @@ class March:
         self.survey, self.space, self.pace, self.model = survey, space, pace, space.model
         self.rule, grid = radau(pace.stages), space.grid
         self.stops = np.unique(np.concatenate([[0.0], *breaks]))
-        self.history = Slabs(
-            space, self.rule.nodes, np.concatenate(breaks[: pace.stages // 2 + 1]), pace.points
-        )
+        cuts = np.concatenate(breaks[: pace.stages // 2 + 1])
+        self.history = Slabs(space, self.rule.nodes, cuts, pace.points)
         self.generator = Generator(space, self.history)
         self.jacobian: Array | None = None
         self.sweeps = self.rejected = 0
@@ -88,17 +87,12 @@ class March:
             if step < 1e-7 * T and np.abs(y).max() > 1e6 * first_size:
                 raise self._breakdown(time, np.inf)
             edges.append(time)
-            kept.append(fields[(..., *inside)].swapaxes(0, 1).copy())
+            kept.append(fields[:, :, *inside].swapaxes(0, 1).copy())
             self.history.forget_after(time + delay)
-            watch(
-                1 - time / T,
-                self.generator.work,
-                2 * len(kept) * kept[0].size + len(self.history.fields) * fields.size,
-            )
-        nodes, order = self.rule.nodes, space.precision.order
-        return Dense(
-            space.frame.chart, window, order, np.array(edges), nodes, len(nodes), np.concatenate(kept)
-        )
+            stored = 2 * len(kept) * kept[0].size + len(self.history.fields) * fields.size
+            watch(1 - time / T, self.generator.work, stored)
+        nodes, order, values = self.rule.nodes, space.precision.order, np.concatenate(kept)
+        return Dense(space.frame.chart, window, order, np.array(edges), nodes, len(nodes), values)
 
     @staticmethod
     def _breakdown(time: float, growth: float) -> SolverError:
@@ -108,8 +102,8 @@ class March:
                 "Shorten T, or use smaller terminal data or a Lipschitz generator."
             )
         return SolverError(
-            f"No step from t = {time:.6g} converges, however short: the solution blows up there, or the generator "
-            "is singular or jumps. Check the generator's denominators and discontinuities."
+            f"No step from t = {time:.6g} converges, however short: the solution blows up there, or the "
+            "generator is singular or jumps. Check the generator's denominators and discontinuities."
         )
 
     def _guess(self, y: Array, step: float, last: tuple[Array, float] | None) -> Array:
@@ -132,10 +126,8 @@ class March:
         self.history.open(time, step, fields)
         coefficients, evaluate = operator.coefficients(times[1:]), self.generator.bind(times[1:])
         # Far from the region an iteration need only stay bounded, but there it must not diverge unseen.
-        allowed = np.minimum(0.05 * self.pace.tolerance / self.space.relevance, 1e-3) * (
-            1 + np.abs(y[:, None])
-        )
-        allowed = allowed + 30 * _EPS * np.abs(y[:, None])
+        relative, size = np.minimum(0.05 * self.pace.tolerance / self.space.relevance, 1e-3), np.abs(y)
+        allowed = (relative * (1 + size) + 30 * _EPS * size)[:, None]
 
         def load(increments: Array) -> Array:
             stages = y[:, None] + increments
@@ -161,9 +153,8 @@ class March:
                     stages = y[:, None] + increments
                     fields[:, 1:] = operator.field(stages, operator.gradient(stages), coefficients[1])
                     return fields
-                if not sizes[-1] < 1e3 * sizes[0] or (
-                    sweep > 2 and sizes[-1] > (0.7 if fresh else 0.2) * sizes[-3]
-                ):
+                slow = sweep > 2 and sizes[-1] > (0.7 if fresh else 0.2) * sizes[-3]
+                if slow or not sizes[-1] < 1e3 * sizes[0]:
                     break
         return None
 
@@ -194,8 +185,5 @@ class March:
             rounding = rounding / self._crowding
             for blur in self._blur:
                 top = blur(top)
-        return float(
-            np.max(
-                np.abs(top) * self.space.relevance / (self.pace.tolerance * np.maximum(size, 1) + rounding)
-            )
-        )
+        allowed = self.pace.tolerance * np.maximum(size, 1) + rounding
+        return float(np.max(np.abs(top) * self.space.relevance / allowed))

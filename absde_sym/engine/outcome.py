@@ -28,8 +28,8 @@ class Request:
         """Refuse before allocating that many float64 values."""
         if 8 * numbers > self.memory * GIB:
             raise MemoryLimitError(
-                f"{what} would need about {8 * numbers / GIB:.3g} GiB of memory, and the limit is {self.memory:g} GiB. "
-                f"{remedy}, or raise max_memory."
+                f"{what} would need about {8 * numbers / GIB:.3g} GiB of memory, and the limit is "
+                f"{self.memory:g} GiB. {remedy}, or raise max_memory."
             )
 
 

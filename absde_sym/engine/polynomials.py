@@ -18,6 +18,12 @@ def gauss_legendre(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+def crowded_gauss(count: int) -> tuple[Array, Array]:
+    """A rule on [0, 1] whose nodes crowd at both ends, to absorb square-root behaviour there."""
+    nodes, weights = gauss_legendre(count)
+    return nodes**2 * (3 - 2 * nodes), weights * 6 * nodes * (1 - nodes)
+
+
 @cache
 def gauss_hermite(count: int) -> tuple[Array, Array]:
     """Nodes and weights for the standard normal law."""
@@ -42,7 +48,8 @@ def cell_basis(order: int) -> Array:
     for node in nodes:
         row = [Fraction(1)]
         for other in (each for each in nodes if each != node):
-            row = [(low - other * high) / (node - other) for low, high in zip([0, *row], [*row, 0])]
+            pairs = zip([Fraction(0), *row], [*row, Fraction(0)])
+            row = [(low - other * high) / (node - other) for low, high in pairs]
         rows.append(row)
     return np.array(rows, dtype=float)
 
@@ -72,6 +79,4 @@ def differences(order: int) -> tuple[Array, Array]:
     ratios = [factorial(half) ** 2 / (factorial(half - i) * factorial(half + i)) for i in k]
     first = (-1.0) ** (k + 1) * np.array(ratios) / k
     second = 2 * first / k
-    return np.concatenate([-first[::-1], [0], first]), np.concatenate(
-        [second[::-1], [-2 * second.sum()], second]
-    )
+    return np.r_[-first[::-1], 0, first], np.r_[second[::-1], -2 * second.sum(), second]

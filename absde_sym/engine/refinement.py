@@ -3,6 +3,7 @@
 import numpy as np
 
 from .breakpoints import breakpoints
+from .frame import widened
 from .gaussian_frame import GaussianFrame
 from .grid import Grid
 from .law import Precision
@@ -36,8 +37,7 @@ class Refinement:
         self.feature = np.array([axis.met_by(Warp()) for axis in self._needs])
         # Diffusion makes features as narrow as itself, and a drift needs a cell Péclet number near one.
         relative = (self.tol / 1e-4) ** (1 / 16) * (0.6 if not model.rough else (0.2, 0.4, 0.6)[model.d - 1])
-        drift = survey.frame.coefficients(model.T / 2, list(box.mean(axis=0)[:, None]))[0]
-        self._calm = 2 / (survey.speed + np.array([np.abs(each).max() for each in drift]))
+        self._calm = 2 / self._speed(box.mean(axis=0, keepdims=True))
         self.spacing = np.minimum(self.feature, np.minimum(survey.deviation * relative, self._calm))
         self.joins, self.narrow, self.join_width = np.empty(0), Warp(), 0.03 * survey.deviation[0]
         if model.d == 1 and not _has_quadrature(model.program) and survey.frame.walls[1] == np.inf:
@@ -50,6 +50,11 @@ class Refinement:
         self.nodes = 0.45 * (self.tol / 1e-4) ** (1 / 20)
         self.stages = 4 if tol >= (1e-5 if model.rough else 1e-4) else 6 if tol >= 1e-8 or model.rough else 8
         self.breaks = breakpoints(model, self.stages // 2 + 1, self.stages + 2)
+
+    def _speed(self, points: Array) -> Array:
+        """On each axis, the largest drift among the rows of `points`, with that which comes from Z."""
+        drift = self.survey.frame.coefficients(self.survey.model.T / 2, list(points.T))[0]
+        return self.survey.speed + np.array([np.abs(each).max() for each in drift])
 
     def _consider_warp(self, box: Array) -> None:
         """Crowd the grid at kinks and narrow features, if that is cheaper than a fine grid everywhere."""
@@ -86,13 +91,10 @@ class Refinement:
         survey = self.survey
         box = survey.extent(self.deviations)[0]
         # A drift out of the grid leaves a thin layer at its end, whose ripples fade by a factor per cell.
-        drift = survey.frame.coefficients(survey.model.T / 2, list(box.T[:, :, None]))[0]
-        speed = survey.speed + np.array([np.abs(each).max() for each in drift])
+        speed = self._speed(box)
         cells = -np.log(self.tol) * np.clip(0.6 + 0.4 * speed * self.spacing, 0, 1.1) + 3 * self.level
         margin = np.where(speed > 0, cells * self.spacing, 0)
-        box = np.array(
-            [np.minimum(box[0], survey.box[0] - margin), np.maximum(box[1], survey.box[1] + margin)]
-        )
+        box = widened(box[0], box[1], survey.box, margin)
         return survey.grid(np.clip(box, *survey.frame.walls), self.spacing, self.warp)
 
     def march(self, grid: Grid) -> March:
@@ -103,12 +105,11 @@ class Refinement:
         precision = Precision(self.order, tail, self.nodes, feature, 4 + 2 * level, tolerance / 20)
         stages = self.stages + (2 if level and not rough else 0)
         grading, points = (1.2 if rough else 1) * 0.75**level, int((self.stages + 1) * 1.3**level)
-        return March(
-            survey, survey.space(grid, precision), Pace(stages, tolerance, grading, points), self.breaks
-        )
+        pace = Pace(stages, tolerance, grading, points)
+        return March(survey, survey.space(grid, precision), pace, self.breaks)
 
     def refine(self, excess: float, gain: float) -> None:
-        """Go to the next pass. `excess` is the last estimate over the tolerance; the last gap fell by `gain`."""
+        """Go to the next pass. The last estimate was `excess` times tol, and its gap fell by `gain`."""
         model = self.survey.model
         if self.warp and not model.moving_kinks:
             factor = 1.4

@@ -3,12 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
+from math import ceil
 from operator import neg
 
 import numpy as np
 
 from .model import Array
-from .polynomials import gauss_legendre
+from .polynomials import crowded_gauss, gauss_legendre
+from .radau import over_stages
 from .space import Space
 
 
@@ -45,10 +47,7 @@ class Slabs:
             return self.space.terminal(time, model.reads_z_after_T)
         i = max(0, bisect_right(self.starts, -time, key=neg) - 1)
         weights = self._barycentric / ((self.starts[i] - time) / self.spans[i] - self.nodes + 1e-200)
-        fields = self.fields[i]
-        return ((weights / weights.sum()) @ fields.reshape(*fields.shape[:2], -1)).reshape(
-            -1, *fields.shape[2:]
-        )
+        return over_stages(weights[None] / weights.sum(), self.fields[i])[:, 0]
 
     def is_settled(self, time: float) -> bool:
         return time >= self.starts[-1]
@@ -60,12 +59,8 @@ class Slabs:
         length = max(abs(high - low), np.ptp(arrivals, axis=1).max(initial=0)) / self.space.model.T
         pieces = []
         for a, b in pairwise(edges):
-            count = np.ceil(
-                self.points * np.clip(np.sqrt(2 * length * (b - a)), 0.5, 4) * (1.5 if singular else 1)
-            )
-            nodes, weights = gauss_legendre(int(count))
-            if singular:
-                nodes, weights = nodes**2 * (3 - 2 * nodes), weights * 6 * nodes * (1 - nodes)
+            count = self.points * np.clip(np.sqrt(2 * length * (b - a)), 0.5, 4)
+            nodes, weights = crowded_gauss(ceil(1.5 * count)) if singular else gauss_legendre(ceil(count))
             pieces.append((a + (b - a) * nodes, (b - a) * weights))
         nodes, weights = map(np.concatenate, zip(*pieces))
         return low + (high - low) * nodes, (high - low) * weights

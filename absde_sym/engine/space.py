@@ -11,19 +11,19 @@ from .gaussian_law import GaussianLaw
 from .grid import Grid
 from .implicit import Implicit
 from .law import Law, Precision
-from .model import Array
+from .model import Array, Stepper
 from .operator import Operator
 from .steps import weighed
 
 
 class Space:
-    """`relevance` is roughly the chance of reaching each point, which says how much an error there matters."""
+    """`relevance` is roughly the chance of reaching each point, and so the weight of an error there."""
 
     def __init__(self, frame: Frame, grid: Grid, precision: Precision, relevance: Array) -> None:
         self.relevance = relevance
         self.model, self.frame, self.grid, self.precision = frame.model, frame, grid, precision
         self.x = frame.chart.to_x(grid.points())
-        self.stepper = partial(weighed, axes=grid.d, order=precision.order)
+        self.stepper: Stepper = partial(weighed, axes=grid.d, order=precision.order)
         convolves = isinstance(frame, GaussianFrame) and not grid.warp
         solves = 0 if convolves else precision.substeps * (4 if frame.homogeneous else 20)
         self.mean_cost = (grid.size + 300) * (0.3 + solves)

@@ -6,6 +6,7 @@ domain keeps its relative accuracy everywhere.
 
 from functools import cache, cached_property, lru_cache
 from math import floor
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,8 @@ class Stencil:
     """out[i] = Σ weights[k]·values[i + first + k], on axis `axis` of a grid of the given shape."""
 
     def __init__(self, weights: Array, first: int, shape: tuple[int, ...], axis: int) -> None:
-        self.weights, self.count, self.axis, self.flat = (
-            weights,
-            shape[axis],
-            axis - len(shape),
-            len(shape) == 1,
-        )
+        self.weights, self.count = weights, shape[axis]
+        self.axis, self.flat = axis - len(shape), len(shape) == 1
         self.index = _mirrored_range(first, first + self.count + len(weights) - 1, self.count)
 
     def __call__(self, values: Array) -> Array:
@@ -47,32 +44,32 @@ class Stencil:
             return self._by_matrix(values)
         if values.size == self.count < 200:
             return np.correlate(values.ravel().take(self.index), self.weights).reshape(values.shape)
-        # The transform's rounding error follows the largest value, so it needs values of one size.
-        if len(self.weights) > _LONG and np.abs(values).max() < 1e3 * (
-            1 + np.abs(values[..., self.count // 2]).min()
-        ):
-            size = 1 << (len(self.index) - 1).bit_length()
-            spectrum = (
-                np.fft.rfft(values.take(self.index, axis=-1), size) * np.fft.rfft(self.weights, size).conj()
-            )
-            return np.fft.irfft(spectrum, size)[..., : self.count]
+        if len(self.weights) > _LONG and self._is_of_one_size(values):
+            return self._by_transform(values)
         windows, toeplitz = self._blocks
         if values.ndim == 1:
             return values[windows].dot(toeplitz).ravel()[: self.count]
         out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)).dot(toeplitz)
         return out.reshape(*values.shape[:-1], -1)[..., : self.count]
 
+    def _is_of_one_size(self, values: Array) -> bool:
+        """A transform's rounding error follows the largest value."""
+        return np.abs(values).max() < 1e3 * (1 + np.abs(values[..., self.count // 2]).min())
+
+    def _by_transform(self, values: Array) -> Array:
+        size = 1 << (len(self.index) - 1).bit_length()
+        spectrum = np.fft.rfft(values.take(self.index, axis=-1), size)
+        return np.fft.irfft(spectrum * np.fft.rfft(self.weights, size).conj(), size)[..., : self.count]
+
     @cached_property
     def _blocks(self) -> tuple[Array, Array]:
-        """The convolution as one matrix product: the points that each block of outputs reads, and their weights."""
+        """The convolution as one matrix product: the points that each block reads, and their weights."""
         width = len(self.weights)
         block = 16 if width < 32 else 32 if width < 512 else 256
-        windows = self.index.take(
-            np.add.outer(np.arange(0, self.count, block), np.arange(width + block - 1)), mode="clip"
-        )
+        places = np.add.outer(np.arange(0, self.count, block), np.arange(width + block - 1))
         rows = np.zeros((block, width + block))
         rows[:, :width] = self.weights
-        return windows, rows.ravel()[:-block].reshape(block, -1).T
+        return self.index.take(places, mode="clip"), rows.ravel()[:-block].reshape(block, -1).T
 
     @cached_property
     def matrix(self) -> Array:
@@ -84,13 +81,15 @@ class Stencil:
         """Matrix products use every core. On a long axis, only the blocks near the diagonal are needed."""
         if self.count < 2 * (_BAND + len(self.weights)):
             return along(self.matrix, values, self.axis)
-        out, rest = np.empty(values.shape), [slice(None)] * (-self.axis - 1)
+        out = np.empty(values.shape)
+
+        def on_axis(part: slice) -> Any:
+            return (..., part, *[slice(None)] * (-self.axis - 1))
+
         for start in range(0, self.count, _BAND):
             reached = self.index[start : start + _BAND + len(self.weights) - 1]
             rows, columns = slice(start, start + _BAND), slice(reached.min(), reached.max() + 1)
-            out[(..., rows, *rest)] = along(
-                self.matrix[rows, columns], values[(..., columns, *rest)], self.axis
-            )
+            out[on_axis(rows)] = along(self.matrix[rows, columns], values[on_axis(columns)], self.axis)
         return out
 
 
@@ -125,7 +124,7 @@ def second_difference_symbol(order: int, angles: Array) -> Array:
 
 
 def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, Array, int]:
-    """The paper's rule, Gauss-Hermite nodes on a cubic spline, for E[g] and E[g·N(0, 1)], and its first offset."""
+    """The paper's Gauss-Hermite rule on a cubic spline for E[g] and E[g·N(0, 1)], and its first offset."""
     nodes, weights = gauss_hermite(count)
     at = shift + deviation * nodes
     first = int(np.floor(at[0])) - 1

@@ -116,7 +116,7 @@ def _along(switch: Array, axis: int, order: int) -> Array | None:
 
 
 def weighed(switch: Array, axes: int, order: int) -> Array | None:
-    """The stepper for sums over the last `axes` axes. It corrects along the one that crosses the join most."""
+    """The stepper for sums over the last `axes` axes. It corrects the one that crosses the join most."""
     shape = np.shape(switch)
     summed = tuple(range(-min(axes, len(shape)), 0))
     live = [axis for axis in summed if shape[axis] > 2]

@@ -17,6 +17,7 @@ from .law import Precision
 from .model import Array, Data, Kernel, Model
 from .roots import roots
 from .space import Space
+from .steps import sharp
 from .warp import Warp
 
 _DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
@@ -55,10 +56,10 @@ class Line:
     data: Data
     times: Array
     axis: int
-    point: Sequence[float]
+    point: Array
 
     def read(self, kernel: Kernel, at: Array) -> Array:
-        xi = [at if j == self.axis else np.float64(c) for j, c in enumerate(self.point)]
+        xi = [at if j == self.axis else np.array(c) for j, c in enumerate(self.point)]
         times = self.times.reshape(-1, *[1] * at.ndim)
         return kernel.at(times, *self.frame.chart.to_x(xi)).reshape(len(kernel) * len(self.times), *at.shape)
 
@@ -84,9 +85,7 @@ class Survey:
         self.model, self.frame = model, frame_of(model)
         self.region = self.frame.region(3.0)
         if region is not None:
-            self.region = np.array(
-                [np.minimum(region[0], model.state.x0), np.maximum(region[1], model.state.x0)]
-            )
+            self.region = np.sort(np.vstack([region, model.state.x0]), axis=0)[[0, -1]]
         self.box = self.frame.chart.box(self.region)
         if not np.isfinite(self.box).all():
             raise ProblemError(
@@ -102,8 +101,8 @@ class Survey:
         self.jumps = model.terminal.rough and self._terminal_jumps()
         if self.jumps and model.reads_z_after_T and not model.own_terminal_z:
             raise ProblemError(
-                "The generator reads Z after T, but the terminal data jumps, so its gradient is not a function. "
-                "Say what Z is there with terminal_z=..., for example terminal_z=0."
+                "The generator reads Z after T, but the terminal data jumps, so its gradient is not a "
+                "function. Say what Z is there with terminal_z=..., for example terminal_z=0."
             )
 
     def _sensitivities(self) -> tuple[float, Array]:
@@ -112,7 +111,7 @@ class Survey:
         spacing = (self.box[1] - self.box[0]) / count
         grid = Grid(tuple(self.box[0] + 0.43 * spacing), tuple(spacing), (count,) * model.d)
         space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0), np.ones(grid.shape))
-        space.stepper = lambda switch: None
+        space.stepper = sharp
         try:
             now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
             evaluate = Generator(space, _Frozen()).bind(model.T * np.array([0.13, 0.55, 0.97]))
@@ -152,7 +151,7 @@ class Survey:
             lines += central
             if model.d > 1:
                 sites = [[self.start[j], *line.marks(*self.box[:, j])[:2]] for j, line in enumerate(central)]
-                points = [self.start + 0.73 * self.deviation, *list(product(*sites))[1:]]
+                points = [self.start + 0.73 * self.deviation, *np.array(list(product(*sites)))[1:]]
                 lines += [Line(self.frame, data, times, j, point) for point in points for j in range(model.d)]
         return lines
 
@@ -194,9 +193,7 @@ class Survey:
         for line in self.lines:
             if line.data is self.model.terminal_data:
                 sites = line.joins(*self._reach[16, :, line.axis])
-                offsets = np.array([[-1e-10], [1e-10], [-1e-7], [1e-7]]) * (
-                    self.deviation[line.axis] + np.abs(sites)
-                )
+                offsets = np.outer([-1e-10, 1e-10, -1e-7, 1e-7], self.deviation[line.axis] + np.abs(sites))
                 values = line.read(line.data.values, sites + offsets)
                 near, far = np.abs(values[:, 1] - values[:, 0]), np.abs(values[:, 3] - values[:, 2])
                 if np.any((near > 0.8 * far) & (near > 1e-11 * (1 + np.abs(values[:, 0])))):

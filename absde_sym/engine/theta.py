@@ -10,12 +10,11 @@ import numpy as np
 from ..errors import NotFiniteError, ProblemError, SolverError
 from .dense import Dense
 from .gaussian_frame import GaussianFrame
-from .gaussian_law import in_turn
 from .generator import Generator
 from .grid import Grid
-from .law import Precision
+from .law import Precision, in_turn
 from .levels import Levels
-from .model import Array, Model
+from .model import Array, Model, Spread
 from .outcome import Outcome, Request
 from .resolution import fixed_joins, needs
 from .space import Space
@@ -144,13 +143,12 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
         times, model.horizon, model.reach.at(times), lambda s: space.terminal(s, model.reads_z_after_T)
     )
     window, inside = grid.window(survey.box, _ORDER // 2)
-    keep_all = scheme.keep == "all" or (
-        scheme.keep == "auto" and window.size * model.components * steps <= _KEPT_UNASKED
-    )
+    small = window.size * model.components * steps <= _KEPT_UNASKED
+    keep_all = scheme.keep == "all" or (scheme.keep == "auto" and small)
     count = steps + 1 if keep_all else 1
+    held = levels.most_held(any(isinstance(term, Spread) for term in model.program.terms))
     request.check_memory(
-        grid.size * (model.components * (levels.most_held + 4) + 14 * m)
-        + window.size * model.components * count,
+        grid.size * (model.components * (held + 4) + 14 * m) + window.size * model.components * count,
         f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points",
         'Reduce steps or the region, pass a larger dx or keep="start"',
     )
@@ -169,7 +167,7 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
     else:
         field = space.with_gradient(space.terminal_y(model.T), model.T)
     try:
-        generators, predicted = generator.in_turn(times[::-1]), None
+        generators, predicted = generator.one_by_one(times[::-1]), None
         evaluate = next(generators)
         for n in range(steps, -1, -1):
             levels.store(n, field)
@@ -200,10 +198,5 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
         "grid": list(grid.shape),
         "dx": list(grid.spacing),
     }
-    return Outcome(
-        dense,
-        survey.region,
-        frame.tabulate(survey.box),
-        stats,
-        doubts=doubts + _too_few_steps(rate, model, steps),
-    )
+    doubts += _too_few_steps(rate, model, steps)
+    return Outcome(dense, survey.region, frame.tabulate(survey.box), stats, doubts=doubts)

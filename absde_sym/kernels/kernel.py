@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cache, partial
-from math import isfinite, prod
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ import sympy as sp
 
 from ..engine.model import Array, Body, Stepper
 from ..engine.steps import sharp
-from ..engine.threads import PARALLEL_SIZE, in_blocks
 from ..errors import NotFiniteError
 from ..language.branches import switches
 from ..language.integrals import peel
@@ -141,16 +140,14 @@ class Kernel:
             if not np.isfinite(timed[i]).all():
                 timed[i] = self._mend(expr, np.array(timed[i], dtype=float), slow)
         known = (*slow, *timed, stepper, *space)
-        full = (len(self.exprs), *shape)
-        blocked = not self.rough and prod(shape) >= PARALLEL_SIZE
-        compute = in_blocks(self._bind_body, known, full) if blocked else self._bind_body(known)
+        compute = partial(self._body, *known, *(self._spaced(*known) if self.space_terms else ()))
 
         def body(*fields: Any) -> Array:
-            out = compute(*fields)
-            if self._fresh and not blocked and getattr(out[0], "shape", ()) == shape != ():
-                out = out[0][None]
-            elif not blocked:
-                out, values = np.empty(full), out
+            values = compute(*fields)
+            if self._fresh and getattr(values[0], "shape", ()) == shape != ():
+                out = values[0][None]
+            else:
+                out = np.empty((len(values), *shape))
                 for i, value in enumerate(values):
                     out[i] = value
             flat = out.ravel()
@@ -159,9 +156,6 @@ class Kernel:
             return out
 
         return body
-
-    def _bind_body(self, known: Sequence[Any]) -> Callable[..., Any]:
-        return partial(self._body, *known, *(self._spaced(*known) if self.space_terms else ()))
 
     def _mend(self, expr: sp.Expr, values: Array, arguments: Sequence[Any]) -> Array:
         bad = ~np.isfinite(values)

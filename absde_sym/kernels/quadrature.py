@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.model import Array, Stepper
-from ..engine.polynomials import gauss_legendre
+from ..engine.polynomials import crowded_gauss
 from ..engine.roots import bisect
 from ..engine.steps import sharp, weighed
 
@@ -61,7 +61,7 @@ def _kinks(
 def _between(
     integrand: Integrand, switches: list[Integrand], low: Array, high: Array, arguments: list[Array]
 ) -> Iterator[tuple[Array, Array]]:
-    """Ever finer Gauss sums between the kinks, crowded at the ends to absorb square-root behaviour."""
+    """Ever finer Gauss sums between the kinks."""
     infinite = np.isinf(low).any() or np.isinf(high).any()
     low, high = (np.arctan(low), np.arctan(high)) if infinite else (low, high)
 
@@ -71,8 +71,7 @@ def _between(
 
     edges = _kinks(switches, arguments, place, len(low))[:, :, None]
     for count in 12, 20, 32, 64, 128, 256, 512:
-        nodes, weights = gauss_legendre(count)
-        nodes, weights = nodes**2 * (3 - 2 * nodes), weights * 6 * nodes * (1 - nodes)
+        nodes, weights = crowded_gauss(count)
         widths = np.diff(edges, axis=1)
         at = place((edges[:, :-1] + widths * nodes).reshape(len(edges), -1))
         measure = (widths * weights).reshape(len(edges), -1) * (high - low) * (1 + at**2 if infinite else 1)

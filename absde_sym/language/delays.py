@@ -94,8 +94,8 @@ def check_delays(equation: Equation, values: tuple[float, ...], end: float) -> t
                 raise ProblemError(f"In {read.term}: {fault}") from None
             if least < -8 * np.finfo(float).eps * end:
                 raise ProblemError(
-                    f"The delay of {read.term} is {least:.6g} at t = {when:.6g}, so it reads the past. A delay "
-                    "must be at least 0 on all of [0, T]: change it, or clip it with Max(delay, 0)."
+                    f"The delay of {read.term} is {least:.6g} at t = {when:.6g}, so it reads the past. A "
+                    "delay must be at least 0 on all of [0, T]: change it, or clip it with Max(delay, 0)."
                 )
             latest = max(latest, last)
             latest_z = max(latest_z, last if read.term.is_z else 0.0)

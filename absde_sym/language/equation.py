@@ -1,8 +1,8 @@
 """The checked, uniformly shaped form of a problem that the compiler and the verifier receive."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,14 @@ class Equation:
     @property
     def sigma(self) -> sp.Matrix:
         return sp.Matrix(self.d, self.d, self.diffusion)
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Equation":
+        """With `values` put in for the parameters."""
+        vectors = {name: part for name, part in vars(self).items() if name not in ("T", "parameters")}
+        changed: dict[str, Any] = {
+            name: tuple(expr.xreplace(values) for expr in part) for name, part in vectors.items() if part
+        }
+        return replace(self, T=self.T.xreplace(values), **changed)
 
     def z_of(self, u: Vector) -> Vector:
         """(∇u)σ, away from any kink."""
@@ -107,8 +115,8 @@ def _adopted(expr: sp.Expr, names: dict[str, sp.Symbol], system: tuple[int, int]
     for value in expr.atoms(Value):
         if value.system[0] != system[0]:
             raise ProblemError(
-                f"The shapes disagree: {value} belongs to a system of m = {value.system[0]}, but the generator "
-                f"has {system[0]} entries. Give one entry for each equation of variables(m, d)."
+                f"The shapes disagree: {value} belongs to a system of m = {value.system[0]}, but the "
+                f"generator has {system[0]} entries. Give one entry for each equation of variables(m, d)."
             )
     expr = expr.replace(Value, lambda *args: Value(*args[:3], *system))
     return expr.replace(
@@ -176,8 +184,9 @@ def build_equation(given: dict[str, Any], parameters: tuple[sp.Symbol, ...]) -> 
         meant = reserved[own.name]
         if not _adoptable(own, meant, meant != t and _stays_positive(parts, xs.index(meant))):
             raise ProblemError(
-                f"Your symbol {own} has assumptions that are false of the {'time' if meant == t else 'state'}, "
-                f"and SymPy may have used them. Import {own} from absde_sym, or declare it with real=True only."
+                f"Your symbol {own} has assumptions that are false of the "
+                f"{'time' if meant == t else 'state'}, and SymPy may have used them. Import {own} from "
+                "absde_sym, or declare it with real=True only."
             )
     return Equation(
         generator=parts["generator"],

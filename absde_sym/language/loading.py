@@ -13,17 +13,18 @@ from typing import Any
 from ..errors import ProblemError
 from .problem import Problem
 
+_USE_SYMPY = "Use SymPy's functions: from sympy import sin, exp."
 _HINTS = {
-    "ufunc": "NumPy's functions do not take symbols. Use SymPy's: from sympy import sin, exp.",
-    "convert expression to float": "The math module does not take symbols. Use SymPy's: from sympy import sin, exp.",
-    "truth value of Relational": "Python's max, min and if cannot compare symbols. Use Max(x, 0), Min or Piecewise.",
+    "ufunc": f"NumPy does not take symbols. {_USE_SYMPY}",
+    "convert expression to float": f"The math module does not take symbols. {_USE_SYMPY}",
+    "truth value of Relational": "max, min and if cannot compare symbols. Use Max(x, 0), Min or Piecewise.",
     "for ^": "In Python ^ is not a power. Write x**2.",
-    "expecting bool or Boolean": "In Python ^ is not a power: write x**2. Join conditions as (x > 0) & (x < 1).",
-    "'Exp1' object is not callable": "This E is SymPy's number e. After importing from sympy, add: from absde_sym import E.",
-    "'FunctionClass'": "A function lacks its argument. Write sin(x), E(Y(t + 1)), or exp(x) for a power of e.",
+    "expecting bool or Boolean": "^ is not a power: write x**2. Join conditions as (x > 0) & (x < 1).",
+    "'Exp1' object is not callable": "This E is SymPy's number e. Add, last: from absde_sym import E.",
+    "'FunctionClass'": "A function lacks its argument. Write sin(x), E(Y(t + 1)), or exp(x) for e**x.",
     "'Symbol' object is not subscriptable": "For several dimensions write x, Y, Z = variables(m, d).",
     "object is not callable": "A product needs its *, as in 2*(x + 1). Y and Z come from absde_sym.",
-    "is not defined": "Import it from sympy or absde_sym, or declare it with Symbol and list it in parameters.",
+    "is not defined": "Import it from sympy or absde_sym, or make it a Symbol and list it in parameters.",
     "recursion depth": "An expression is nested too deeply. Simplify it.",
 }
 
@@ -94,27 +95,22 @@ def _found(namespace: dict[str, Any]) -> Iterator[tuple[str, Problem]]:
     for variable, value in namespace.items():
         if variable.startswith("_"):
             continue
-        items = (
-            value.items()
-            if isinstance(value, dict)
-            else enumerate(value)
-            if isinstance(value, list | tuple)
-            else ()
-        )
+        held = dict(enumerate(value)) if isinstance(value, list | tuple) else value
+        items = held.items() if isinstance(held, dict) else ()
         for key, each in [(variable, value), *((f"{variable}[{index}]", each) for index, each in items)]:
             if isinstance(each, Problem):
                 yield key, each
 
 
+def _names(stem: str, found: dict[str, Problem]) -> list[str]:
+    return [stem] if len(found) == 1 else [f"{stem}:{key}" for key in found]
+
+
 def problems_in(path: Path) -> Problems:
     """The problems of one module, which may have none. An unnamed one takes the module's name."""
     found = dict(_found(run_module(path)))
-    return Problems(
-        {
-            key: p if p.name else p._named(path.stem if len(found) == 1 else f"{path.stem}:{key}")
-            for key, p in found.items()
-        }
-    )
+    names = _names(path.stem, found)
+    return Problems({key: p if p.name else p._named(name) for name, (key, p) in zip(names, found.items())})
 
 
 def modules_in(folder: Path) -> list[Path]:
@@ -140,9 +136,7 @@ def load_problems(path: str | PathLike[str]) -> dict[str, Problem]:
         problems = problems_in(path)
     for module in modules_in(path) if path.is_dir() else ():
         found, stem = problems_in(module), module.relative_to(path).with_suffix("").as_posix()
-        problems.update(
-            {stem if len(found) == 1 else f"{stem}:{key}": problem for key, problem in found.items()}
-        )
+        problems.update(zip(_names(stem, found), found.values()))
     if not problems:
         raise ProblemError(f"{path} defines no Problem. Assign one at the top level: problem = Problem(...).")
     return problems

@@ -56,6 +56,7 @@ def _surface(part: Vector | None, columns: int | None = None) -> Any:
 @lru_cache(maxsize=64)
 def _arguments(equation: Equation) -> str:
     """Cached because every solution records it, and printing can take longer than solving."""
+    is_standard = equation.sigma == sp.eye(equation.d)
     shown = {
         "T": equation.T,
         "terminal": _surface(equation.terminal),
@@ -63,9 +64,7 @@ def _arguments(equation: Equation) -> str:
         "terminal_z": _surface(equation.terminal_z, equation.d),
         "x0": _surface(equation.x0) if any(equation.x0) else None,
         "drift": _surface(equation.drift) if any(equation.drift) else None,
-        "diffusion": None
-        if equation.sigma == sp.eye(equation.d)
-        else _surface(equation.diffusion, equation.d),
+        "diffusion": None if is_standard else _surface(equation.diffusion, equation.d),
     }
     return ", ".join(
         [str(_surface(equation.generator)), *(f"{k}={v}" for k, v in shown.items() if v is not None)]
@@ -82,6 +81,7 @@ class Problem:
 
     _equation: Equation
     _values: Vector
+    _start: tuple[float, ...]
     _latest: tuple[float, float]
     name: str | None
 
@@ -116,8 +116,7 @@ class Problem:
         end = self._number(equation.T, "T")
         if end <= 0:
             raise ProblemError(f"T must be positive, not {end:g}.")
-        for start in equation.x0:
-            self._number(start, "x0")
+        vars(self).update(_start=tuple(self._number(start, "x0") for start in equation.x0))
         for tail in sp.Tuple(*equation.generator).atoms(CVaR):
             if not 0 <= self._number(tail.args[1], f"The level of {tail}") < 1:
                 raise ProblemError(f"The level of {tail} must be at least 0 and below 1, such as 0.99.")
@@ -202,9 +201,8 @@ class Problem:
     __delattr__ = __setattr__
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and (self._equation, self._values) == (
-            other._equation,
-            other._values,
+        return (
+            isinstance(other, Problem) and self._equation == other._equation and self._values == other._values
         )
 
     def __hash__(self) -> int:
@@ -237,6 +235,6 @@ class Problem:
 def check_is_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise ProblemError(
-            f"Expected a Problem, not {type(problem).__name__}. Build one with Problem(...), or take one from "
-            "the dict that load_problems(...) returns."
+            f"Expected a Problem, not {type(problem).__name__}. Build one with Problem(...), or take one "
+            "from the dict that load_problems(...) returns."
         )

@@ -49,9 +49,7 @@ class Identity:
 def state_spans(problem: Problem) -> list[Span]:
     """The open interval in which each coordinate of the state lives."""
     state = affine_state(problem._equation)
-    if state is not None and all(
-        problem._number(x0, "x0") > 0 for x0, log in zip(problem._equation.x0, state.logs) if log
-    ):
+    if state is not None and all(x0 > 0 for x0, log in zip(problem._start, state.logs) if log):
         return [(sp.S.Zero if log else -sp.oo, sp.oo) for log in state.logs]
     with np.errstate(all="ignore"):
         chart = frame_of(build_model(problem)).chart
@@ -73,13 +71,10 @@ def _hazards(expr: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr | None, bool]]:
             yield node, sp.S.One if node.args[0].is_integer else node.args[1], True
         elif isinstance(node, sp.asin | sp.acos | sp.atanh | sp.erfinv):
             yield node, 1 - node.args[0] ** 2, True
-        elif isinstance(node, sp.tan | sp.LambertW | sp.acosh):
-            inner = node.args[0]
-            yield (
-                node,
-                {sp.tan: sp.cos(inner), sp.acosh: inner - 1}.get(type(node), inner + 1 / sp.E),
-                type(node) is not sp.tan,
-            )
+        elif isinstance(node, sp.tan):
+            yield node, sp.cos(node.args[0]), False
+        elif isinstance(node, sp.LambertW | sp.acosh):
+            yield node, node.args[0] + (-1 if isinstance(node, sp.acosh) else 1 / sp.E), True
         elif isinstance(node, sp.Function | sp.Integral) and not isinstance(node, _EVERYWHERE_SMOOTH):
             yield node, None, True
 
@@ -91,7 +86,8 @@ class Claims:
     """
 
     def __init__(self, equation: Equation, spans: list[Span], values: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.equation, self.obstacles, self.gaps = equation, list[str](), list[str]()
+        self.equation, self.values = equation, values
+        self.obstacles, self.gaps = list[str](), list[str]()
         signed = {x: sp.Dummy(x.name, positive=True) for x, (low, _) in zip(equation.x, spans) if low >= 0}
         self.inward = {t: sp.Dummy("t", positive=True), **signed, **values}
         self.outward = {new: old for old, new in self.inward.items() if new.is_Dummy}
@@ -124,21 +120,7 @@ class Claims:
 
     def pde(self, substituted: bool) -> list[Identity]:
         """The residuals. Expectations are taken with the parameters as symbols, unless `substituted`."""
-        equation = self.equation
-        if substituted:
-            numbers = {s: value for s, value in self.inward.items() if s in equation.parameters}
-            parts = {
-                name: part
-                for name, part in vars(equation).items()
-                if part is not None and name != "parameters"
-            }
-            equation = replace(
-                equation,
-                **{
-                    n: sp.sympify(p).xreplace(numbers) if n == "T" else tuple(e.xreplace(numbers) for e in p)
-                    for n, p in parts.items()
-                },
-            )
+        equation = self.equation.at(self.values) if substituted else self.equation
         substitution = Substitution(equation, self.positive)
         try:
             means = substitution.generator()
@@ -221,13 +203,13 @@ class Claims:
                         )
                     elif guard is None:
                         self.gaps.append(f"No rule shows that {self.shown(node)} in exact is smooth.")
-                    elif guard.has(self.t, *self.x) and region.sign(guard) not in (
-                        (1,) if must_be_positive else (1, -1)
-                    ):
-                        needed = "> 0" if must_be_positive else "≠ 0"
-                        self.obstacles.append(
-                            f"exact is smooth only where {self.shown(guard)} {needed}, which could not be shown everywhere."
-                        )
+                    elif guard.has(self.t, *self.x):
+                        sign = region.sign(guard)
+                        if sign is None or (must_be_positive and sign < 0):
+                            needed = f"{self.shown(guard)} {'>' if must_be_positive else '≠'} 0"
+                            self.obstacles.append(
+                                f"exact is smooth only where {needed}, which could not be shown everywhere."
+                            )
 
     def check_generator_is_real(self) -> None:
         """A term such as log(Y(t)) can cancel from the residual although it is complex along `exact`."""

@@ -31,11 +31,11 @@ def _stays_from_zero(expr: sp.Expr, variables: set[sp.Symbol]) -> bool:
 
 
 def _of_product(factors: list[Growth]) -> Growth:
-    return (
-        Growth.POLYNOMIAL
-        if factors.count(Growth.LINEAR) > 1 and max(factors) == Growth.LINEAR
-        else max(factors)
-    )
+    return max(*factors, Growth.POLYNOMIAL if factors.count(Growth.LINEAR) > 1 else Growth.BOUNDED)
+
+
+def _of_exponential(exponent: Growth) -> Growth:
+    return {Growth.BOUNDED: Growth.BOUNDED, Growth.LINEAR: Growth.EXPONENTIAL}.get(exponent, Growth.UNKNOWN)
 
 
 def _growth(expr: sp.Expr, variables: set[sp.Symbol]) -> Growth:
@@ -54,31 +54,19 @@ def _growth(expr: sp.Expr, variables: set[sp.Symbol]) -> Growth:
     if expr.is_Mul:
         return _of_product(inner)
     if isinstance(expr, sp.exp):
-        terms = sp.Add.make_args(expr.args[0])
-        inner = [
-            max(
-                (_growth(term, variables) for term in terms if not term.is_nonpositive),
-                default=Growth.BOUNDED,
-            )
-        ]
-    if isinstance(expr, sp.exp | sp.sinh | sp.cosh) or (
-        expr.is_Pow and inner[1] and expr.base.is_positive and not inner[0]
-    ):
-        return {Growth.BOUNDED: Growth.BOUNDED, Growth.LINEAR: Growth.EXPONENTIAL}.get(
-            inner[-1], Growth.UNKNOWN
-        )
-    if expr.is_Pow and not inner[1] and expr.exp.is_positive:
+        rising = [term for term in sp.Add.make_args(expr.args[0]) if not term.is_nonpositive]
+        return _of_exponential(_growth(sp.Add(*rising), variables))
+    if isinstance(expr, sp.sinh | sp.cosh):
+        return _of_exponential(inner[0])
+    if expr.is_Pow and inner[1]:
+        steady = not inner[0] and expr.base.is_positive and _stays_from_zero(expr.base, variables)
+        return _of_exponential(inner[1]) if steady else Growth.UNKNOWN
+    if expr.is_Pow and expr.exp.is_positive:
         return _of_product(inner[:1] * (1 if (expr.exp <= 1) == sp.true else 2))
-    if (isinstance(expr, sp.log) or (expr.is_Pow and expr.exp.is_negative)) and _stays_from_zero(
-        expr.args[0], variables
-    ):
-        return (
-            Growth.BOUNDED
-            if expr.is_Pow
-            else min(inner[0], Growth.LINEAR)
-            if inner[0] < Growth.UNKNOWN
-            else inner[0]
-        )
+    if expr.is_Pow and expr.exp.is_negative and _stays_from_zero(expr.base, variables):
+        return Growth.BOUNDED
+    if isinstance(expr, sp.log) and inner[0] < Growth.UNKNOWN and _stays_from_zero(expr.args[0], variables):
+        return min(inner[0], Growth.LINEAR)
     if isinstance(expr, sp.besselj) and expr.args[0].is_integer:
         return Growth.BOUNDED
     return Growth.UNKNOWN

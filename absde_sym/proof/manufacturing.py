@@ -35,7 +35,8 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
             )
             fault = "differs from terminal" if identity.condition == "terminal" else "has a kink or a jump"
             raise ProblemError(
-                f"exact {fault} at {where}, which no source term can produce. Choose a smooth exact that meets the terminal data."
+                f"exact {fault} at {where}, which no source term can produce. Choose a smooth exact that "
+                "meets the terminal data."
             )
     substitution = Substitution(equation, claims.positive)
     try:

@@ -145,10 +145,8 @@ class _Algebra:
             )
         if isinstance(expr, Branch):
             key, same = oriented(expr.args[0])
-            step, (above, below) = (
-                self._opaque(Branch(key, 1, 0)),
-                expr.args[1:] if same else expr.args[:0:-1],
-            )
+            step = self._opaque(Branch(key, 1, 0))
+            above, below = expr.args[1:] if same else expr.args[:0:-1]
             return _total([step * self.form(above - below), self.form(below)])
         return self._opaque(rebound(expr))
 
@@ -159,13 +157,9 @@ class _Algebra:
             for side in (1, -1)
         )
         even, odd = _total([up, down]), _total([up, down * _Quotient.of(-1)]) * _Quotient.of(1, 0, -circular)
-        return (
-            even
-            if isinstance(expr, sp.cos | sp.cosh)
-            else odd
-            if isinstance(expr, sp.sin | sp.sinh)
-            else odd * even**-1
-        )
+        if isinstance(expr, sp.tan | sp.tanh):
+            return odd * even**-1
+        return even if isinstance(expr, sp.cos | sp.cosh) else odd
 
     def _opaque(self, expr: sp.Expr) -> _Quotient:
         """An atom, shared with any earlier one whose arguments are provably the same."""

@@ -70,7 +70,7 @@ def all_roots(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
 
 @dataclass(frozen=True)
 class Region:
-    """Each variable lies in its open span. Each key of `levels` does too, and so has a known sign if it can."""
+    """Each variable lies in its open span, and so does each expression in `levels`."""
 
     spans: Mapping[sp.Symbol, Span]
     levels: Mapping[sp.Expr, Span] = field(default_factory=dict)
@@ -142,11 +142,8 @@ class Region:
 
     def split(self, switch: sp.Expr) -> Iterator[tuple["Region", bool]]:
         """Parts that cover this region but for a null set, each with whether `switch` is positive there."""
-        if (
-            (sign := self.sign(switch))
-            or (switch.is_nonnegative or switch.is_nonpositive)
-            and switch.is_polynomial()
-        ):
+        sign, one_sided = self.sign(switch), switch.is_nonnegative or switch.is_nonpositive
+        if sign or (one_sided and switch.is_polynomial()):
             yield self, sign == 1 if sign else bool(switch.is_nonnegative)
             return
         if cuts := self._cuts(switch):

@@ -67,7 +67,7 @@ class Substitution:
     def _in_order(
         self, expr: sp.Expr, states: dict[sp.Expr, Vector], done: list[sp.Expr], rest: list[sp.Expr]
     ) -> sp.Expr:
-        """Sort the times by insertion, branching wherever their order depends on t, then integrate backwards."""
+        """Sort the times, branching wherever their order depends on t, then integrate backwards."""
         if not rest:
             for earlier, later in reversed(list(zip([t, *done], done))):
                 expr = conditional_mean(

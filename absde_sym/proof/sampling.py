@@ -49,12 +49,10 @@ def _near_landmarks(expr: sp.Expr, region: Region) -> Iterator[Point]:
         with np.errstate(all="ignore"):
             return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))
 
+    reach = np.concatenate([np.linspace(0.01, 10, 200), np.geomspace(10.1, 1e18, 200)])
     for base in islice(_general_points(region), 3):
         for symbol, (low, high) in region.spans.items():
-            centre, reach = (
-                float(base[symbol]),
-                np.concatenate([np.linspace(0.01, 10, 200), np.geomspace(10.1, 1e18, 200)]),
-            )
+            centre = float(base[symbol])
             samples = np.unique(
                 np.clip([*(centre - reach), centre, *(centre + reach)], float(low), float(high))
             )

@@ -139,12 +139,10 @@ def _stepped(switch: sp.Expr, above: Terms, below: Terms, v: sp.Symbol) -> Terms
     level, same_sign = term.exponent - sp.log(-constant / scale), _by_sign(constant, above, below)
     if (constant * scale).is_nonnegative:
         return same_sign
-    rising, falling = _stepped(level, above, below, v), _stepped(level, below, above, v)
-    if rising is None or falling is None:
+    up, down = _stepped(level, above, below, v), _stepped(level, below, above, v)
+    if up is None or down is None:
         return None
-    return _by_sign(
-        -constant * scale, _by_sign(scale, rising, falling), _by_sign(constant + scale, above, below)
-    )
+    return _by_sign(-constant * scale, _by_sign(scale, up, down), _by_sign(constant + scale, above, below))
 
 
 def _function(expr: sp.Expr, v: sp.Symbol) -> Terms | None:
@@ -192,7 +190,7 @@ def decompose(expr: sp.Expr, v: sp.Symbol) -> Terms:
         return {Term(power=1): ONE}
     if expr.is_Add:
         return _added(*(decompose(arg, v) for arg in expr.args))
-    terms = None
+    terms: Terms | None
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 64):
         factors = (
             [decompose(arg, v) for arg in expr.args]

@@ -17,7 +17,7 @@ class NoRule(Exception):
 
 @dataclass(frozen=True)
 class _Draw:
-    """A later state in standard normal `noises`. Standard deviations stay named, so that their sign is known."""
+    """A later state in standard normal `noises`. Deviations stay named, so that their sign is known."""
 
     state: list[sp.Expr]
     noises: list[sp.Symbol]
@@ -55,7 +55,8 @@ def _moments(state: AffineState, start: sp.Expr, end: sp.Expr) -> tuple[sp.Matri
 def _draw(state: AffineState, x: Vector, start: sp.Expr, end: sp.Expr) -> _Draw:
     d = len(x)
     flow, mean, covariance = _moments(state, start, end)
-    noises, root, deviations = [sp.Dummy("w", real=True) for _ in x], sp.zeros(d), {}
+    noises, root = [sp.Dummy("w", real=True) for _ in x], sp.zeros(d)
+    deviations: dict[sp.Symbol, sp.Expr] = {}
     for j in range(d):
         name = sp.Dummy("s", positive=True)
         variance = (covariance[j, j] - sum(root[j, k] ** 2 for k in range(j))).xreplace(deviations)
@@ -78,10 +79,7 @@ def _polynomial_mean(
     equation: Equation, expr: sp.Expr, later: sp.Symbol, now: sp.Symbol, span: sp.Expr
 ) -> sp.Expr:
     """Where L maps polynomials to polynomials of no higher degree, exp(span·L) is a matrix exponential."""
-    drift, variance = (
-        equation.drift[0].xreplace({equation.x[0]: later}),
-        (equation.diffusion[0] ** 2).xreplace({equation.x[0]: later}),
-    )
+    drift, variance = sp.Tuple(equation.drift[0], equation.diffusion[0] ** 2).xreplace({equation.x[0]: later})
     if expr.is_polynomial(later) and not sp.Tuple(drift, variance).has(t):
         size = sp.degree(expr, later) + 1
         images = [
@@ -90,15 +88,13 @@ def _polynomial_mean(
         ]
         if all(image.is_polynomial(later) and sp.degree(image, later) < size for image in images):
             clock = sp.Dummy(positive=True)
-            flow = (
-                (sp.Matrix(size, size, lambda i, k: images[k].coeff(later, i)) * clock)
-                .exp()
-                .xreplace({clock: span})
-            )
+            action = sp.Matrix(size, size, lambda i, k: images[k].coeff(later, i))
+            flow = (action * clock).exp().xreplace({clock: span})
             given = sp.Matrix(sp.Poly(expr, later).all_coeffs()[::-1])
             return sp.Add(*(c * now**k for k, c in enumerate(flow * given)))
     raise NoRule(
-        "this state has no Gaussian transition, and only polynomial moments of a polynomial diffusion have a rule"
+        "this state has no Gaussian transition, and only polynomial moments of a polynomial diffusion "
+        "have a rule"
     )
 
 
@@ -159,5 +155,6 @@ def conditional_shortfall(
             provisos.positive += [each.xreplace(draw.deviations) for each in own.positive]
             return Branch(sp.expand_mul(right - left), right, left).xreplace(draw.deviations)
     raise NoRule(
-        f"CVaR has a rule only for a loss that is monotone in a Gaussian noise, and {unbranched(loss)} may not be"
+        f"CVaR has a rule only for a loss that is monotone in a Gaussian noise, and {unbranched(loss)} may "
+        "not be"
     )

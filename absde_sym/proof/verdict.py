@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from ..errors import RefutedError
 from ..results.tables import latex_text
 
 Status = Literal["proved", "refuted", "numerical", "undecided"]
@@ -22,6 +23,14 @@ class Witness(dict[sp.Symbol, sp.Expr]):
     condition: str
     equation: int
     value: sp.Float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "condition": self.condition,
+            "equation": self.equation,
+            "point": {str(symbol): float(value) for symbol, value in self.items()},
+            "value": str(self.value),
+        }
 
     def __str__(self) -> str:
         where = ", ".join(f"{symbol} = {float(value):.12g}" for symbol, value in self.items())
@@ -47,20 +56,12 @@ class Verdict:
         return self.status == "proved"
 
     def to_dict(self) -> dict[str, Any]:
-        witness = self.witness
         return {
             "status": self.status,
             "reason": self.reason,
             "scope": self.scope,
             "residual": None if self.residual is None else str(self.residual),
-            "witness": None
-            if witness is None
-            else {
-                "condition": witness.condition,
-                "equation": witness.equation,
-                "point": {str(symbol): float(value) for symbol, value in witness.items()},
-                "value": str(witness.value),
-            },
+            "witness": None if self.witness is None else self.witness.to_dict(),
         }
 
     def __str__(self) -> str:
@@ -86,4 +87,11 @@ class Verdict:
         rows.append(rf"&\text{{verdict}} && \textbf{{{self.status}}}")
         return (
             r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$" + "\n\n" + latex_text(self.reason)
+        )
+
+
+def stop_if_refuted(verdict: Verdict) -> None:
+    if verdict.status == "refuted":
+        raise RefutedError(
+            f"The exact solution is refuted: {verdict.reason} Correct it, or go on with force=True (--force)."
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from numbers import Real
+from typing import Any
 
 import sympy as sp
 
@@ -32,8 +33,8 @@ class _Inquiry:
         reason = f"the time limit of {timeout:g} s ran out. Raise it with timeout=... (--timeout)."
         self.verdict = Verdict("undecided", reason, displayed_pde(problem._equation))
 
-    def _conclude(self, **fields: object) -> None:
-        self.verdict = replace(self.verdict, **fields)  # type: ignore[arg-type]
+    def _conclude(self, **fields: Any) -> None:
+        self.verdict = replace(self.verdict, **fields)
 
     def _refute(self, claims: Claims, identity: Identity, found: tuple[Point, Interval]) -> None:
         point, value = found
@@ -111,7 +112,7 @@ class _Inquiry:
             self._conclude(status="proved", reason=reason + suffix, residual=zero, scope=scope)
 
     def generalize(self) -> None:
-        """Prove it again for symbolic parameters, first as declared and then with the signs of their values."""
+        """Prove it again for symbolic parameters: as declared, or else with the signs of their values."""
         free = {s: sp.Dummy(s.name, **{**s.assumptions0, "real": True}) for s in self.problem.parameters}
         signs = {
             s: sign

@@ -45,16 +45,15 @@ def _mark_doubt(solution: Solution, axes: Any) -> None:
 
 
 def plot_surfaces(solution: Solution) -> Any:
-    t, line = np.linspace(0, solution.T, 81), np.linspace(*solution.bounds[:, 0], 161)
+    t, line = np.linspace(0, solution.T, 81), np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], 161)
     x = np.tile(solution.start, (len(line), 1, 1))
     x[:, 0, 0] = line
     fields = _fields(solution, t, x)
     figure, panels = _panels(solution.name, len(fields))
     for axes, (name, values) in zip(panels, fields.items()):
         # Z has a spike at a jump in the terminal data, which must not set the colour scale.
-        low, high = np.quantile(values, [0.002, 0.998]) + np.array([-1e-6, 1e-6]) * (
-            1 + np.abs(values).mean()
-        )
+        spare = 1e-6 * (1 + np.abs(values).mean())
+        low, high = np.quantile(values, [0.002, 0.998]) + [-spare, spare]
         mesh = axes.pcolormesh(t, line, values, shading="gouraud", vmin=low, vmax=high, rasterized=True)
         figure.colorbar(mesh, ax=axes)
         axes.set(title=name, xlabel="t", ylabel="x" if solution.d == 1 else "x[0], the rest at x0")
@@ -70,12 +69,10 @@ def sample_states(solution: Solution, count: int, seed: int, steps: int = 100) -
     paths = [xi]
     for n in range(4 * steps):
         places = (xi - box[0]) / (box[1] - box[0]) * (table.shape[2] - 1)
-        *drift, volatility = interpolate(
-            table, [np.array(n * dt / solution.T * (table.shape[1] - 1)), *places], 2
-        )
-        xi = np.clip(
-            xi + np.array(drift) * dt + volatility * np.sqrt(dt) * generator.standard_normal(xi.shape), *box
-        )
+        row = np.array(n * dt / solution.T * (table.shape[1] - 1))
+        *drift, volatility = interpolate(table, [row, *places], 2)
+        noise = np.sqrt(dt) * generator.standard_normal(xi.shape)
+        xi = np.clip(xi + np.array(drift) * dt + volatility * noise, *box)
         paths.append(xi)
     x = np.stack(chart.to_x(list(np.swapaxes(paths[::4], 0, 1))), axis=-1)
     return np.linspace(0, solution.T, steps + 1), np.clip(x, *solution.bounds)
@@ -106,13 +103,8 @@ def plot_convergence(study: "Convergence") -> Any:
             axes.loglog(steps, errors, "o-", label=f"θ = {series.label}")
             anchors[series.order] = errors[0] * 0.6
         for order, anchor in anchors.items():
-            axes.loglog(
-                steps,
-                anchor * (steps[0] / steps) ** order,
-                "k",
-                linestyle=(":", "--")[order - 1],
-                label=f"slope {order}",
-            )
+            line = anchor * (steps[0] / steps) ** order
+            axes.loglog(steps, line, ("k:", "k--")[order - 1], label=f"slope {order}")
         axes.set(title=f"error in {letter.upper()}(0)", xlabel="steps")
         axes.set_xticks(steps, map(str, steps))
         axes.set_xticks([], minor=True)

@@ -70,11 +70,8 @@ class Solution:
     @property
     def z0(self) -> Any:
         """Z(0): a float if m = d = 1, else of shape (m, d)."""
-        return (
-            float(self._at_start[1])
-            if self.m == self.d == 1
-            else self._at_start[self.m :].reshape(self.m, -1).copy()
-        )
+        z = self._at_start[self.m :].reshape(self.m, -1)
+        return z.item() if self.m == self.d == 1 else z.copy()
 
     @property
     def trusted_until(self) -> float | None:
@@ -85,7 +82,10 @@ class Solution:
         return float(self.dense.edges[doubtful.max(initial=-1) + 1])
 
     def y(self, t: Any, x: Any) -> Any:
-        """u(t, x), broadcast. With d > 1 the last axis of `x` is the state's; unless m = d = 1 one of size m is added."""
+        """u(t, x), broadcast.
+
+        With d > 1 the last axis of `x` is the state's. Unless m = d = 1, an axis of size m is added.
+        """
         return self._query(t, x, of_z=False)
 
     def z(self, t: Any, x: Any) -> Any:
@@ -136,27 +136,26 @@ class Solution:
             return
         times, *states = self._points(t, x)
         at_start = (times == 0) & np.all([state == start for state, start in zip(states, self.start)], axis=0)
-        errors = np.where(
-            at_start, 0, self.errors[np.where(times == 0, -1, self.dense.slab_of(times)), int(of_z)]
-        )
+        errors = np.where(at_start, 0, self._errors_at(times)[..., int(of_z)])
         if errors.max(initial=0) > max(self.stats["tol"], self.error_estimate):
             until = self.trusted_until
+            holds = "at (0, x0) only" if until is None else f"for t <= {until:.6g}"
             warn_accuracy(
-                f"{'Z' if of_z else 'Y'} at t = {times.flat[errors.argmax()]:.6g} may be off by {errors.max():.1e} near a "
-                f"kink or jump, more than tol = {self.stats['tol']:g}. The tolerance holds "
-                f"{'at (0, x0) only' if until is None else f'for t <= {until:.6g}'}; a larger effort extends that."
+                f"{'Z' if of_z else 'Y'} at t = {times.flat[errors.argmax()]:.6g} may be off by "
+                f"{errors.max():.1e} near a kink or jump, more than tol = {self.stats['tol']:g}. "
+                f"The tolerance holds {holds}; a larger effort extends that."
             )
 
-    def _mesh(self, times: int, points: int) -> tuple[Array, list[Array]]:
-        last = float(self.dense.edges[0])
-        return np.linspace(0, last, times if last else 1), [
-            np.linspace(*ends, points) for ends in self.bounds.T
-        ]
+    def _errors_at(self, times: Array) -> Array:
+        assert self.errors is not None
+        return self.errors[np.where(times == 0, -1, self.dense.slab_of(times))]
 
     def to_xarray(self, times: int = 21, points: int | None = None) -> Any:
         """Y and Z on a regular mesh as an `xarray.Dataset`, with the estimated error at each time."""
         xarray = require("xarray", "xarray")
-        t, axes = self._mesh(times, points or (101, 31, 11)[self.d - 1])
+        last, points = float(self.dense.edges[0]), points or (101, 31, 11)[self.d - 1]
+        t = np.linspace(0, last, times if last else 1)
+        axes = [np.linspace(low, high, points) for low, high in self.bounds.T]
         names = ["x"] if self.d == 1 else [f"x_{j}" for j in range(self.d)]
         x = axes[0] if self.d == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         y, z = (self._evaluate(t.reshape(-1, *[1] * self.d), x, of_z) for of_z in (False, True))
@@ -165,10 +164,7 @@ class Solution:
             "Z": (["t", *names, "equation", "noise"], z),
         }
         if self.errors is not None:
-            variables["error_estimate"] = (
-                "t",
-                self.errors[np.where(t == 0, -1, self.dense.slab_of(t))].max(axis=1),
-            )
+            variables["error_estimate"] = "t", self._errors_at(t).max(axis=1)
         attributes = {"name": self.name or "", "problem": self.description, "method": self.stats["method"]}
         dataset = xarray.Dataset(variables, {"t": t, **dict(zip(names, axes))}, attributes)
         return dataset.squeeze(["equation", "noise"]) if self.m == self.d == 1 else dataset

@@ -20,7 +20,6 @@ from .solution import Solution
 
 FORMAT = "absde_sym.solution"
 VERSION = 1
-_CHART = ("anchor", "scale", "offset", "matrix")
 
 
 def save_solution(solution: Solution, path: str | PathLike[str]) -> None:
@@ -38,15 +37,16 @@ def save_solution(solution: Solution, path: str | PathLike[str]) -> None:
         "order": dense.order,
         "stride": dense.stride,
     }
-    arrays: dict[str, Any] = {name: getattr(dense.chart, name) for name in _CHART}
-    arrays |= {
+    arrays: dict[str, Any] = {
+        "anchor": dense.chart.anchor,
+        "scale": dense.chart.scale,
+        "offset": dense.chart.offset,
+        "matrix": dense.chart.matrix,
         "origin": dense.grid.origin,
         "spacing": dense.grid.spacing,
         "warp": np.reshape(dense.grid.warp.knots, (-1, 3)),
         "edges": dense.edges,
         "nodes": dense.nodes,
-    }
-    arrays |= {
         "values": dense.values,
         "region": solution.bounds,
         "x0": solution.start,
@@ -79,9 +79,8 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Solution:
         and values.shape[1] % (d + 1) == 0
     ):
         raise ValueError("its header does not match its arrays")
-    chart = Chart(
-        tuple(header["shapes"]), *(read(name, d) for name in _CHART[:3]), matrix=read("matrix", d, d)
-    )
+    anchor, scale, offset = (read(name, d) for name in ("anchor", "scale", "offset"))
+    chart = Chart(tuple(header["shapes"]), anchor, scale, offset, read("matrix", d, d))
     warp = Warp(tuple(map(tuple, read("warp", len(archive["warp"]), 3).tolist())))
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
@@ -118,8 +117,8 @@ def load_solution(path: str | PathLike[str]) -> Solution:
                     raise foreign
                 if header["version"] > VERSION:
                     raise ProblemError(
-                        f"{path} has format version {header['version']}, which is newer than this release's {VERSION}. "
-                        "Upgrade absde_sym to read it."
+                        f"{path} has format version {header['version']}, which is newer than this "
+                        f"release's {VERSION}. Upgrade absde_sym to read it."
                     )
                 return _assemble(header, archive)
     except (FileNotFoundError, IsADirectoryError, PermissionError) as fault:

@@ -8,21 +8,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_LATEX = {
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "|": r"\textbar{}",
-}
-_LATEX |= {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
+    "[": "{[}",
+    "]": "{]}",
     "θ": r"$\theta$",
     "×": r"$\times$",
     "\n": " ",
     "\r": " ",
 }
-_LATEX |= {character: "\\" + character for character in "&%$#_{}"} | {"[": "{[}", "]": "{]}"}
 
 
 def latex_text(text: str) -> str:
@@ -75,12 +74,8 @@ class Table:
     def to_markdown(self) -> str:
         lines = ["| " + " | ".join(map(_markdown_text, line)) + " |" for line in (self.header, *self.rows)]
         lines.insert(1, "|" + " --- |" * len(self.header))
-        return (
-            "\n\n".join(
-                [f"**{_markdown_text(self.title)}**", "\n".join(lines), *map(_markdown_text, self.notes)]
-            )
-            + "\n"
-        )
+        title, notes = f"**{_markdown_text(self.title)}**", map(_markdown_text, self.notes)
+        return "\n\n".join([title, "\n".join(lines), *notes]) + "\n"
 
     def to_latex(self) -> str:
         header, *rows = (" & ".join(map(latex_text, line)) + r" \\" for line in (self.header, *self.rows))
@@ -90,13 +85,11 @@ class Table:
             r"\centering",
             rf"\caption{{{caption}}}",
             rf"\begin{{tabular}}{{{'r' * len(self.header)}}}",
+            *(r"\hline", header, r"\hline", *rows, r"\hline"),
+            r"\end{tabular}",
+            r"\end{table}",
         ]
-        return (
-            "\n".join(
-                [*lines, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]
-            )
-            + "\n"
-        )
+        return "\n".join(lines) + "\n"
 
     def to_html(self) -> str:
         def line(cells: Sequence[str], tag: str) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 from ..engine.model import Array
 from ..engine.outcome import Progress
 from ..engine.theta import ThetaScheme
-from ..errors import ProblemError, RefutedError, warn_accuracy
+from ..errors import ProblemError, warn_accuracy
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import branched
 from ..language.problem import Problem, check_is_problem
-from ..proof.verdict import Verdict
+from ..proof.verdict import Verdict, stop_if_refuted
 from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution
 from ..results.tables import Table
@@ -105,9 +105,7 @@ def _exact_start(problem: Problem) -> Array:
         [*u, *equation.z_of(u)], Signature(equation.parameters, space=equation.x), "exact solution"
     )
     with np.errstate(all="ignore"):
-        return kernel.given(list(map(float, problem._values))).at(
-            0.0, *(problem._number(x0, "x0") for x0 in equation.x0)
-        )
+        return kernel.given(list(map(float, problem._values))).at(0.0, *problem._start)
 
 
 def _start(solution: Solution) -> Array:
@@ -140,23 +138,20 @@ def convergence(
     max_memory: float = 4.0,
     progress: Progress | None = None,
 ) -> Convergence:
-    """Errors of Y(0) and Z(0) for each number of `steps`, and their rates. `theta` is a triple or a list of them.
+    """Errors of Y(0) and Z(0) for each number of `steps`, and their rates.
 
-    `exact` is verified first, within `timeout` seconds, and a refuted one is a `ProblemError` unless
-    `force`. Without `exact`, the errors are measured against a finer solution.
+    `theta` is a triple or a list of them. `exact` is verified first, within `timeout` seconds, and a
+    refuted one is a `ProblemError` unless `force`. Without `exact`, the errors are measured against a
+    finer solution.
     """
     check_is_problem(problem)
     schemes = _schemes(_DEFAULT_STEPS[problem.d - 1] if steps is None else steps, theta)
     verdict = None if problem.exact is None else verify(problem, timeout=timeout)
-    if verdict is not None and verdict.status == "refuted" and not force:
-        raise RefutedError(
-            f"The exact solution is refuted: {verdict.reason} Correct it, or go on with force=True (--force)."
-        )
+    if verdict is not None and not force:
+        stop_if_refuted(verdict)
     task = partial(solve_quietly, problem, max_memory=max_memory)
-    solutions = []
-    for result in run_all(
-        task, [scheme for row in schemes for scheme in row], executor, progress, "convergence"
-    ):
+    solutions, every = [], [scheme for row in schemes for scheme in row]
+    for result in run_all(task, every, executor, progress, "convergence"):
         if isinstance(result, BaseException):
             raise result
         solutions.append(result)
@@ -171,7 +166,7 @@ def convergence(
         finer = solve_quietly(problem, tol=tol, max_memory=max_memory, progress=progress)
         target, doubts = _start(finer), [*doubts, *finer.warnings]
         floor = max(floor, (finer.error_estimate or 0) * max(1.0, np.abs(target).max()))
-        note = f"There is no exact solution: errors are against a finer solution, good to {finer.error_estimate:.0e}."
+        note = f"No exact solution: errors are against a finer solution, good to {finer.error_estimate:.0e}."
     counts, series = tuple(scheme.steps for scheme in schemes[0]), []
     for (scheme, *_), gaps in zip(schemes, np.abs(values - target)):
         y, z = gaps[:, : problem.m].max(axis=1), gaps[:, problem.m :].max(axis=1)

@@ -24,7 +24,7 @@ MAX_POINTS = 100_000
 
 @dataclass(frozen=True)
 class Point:
-    """One combination: its `solution`, or the `error` that stopped it. Asking a failed point for a value raises."""
+    """One combination, with its `solution` or the `error` that stopped it. Then `y0` and `z0` raise."""
 
     parameters: dict[str, float]
     solution: Solution | None
@@ -95,12 +95,10 @@ class Sweep(Report):
         }
         solved = next((point.solution for point in self if point.solution), None)
         for quantity in "y0", "z0", "error_estimate":
-            blank = np.full(np.shape(getattr(solved, quantity, None)), np.nan)
+            blank = np.full(np.shape(getattr(solved, quantity, np.nan)), np.nan)
             data = np.array([getattr(point.solution, quantity, blank) for point in self], dtype=float)
-            variables[quantity] = (
-                [*names, *("equation", "noise")[: blank.ndim]],
-                data.reshape(*shape, *blank.shape),
-            )
+            dimensions = [*names, *("equation", "noise")[: blank.ndim]]
+            variables[quantity] = dimensions, data.reshape(*shape, *blank.shape)
         return xarray.Dataset(variables, self.values, {"name": self.name or ""})
 
     def plot(self) -> Any:
@@ -116,11 +114,8 @@ def _solve_at(
     solution = solve_quietly(problem.with_parameters(values), **options)
     if keep_dense:
         return solution
-    return replace(
-        solution,
-        dense=solution.dense.at_start(),
-        errors=None if solution.errors is None else solution.errors[[-1, -1]],
-    )
+    errors = None if solution.errors is None else solution.errors[[-1, -1]]
+    return replace(solution, dense=solution.dense.at_start(), errors=errors)
 
 
 def _axes(problem: Problem, values: Mapping[Any, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -129,11 +124,8 @@ def _axes(problem: Problem, values: Mapping[Any, Iterable[Any]]) -> dict[str, li
     axes = {}
     for key, given in values.items():
         name = problem._parameter(key).name
-        axes[name] = (
-            list(islice(given, MAX_POINTS + 1))
-            if isinstance(given, Iterable) and not isinstance(given, str)
-            else []
-        )
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        axes[name] = list(islice(given, MAX_POINTS + 1)) if several else []
         try:
             usable = [float(value) for value in axes[name]]
         except (TypeError, ValueError):
@@ -155,7 +147,7 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
-    """Solve at each combination of `values`, {symbol or name: values}. The other options are those of `solve`.
+    """Solve at each combination of `values`, {symbol or name: values}, with the options of `solve`.
 
     `executor` is any `concurrent.futures.Executor`, or a Dask client; each worker compiles once. A
     point that fails is reported and the others are kept. Each solution holds only t = 0, unless `keep_dense`.
@@ -170,11 +162,10 @@ def sweep(
     points = []
     for combination, result in zip(combinations, results):
         parameters = {name: float(value) for name, value in combination.items()}
-        points.append(
-            Point(parameters, result)
-            if isinstance(result, Solution)
-            else Point(parameters, None, f"{type(result).__name__}: {result}")
-        )
+        if isinstance(result, Solution):
+            points.append(Point(parameters, result))
+        else:
+            points.append(Point(parameters, None, f"{type(result).__name__}: {result}"))
     troubled = [point for point in points if point.solution is None or point.solution.warnings]
     if troubled:
         first = troubled[0]

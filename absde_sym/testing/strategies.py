@@ -22,7 +22,7 @@ def delays(T: float = 1) -> st.SearchStrategy[sp.Expr]:
 
 @st.composite
 def smooth_solutions(draw: st.DrawFn) -> sp.Expr:
-    """Functions u(t, x) that depend on both: a travelling wave, plus perhaps a polynomial, bump or exponential."""
+    """Functions u(t, x): a travelling wave, plus perhaps a polynomial, a bump or an exponential."""
     a, b, c = (draw(_eighths(-8, 8)) for _ in range(3))
     wave = draw(_eighths(4, 8)) * sp.sin(draw(_eighths(4, 12)) * x + draw(_eighths(4, 12)) * t + a)
     extras = [sp.S.Zero, b * x + c * t * x**2 / 4, b * sp.exp(c * t - x**2 / 4), b * sp.exp(c * x / 4 - t)]
