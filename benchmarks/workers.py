@@ -14,7 +14,7 @@ from distributed import Client
 from timing import best_times
 
 import absde_sym as ab
-from absde_sym.problems.digital import problem
+from absde_sym.problems.constant_delay import problem
 
 
 def processes(stack: ExitStack, count: int) -> Executor:
@@ -22,17 +22,24 @@ def processes(stack: ExitStack, count: int) -> Executor:
 
 
 def dask(stack: ExitStack, count: int) -> Executor:
-    client = Client(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    client = Client(n_workers=count, threads_per_worker=1, **local)
     return stack.enter_context(client).get_executor(pure=False)
 
 
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    run = partial(ab.sweep, problem, {"K": np.linspace(80, 120, 200)}, tol=1e-4)
+    run = partial(ab.sweep, problem, {"delta": np.linspace(0.05, 1, 200)}, tol=1e-9)
     for start in processes, dask:
         with ExitStack() as stack:
-            one, two = best_times(*(partial(run, start(stack, count)) for count in (1, 2)), rounds=2)
-        print(f"{start.__name__}: two workers are {one / two:.2f} times as fast as one")
+            one, two = best_times(*(partial(run, start(stack, count)) for count in (1, 2)), rounds=3)
+        print(
+            f"{start.__name__}: two workers are {one / two:.2f} times as fast as one, which took {one:.1f} s"
+        )
 
 
 if __name__ == "__main__":

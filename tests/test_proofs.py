@@ -192,3 +192,10 @@ def test_a_mutated_term_is_never_proved(problem, data, factor):
     term = data.draw(st.sampled_from(sorted(sp.Add.make_args(problem.generator), key=str)))
     mutant = Problem(problem.generator + (factor - 1) * term, T=problem.T, exact=problem.exact)
     assert verify(mutant).status != "proved"
+
+
+def test_a_refutation_by_float_rounding_says_so():
+    verdict = verify(Problem(Y(t + 1) * sp.exp(0.5) / 2, T=1, exact=sp.sin(x)))
+    assert verdict.status == "refuted"
+    assert "exp(Rational(1, 2))" in verdict.reason
+    assert "0.8243606353500641*Y(t + 1)" in str(verdict)

@@ -14,6 +14,11 @@ _FAILURES = {"pde": "the PDE fails", "terminal": "the terminal data fails", "smo
 _LONGEST_SHOWN = 400
 
 
+def _long_decimals(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """A rounded float is read as an exact decimal, which is unreadable as a fraction."""
+    return {n: sp.Float(n, 30) for n in expr.atoms(sp.Rational) if n.q > 10**6 and 10**25 % n.q == 0}
+
+
 class Witness(dict[sp.Symbol, sp.Expr]):
     """A point {t: ..., x: ...} at which the residual of `condition`, for equation `equation`, is `value`.
 
@@ -70,7 +75,7 @@ class Verdict:
                 d: sp.Symbol(f"{d.expr.name}_{''.join(map(str, d.variables))}")
                 for d in expr.atoms(sp.Derivative)
             }
-            text = str(expr.xreplace(names))
+            text = sp.sstr(expr.xreplace(names | _long_decimals(expr)), full_prec=False)
             return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + " ..."
 
         lines = [f"PDE       {short(equation.lhs)} = 0" for equation in self.pde]

@@ -46,7 +46,10 @@ class _Inquiry:
         if abs(witness.value) < 1e-13 and any(
             number.q > 10**13 for number in identity.expr.atoms(sp.Rational)
         ):
-            reason += " If a float such as 1/3 was meant exactly, write Rational(1, 3)."
+            reason += (
+                " That may be the rounding of a float such as 1/3 or exp(0.5). If so, write Rational(1, 3) "
+                "or exp(Rational(1, 2)), or make the number a parameter."
+            )
         self._conclude(status="refuted", reason=reason, residual=claims.shown(identity.expr), witness=witness)
 
     def _open_cases(self, claims: Claims, identity: Identity) -> list[tuple[sp.Expr, Region]] | None:

@@ -89,7 +89,7 @@ def plot_paths(solution: Solution, count: int, seed: int) -> Any:
         axes.plot(t, np.median(values, axis=1), color="C0", label="median")
         axes.plot(t, values[:, :count], color="0.25", linewidth=0.6)
         axes.set(title=name, xlabel="t", xlim=(0, solution.T))
-    panels[0].legend(loc="upper left", fontsize="small")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
