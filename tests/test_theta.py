@@ -194,3 +194,22 @@ def test_memory_is_refused_before_it_is_allocated():
 def test_what_cannot_be_computed_is_refused_by_name(generator, words):
     with pytest.raises(ProblemError, match=words):
         solve(Problem(generator, T=1, terminal=x), ThetaScheme(steps=4))
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [sp.exp(-(((t - 0.373) / 0.002) ** 2)), sp.Piecewise((1, (t > 0.372) & (t < 0.376)), (0, True))],
+)
+def test_a_pulse_between_two_steps_warns(pulse):
+    problem = Problem(100 * pulse - Y(t), T=1, terminal=sp.sin(x))
+    with pytest.warns(AccuracyWarning, match="pulse at t = 0.37"):
+        solve(problem, ThetaScheme(steps=100))
+    assert not solve(problem, ThetaScheme(steps=2000, dx=0.1)).warnings
+
+
+def test_a_state_that_forgets_its_start_within_the_delay():
+    xs, (Ys,), _ = variables(1, 2)
+    drift = [-800 * xs[0] + xs[1], -900 * xs[1]]
+    problem = Problem(Ys(t + 1), T=1, terminal=xs[1] ** 2, drift=drift, diffusion=30)
+    with pytest.warns(AccuracyWarning, match="Lipschitz"):
+        assert solve(problem, ThetaScheme(steps=10)).y0 == pytest.approx(1, abs=1e-2)

@@ -40,6 +40,7 @@ class GaussianLaw:
         if not separable:
             points = grid.points()
             centres = [grid.index(j, shift[j] + combine(slope[j], points)) for j in range(grid.d)]
+            centres = [np.broadcast_to(each, grid.shape) for each in centres]
             return in_turn(
                 [self._correlated(covariance), lambda v: interpolate(v, centres, order, mirror=True)]
             )

@@ -11,7 +11,7 @@ from ..errors import NotFiniteError, ProblemError
 from .diffusion_frame import DiffusionFrame
 from .frame import Frame
 from .gaussian_frame import GaussianFrame
-from .generator import Generator
+from .generator import Evaluate, Generator
 from .grid import Grid
 from .law import Precision
 from .model import Array, Data, Kernel, Model
@@ -21,6 +21,7 @@ from .steps import sharp
 from .warp import Warp
 
 _DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
+_TYPICAL = np.array([0.13, 0.55, 0.97])
 
 
 def frame_of(model: Model) -> Frame:
@@ -105,16 +106,38 @@ class Survey:
                 "function. Say what Z is there with terminal_z=..., for example terminal_z=0."
             )
 
-    def _sensitivities(self) -> tuple[float, Array]:
-        """Bounds on ∂f/∂Y, and on ∂f/∂Z for each axis, which acts as a drift. Taken at the terminal data."""
+    def _probe(self, times: Array) -> tuple[Evaluate, Array]:
+        """The generator at `times` on a coarse grid, and the terminal field to try it on."""
         model, count = self.model, (24, 10, 6)[self.model.d - 1]
         spacing = (self.box[1] - self.box[0]) / count
         grid = Grid(tuple(self.box[0] + 0.43 * spacing), tuple(spacing), (count,) * model.d)
         space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0), np.ones(grid.shape))
         space.stepper = sharp
+        now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
+        return Generator(space, _Frozen()).bind(times), now
+
+    def pulse(self, dt: float) -> float | None:
+        """A time at which the generator has a peak that steps of `dt` cannot follow, if there is one."""
+        T = self.model.T
+        sites = roots(self.model.generator_data.moments.at, np.linspace(0, T, 257))[:100]
+        sites = np.concatenate([sites, (sites[1:] + sites[:-1]) / 2])
+        sites = sites[(dt < sites) & (sites < T - dt)]
+        if not len(sites):
+            return None
         try:
-            now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
-            evaluate = Generator(space, _Frozen()).bind(model.T * np.array([0.13, 0.55, 0.97]))
+            evaluate, now = self._probe(np.append(sites + dt * np.array([[-1], [0], [1]]), T * _TYPICAL))
+            values = evaluate(now, False).swapaxes(0, 1).reshape(3 * len(sites) + len(_TYPICAL), -1)
+        except NotFiniteError:
+            return None
+        before, here, after = values[: -len(_TYPICAL)].reshape(3, len(sites), -1)
+        peaks = np.abs(here - np.clip(here, np.minimum(before, after), np.maximum(before, after))).max(axis=1)
+        return float(sites[peaks.argmax()]) if peaks.max() > 0.4 * np.abs(values).max() + 1e-9 else None
+
+    def _sensitivities(self) -> tuple[float, Array]:
+        """Bounds on ∂f/∂Y, and on ∂f/∂Z for each axis, which acts as a drift. Taken at the terminal data."""
+        model = self.model
+        try:
+            evaluate, now = self._probe(model.T * _TYPICAL)
             base, slopes = evaluate(now, False), []
             for c in range(model.components):
                 moved, step = now.copy(), 1e-6 * (1 + np.abs(now[c]))

@@ -120,6 +120,11 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> tuple[Gr
             f"The data has features finer than the grid's dx = {spacing.max():.3g}. "
             f"Pass dx={feature.min():.2g} or less, or take more steps."
         )
+    if (time := survey.pulse(dt)) is not None:
+        doubts.append(
+            f"The generator has a pulse at t = {time:.6g} that is narrower than a step of {dt:.3g}. "
+            "Take more steps, or solve to a tolerance."
+        )
     nodes = float(np.clip(scheme.steps**-0.25, 0.1, 0.6))
     precision = Precision(_ORDER, max(7.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
     return survey.grid(box, spacing, Warp()), precision
