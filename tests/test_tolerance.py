@@ -6,7 +6,19 @@ import sympy as sp
 from helpers import bundled, normal_mean, start_error
 from scipy.special import ndtr
 
-from absde_sym import AccuracyWarning, Problem, SolverError, Y, Z, manufacture, solve, t, variables, x
+from absde_sym import (
+    AccuracyWarning,
+    Problem,
+    SolverError,
+    ThetaScheme,
+    Y,
+    Z,
+    manufacture,
+    solve,
+    t,
+    variables,
+    x,
+)
 from absde_sym.cli.targets import bundled as catalogue
 
 LOOSER = {"nonlinear_3d": 1e-4, "nonlinear_2d": 1e-6, "margrabe_exchange": 1e-5, "bergman_spread": 1e-5}
@@ -159,3 +171,23 @@ def test_progress_is_reported():
     calls = []
     solve(bundled("hu_jiang_2"), progress=lambda task, fraction: calls.append(fraction))
     assert len(calls) > 3 and calls[-1] == 1 and all(0 <= each <= 1 for each in calls)
+
+
+@pytest.mark.parametrize("generator", [sp.Abs(Z(t + 0.3) - Z(t)) / 2, sp.Max(Y(t + 0.2), 0)])
+def test_a_manufactured_source_with_a_kink_under_its_integral(generator):
+    solution = solve(manufacture(generator, exact=sp.sin(t + x), T=1), tol=1e-5)
+    assert (solution.y0, solution.z0) == pytest.approx((0, 1), abs=1e-5)
+    assert solution.stats["grid"][0] < 1000
+
+
+def test_a_source_whose_integrand_lives_only_in_a_far_tail():
+    problem = manufacture(sp.Max(Y(t + 0.002), 0), exact=sp.sin(t + x), T=0.2, x0=1)
+    assert solve(problem, ThetaScheme(steps=10)).y0 == pytest.approx(np.sin(1), abs=1e-3)
+
+
+def test_a_kink_inside_a_distributed_delay():
+    r = sp.Symbol("r")
+    problem = Problem(sp.Integral(sp.Abs(Y(t + r)), (r, 0, 0.3)), T=0.5, terminal=x)
+    solution, stepped = solve(problem, tol=1e-4), solve(problem, ThetaScheme(steps=40))
+    assert solution.y0 == pytest.approx(stepped.y0, abs=1e-4)
+    assert solution.stats["passes"] <= 3

@@ -11,7 +11,7 @@ import sympy as sp
 from ..engine.model import Data, Model, Program, State
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import hoist
-from ..language.branches import branched, switches
+from ..language.branches import Branch, branched, switches
 from ..language.delays import landmarks, reads
 from ..language.equation import Equation, Vector
 from ..language.integrals import peel
@@ -43,6 +43,11 @@ class Compiled:
 def _at_one_node(integral: sp.Integral) -> sp.Expr:
     """The integrand somewhere inside. It is no smoother than the integral, and far cheaper to survey."""
     integrand, variable, low, high = peel(integral)
+    # Integration smooths a kink in the variable, so both of its sides stand in for it.
+    integrand = integrand.replace(
+        lambda node: isinstance(node, Branch) and node.args[0].has(variable),
+        lambda node: node.args[1] + node.args[2] / 3,
+    )
     low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
     high = low + 1 if high.is_infinite else high
     return integrand.xreplace({variable: low + (high - low) * sp.Rational(3, 8)})
@@ -116,7 +121,9 @@ def compile_equation(equation: Equation) -> Compiled:
         for f in (sp.S(0), sp.Rational(11, 10))
     ]
     after = [*y_after, *(z_after if equation.terminal_z else ())]
-    rough = [s for s in switches(generator) if s.has(Value, *equation.x)]
+    rough = [s for s in switches(generator) if s.has(*equation.x)]
+    # `switches` leaves out those in an integral's variable, such as the kink of a distributed delay.
+    rough += [b.args[0] for b in sp.Tuple(*generator).atoms(Branch) if b.args[0].has(Value)]
     has_tail = any(expr.has(CVaR) for expr in generator)
     parts = {
         "terminal": terminal,

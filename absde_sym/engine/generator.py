@@ -81,6 +81,7 @@ class Generator:
         self, kernel: Kernel, clocks: Clocks, shape: tuple[int, ...], terms: Sequence[Row]
     ) -> Evaluate:
         body, cost = kernel.bind(clocks, self.space.x, shape, self.space.stepper), prod(shape) + 300
+        self.work += kernel.setup * cost
 
         def evaluate(now: Array, floor: bool) -> Array:
             self.work += cost

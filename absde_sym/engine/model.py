@@ -16,9 +16,13 @@ Stepper = Callable[[Array], Array | None]
 
 
 class Kernel(Protocol):
-    """Compiled expressions. `rough` says that they have a kink or a jump in space."""
+    """Compiled expressions. `rough` says that they have a kink or a jump in space.
+
+    `setup` is the cost of binding them at one point, in plain evaluations.
+    """
 
     rough: bool
+    setup: int
     needs: tuple[bool, ...]
 
     def __len__(self) -> int: ...

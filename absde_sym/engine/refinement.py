@@ -46,6 +46,9 @@ class Refinement:
         self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))
         if any(width <= NARROWEST * strength for _, width, strength in self.narrow.knots):
             self.resolved, self.spacing = False, 0.2 * survey.deviation
+        if not self.resolved:
+            # The result will be doubtful on any grid, so it should at least come soon.
+            finest = np.maximum(finest, survey.deviation / (100, 8, 2)[model.d - 1])
         self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
         self.nodes = 0.45 * (self.tol / 1e-4) ** (1 / 20)
         self.stages = 4 if tol >= (1e-5 if model.rough else 1e-4) else 6 if tol >= 1e-8 or model.rough else 8

@@ -13,7 +13,7 @@ import sympy as sp
 from ..engine.model import Array, Body, Stepper
 from ..engine.steps import sharp
 from ..errors import NotFiniteError
-from ..language.branches import switches
+from ..language.branches import Branch, switches
 from ..language.integrals import peel
 from ..language.symbols import t
 from .printing import CAREFUL, FAST, to_function
@@ -90,6 +90,7 @@ class Kernel:
         plain = [_with_quadrature(expr, namespace) for expr in self.exprs]
         smoothed = [blended(expr, {*signature.space, *signature.fields}) for expr in plain]
         self.rough = smoothed != plain
+        self.setup = sum(80 if each.has(Branch) else 15 for each in sp.Tuple(*self.exprs).atoms(sp.Integral))
         self.needs = tuple(any(expr.has(symbol) for expr in self.exprs) for symbol in signature.fields)
         rest, self.time_terms = hoist(smoothed, set(slow))
         timed = [guarded(expr, fixed) for expr in self.time_terms.values()]

@@ -19,6 +19,7 @@ Integrand = Callable[[Array, list[Array], Stepper], Array]
 """(nodes of shape (points or 1, n), arguments of shape (points, 1), stepper) -> values (points, n)."""
 
 _BLOCK = 512
+_NEGLIGIBLE = 1e-30
 _TARGET, _ACCEPTABLE = 1e-10, 1e-9
 """Changes between two rules. They converge so fast that the finer one is several digits better."""
 
@@ -28,7 +29,7 @@ def _whole_line(integrand: Integrand, arguments: list[Array], rough: bool) -> It
     reach = 9.0
     while reach < 40:
         scout = np.abs(integrand(np.linspace(-reach, reach, 19)[None], arguments, sharp))
-        if not np.any(scout[:, [0, -1]].max(axis=1) > 1e-15 * scout.max(axis=1)):
+        if not np.any(scout[:, [0, -1]].max(axis=1) > 1e-15 * (scout.max(axis=1) + _NEGLIGIBLE)):
             stepper = partial(weighed, axes=1, order=12) if rough else sharp
             for spacing in 0.6 * 0.6 ** np.arange(2 if rough else 0, 12):
                 # The offset keeps a kink at zero from looking the same on every level.
@@ -82,7 +83,9 @@ def _between(
 def _converged(sums: Iterator[tuple[Array, Array]], count: int) -> Array:
     last = change = np.full(count, np.nan)
     for total, size in sums:
-        change, last = np.abs(total - last) / (size + 1e-30), total
+        # An integrand that lives only in a far tail needs no digits of its own.
+        floor = 1e-5 * min(size.max(), 1) + _NEGLIGIBLE
+        change, last = np.abs(total - last) / (size + floor), total
         if np.all(change <= _TARGET) or not np.isfinite(total).all():
             return total
     return np.where(change <= _ACCEPTABLE, last, np.nan)

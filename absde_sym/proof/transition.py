@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..language.branches import Branch, branched, on_side, switches, unbranched
+from ..language.branches import Branch, branched, on_side, switches
 from ..language.equation import Equation, Vector
 from ..language.state import AffineState, affine_state
 from ..language.symbols import t
@@ -154,7 +154,4 @@ def conditional_shortfall(
             )
             provisos.positive += [each.xreplace(draw.deviations) for each in own.positive]
             return Branch(sp.expand_mul(right - left), right, left).xreplace(draw.deviations)
-    raise NoRule(
-        f"CVaR has a rule only for a loss that is monotone in a Gaussian noise, and {unbranched(loss)} may "
-        "not be"
-    )
+    raise NoRule("CVaR has a rule only for a loss that is certainly monotone in a Gaussian noise")

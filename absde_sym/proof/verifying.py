@@ -43,8 +43,8 @@ class _Inquiry:
         witness.condition, witness.equation = identity.condition, identity.equation
         witness.value = sp.Float(sp.Float(value.mid._mpi_[0], 30), 6)
         reason = f"{witness}{f' in equation {identity.equation}' if len(claims.exact) > 1 else ''}."
-        if abs(witness.value) < 1e-13 and any(
-            number.q > 10**13 for number in identity.expr.atoms(sp.Rational)
+        if abs(witness.value) < 1e-11 and any(
+            n.q > 10**10 and abs(n.p) > 10**10 for n in identity.expr.atoms(sp.Rational)
         ):
             reason += (
                 " That may be the rounding of a float such as 1/3 or exp(0.5). If so, write Rational(1, 3) "
