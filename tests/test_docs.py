@@ -66,7 +66,9 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys)
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", re.sub(r"(?s)`+.*?`+", "", read(page))
+    ):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:

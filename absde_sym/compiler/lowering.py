@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import sympy as sp
 
 from ..engine.model import Chain, Joint, Program, Spread
 from ..kernels.kernel import Kernel, Signature
-from ..language.branches import branched, unbranched
+from ..kernels.rewriting import explicit_parts
+from ..language.branches import Branch, branched, readable
+from ..language.delays import landmarks
 from ..language.equation import Equation, Vector
+from ..language.integrals import peel
 from ..language.symbols import Value, t
 from .plan import Distributed, Expectation, Plan
 from .split import later_times
@@ -124,7 +128,7 @@ class Lowering:
             signature, fields=(*signature.fields, *(s for slot in slots for s in (*slot.x, *slot.field)))
         )
         return Joint(
-            label=str(unbranched(term.integrand)),
+            label=readable(term.integrand),
             arrivals=self._timed(times, plan.clocks),
             integrand=Reader(integrand, signature, slots, self.rough_terminal, self.equation.x),
             uses_present=uses_present,
@@ -141,5 +145,22 @@ class Lowering:
             if power.free_symbols
         )
         singular = roots or not all(each.splits for each in inner)
-        limits = self._timed([term.low, term.high], plan.clocks)
-        return Spread(limits, self._timed(times, term.plan.clocks), self.program(term.plan), singular)
+        (integrand, r, low, high), clocks = peel(term.integral), term.plan.clocks
+        arrivals, known = [branched(time) for time in times], {*clocks, *self.equation.parameters}
+        curved, weights = (
+            [part for part in parts if part.has(r) and (part.has(Branch) or part.diff(r).has(r))]
+            for parts in (arrivals, explicit_parts(integrand, known))
+        )
+        lenient = partial(
+            Kernel, signature=Signature(self.equation.parameters, clocks), part="delay", strict=False
+        )
+        return Spread(
+            label=readable(term.integral),
+            limits=self._timed([low, high], plan.clocks),
+            arrivals=self._timed(times, clocks),
+            program=self.program(term.plan),
+            singular=singular,
+            curved=bool(curved),
+            weights=lenient([*weights, *curved]),
+            marks=lenient(landmarks([*weights, *curved], {r}, known)),
+        )

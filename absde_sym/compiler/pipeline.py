@@ -10,11 +10,10 @@ import sympy as sp
 
 from ..engine.model import Data, Model, Program, State
 from ..kernels.kernel import Kernel, Signature
-from ..kernels.rewriting import hoist
+from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, switches
 from ..language.delays import landmarks, reads
 from ..language.equation import Equation, Vector
-from ..language.integrals import peel
 from ..language.limits import terminal_data
 from ..language.problem import Problem
 from ..language.state import affine_state
@@ -38,27 +37,6 @@ class Compiled:
     program: Program
     parts: dict[str, Any]
     """The other fields of the engine's `Model` that do not depend on the parameters' values."""
-
-
-def _at_one_node(integral: sp.Integral) -> sp.Expr:
-    """The integrand somewhere inside. It is no smoother than the integral, and far cheaper to survey."""
-    integrand, variable, low, high = peel(integral)
-    # Integration smooths a kink in the variable, so both of its sides stand in for it.
-    integrand = integrand.replace(
-        lambda node: isinstance(node, Branch) and node.args[0].has(variable),
-        lambda node: node.args[1] + node.args[2] / 3,
-    )
-    low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
-    high = low + 1 if high.is_infinite else high
-    return integrand.xreplace({variable: low + (high - low) * sp.Rational(3, 8)})
-
-
-def _explicit_parts(expr: sp.Basic, known: set[sp.Symbol]) -> list[sp.Expr]:
-    """The largest subexpressions in t, x and the parameters alone."""
-    expr = expr.xreplace({value: sp.Dummy(real=True) for value in expr.atoms(Value)})
-    while expr.has(sp.Integral):
-        expr = expr.replace(lambda node: isinstance(node, sp.Integral), _at_one_node)
-    return list(hoist([expr], known)[1].values())
 
 
 def _data(equation: Equation, values: list[sp.Expr], sources: list[sp.Expr]) -> Data:
@@ -110,7 +88,7 @@ def compile_equation(equation: Equation) -> Compiled:
     program = Lowering(equation, rough_terminal).program(planned)
 
     state, delays = _state(equation), reads(equation)
-    explicit = [part for expr in generator for part in _explicit_parts(expr, set(spaced.symbols))]
+    explicit = [part for expr in generator for part in explicit_parts(expr, set(spaced.symbols))]
     dynamics = [branched(expr) for expr in (*equation.drift, *equation.diffusion)]
     arrivals = [branched(read.time) for read in delays if not read.inside]
     # Interior samples of a distributed delay can miss its extremes by a little.
@@ -136,6 +114,10 @@ def compile_equation(equation: Equation) -> Compiled:
             equation,
             explicit + (dynamics if state.affine is None else []),
             [*generator, *dynamics, *arrivals],
+        ),
+        "may_kink": any(
+            power.base.has(Value) and not (power.exp.is_integer or power.base.is_positive)
+            for power in sp.Tuple(*generator).atoms(sp.Pow)
         ),
         "rough_generator": bool(rough) or has_tail,
         "moving_kinks": any(s.has(Value, t) for s in rough) or has_tail,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..errors import ProblemError
-from ..language.branches import Branch, Clipped, unbranched
+from ..language.branches import Branch, Clipped, readable
 from ..language.integrals import peel
 from ..language.symbols import CVaR, E, Value
 from .split import later_times, split
@@ -23,11 +23,10 @@ class Expectation:
 
 @dataclass(frozen=True)
 class Distributed:
-    """`symbol` stands for the integral of `plan` over its last clock."""
+    """`symbol` stands for `integral`, whose integrand is `plan` with the variable as its last clock."""
 
     symbol: sp.Symbol
-    low: sp.Expr
-    high: sp.Expr
+    integral: sp.Integral
     plan: "Plan"
 
 
@@ -61,7 +60,7 @@ def pull_integrals(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Integral | None]]:
         return pull_integrals(Branch(switch, 1, 0) * above + Branch(switch, 0, 1) * below)
     if not expr.is_Mul or len(holders) > 1:
         raise ProblemError(
-            f"{unbranched(expr)} is a nonlinear function of a distributed delay, so it depends on the "
+            f"{readable(expr)} is a nonlinear function of a distributed delay, so it depends on the "
             "whole future path, which is not supported. If you mean a function of the integral's "
             "conditional expectation, write E(Integral(...)) inside it."
         )
@@ -106,11 +105,9 @@ def plan(
 
     def distributed(integral: sp.Integral) -> sp.Symbol:
         # The inner plan is evaluated apart from this one, so it takes the terms back in full.
-        integrand, variable, low, high = peel(integral.xreplace(sources))
+        integrand, variable, _, _ = peel(whole := integral.xreplace(sources))
         if integral not in terms:
-            terms[integral] = Distributed(
-                fresh(), low, high, plan((integrand,), (*clocks, variable), parameters)
-            )
+            terms[integral] = Distributed(fresh(), whole, plan((integrand,), (*clocks, variable), parameters))
         return terms[integral].symbol
 
     def explicit(node: sp.Expr) -> sp.Expr:
@@ -125,7 +122,7 @@ def plan(
             value = Clipped(value) if inner.is_nonnegative and value.is_Add else value
         elif len(later_times(inner)) > 1 or any(integral.has(Value) for integral in inner.atoms(sp.Integral)):
             raise ProblemError(
-                f"The loss in {unbranched(node)} reads several later times, which is not supported. "
+                f"The loss in {readable(node)} reads several later times, which is not supported. "
                 "Use one horizon, and put the other later values under E(...)."
             )
         else:

@@ -79,6 +79,8 @@ class _Pass:
     estimate: float = np.inf
     dense_estimate: float = np.inf
     gap: _Gap | None = None
+    rough: bool = False
+    """Whether the tolerance is promised at the start alone."""
 
     @property
     def errors(self) -> Array:
@@ -86,11 +88,14 @@ class _Pass:
 
 
 def _judged(new: _Pass, last: _Pass, survey: Survey) -> _Pass:
-    gap, earlier, rough = _compare(last.dense, new.dense, survey), last.gap, survey.model.rough
+    model, gap, earlier = survey.model, _compare(last.dense, new.dense, survey), last.gap
     dense = _estimate(gap.promised, earlier.promised if earlier else None)
-    fastest = 8 if survey.model.moving_kinks else 60 if rough else np.inf
-    start = _estimate(gap.start, earlier.start if earlier else None, fastest)
-    return replace(new, estimate=max(start, 0 if rough else dense, 4e-15), dense_estimate=dense, gap=gap)
+    # A root that meets zero shows itself by slow convergence.
+    kinked = model.may_kink and earlier is not None and gap.promised > max(earlier.promised / 5, 1e-10)
+    fastest = 8 if model.moving_kinks or kinked else 60 if model.rough else np.inf
+    start, rough = _estimate(gap.start, earlier.start if earlier else None, fastest), model.rough or kinked
+    estimate = max(start, 0 if rough else dense, 4e-15)
+    return replace(new, estimate=estimate, dense_estimate=dense, gap=gap, rough=rough)
 
 
 def _worth_polishing(best: _Pass, tol: float, work: float) -> bool:
@@ -124,7 +129,7 @@ def _refine(plan: Refinement, tol: float, effort: float, request: Request) -> tu
         polishing = best.estimate <= tol
         if polishing and not _worth_polishing(best, tol, (spent + growth * work) / effort):
             break
-        whole = polishing or not survey.model.rough
+        whole = polishing or not last.rough
         gaps = [max(p.gap.start, whole * p.gap.promised) for p in passes[-3:] if p.gap]
         rounding = max(1e-8, 1e-11 * np.abs(last.dense.values[-1]).max())
         if len(gaps) == 3 and rounding > min(gaps[1:]) > gaps[0] / 1.5 and not polishing:

@@ -120,7 +120,8 @@ class GaussianLaw:
             slope = np.diag(np.diag(slope)) if separable else slope
             moves = [combine(row, moves) for row in slope]
             for j in range(d):
-                aligned = grid.spacing[j] if separable and slope[j, j] == 1 else None
+                # Nodes on grid points save an interpolation, but on several axes their number costs more.
+                aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 else None
                 nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform)
                 place = [-1 if axis == i * d + j else 1 for axis in range(axes)]
                 weights, moves[j] = weights * factor.reshape(place), moves[j] + nodes.reshape(place)

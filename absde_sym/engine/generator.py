@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from .law import Fan
+from .distributed import delay_rule
+from .history import History
+from .joint import Quadrature
+from .ladder import Ladder
 from .model import Array, Body, Chain, Joint, Kernel, Program, Spread
-from .shortfall import shortfall
 from .space import Space
-from .steps import sharp, weighed
-from .threads import on_all_cores
 
 Clocks = tuple[Any, ...]
 Evaluate = Callable[[Array, bool], Array]
@@ -23,21 +23,6 @@ With `floor`, each delay takes only the first of its reads: this is the paper's 
 """
 Row = Callable[[Array, Sequence[Array], bool], Array]
 """(field now, earlier terms, floor) -> one term, for one row."""
-
-
-class History(Protocol):
-    """The solution at later times."""
-
-    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
-        """The (weight, time) pairs that stand for the value at `arrival`, seen from `time`."""
-
-    def value(self, time: float) -> Array: ...
-
-    def is_settled(self, time: float) -> bool:
-        """Whether the value at `time` can no longer change."""
-
-    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool) -> tuple[Array, Array]:
-        """Nodes and weights on [low, high]. Each row of `arrivals` is a time read at the two ends."""
 
 
 def _stacked(rows: Sequence[Row], now: Array, means: Sequence[Array], floor: bool) -> Array:
@@ -53,6 +38,7 @@ class Generator:
 
     space: Space
     history: History
+    ladder: Ladder | None = None
     work: float = 0
 
     def bind(self, times: Array) -> Evaluate:
@@ -160,51 +146,17 @@ class Generator:
             return kernel.bind(clocks, space.x, space.grid.shape, space.stepper)(*present, *ahead)[0]
         # Without present values, the quadrature can start at the first arrival and a convolution do the rest.
         start = time if term.uses_present or term.level is not None or len(set(times)) == 1 else min(times)
-        legs = sorted(set(times))
-        out = np.empty(space.grid.shape)
-
-        def fill(fan: Fan) -> float:
-            ahead: list[Any] = []
-            for need, field, later in zip(needs, fields, times):
-                leg = legs.index(later)
-                ahead += space.frame.chart.to_x(fan.xi(leg)) if any(need[:d]) else [0.0] * d
-                ahead += [fan.sample(leg, each) if used else 0.0 for used, each in zip(need[d:], field)]
-            here = [self._rooted(each, fan) for each in (*space.x, *present)]
-            out[fan.rows] = self._over_fan(term, kernel, clocks, fan, here[:d], [*here[d:], *ahead])
-            return prod(fan.shape) * (0.1 if term.level is None else 0.4) + 2000
-
-        fans = space.law.fans(start, legs, kernel.rough or term.level is not None, term.label)
-        self.work += sum(map(fill, fans) if d * len(legs) == 1 else on_all_cores(fill, fans))
+        quadrature = Quadrature(term, kernel, clocks, start, times, needs)
+        if self.ladder and d * len(set(times)) > 1 and space.grid.size > 1000:
+            out, work = self.ladder.climb(quadrature, present, *fields)
+        else:
+            out, work = quadrature.on(space, present, *fields)
+        self.work += work
         return space.law.mean(time, start)(out) if start > time else out
-
-    def _rooted(self, values: Array, fan: Fan) -> Array:
-        rows = values[fan.rows] if values.ndim == self.space.grid.d and len(values) > 1 else values
-        return rows.reshape(*rows.shape, *[1] * fan.axes)
-
-    def _over_fan(
-        self, term: Joint, kernel: Kernel, clocks: Clocks, fan: Fan, x: list[Array], fields: list[Any]
-    ) -> Array:
-        precision = self.space.precision
-        order = max(precision.order, 12)
-
-        def values(summed: bool) -> Array:
-            stepper = (lambda switch: weighed(switch, fan.axes, order)) if summed else sharp
-            return kernel.bind(clocks, x, fan.shape, stepper)(*fields)[0]
-
-        if term.level is None:
-            return (values(True) * fan.weights).sum(axis=tuple(range(-fan.axes, 0)))
-        level, blended = float(term.level.at(*clocks)[0]), values(True) if kernel.rough else None
-        accuracy = precision.accuracy / np.maximum(self.space.relevance[fan.rows], 1e-30)
-        return shortfall(values(False), blended, fan.weights, level, order, accuracy)
 
     def _spread(self, term: Spread, clocks: Clocks) -> Row:
         grid = self.space.grid
-        low, high = ends = term.limits.at(*clocks)
-        if low == high:
-            return lambda *_: np.zeros(grid.shape)
-        arrivals = term.arrivals.at(*clocks, ends)
-        singular = term.singular or self.space.model.rough
-        nodes, weights = self.history.quadrature(low, high, arrivals, singular)
+        nodes, weights = delay_rule(term, clocks, self.history, self.space.model.rough)
         size = max(1, 200_000 // grid.size)
 
         def part(first: int) -> Evaluate:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .model import Array
+from .polynomials import crowded_gauss, gauss_legendre
 
 SNAP = 1e-9
 
@@ -30,6 +31,7 @@ class Levels:
         self.times, self.horizon, self.terminal = times, horizon, terminal
         self.steps, self.T = len(times) - 1, float(times[-1])
         self.dt, self._delays = self.T / self.steps, len(reach)
+        self.cuts, self.tolerance = times[-1:], 0.5 / self.steps**2
         self.fields: dict[int, Array] = {}
         self._lowest = np.minimum.accumulate(np.floor(reach.min(axis=0, initial=np.inf) / self.dt - 1e-3))
         self._highest = np.maximum.accumulate(np.ceil(reach.max(axis=0, initial=-np.inf) / self.dt + 1e-3))
@@ -73,9 +75,15 @@ class Levels:
             for old in [n for n in self.fields if n > highest]:
                 del self.fields[old]
 
-    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool) -> tuple[Array, Array]:
-        """The trapezoid rule, with nodes where the fastest-moving arrival meets a level."""
+    def quadrature(
+        self, low: float, high: float, arrivals: Array, singular: bool, steep: bool
+    ) -> tuple[Array, Array]:
+        """The trapezoid rule, with nodes where the fastest arrival meets a level, or if `steep` Gauss's."""
         first, last = max(arrivals.tolist(), key=lambda ends: abs(ends[1] - ends[0]), default=(0, 0))
+        if steep:
+            count = int(np.clip(abs(last - first) / self.dt / 2, 6, 500))
+            fractions, weights = (crowded_gauss if singular else gauss_legendre)(count)
+            return low + (high - low) * fractions, (high - low) * weights
         if abs(last - first) < 0.99 * abs(high - low):
             fractions = np.linspace(0, 1, int(min(abs(high - low) / self.dt, 10 * self.steps)) + 2)
         else:

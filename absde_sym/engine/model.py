@@ -66,11 +66,17 @@ class Joint:
 class Spread:
     """A distributed delay: `program`, with one more clock r, integrated between `limits`."""
 
+    label: str
     limits: Kernel
     arrivals: Kernel
     program: "Program"
     singular: bool
     """Whether the integrand may behave like a square root where the delay vanishes."""
+    curved: bool
+    """Whether an arrival is not linear in r."""
+    weights: Kernel
+    """The integrand's parts in the clocks alone that are not linear in r. `marks` are their landmarks."""
+    marks: Kernel
 
 
 @dataclass(frozen=True)
@@ -129,6 +135,8 @@ class Model:
     rough_generator: bool
     moving_kinks: bool
     """Whether the generator has a kink or a jump that does not stay at one x."""
+    may_kink: bool
+    """Whether the generator takes a root of the solution, as in a norm, which has a kink if it meets zero."""
 
     @property
     def components(self) -> int:

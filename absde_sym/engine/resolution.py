@@ -75,7 +75,9 @@ def _along(survey: Survey, line: Line, accuracy: float, order: int, box: Array) 
         # Detail that fills a whole stretch cannot hide from the passes, which refine for it if it matters.
         around = np.clip(np.searchsorted(scatter, at)[:, None] + [-3, -2, 1, 2], 0, len(scatter) - 1)
         broad = spacing > spacing[around].min(axis=1) / 6
-        spacing[broad] = np.maximum(spacing[broad], deviation / 8)
+        # The stand-in for an integral has more detail than it, which on several axes costs too much.
+        costly = survey.model.d > 1 and survey.model.program.kernel.setup
+        spacing[broad] = np.maximum(spacing[broad], deviation / (3 if costly else 8))
     return Needs(at, spacing)
 
 

@@ -19,6 +19,7 @@ class Slabs:
 
     def __init__(self, space: Space, nodes: Array, cuts: Array, points: int) -> None:
         self.space, self.nodes, self.cuts, self.points = space, nodes, cuts, points
+        self.tolerance = space.precision.accuracy
         self.starts: list[float] = []
         self.spans: list[float] = []
         self.fields: list[Array] = []
@@ -52,14 +53,16 @@ class Slabs:
     def is_settled(self, time: float) -> bool:
         return time >= self.starts[-1]
 
-    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool) -> tuple[Array, Array]:
+    def quadrature(
+        self, low: float, high: float, arrivals: Array, singular: bool, steep: bool
+    ) -> tuple[Array, Array]:
         """Gauss rules between the points at which an arrival crosses a breakpoint."""
         fractions = (self.cuts[:, None] - arrivals[:, 0]) / (arrivals[:, 1] - arrivals[:, 0])
         edges = np.unique([0, 1, *fractions[(fractions > 1e-12) & (fractions < 1 - 1e-12)]])
         length = max(abs(high - low), np.ptp(arrivals, axis=1).max(initial=0)) / self.space.model.T
         pieces = []
         for a, b in pairwise(edges):
-            count = self.points * np.clip(np.sqrt(2 * length * (b - a)), 0.5, 4)
+            count = self.points * np.clip(np.sqrt(2 * length * (b - a)), 1 if steep else 0.5, 4)
             nodes, weights = crowded_gauss(ceil(1.5 * count)) if singular else gauss_legendre(ceil(count))
             pieces.append((a + (b - a) * nodes, (b - a) * weights))
         nodes, weights = map(np.concatenate, zip(*pieces))

@@ -1,6 +1,5 @@
 """Look at a problem's data before solving: how far must the grid extend, and how stiff is it?"""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
@@ -13,6 +12,7 @@ from .frame import Frame
 from .gaussian_frame import GaussianFrame
 from .generator import Evaluate, Generator
 from .grid import Grid
+from .history import Frozen
 from .law import Precision
 from .model import Array, Data, Kernel, Model
 from .roots import roots
@@ -31,22 +31,6 @@ def frame_of(model: Model) -> Frame:
     if model.d > 1:
         raise ProblemError(f"A geometric Brownian motion needs a positive x0, not {state.x0.tolist()}.")
     return DiffusionFrame(model)
-
-
-class _Frozen:
-    """A history in which every later value is the present one."""
-
-    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
-        return [(1.0, time)]
-
-    def value(self, time: float) -> Array:
-        raise AssertionError("A frozen history has no later values.")
-
-    def is_settled(self, time: float) -> bool:
-        return False
-
-    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool) -> tuple[Array, Array]:
-        return np.array([(low + high) / 2]), np.array([high - low])
 
 
 @dataclass(frozen=True)
@@ -114,7 +98,7 @@ class Survey:
         space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0), np.ones(grid.shape))
         space.stepper = sharp
         now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
-        return Generator(space, _Frozen()).bind(times), now
+        return Generator(space, Frozen()).bind(times), now
 
     def pulse(self, dt: float) -> float | None:
         """A time at which the generator has a peak that steps of `dt` cannot follow, if there is one."""

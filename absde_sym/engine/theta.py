@@ -12,6 +12,7 @@ from .dense import Dense
 from .gaussian_frame import GaussianFrame
 from .generator import Generator
 from .grid import Grid
+from .ladder import Ladder
 from .law import Precision, in_turn
 from .levels import Levels
 from .model import Array, Model, Spread
@@ -162,7 +163,8 @@ def solve_theta(model: Model, scheme: ThetaScheme, request: Request) -> Outcome:
         step = _paper_step(space, frame, dt, scheme.nodes)
     else:
         step = _exact_step(space)
-    generator, (theta1, theta2, theta3) = Generator(space, levels), scheme.theta
+    ladder = Ladder(space, np.minimum(0.7 * survey.deviation, 2 * precision.feature), 0.2 / steps**2)
+    generator, (theta1, theta2, theta3) = Generator(space, levels, ladder), scheme.theta
     # From Y, f⁻ and f to the integrands of the predictor, of the corrector and of Z.
     mixing = np.array([[1, dt, 0], [1, 0, (1 - theta1) * dt], [1, 0, (1 - theta2) * dt / theta3]])
     rate, crop = survey.stiffness, (slice(None), *inside)

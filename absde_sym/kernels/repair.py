@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..engine.model import Array
-from ..language.branches import Branch, Uncovered
+from ..language.branches import Branch, Uncovered, readable
 from .enclosure import Undefined, Unresolved, contexts, enclose
 
 MAX_EXACT_POINTS = 64
@@ -76,5 +76,6 @@ def diagnosis(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> str:
             )
         return f"{culprit} {cause}. Keep its argument in range with Max or Piecewise, or change the data."
     if integrals:
-        return f"the quadrature of {min(integrals, key=str)} does not converge. Check that it is integrable."
+        integral = min(map(readable, integrals))
+        return f"the quadrature of {integral} does not converge. Check that it is integrable."
     return "its value overflows. Rescale the problem, or check that the solution does not blow up."

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..language.branches import Branch, on_side, oriented, switches
+from ..language.integrals import peel
+from ..language.symbols import Value
 from .printing import Blend, Guard, Step
 
 MAX_SWITCHES = 6
@@ -74,3 +76,24 @@ def hoist(exprs: Sequence[sp.Expr], fixed: set[sp.Symbol]) -> tuple[list[sp.Expr
         return node.func(*map(visit, node.args))
 
     return [visit(expr) for expr in exprs], {name: expr for expr, name in names.items()}
+
+
+def _at_one_node(integral: sp.Integral) -> sp.Expr:
+    """The integrand somewhere inside. It is no smoother than the integral, and far cheaper to survey."""
+    integrand, variable, low, high = peel(integral)
+    # Integration smooths a kink in the variable, so both of its sides stand in for it.
+    integrand = integrand.replace(
+        lambda node: isinstance(node, Branch) and node.args[0].has(variable),
+        lambda node: node.args[1] + node.args[2] / 3,
+    )
+    low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
+    high = low + 1 if high.is_infinite else high
+    return integrand.xreplace({variable: low + (high - low) * sp.Rational(3, 8)})
+
+
+def explicit_parts(expr: sp.Basic, known: set[sp.Symbol]) -> list[sp.Expr]:
+    """The largest subexpressions in the `known` symbols alone."""
+    expr = expr.xreplace({value: sp.Dummy(real=True) for value in expr.atoms(Value)})
+    while expr.has(sp.Integral):
+        expr = expr.replace(lambda node: isinstance(node, sp.Integral), _at_one_node)
+    return list(hoist([expr], known)[1].values())

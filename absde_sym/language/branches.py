@@ -123,6 +123,11 @@ def unbranched(expr: sp.Expr) -> sp.Expr:
     return expr.replace(Branch, standard)
 
 
+def readable(expr: sp.Expr) -> str:
+    """For a message: in SymPy's own functions, and with plain names for dummies."""
+    return str(unbranched(expr).xreplace({s: sp.Symbol(s.name) for s in expr.atoms(sp.Dummy)}))
+
+
 @lru_cache(maxsize=8192)
 def oriented(switch: sp.Expr) -> tuple[sp.Expr, bool]:
     """A key shared by the rational multiples of `switch`, and whether the two have the same sign."""

@@ -9,6 +9,7 @@ from ..language.equation import Equation, Vector
 from ..language.state import AffineState, affine_state
 from ..language.symbols import t
 from .rules import Provisos, definite_integral, gaussian_mean
+from .terms import coefficients
 
 
 class NoRule(Exception):
@@ -98,6 +99,31 @@ def _polynomial_mean(
     )
 
 
+def _directions(expr: sp.Basic, noises: list[sp.Symbol]) -> set[tuple[sp.Expr, ...]]:
+    """The gradients, up to a factor, of the largest parts of `expr` that are affine in `noises`."""
+    if not expr.has(*noises):
+        return set()
+    lines = [coefficients(expr, w, 1) for w in noises] if isinstance(expr, sp.Expr) else [None]
+    slopes = [line[1] for line in lines if line and not line[1].has(*noises)]
+    lead = next((slope for slope in slopes if slope != 0), None)
+    if len(slopes) == len(noises) and lead is not None:
+        return {tuple(sp.cancel(slope / lead) for slope in slopes)}
+    return set().union(*(_directions(arg, noises) for arg in expr.args))
+
+
+def _along_one_noise(expr: sp.Expr, noises: list[sp.Symbol]) -> sp.Expr:
+    """An expression of the same law in one noise, if `expr` varies in one fixed direction only.
+
+    Without a closed form it then needs one integral, and not a nest of them.
+    """
+    directions = _directions(expr, noises) if len(noises) > 1 else set()
+    direction = directions.pop() if len(directions) == 1 else ()
+    if not direction or not all(c.is_number for c in direction):
+        return expr
+    length = sp.sqrt(sum(c**2 for c in direction))
+    return expr.xreplace({w: c * noises[0] / length for w, c in zip(noises, direction)})
+
+
 def conditional_mean(
     equation: Equation,
     expr: sp.Expr,
@@ -113,7 +139,8 @@ def conditional_mean(
     if state is None:
         return _polynomial_mean(equation, expr, later[0], now[0], span[1] - span[0])
     draw, own = _draw(state, now, *span), Provisos(unbounded=provisos.unbounded)
-    expr = expr.xreplace(dict(zip(later, draw.state)))
+    terms = sp.Add.make_args(expr.xreplace(dict(zip(later, draw.state))))
+    expr = sp.Add(*(_along_one_noise(term, draw.noises) for term in terms))
     for noise in reversed(draw.noises):
         expr = gaussian_mean(expr, noise, own)
     provisos.positive += [each.xreplace(draw.deviations) for each in own.positive]

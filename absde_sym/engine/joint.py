@@ -1,0 +1,65 @@
+"""Expectations that do not split, by quadrature over fans."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .law import Fan
+from .model import Array, Joint, Kernel
+from .shortfall import shortfall
+from .space import Space
+from .steps import sharp, weighed
+from .threads import on_all_cores
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """One evaluation of `term`, as seen from `start`. `needs` says what `kernel` uses at each of `times`."""
+
+    term: Joint
+    kernel: Kernel
+    clocks: tuple[Any, ...]
+    start: float
+    times: Sequence[float]
+    needs: Sequence[Sequence[bool]]
+
+    def on(self, space: Space, present: Sequence[Array], *fields: Sequence[Any]) -> tuple[Array, float]:
+        """The values and their cost, from the present values and the field at each of `times`."""
+        legs, d, out = sorted(set(self.times)), space.grid.d, np.empty(space.grid.shape)
+
+        def rooted(values: Array, fan: Fan) -> Array:
+            rows = values[fan.rows] if values.ndim == d and len(values) > 1 else values
+            return rows.reshape(*rows.shape, *[1] * fan.axes)
+
+        def fill(fan: Fan) -> float:
+            x, values = ([rooted(each, fan) for each in part] for part in (space.x, present))
+            ahead: list[Any] = []
+            for need, field, later in zip(self.needs, fields, self.times):
+                leg = legs.index(later)
+                ahead += space.frame.chart.to_x(fan.xi(leg)) if any(need[:d]) else [0.0] * d
+                ahead += [fan.sample(leg, each) if used else 0.0 for used, each in zip(need[d:], field)]
+            out[fan.rows] = self._over(fan, space, x, [*values, *ahead])
+            return prod(fan.shape) * (0.1 if self.term.level is None else 0.4) + 2000
+
+        kinked = self.kernel.rough or self.term.level is not None
+        fans = space.law.fans(self.start, legs, kinked, self.term.label)
+        return out, sum(map(fill, fans) if d * len(legs) == 1 else on_all_cores(fill, fans))
+
+    def _over(self, fan: Fan, space: Space, x: list[Array], fields: list[Any]) -> Array:
+        order = max(space.precision.order, 12)
+
+        def values(summed: bool) -> Array:
+            stepper = (lambda switch: weighed(switch, fan.axes, order)) if summed else sharp
+            return self.kernel.bind(self.clocks, x, fan.shape, stepper)(*fields)[0]
+
+        if self.term.level is None:
+            return (values(True) * fan.weights).sum(axis=tuple(range(-fan.axes, 0)))
+        level, blended = (
+            float(self.term.level.at(*self.clocks)[0]),
+            values(True) if self.kernel.rough else None,
+        )
+        accuracy = space.precision.accuracy / np.maximum(space.relevance[fan.rows], 1e-30)
+        return shortfall(values(False), blended, fan.weights, level, order, accuracy)
