@@ -116,8 +116,8 @@ def compile_equation(equation: Equation) -> Compiled:
             [*generator, *dynamics, *arrivals],
         ),
         "may_kink": any(
-            power.base.has(Value) and not (power.exp.is_integer or power.base.is_positive)
-            for power in sp.Tuple(*generator).atoms(sp.Pow)
+            power.base.has(Value, *equation.x) and not (power.exp.is_integer or power.base.is_positive)
+            for power in sp.Tuple(*generator, *y_after).atoms(sp.Pow)
         ),
         "rough_generator": bool(rough) or has_tail,
         "moving_kinks": any(s.has(Value, t) for s in rough) or has_tail,

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from .law import Fan
-from .model import Array, Joint, Kernel
+from .model import Array, Joint, Kernel, Stepper
+from .segments import cut
 from .shortfall import shortfall
 from .space import Space
-from .steps import sharp, weighed
+from .steps import weighed
 from .threads import on_all_cores
 
 
@@ -51,15 +53,12 @@ class Quadrature:
     def _over(self, fan: Fan, space: Space, x: list[Array], fields: list[Any]) -> Array:
         order = max(space.precision.order, 12)
 
-        def values(summed: bool) -> Array:
-            stepper = (lambda switch: weighed(switch, fan.axes, order)) if summed else sharp
+        def values(stepper: Stepper) -> Array:
             return self.kernel.bind(self.clocks, x, fan.shape, stepper)(*fields)[0]
 
         if self.term.level is None:
-            return (values(True) * fan.weights).sum(axis=tuple(range(-fan.axes, 0)))
-        level, blended = (
-            float(self.term.level.at(*self.clocks)[0]),
-            values(True) if self.kernel.rough else None,
-        )
+            summed = values(partial(weighed, axes=fan.axes, order=order)) * fan.weights
+            return summed.sum(axis=tuple(range(-fan.axes, 0)))
+        level = float(self.term.level.at(*self.clocks)[0])
         accuracy = space.precision.accuracy / np.maximum(space.relevance[fan.rows], 1e-30)
-        return shortfall(values(False), blended, fan.weights, level, order, accuracy)
+        return shortfall(*cut(values, order), fan.weights, level, order, accuracy)

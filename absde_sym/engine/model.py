@@ -3,7 +3,7 @@
 A field has the m components of Y followed by the m·d components of Z on its first axis.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -86,6 +86,14 @@ class Program:
     terms: tuple[Chain | Joint | Spread, ...]
     kernel: Kernel
 
+    def joints(self) -> Iterator[Joint]:
+        """The terms that need quadrature, also those inside a distributed delay."""
+        for term in self.terms:
+            if isinstance(term, Joint):
+                yield term
+            elif isinstance(term, Spread):
+                yield from term.program.joints()
+
 
 @dataclass(frozen=True)
 class State:
@@ -136,7 +144,7 @@ class Model:
     moving_kinks: bool
     """Whether the generator has a kink or a jump that does not stay at one x."""
     may_kink: bool
-    """Whether the generator takes a root of the solution, as in a norm, which has a kink if it meets zero."""
+    """Whether the data takes a root, as in a norm, which has a kink if its argument meets zero."""
 
     @property
     def components(self) -> int:

@@ -8,19 +8,12 @@ from .gaussian_frame import GaussianFrame
 from .grid import Grid
 from .law import Precision
 from .march import March, Pace
-from .model import Array, Joint, Program, Spread
+from .model import Array
 from .resolution import MAX_KNOTS, NARROWEST, fixed_joins, needs
 from .survey import Survey
 from .warp import Warp
 
 _FINEST_GRID = (200_000, 1200, 160)
-
-
-def _has_quadrature(program: Program) -> bool:
-    return any(
-        isinstance(term, Joint) or (isinstance(term, Spread) and _has_quadrature(term.program))
-        for term in program.terms
-    )
 
 
 class Refinement:
@@ -40,7 +33,7 @@ class Refinement:
         self._calm = 2 / self._speed(box.mean(axis=0, keepdims=True))
         self.spacing = np.minimum(self.feature, np.minimum(survey.deviation * relative, self._calm))
         self.joins, self.narrow, self.join_width = np.empty(0), Warp(), 0.03 * survey.deviation[0]
-        if model.d == 1 and not _has_quadrature(model.program) and survey.frame.walls[1] == np.inf:
+        if model.d == 1 and not any(model.program.joints()) and survey.frame.walls[1] == np.inf:
             self._consider_warp(box)
         finest = (box[1] - box[0]) / _FINEST_GRID[model.d - 1]
         self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))

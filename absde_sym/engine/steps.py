@@ -12,6 +12,8 @@ import numpy as np
 from .model import Array
 from .polynomials import cell_basis, powers
 
+_INSIDE = 1e-15
+
 
 def sharp(switch: Array) -> None:
     """The stepper for values at points: no correction."""
@@ -56,9 +58,13 @@ def _newton(coefficients: Array, at: Array, low: Array, high: Array, rising: Arr
     return found
 
 
-def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> tuple[Array, Array]:
-    columns = np.clip(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0, switch.shape[1] - 1)
-    return switch.take(row[:, None] * switch.shape[1] + columns) @ cell_basis(order), columns
+def _around(cell: Array, count: int, order: int) -> Array:
+    return np.clip(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0, count - 1)
+
+
+def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> Array:
+    count = switch.shape[1]
+    return switch.take(row[:, None] * count + _around(cell, count, order)) @ cell_basis(order)
 
 
 def _pairs(switch: Array, order: int) -> list[tuple[Array, ...]]:
@@ -71,47 +77,59 @@ def _pairs(switch: Array, order: int) -> list[tuple[Array, ...]]:
     if not close.any():
         return []
     row, node, bend = row[close], node[close], bend[close]
-    here = _polynomials(switch, row, node + 1, order)[0]
+    here = _polynomials(switch, row, node + 1, order)
     to_the_left = (_derivative(here) @ powers(np.array(-0.5), order - 1) > 0) == (bend > 0)
     cell = node + 1 - to_the_left
-    coefficients, columns = _polynomials(switch, row, cell, order)
+    coefficients = _polynomials(switch, row, cell, order)
     half = np.full(len(row), 0.5)
     turn = _newton(_derivative(coefficients), 0 * half, -half, half, bend > 0)
     extreme = _value(coefficients, turn)
     keep = ((extreme > 0) != (bend > 0)) & ((switch[row, cell] > 0) == (switch[row, cell + 1] > 0))
     gap = np.sqrt(np.abs(2 * extreme / bend))
     sides = (
-        (row, columns, coefficients, np.maximum(turn - gap, -0.5), -half, turn, bend < 0),
-        (row, columns, coefficients, np.minimum(turn + gap, 0.5), turn, half, bend > 0),
+        (row, cell, coefficients, np.maximum(turn - gap, -0.5), -half, turn, bend < 0),
+        (row, cell, coefficients, np.minimum(turn + gap, 0.5), turn, half, bend > 0),
     )
     return [tuple(part[keep] for part in side) for side in sides]
 
 
-def corrections(switch: Array, order: int) -> tuple[Array, Array, Array]:
-    """For each root in the rows of a matrix: its row, the `order` columns around it and their corrections."""
+def crossings(switch: Array, order: int) -> tuple[Array, Array, Array]:
+    """For each root in the rows of a matrix: its row, its position in columns, and the sign of its slope."""
     mask = switch > 0
     row, cell = np.divmod(np.flatnonzero(mask[:, 1:] != mask[:, :-1]), switch.shape[1] - 1)
-    coefficients, columns = _polynomials(switch, row, cell, order)
     left, right, half = switch[row, cell], switch[row, cell + 1], np.full(len(row), 0.5)
-    found = [
-        (row, columns, coefficients, left / (left - right) - 0.5, -half, half, right > 0),
-        *_pairs(switch, order),
-    ]
-    row, columns, coefficients, guess, low, high, rising = map(np.concatenate, zip(*found))
-    at = _newton(coefficients, guess, low, high, rising)
-    return (
+    single = (
         row,
-        columns,
-        np.where(rising, 1.0, -1.0)[:, None] * (powers(at, order + 1) @ _correction_basis(order)),
+        cell,
+        _polynomials(switch, row, cell, order),
+        left / (left - right) - 0.5,
+        -half,
+        half,
+        right > 0,
     )
+    row, cell, coefficients, guess, low, high, rising = map(
+        np.concatenate, zip(single, *_pairs(switch, order))
+    )
+    # A root on a grid point must stay in its own cell, on the side that the mask gives it.
+    at = _newton(coefficients, guess, low, high, rising).clip(-0.5, 0.5 - _INSIDE * (1 + cell))
+    return row, cell + 0.5 + at, np.where(rising, 1.0, -1.0)
+
+
+def corrections(positions: Array, count: int, order: int) -> tuple[Array, Array, Array]:
+    """For a step up at each position: its cell, the `order` columns around it and their corrections."""
+    cell = np.floor(positions).astype(np.intp)
+    fix = powers(positions - cell - 0.5, order + 1) @ _correction_basis(order)
+    return cell, _around(cell, count, order), fix
 
 
 def _along(switch: Array, axis: int, order: int) -> Array | None:
     lines = np.ascontiguousarray(np.moveaxis(switch, axis, -1))
-    row, columns, values = corrections(lines.reshape(-1, lines.shape[-1]), order)
+    count = lines.shape[-1]
+    row, positions, signs = crossings(lines.reshape(-1, count), order)
     if not len(row):
         return None
-    flat = np.bincount((row[:, None] * lines.shape[-1] + columns).ravel(), values.ravel(), lines.size)
+    _, columns, fix = corrections(positions, count, order)
+    flat = np.bincount((row[:, None] * count + columns).ravel(), (signs[:, None] * fix).ravel(), lines.size)
     return np.moveaxis(flat.reshape(lines.shape), -1, axis)
 
 

@@ -127,7 +127,9 @@ def _lay_out(survey: Survey, scheme: ThetaScheme, doubts: list[str]) -> tuple[Gr
             "Take more steps, or solve to a tolerance."
         )
     nodes = float(np.clip(scheme.steps**-0.25, 0.1, 0.6))
-    precision = Precision(_ORDER, max(7.0, depth + 3), nodes, float(feature.min()), 4, accuracy * 1e-3)
+    # An expected shortfall divides the cut-off tail by its small share.
+    tail = max(7.0, depth + 3) + 1.5 * any(term.level is not None for term in model.program.joints())
+    precision = Precision(_ORDER, tail, nodes, float(feature.min()), 4, accuracy * 1e-3)
     return survey.grid(box, spacing, Warp()), precision
 
 

@@ -1,0 +1,55 @@
+"""Rows of a piecewise smooth function at uniform nodes, cut at its joins into smooth segments."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .model import Array, Stepper
+from .steps import crossings
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Segment i lies in `row[i]` between the positions `low[i]` and `high[i]`, counted in nodes.
+
+    `values[i]` continues its formula to every node. A row's outer ends lie beyond its nodes.
+    """
+
+    row: Array
+    low: Array
+    high: Array
+    values: Array
+
+
+def _forcing(sides: Iterator[bool | None], switch: Array) -> Array | None:
+    """The stepper that puts each switch in turn on a given side everywhere."""
+    side = next(sides)
+    return None if side is None else float(side) - (switch > 0)
+
+
+def cut(evaluate: Callable[[Stepper], Array], order: int) -> tuple[Array, Segments]:
+    """The function's values and its segments. `evaluate` meets its switches in the same order every time."""
+    switches: list[Array] = []
+    values = evaluate(switches.append)
+    (count, nodes), row = values.shape, np.arange(len(values))
+    live = {i: np.broadcast_to(s, values.shape) for i, s in enumerate(switches) if np.shape(s)[-1:] > (2,)}
+    if not live:
+        return values, Segments(row, np.full(count, -1.0), np.full(count, float(nodes)), values)
+    # A segment starts at the beginning of each row, and wherever a switch changes sign.
+    found = [(row, np.full(count, -1.0)), *(crossings(switch, order)[:2] for switch in live.values())]
+    which = np.repeat(np.arange(-1, len(live)), [len(rows) for rows, _ in found])
+    row, low = map(np.concatenate, zip(*found))
+    by_place = np.lexsort((low, row))
+    row, low, which = row[by_place], low[by_place], which[by_place]
+    high = np.where(np.append(which[1:] < 0, True), nodes, np.roll(low, -1))
+    flips = np.cumsum(which[:, None] == np.arange(len(live)), axis=0)
+    first = np.array([switch[:, 0] > 0 for switch in live.values()]).T
+    sides = first[row] ^ ((flips - flips[which < 0][row]) % 2 == 1)
+    continued, partial_rows = values[row], np.flatnonzero(high - low <= nodes)
+    patterns, members = np.unique(sides[partial_rows], axis=0, return_inverse=True)
+    for i, pattern in enumerate(patterns):
+        chosen, side_of = partial_rows[members.ravel() == i], dict(zip(live, pattern))
+        continued[chosen] = evaluate(partial(_forcing, map(side_of.get, range(len(switches)))))[row[chosen]]
+    return values, Segments(row, low, high, continued)
