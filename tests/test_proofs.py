@@ -133,8 +133,13 @@ def test_a_residual_that_simplify_cannot_finish_gets_a_verdict():
 
 
 def test_the_time_limit_works_off_the_main_thread():
-    with ThreadPoolExecutor(1) as pool:
-        verdict = pool.submit(verify, RIGHT["system"](), timeout=1e-4).result()
+    def endless(*_):
+        while True:
+            sp.expand((x + t) ** 3)
+
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as pool:
+        patch.setattr("absde_sym.proof.verifying.is_zero", endless)
+        verdict = pool.submit(verify, RIGHT["system"](), timeout=0.2).result()
     assert verdict.status == "undecided" and "time limit" in verdict.reason
     assert verify(RIGHT["system"]())
 

@@ -191,3 +191,32 @@ def test_a_kink_inside_a_distributed_delay():
     solution, stepped = solve(problem, tol=1e-4), solve(problem, ThetaScheme(steps=40))
     assert solution.y0 == pytest.approx(stepped.y0, abs=1e-4)
     assert solution.stats["passes"] <= 3
+
+
+@pytest.mark.parametrize(
+    ("generator", "terminal", "wanted"),
+    [
+        pytest.param(30 * Y(t), 1e-13 * sp.cos(x), 1e-13 * np.exp(29.5), id="tiny data that grows"),
+        pytest.param(20 * sp.cos(400 * t) * Y(t), 1, np.exp(np.sin(400) / 20), id="hundreds of steps"),
+        pytest.param(1 / sp.sqrt(1 - t), 0, 2, id="an integrable singularity"),
+    ],
+)
+def test_errors_that_two_passes_could_share(generator, terminal, wanted):
+    assert solve(Problem(generator, T=1, terminal=terminal)).y0 == pytest.approx(wanted, rel=1e-6, abs=1e-6)
+
+
+def test_a_singularity_in_time_warns_or_fails():
+    with pytest.warns(AccuracyWarning, match="singular in time"):
+        solve(Problem(1 / sp.sqrt(1 - t), T=1, terminal=0), tol=1e-10)
+    with pytest.raises(SolverError, match="t = 0.5"):
+        solve(Problem(1 / (t - 0.5), T=1, terminal=0))
+
+
+def test_a_blow_up_that_comes_from_far_away():
+    with pytest.raises(SolverError, match=r"t = 0\.7.*blow up"):
+        solve(Problem(Z(t) ** 2, T=1, terminal=x**2))
+
+
+def test_the_logarithm_of_a_solution_that_is_zero_to_rounding():
+    problem = Problem(-Y(t) * sp.log(Y(t)), T=1, terminal=sp.exp(-(x**2)))
+    assert solve(problem).y0 == pytest.approx(solve(problem, ThetaScheme(steps=200)).y0, abs=1e-5)

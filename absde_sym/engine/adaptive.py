@@ -76,6 +76,7 @@ class _Pass:
 
     dense: Dense
     stats: dict[str, Any]
+    unresolved: float
     estimate: float = np.inf
     dense_estimate: float = np.inf
     gap: _Gap | None = None
@@ -94,7 +95,7 @@ def _judged(new: _Pass, last: _Pass, survey: Survey) -> _Pass:
     kinked = model.may_kink and earlier is not None and gap.promised > max(earlier.promised / 5, 1e-10)
     fastest = 8 if model.moving_kinks or kinked else 60 if model.rough else np.inf
     start, rough = _estimate(gap.start, earlier.start if earlier else None, fastest), model.rough or kinked
-    estimate = max(start, 0 if rough else dense, 4e-15)
+    estimate = max(start, 0 if rough else dense, new.unresolved, 4e-15)
     return replace(new, estimate=estimate, dense_estimate=dense, gap=gap, rough=rough)
 
 
@@ -103,6 +104,14 @@ def _worth_polishing(best: _Pass, tol: float, work: float) -> bool:
     edges = best.dense.edges
     mostly = best.errors[np.append(edges[1:] < 0.75 * edges[0], True)].max() <= tol
     return best.dense_estimate > tol and work <= _POLISH_WORK * (0.4 if mostly else 1)
+
+
+def _divergence(last: _Pass) -> SolverError:
+    time = last.dense.edges[np.argmax(last.errors[:, 0] > 0.02)]
+    return SolverError(
+        f"Finer grids and wider domains keep changing the solution from about t = {time:.3g} down, so it may "
+        "blow up there. Shorten T, or use data that grows more slowly."
+    )
 
 
 def _refine(plan: Refinement, tol: float, effort: float, request: Request) -> tuple[_Pass, str]:
@@ -129,6 +138,11 @@ def _refine(plan: Refinement, tol: float, effort: float, request: Request) -> tu
         polishing = best.estimate <= tol
         if polishing and not _worth_polishing(best, tol, (spent + growth * work) / effort):
             break
+        if last.unresolved > tol and level:
+            return best, "The generator is singular in time, beyond what steps can follow. Loosen tol."
+        starts = [p.gap.start for p in passes[-3:] if p.gap]
+        if spent > limit / 30 and len(starts) == 3 and min(starts[1:]) > max(starts[0] / 1.2, 0.01):
+            raise _divergence(last)
         whole = polishing or not last.rough
         gaps = [max(p.gap.start, whole * p.gap.promised) for p in passes[-3:] if p.gap]
         rounding = max(1e-8, 1e-11 * np.abs(last.dense.values[-1]).max())
@@ -174,4 +188,4 @@ def _run(plan: Refinement, request: Request, budget: float) -> _Pass:
         "dx": list(grid.spacing),
         "work": march.generator.work,
     }
-    return _Pass(dense, stats)
+    return _Pass(dense, stats, march.unresolved)

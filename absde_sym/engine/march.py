@@ -42,7 +42,9 @@ class March:
         self.history = Slabs(space, self.rule.nodes, cuts, pace.points)
         self.generator = Generator(space, self.history)
         self.jacobian: Array | None = None
-        self.sweeps = self.rejected = 0
+        self.sweeps = self.rejected = self.accepted = self.forced = 0
+        self.unresolved = 0.0
+        """The error of the steps that could not be shortened, which no finer pass would reveal."""
         self._crowding = grid.warp.slope(grid.axis(0)) if grid.warp else 1.0
         self._blur = [
             Stencil(*gaussian_weights(0.0, max(0.3 * width / h, 1.8), 0, 6), grid.shape, j)
@@ -74,7 +76,7 @@ class March:
                 fields = self._solve(time, step, y, last)
             except NotFiniteError as raised:
                 fault = raised
-            error = np.inf if fields is None else self._error(fields)
+            error = np.inf if fields is None else self._error(fields, self._unit(time, y))
             growth = 0.85 * (error + 1e-300) ** (-1 / self.pace.stages)
             if fields is None or (error > 1 and step > _SHORTEST * T):
                 if step <= _SHORTEST * T:
@@ -82,6 +84,13 @@ class March:
                 self.rejected += 1
                 span = step * (0.3 if fields is None else max(growth, 0.15))
                 continue
+            self.accepted += 1
+            if step <= _SHORTEST * T:
+                # A stiff layer that is too thin to follow is damped, and leaves no error.
+                self.unresolved += error * self.pace.tolerance * (self.survey.rate * step < 0.01)
+                self.forced += 1
+                if self.unresolved > 1e-3 or self.forced > 200:
+                    raise self._breakdown(time, np.abs(y).max() / first_size)
             y, time, last = fields[: model.m, -1], end, (fields[: model.m], step)
             span = max(step * min(growth, 4), span if pieces <= 1 and growth > 1 else 0, _SHORTEST * T)
             if step < 1e-7 * T and np.abs(y).max() > 1e6 * first_size:
@@ -106,6 +115,11 @@ class March:
             "generator is singular or jumps. Check the generator's denominators and discontinuities."
         )
 
+    def _unit(self, time: float, y: Array) -> float:
+        """The size below which errors count as absolute. It is 1, unless a small solution may still grow."""
+        least = 10 * np.exp(-min(self.survey.growth * time, 200))
+        return 1.0 if least >= 1 else float(np.clip(np.max(np.abs(y) * self.space.relevance), least, 1))
+
     def _guess(self, y: Array, step: float, last: tuple[Array, float] | None) -> Array:
         """The stages' increments, by extrapolating the last slab at a modest degree."""
         rule = self.rule
@@ -127,7 +141,10 @@ class March:
         coefficients, evaluate = operator.coefficients(times[1:]), self.generator.bind(times[1:])
         # Far from the region an iteration need only stay bounded, but there it must not diverge unseen.
         relative, size = np.minimum(0.05 * self.pace.tolerance / self.space.relevance, 1e-3), np.abs(y)
-        allowed = (relative * (1 + size) + 30 * _EPS * size)[:, None]
+        allowed = (relative * (self._unit(time, y) + size) + 30 * _EPS * size)[:, None]
+
+        # What the iteration leaves can add up over many steps.
+        share = 15 / max(15, self.accepted)
 
         def load(increments: Array) -> Array:
             stages = y[:, None] + increments
@@ -149,7 +166,7 @@ class March:
                 sizes.append(float(np.abs(update / allowed).max()))
                 rate = sizes[-1] / sizes[-2] if sweep else 0.5
                 stalled = sweep > 2 and rate > 0.7 and sizes[-1] < self._noise()
-                if stalled or (rate < 1 and sizes[-1] * max(rate, 0.02) / (1 - rate) < 1):
+                if stalled or (rate < 1 and sizes[-1] * max(rate, 0.02) / (1 - rate) < share):
                     stages = y[:, None] + increments
                     fields[:, 1:] = operator.field(stages, operator.gradient(stages), coefficients[1])
                     return fields
@@ -174,7 +191,7 @@ class March:
             fields[c] = saved
         return np.stack(columns, axis=1)
 
-    def _error(self, fields: Array) -> float:
+    def _error(self, fields: Array, unit: float) -> float:
         """The highest Legendre coefficient in time, in units of the tolerance."""
         top, size = over_stages(self.rule.to_legendre[-1:], fields)[:, 0], np.abs(fields).min(axis=1)
         largest = np.abs(fields[: self.model.m]).max(axis=(0, 1))
@@ -185,5 +202,5 @@ class March:
             rounding = rounding / self._crowding
             for blur in self._blur:
                 top = blur(top)
-        allowed = self.pace.tolerance * np.maximum(size, 1) + rounding
+        allowed = self.pace.tolerance * np.maximum(size, unit) + rounding
         return float(np.max(np.abs(top) * self.space.relevance / allowed))

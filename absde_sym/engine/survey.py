@@ -1,8 +1,9 @@
 """Look at a problem's data before solving: how far must the grid extend, and how stiff is it?"""
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Survey:
         self._reach = self.frame.reach(self.box, _DEVIATIONS)
         usual = self.box if region is None else self.frame.chart.box(self.frame.region(3.0))
         self.deviation = np.minimum((usual[1] - usual[0]) / 6, np.sqrt(model.T))
-        self.rate, self.speed = self._sensitivities()
+        self.rate, self.growth, self.speed = self._sensitivities()
         self.lines = self._choose_lines()
         self._surprise = self._measure_growth()
         self.jumps = model.terminal.rough and self._terminal_jumps()
@@ -117,8 +118,11 @@ class Survey:
         peaks = np.abs(here - np.clip(here, np.minimum(before, after), np.maximum(before, after))).max(axis=1)
         return float(sites[peaks.argmax()]) if peaks.max() > 0.4 * np.abs(values).max() + 1e-9 else None
 
-    def _sensitivities(self) -> tuple[float, Array]:
-        """Bounds on ∂f/∂Y, and on ∂f/∂Z for each axis, which acts as a drift. Taken at the terminal data."""
+    def _sensitivities(self) -> tuple[float, float, Array]:
+        """Bounds on |∂f/∂Y|, on the growth that it causes, and on |∂f/∂Z| for each axis.
+
+        The last acts as a drift. All are taken at the terminal data.
+        """
         model = self.model
         try:
             evaluate, now = self._probe(model.T * _TYPICAL)
@@ -126,13 +130,15 @@ class Survey:
             for c in range(model.components):
                 moved, step = now.copy(), 1e-6 * (1 + np.abs(now[c]))
                 moved[c] += step
-                slopes.append(np.abs(evaluate(moved, False) - base) / step)
+                slopes.append((evaluate(moved, False) - base) / step)
         except NotFiniteError:
-            return 0.0, np.zeros(model.d)
-        by_z = np.reshape(slopes[model.m :], (model.m, model.d, -1)).sum(axis=0)
+            return 0.0, 0.0, np.zeros(model.d)
+        by_y = np.abs(slopes[: model.m]).sum(axis=0)
+        by_z = np.abs(slopes[model.m :]).reshape(model.m, model.d, -1).sum(axis=0)
+        damping = np.array([np.minimum(slopes[i][i], 0) for i in range(model.m)])
         # A generator with a jump has no slope there, which the quantile leaves out.
-        share = 0.9 if model.rough_generator else 1.0
-        return float(np.quantile(np.sum(slopes[: model.m], axis=0), share)), np.quantile(by_z, share, axis=1)
+        top: Any = partial(np.quantile, q=0.9) if model.rough_generator else np.max
+        return float(top(by_y)), float(top(by_y + 2 * damping)), top(by_z, axis=1)
 
     @property
     def stiffness(self) -> float:

@@ -94,6 +94,7 @@ FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in
 }
 CAREFUL = FAST | {
     "sqrt": lambda base: np.sqrt(_forgive(base)),
+    "log": lambda base: np.log(np.where(_forgive(base) == 0, np.abs(base), base)),
     "power": lambda base, exponent: np.power(_forgive(base), exponent),
 }
 

@@ -72,7 +72,7 @@ class Verdict:
     def __str__(self) -> str:
         def short(expr: sp.Expr) -> str:
             names = {
-                d: sp.Symbol(f"{d.expr.name}_{''.join(map(str, d.variables))}")
+                d: sp.Symbol(f"{d.expr.name}_{''.join(map(str, d.variables)).replace('_', '')}")
                 for d in expr.atoms(sp.Derivative)
             }
             text = sp.sstr(expr.xreplace(names | _long_decimals(expr)), full_prec=False)

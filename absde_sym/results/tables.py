@@ -60,7 +60,7 @@ class Table:
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
         widths = [max(len(line[i]) for line in lines) for i in range(len(self.header))]
-        lines.insert(1, ["-" * width for width in widths])
+        lines.insert(1, ["-" * min(width, 40) for width in widths])
         body = ["  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip() for line in lines]
         return "\n".join([self.title, *body, *self.notes])
 
