@@ -31,7 +31,7 @@ def ours(problem: ab.Problem, scheme: ab.ThetaScheme | None = None, tol: float |
     return solution.y0, solution.z0
 
 
-def method_of_lines(order: int, dx: float, method: str) -> Run:
+def method_of_lines(order: int, dx: float) -> Run:
     """The logistic problem on [-7, 7], with the integrator's tolerance matched to the grid's error."""
     half, (first, second) = round(7 / dx), DIFFERENCES[order]
     grid, offsets = dx * np.arange(-half, half + 1), np.arange(order + 1) - order // 2
@@ -39,14 +39,13 @@ def method_of_lines(order: int, dx: float, method: str) -> Run:
     bands = sparse.diags(list(second), offsets, (len(grid), len(grid)), dtype=float)
     heat = (sparse.diags(inner / (2 * dx**2)) @ bands).tocsr()
     options = dict.fromkeys(["rtol", "atol"], max(1e-3 * dx**order, 1e-13))
-    if method == "LSODA":
-        options |= {"lband": order // 2, "uband": order // 2}
+    options |= {"lband": order // 2, "uband": order // 2}
 
     def run() -> tuple[float, float]:
         def slope(_: float, u: np.ndarray) -> np.ndarray:
             return heat @ u + u * (u * (2.5 - u) - 1.5)
 
-        u = solve_ivp(slope, (0, 1), expit(grid + 1), method, t_eval=[1], **options).y[:, -1]
+        u = solve_ivp(slope, (0, 1), expit(grid + 1), "LSODA", t_eval=[1], **options).y[:, -1]
         return u[half], u[half + offsets] @ first / dx
 
     return run
@@ -76,12 +75,8 @@ def rivals(problem: ab.Problem) -> dict[str, list[Run]]:
     if problem is hu_jiang_2.problem:
         return runs | {"direct baseline": [partial(solve_directly, n) for n in (12, 28, 92, 368)]}
     return runs | {
-        "solve_ivp, 2nd order (LSODA)": [
-            method_of_lines(2, dx, "LSODA") for dx in (0.4, 0.1, 0.02, 0.004, 0.001)
-        ],
-        "solve_ivp, 6th order (LSODA)": [
-            method_of_lines(6, dx, "LSODA") for dx in (0.8, 0.4, 0.2, 0.1, 0.05)
-        ],
+        "solve_ivp, 2nd order (LSODA)": [method_of_lines(2, dx) for dx in (0.4, 0.1, 0.02, 0.004, 0.001)],
+        "solve_ivp, 6th order (LSODA)": [method_of_lines(6, dx) for dx in (0.8, 0.4, 0.2, 0.1, 0.05)],
         "py-pde": [py_pde(dx) for dx in (0.4, 0.1, 0.03, 0.01)],
     }
 

@@ -62,12 +62,12 @@ class Reader:
         return replace(self, values=values, bound={})
 
     def __call__(self, after: tuple[bool, ...]) -> Kernel:
-        if (kernel := self.bound.get(after)) is None:
-            key = after if self.rough_terminal else ()
+        key = after if self.rough_terminal else ()
+        if key not in self.bound:
             if key not in self.compiled:
                 self.compiled[key] = Kernel([self._substituted(key)], self.signature, "generator")
-            kernel = self.bound[after] = self.bound.setdefault(key, self.compiled[key].given(self.values))
-        return kernel
+            self.bound[key] = self.compiled[key].given(self.values)
+        return self.bound[key]
 
     def _substituted(self, after: tuple[bool, ...]) -> sp.Expr:
         known: dict[sp.Symbol, sp.Expr] = {}

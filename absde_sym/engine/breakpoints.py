@@ -3,9 +3,14 @@
 import numpy as np
 
 from .model import Array, Model
-from .roots import roots
+from .roots import preimages, roots
 
 MAX_BREAKPOINTS = 400
+
+
+def switch_times(model: Model) -> Array:
+    """The times in [0, T] at which the generator's data switches or peaks."""
+    return roots(model.generator_data.moments.at, np.linspace(0, model.T, 257))
 
 
 def breakpoints(model: Model, needed: int, generations: int) -> list[Array]:
@@ -16,7 +21,7 @@ def breakpoints(model: Model, needed: int, generations: int) -> list[Array]:
     generations the step control can cope, so they stop as soon as they would shorten the steps.
     """
     samples = np.linspace(0, model.T, 257)
-    found = [model.T, *roots(model.generator_data.moments.at, samples)]
+    found = [model.T, *switch_times(model)]
     if model.horizon > model.T:
         found += [*roots(model.terminal_data.moments.at, np.linspace(model.T, model.horizon, 257))]
     close = 1e-11 * model.T
@@ -29,10 +34,7 @@ def breakpoints(model: Model, needed: int, generations: int) -> list[Array]:
         if generation > needed and np.abs(fresh[:, None] - known[1:]).min() < model.T / 12:
             break
         result.append(fresh)
-        known, targets = np.concatenate([known, fresh]), fresh
-
-        def gaps(times: Array, targets: Array = targets) -> Array:
-            return np.subtract.outer(targets, model.arrivals.at(times)).reshape(-1, *times.shape)
-
-        fresh = roots(gaps, samples) if len(model.arrivals) and generation < generations else np.empty(0)
+        if generation == generations or not len(model.arrivals):
+            break
+        known, fresh = np.concatenate([known, fresh]), preimages(model.arrivals.at, fresh, samples)
     return result

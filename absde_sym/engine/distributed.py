@@ -5,7 +5,7 @@ also follow the delay's weight: at its kinks, jumps, peaks and singular ends.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import islice, pairwise
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..errors import SolverError
 from .history import History
 from .model import Array, Spread
 from .polynomials import crowded_gauss
-from .roots import roots
+from .roots import preimages, roots
 
 MAX_PANELS = 500
 _DEEPEST = 200
@@ -25,12 +25,10 @@ Rule = tuple[Array, Array]
 
 def _edges(term: Spread, clocks: Sequence[Any], history: History, low: float, high: float) -> list[float]:
     """The ends, and between them the landmarks of the weight and where a curved delay meets a cut."""
-
-    def gaps(r: Array) -> Array:
-        return np.subtract.outer(history.cuts, term.arrivals.at(*clocks, r)).reshape(-1, *r.shape)
-
     samples = np.linspace(min(low, high), max(low, high), 65)
-    found = [*roots(partial(term.marks.at, *clocks), samples), *(roots(gaps, samples) if term.curved else ())]
+    found = [*roots(partial(term.marks.at, *clocks), samples)]
+    if term.curved:
+        found += [*preimages(partial(term.arrivals.at, *clocks), history.cuts, samples)]
     fractions = np.unique(np.round((np.array(found) - low) / (high - low), 14))
     return [low, *(low + (high - low) * fractions[(fractions > 1e-12) & (fractions < 1 - 1e-12)]), high]
 
@@ -56,26 +54,32 @@ def delay_rule(term: Spread, clocks: Sequence[Any], history: History, rough: boo
             term.weights.at(*clocks, nodes) * weights @ np.vander((nodes - low) / max(abs(high - low), 1), 2)
         )
 
+    @cache
+    def reference(a: float, b: float) -> Array:
+        return moments(*fine(a, b))
+
     spans = list(pairwise(_edges(term, clocks, history, low, high)))
     sizes = (np.abs(term.weights.at(*clocks, r) * w).sum(axis=1) for r, w in (fine(*span) for span in spans))
     allowed = max(history.tolerance, 1e-12) * np.sum(list(sizes), axis=0)[:, None]
+    if len(spans) == 1:
+        plain = rule(low, high, False)
+        if np.all(np.abs(moments(*plain) - reference(low, high)) <= allowed):
+            return plain
 
     def panels(a: float, b: float, depth: int) -> Iterator[Rule | None]:
-        """Depth 0 tries the history's plain rule, depth 1 its steep one, and each next one halves."""
-        found = rule(a, b, depth > 0)
-        error = np.abs(moments(*found) - moments(*fine(a, b)))
+        """The history's steep rule, on ever smaller halves."""
+        found = rule(a, b, True)
+        error = np.abs(moments(*found) - reference(a, b))
         # A weight that is not finite inside is reported by the generator, which can name the point.
-        if np.all((error <= allowed / (10 if depth else 1)) | (~np.isfinite(allowed) & (depth > 0))):
+        if np.all((error <= allowed / 10) | ~np.isfinite(allowed)):
             yield found
         elif depth == _DEEPEST:
             yield None
         else:
-            for part in pairwise([a, (a + b) / 2, b] if depth else [a, b]):
+            for part in pairwise([a, (a + b) / 2, b]):
                 yield from panels(*part, depth + 1)
 
-    parts = list(
-        islice((panel for span in spans for panel in panels(*span, int(len(spans) > 1))), MAX_PANELS + 1)
-    )
+    parts = list(islice((panel for span in spans for panel in panels(*span, 1)), MAX_PANELS + 1))
     if len(parts) > MAX_PANELS or any(part is None for part in parts):
         raise SolverError(
             f"The quadrature of {term.label} does not converge at t = {clocks[0]:.6g}. Check that its weight "

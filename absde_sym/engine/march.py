@@ -71,12 +71,12 @@ class March:
             stop = float(self.stops[self.stops < time].max())
             pieces = np.ceil((time - stop) / max(min(span, self._longest(time)), _SHORTEST * T / 2) - 0.05)
             end = time - (time - stop) / pieces if pieces > 1 else stop
-            step, fault, fields = time - end, None, None
+            step, unit, fault, fields = time - end, self._unit(time, y), None, None
             try:
-                fields = self._solve(time, step, y, last)
+                fields = self._solve(time, step, y, unit, last)
             except NotFiniteError as raised:
                 fault = raised
-            error = np.inf if fields is None else self._error(fields, self._unit(time, y))
+            error = np.inf if fields is None else self._error(fields, unit)
             growth = 0.85 * (error + 1e-300) ** (-1 / self.pace.stages)
             if fields is None or (error > 1 and step > _SHORTEST * T):
                 if step <= _SHORTEST * T:
@@ -130,7 +130,9 @@ class March:
         basis = legvander(1 + 2 * ratio * rule.nodes, degree) @ rule.to_legendre[: degree + 1]
         return over_stages(basis[1:] - basis[0], last[0])
 
-    def _solve(self, time: float, step: float, y: Array, last: tuple[Array, float] | None) -> Array | None:
+    def _solve(
+        self, time: float, step: float, y: Array, unit: float, last: tuple[Array, float] | None
+    ) -> Array | None:
         """The fields at the slab's nodes, or None if Newton's iteration does not converge."""
         rule, operator = self.rule, self.space.operator
         nudge = min(_NUDGE * self.model.T, max(step * 1e-3, 4 * _EPS * time))
@@ -141,7 +143,7 @@ class March:
         coefficients, evaluate = operator.coefficients(times[1:]), self.generator.bind(times[1:])
         # Far from the region an iteration need only stay bounded, but there it must not diverge unseen.
         relative, size = np.minimum(0.05 * self.pace.tolerance / self.space.relevance, 1e-3), np.abs(y)
-        allowed = (relative * (self._unit(time, y) + size) + 30 * _EPS * size)[:, None]
+        allowed = (relative * (unit + size) + 30 * _EPS * size)[:, None]
 
         # What the iteration leaves can add up over many steps.
         share = 15 / max(15, self.accepted)

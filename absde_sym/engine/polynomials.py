@@ -18,6 +18,7 @@ def gauss_legendre(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+@cache
 def crowded_gauss(count: int) -> tuple[Array, Array]:
     """A rule on [0, 1] whose nodes crowd at both ends, to absorb square-root behaviour there."""
     nodes, weights = gauss_legendre(count)

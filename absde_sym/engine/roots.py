@@ -63,3 +63,8 @@ def minimum(function: Callable[[Array], Array], samples: Array) -> tuple[float, 
         at = values.argmin(axis=1)
         low, high = points[rows, np.maximum(at - 1, 0)], points[rows, np.minimum(at + 1, 32)]
     return float(best[1]), float(best[0])
+
+
+def preimages(function: Callable[[Array], Array], targets: Array, samples: Array) -> Array:
+    """Where any of the functions takes one of the values `targets`."""
+    return roots(lambda at: np.subtract.outer(targets, function(at)).reshape(-1, *at.shape), samples)

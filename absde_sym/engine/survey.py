@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import NotFiniteError, ProblemError
+from .breakpoints import switch_times
 from .diffusion_frame import DiffusionFrame
 from .frame import Frame
 from .gaussian_frame import GaussianFrame
@@ -104,7 +105,7 @@ class Survey:
     def pulse(self, dt: float) -> float | None:
         """A time at which the generator has a peak that steps of `dt` cannot follow, if there is one."""
         T = self.model.T
-        sites = roots(self.model.generator_data.moments.at, np.linspace(0, T, 257))[:100]
+        sites = switch_times(self.model)[:100]
         sites = np.concatenate([sites, (sites[1:] + sites[:-1]) / 2])
         sites = sites[(dt < sites) & (sites < T - dt)]
         if not len(sites):
