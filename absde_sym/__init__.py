@@ -7,8 +7,8 @@ from .errors import AccuracyWarning, ProblemError, SolverError
 
 if TYPE_CHECKING:
     from .engine.theta import ThetaScheme
-    from .language.loading import load_problems
-    from .language.problem import Problem
+    from .inputs.loading import load_problems
+    from .inputs.problem import Problem
     from .language.symbols import CVaR, E, Y, Z, t, variables, x
     from .proof.manufacturing import manufacture
     from .proof.verdict import Verdict
@@ -47,8 +47,8 @@ __all__ = [
 # Imported on use, so that `absde --help` does not wait for SymPy.
 _HOMES = {
     "engine.theta": ["ThetaScheme"],
-    "language.loading": ["load_problems"],
-    "language.problem": ["Problem"],
+    "inputs.loading": ["load_problems"],
+    "inputs.problem": ["Problem"],
     "language.symbols": ["CVaR", "E", "Y", "Z", "t", "variables", "x"],
     "proof.manufacturing": ["manufacture"],
     "proof.verdict": ["Verdict"],

@@ -25,7 +25,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     modules = config.stash.setdefault(_MODULES, set())
     for text in config.getoption("absde_problems"):
-        from .language.loading import modules_in
+        from .inputs.loading import modules_in
 
         folder = (config.invocation_params.dir / text).resolve()
         if not folder.is_dir() or not modules_in(folder):
@@ -43,7 +43,7 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
 class ProblemModule(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
         from .errors import ProblemError
-        from .language.loading import problems_in
+        from .inputs.loading import problems_in
 
         found: dict[str, Any]
         try:

@@ -8,11 +8,11 @@ import numpy as np
 
 from .compiler.pipeline import build_model
 from .engine.adaptive import solve_adaptive
-from .engine.model import Array
 from .engine.outcome import Progress, Request
 from .engine.theta import ThetaScheme, solve_theta
 from .errors import ProblemError, warn_accuracy
-from .language.problem import Problem, check_is_problem
+from .inputs.problem import Problem, check_is_problem
+from .numerics.arrays import Array
 from .results.solution import Solution
 
 DEFAULT_TOL = 1e-6

@@ -17,7 +17,7 @@ import sympy as sp
 from timing import best_times
 
 import absde_sym as ab
-from absde_sym.engine.threads import on_all_cores
+from absde_sym.numerics.threads import on_all_cores
 from absde_sym.problems import hu_jiang_2, nonlinear_2d, nonlinear_3d
 
 

@@ -52,16 +52,16 @@ def method_of_lines(order: int, dx: float) -> Run:
 
 
 def py_pde(dx: float) -> Run:
-    """Its adaptive Runge-Kutta stepper, compiled once."""
+    """Its adaptive Runge-Kutta step_rule, compiled once."""
     half = round(7 / dx)
     grid = pde.CartesianGrid([[-(half + 0.5) * dx, (half + 0.5) * dx]], 2 * half + 1)
     start = pde.ScalarField(grid, expit(grid.axes_coords[0] + 1))
     equation = pde.PDE({"u": "laplace(u) / 2 + u * (u * (2.5 - u) - 1.5)"}, bc={"derivative": 0})
     solver = pde.solvers.RungeKuttaSolver(equation, backend="numba", adaptive=True, tolerance=1e-3 * dx**2)
-    stepper = solver.make_stepper(start, dt=dx**2 / 2)
+    step_rule = solver.make_stepper(start, dt=dx**2 / 2)
 
     def run() -> tuple[float, float]:
-        stepper(state := start.copy(), 0.0, 1.0)
+        step_rule(state := start.copy(), 0.0, 1.0)
         return state.data[half], (state.data[half + 1] - state.data[half - 1]) / (2 * dx)
 
     return run

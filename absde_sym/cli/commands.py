@@ -18,7 +18,7 @@ from .workers import workers
 
 if TYPE_CHECKING:
     from ..engine.theta import ThetaScheme
-    from ..language.problem import Problem
+    from ..inputs.problem import Problem
     from ..proof.verdict import Verdict
 
 app = Typer(

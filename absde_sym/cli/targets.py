@@ -10,7 +10,7 @@ from ..errors import ProblemError
 from .options import assignments, number
 
 if TYPE_CHECKING:
-    from ..language.problem import Problem
+    from ..inputs.problem import Problem
 
 
 def bundled() -> dict[str, Path]:
@@ -31,7 +31,7 @@ def _locate(target: str) -> tuple[Path, str | None]:
 
 
 def _each(path: Path, chosen: str | None) -> Iterator[tuple[str, "Problem | ProblemError"]]:
-    from ..language.loading import load_problems, modules_in, problems_in
+    from ..inputs.loading import load_problems, modules_in, problems_in
 
     if chosen is None and path.is_dir():
         for module in modules_in(path):

@@ -9,13 +9,13 @@ import numpy as np
 import sympy as sp
 
 from ..engine.model import Data, Model, Program, State
+from ..inputs.problem import Problem
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, switches
 from ..language.delays import landmarks, reads
 from ..language.equation import Equation, Vector
 from ..language.limits import terminal_data
-from ..language.problem import Problem
 from ..language.state import affine_state
 from ..language.symbols import CVaR, Value, t
 from .lowering import Lowering

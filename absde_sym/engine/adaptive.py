@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
+from ..numerics.arrays import Array
 from .dense import Dense
-from .model import Array, Model
+from .model import Model
 from .outcome import MemoryLimitError, Outcome, Request
 from .refinement import Refinement
 from .survey import Survey

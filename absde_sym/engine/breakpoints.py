@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .model import Array, Model
-from .roots import preimages, roots
+from ..numerics.arrays import Array
+from ..numerics.roots import preimages, roots
+from .model import Model
 
 MAX_BREAKPOINTS = 400
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .model import Array
+from ..numerics.arrays import Array
 
 Curve = Callable[[Array], Array]
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..numerics.arrays import Array
+from ..numerics.interpolation import Resampler, interpolate
+from ..numerics.polynomials import lagrange
 from .chart import Chart
-from .grid import Grid, Resampler, interpolate
-from .model import Array
-from .polynomials import lagrange
+from .grid import Grid
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProblemError
+from ..numerics.arrays import Array
+from ..numerics.roots import roots
 from .chart import SHAPES, Chart
 from .frame import DEGENERATE, Frame, widened
-from .model import Array, Model
-from .roots import roots
+from .model import Model
 
 
 class DiffusionFrame(Frame):

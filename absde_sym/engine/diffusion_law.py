@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import ProblemError, SolverError
+from ..numerics.arrays import Array
+from ..numerics.radau import over_stages, radau
 from .implicit import Implicit
 from .law import Fan, Mean, Precision, Recent, in_turn
-from .model import Array
-from .radau import over_stages, radau
 
 _MATRIX_LIMIT = 4000
 

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
+from ..numerics.arrays import Array
+from ..numerics.polynomials import crowded_gauss
+from ..numerics.roots import preimages, roots
 from .history import History
-from .model import Array, Spread
-from .polynomials import crowded_gauss
-from .roots import preimages, roots
+from .model import Spread
 
 MAX_PANELS = 500
 _DEEPEST = 200

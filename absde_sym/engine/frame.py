@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Array
+from ..numerics.roots import roots
 from .chart import Chart
-from .model import Array, Model
-from .roots import roots
+from .model import Model
 
 DEGENERATE = (
     "The diffusion is zero or singular at x0, so the state does not spread and there is no grid to build. "

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProblemError
+from ..numerics.arrays import Array
+from ..numerics.polynomials import gauss_legendre, lagrange
 from .chart import Chart, combine
 from .frame import DEGENERATE, Frame, widened
-from .model import Array, Model
-from .polynomials import gauss_legendre, lagrange
+from .model import Model
 
 Moments = tuple[Array, Array, Array]
 """(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""

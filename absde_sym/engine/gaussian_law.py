@@ -8,13 +8,14 @@ from math import prod
 import numpy as np
 
 from ..errors import SolverError
+from ..numerics.arrays import Array
+from ..numerics.interpolation import Resampler, interpolate
+from ..numerics.polynomials import differences, gauss_hermite
+from ..numerics.stencil import Stencil, gaussian_weights, second_difference_symbol
 from .chart import combine
 from .gaussian_frame import GaussianFrame
-from .grid import Grid, Resampler, interpolate
+from .grid import Grid
 from .law import Fan, Mean, Precision, Recent, in_turn
-from .model import Array
-from .polynomials import differences, gauss_hermite
-from .stencil import Stencil, gaussian_weights, second_difference_symbol
 
 _FAN_BLOCK = 200_000
 _FAN_LIMIT = 60_000_000

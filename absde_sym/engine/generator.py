@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from .distributed import delay_rule
 from .history import History
 from .joint import Quadrature
 from .ladder import Ladder
-from .model import Array, Body, Chain, Joint, Kernel, Program, Spread
+from .model import Body, Chain, Joint, Kernel, Program, Spread
 from .space import Space
 
 Clocks = tuple[Any, ...]
@@ -66,7 +67,7 @@ class Generator:
     def _combined(
         self, kernel: Kernel, clocks: Clocks, shape: tuple[int, ...], terms: Sequence[Row]
     ) -> Evaluate:
-        body, cost = kernel.bind(clocks, self.space.x, shape, self.space.stepper), prod(shape) + 300
+        body, cost = kernel.bind(clocks, self.space.x, shape, self.space.step_rule), prod(shape) + 300
         self.work += kernel.setup * cost
 
         def evaluate(now: Array, floor: bool) -> Array:
@@ -123,7 +124,7 @@ class Generator:
                 earlier = times[order[-1]] if order else time
                 kernel = term.factors[i]((later >= space.model.T and later > time,))
                 if kernel not in bodies:
-                    bodies[kernel] = kernel.bind(clocks, space.x, space.grid.shape, space.stepper)
+                    bodies[kernel] = kernel.bind(clocks, space.x, space.grid.shape, space.step_rule)
                 factor = bodies[kernel](*self._read(kernel.needs, time, later, now))[0]
                 value = factor if value is None else value * factor
                 if later > earlier:
@@ -143,7 +144,7 @@ class Generator:
         fields = [self._read(need[d:], time, later, now) for need, later in zip(needs, times)]
         if max(times) <= time:
             ahead = [each for field in fields for each in (*space.x, *field)]
-            return kernel.bind(clocks, space.x, space.grid.shape, space.stepper)(*present, *ahead)[0]
+            return kernel.bind(clocks, space.x, space.grid.shape, space.step_rule)(*present, *ahead)[0]
         # Without present values, the quadrature can start at the first arrival and a convolution do the rest.
         start = time if term.uses_present or term.level is not None or len(set(times)) == 1 else min(times)
         quadrature = Quadrature(term, kernel, clocks, start, times, needs)

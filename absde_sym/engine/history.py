@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .model import Array
+from ..numerics.arrays import Array
 
 
 class History(Protocol):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .grid import mirrored
-from .model import Array
+from ..numerics.arrays import Array
+from ..numerics.interpolation import mirrored
+from ..numerics.polynomials import differences
+from ..numerics.stencil import along, second_difference_symbol
 from .operator import Operator
-from .polynomials import differences
-from .stencil import along, second_difference_symbol
 
 Solve = Callable[[Array], Array]
 

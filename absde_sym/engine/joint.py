@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Array
+from ..numerics.heaviside import StepRule, corrected_weights
+from ..numerics.segments import cut
+from ..numerics.threads import on_all_cores
 from .law import Fan
-from .model import Array, Joint, Kernel, Stepper
-from .segments import cut
+from .model import Joint, Kernel
 from .shortfall import shortfall
 from .space import Space
-from .steps import weighed
-from .threads import on_all_cores
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,11 @@ class Quadrature:
     def _over(self, fan: Fan, space: Space, x: list[Array], fields: list[Any]) -> Array:
         order = max(space.precision.order, 12)
 
-        def values(stepper: Stepper) -> Array:
-            return self.kernel.bind(self.clocks, x, fan.shape, stepper)(*fields)[0]
+        def values(step_rule: StepRule) -> Array:
+            return self.kernel.bind(self.clocks, x, fan.shape, step_rule)(*fields)[0]
 
         if self.term.level is None:
-            summed = values(partial(weighed, axes=fan.axes, order=order)) * fan.weights
+            summed = values(partial(corrected_weights, axes=fan.axes, order=order)) * fan.weights
             return summed.sum(axis=tuple(range(-fan.axes, 0)))
         level = float(self.term.level.at(*self.clocks)[0])
         accuracy = space.precision.accuracy / np.maximum(space.relevance[fan.rows], 1e-30)

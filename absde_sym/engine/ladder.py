@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .grid import Grid, Resampler
+from ..numerics.arrays import Array
+from ..numerics.interpolation import Resampler
+from .grid import Grid
 from .joint import Quadrature
 from .law import Mean, in_turn
-from .model import Array
 from .space import Space
 
 _RATIO = 1.45

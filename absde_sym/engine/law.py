@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ..numerics.arrays import Array
 from .frame import Frame
-from .model import Array
 
 Mean = Callable[[Array], Array]
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .model import Array
-from .polynomials import crowded_gauss, gauss_legendre
+from ..numerics.arrays import Array
+from ..numerics.polynomials import crowded_gauss, gauss_legendre
 
 SNAP = 1e-9
 

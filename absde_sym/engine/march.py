@@ -7,13 +7,13 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..errors import NotFiniteError, SolverError
+from ..numerics.arrays import Array
+from ..numerics.radau import over_stages, radau
+from ..numerics.stencil import Stencil, gaussian_weights
 from .dense import Dense
 from .generator import Evaluate, Generator
-from .model import Array
-from .radau import over_stages, radau
 from .slabs import Slabs
 from .space import Space
-from .stencil import Stencil, gaussian_weights
 from .survey import Survey
 
 _EPS = float(np.finfo(float).eps)

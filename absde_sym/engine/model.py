@@ -7,12 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from numpy.typing import NDArray
+from ..numerics.arrays import Array
+from ..numerics.heaviside import StepRule
 
-Array = NDArray[Any]
 Body = Callable[..., Array]
-Stepper = Callable[[Array], Array | None]
-"""From the values of a switch to the corrections of its step function's weights, if any."""
 
 
 class Kernel(Protocol):
@@ -30,7 +28,7 @@ class Kernel(Protocol):
     def at(self, *arguments: Any) -> Array: ...
 
     def bind(
-        self, clocks: Sequence[Any], space: Sequence[Any], shape: tuple[int, ...], stepper: Stepper = ...
+        self, clocks: Sequence[Any], space: Sequence[Any], shape: tuple[int, ...], step_rule: StepRule = ...
     ) -> Body: ...
 
 

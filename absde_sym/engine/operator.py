@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Array
+from ..numerics.polynomials import differences
+from ..numerics.stencil import Stencil
 from .frame import Frame
 from .grid import Grid
-from .model import Array
-from .polynomials import differences
-from .stencil import Stencil
 
 
 class Operator:

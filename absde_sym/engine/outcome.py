@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import SolverError
+from ..numerics.arrays import Array
 from .dense import Dense
-from .model import Array
 
 Progress = Callable[[str, float], None]
 """Called with the name of the current task and the fraction of it that is done."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from .breakpoints import breakpoints
 from .frame import widened
 from .gaussian_frame import GaussianFrame
 from .grid import Grid
 from .law import Precision
 from .march import March, Pace
-from .model import Array
 from .resolution import MAX_KNOTS, NARROWEST, fixed_joins, needs
 from .survey import Survey
 from .warp import Warp

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .model import Array
-from .polynomials import cell_weights
+from ..numerics.arrays import Array
+from ..numerics.polynomials import cell_weights
 from .survey import Line, Survey
 from .warp import Warp
 

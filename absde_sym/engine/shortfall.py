@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .model import Array
-from .segments import Segments
-from .steps import corrections, crossings
+from ..numerics.arrays import Array
+from ..numerics.heaviside import corrections, crossings
+from ..numerics.segments import Segments
 
 
 class _Tails:

@@ -8,9 +8,9 @@ from operator import neg
 
 import numpy as np
 
-from .model import Array
-from .polynomials import crowded_gauss, gauss_legendre
-from .radau import over_stages
+from ..numerics.arrays import Array
+from ..numerics.polynomials import crowded_gauss, gauss_legendre
+from ..numerics.radau import over_stages
 from .space import Space
 
 

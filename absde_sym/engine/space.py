@@ -4,6 +4,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..numerics.arrays import Array
+from ..numerics.heaviside import StepRule, corrected_weights
 from .diffusion_law import DiffusionLaw
 from .frame import Frame
 from .gaussian_frame import GaussianFrame
@@ -11,9 +13,7 @@ from .gaussian_law import GaussianLaw
 from .grid import Grid
 from .implicit import Implicit
 from .law import Law, Precision
-from .model import Array, Stepper
 from .operator import Operator
-from .steps import weighed
 
 
 class Space:
@@ -23,7 +23,7 @@ class Space:
         self.relevance = relevance
         self.model, self.frame, self.grid, self.precision = frame.model, frame, grid, precision
         self.x = frame.chart.to_x(grid.points())
-        self.stepper: Stepper = partial(weighed, axes=grid.d, order=precision.order)
+        self.step_rule: StepRule = partial(corrected_weights, axes=grid.d, order=precision.order)
         convolves = isinstance(frame, GaussianFrame) and not grid.warp
         solves = 0 if convolves else precision.substeps * (4 if frame.homogeneous else 20)
         self.mean_cost = (grid.size + 300) * (0.3 + solves)
@@ -43,15 +43,15 @@ class Space:
         return DiffusionLaw(self.implicit, self.precision)
 
     def terminal_y(self, time: float) -> Array:
-        """The terminal data, with its kinks and jumps weighed so that their moments are right."""
-        return self.model.terminal.bind((np.float64(time),), self.x, self.grid.shape, self.stepper)()
+        """The terminal data, with its kinks and jumps weighted so that their moments are right."""
+        return self.model.terminal.bind((np.float64(time),), self.x, self.grid.shape, self.step_rule)()
 
     def terminal(self, time: float, with_z: bool = True) -> Array:
         """The field at a time from T on. Unless Z is wanted, and it may not exist, it is left at zero."""
         y = self.terminal_y(time)
         if not with_z:
             return np.concatenate([y, np.zeros((len(y) * self.grid.d, *y.shape[1:]))])
-        z = self.model.terminal_z.bind((np.float64(time),), self.x, self.grid.shape, self.stepper)()
+        z = self.model.terminal_z.bind((np.float64(time),), self.x, self.grid.shape, self.step_rule)()
         return np.concatenate([y, z])
 
     def with_gradient(self, y: Array, time: float) -> Array:

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import NotFiniteError, ProblemError
+from ..numerics.arrays import Array
+from ..numerics.heaviside import pointwise
+from ..numerics.roots import roots
 from .breakpoints import switch_times
 from .diffusion_frame import DiffusionFrame
 from .frame import Frame
@@ -16,10 +19,8 @@ from .generator import Evaluate, Generator
 from .grid import Grid
 from .history import Frozen
 from .law import Precision
-from .model import Array, Data, Kernel, Model
-from .roots import roots
+from .model import Data, Kernel, Model
 from .space import Space
-from .steps import sharp
 from .warp import Warp
 
 _DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
@@ -98,7 +99,7 @@ class Survey:
         spacing = (self.box[1] - self.box[0]) / count
         grid = Grid(tuple(self.box[0] + 0.43 * spacing), tuple(spacing), (count,) * model.d)
         space = Space(self.frame, grid, Precision(2, 0, 0, 0, 0, 0), np.ones(grid.shape))
-        space.stepper = sharp
+        space.step_rule = pointwise
         now = space.with_gradient(space.terminal_y(model.T), model.T)[:, None]
         return Generator(space, Frozen()).bind(times), now
 

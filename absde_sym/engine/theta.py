@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 from ..errors import NotFiniteError, ProblemError, SolverError
+from ..numerics.arrays import Array
+from ..numerics.stencil import Stencil, spline_weights
 from .dense import Dense
 from .gaussian_frame import GaussianFrame
 from .generator import Generator
@@ -15,11 +17,10 @@ from .grid import Grid
 from .ladder import Ladder
 from .law import Precision, in_turn
 from .levels import Levels
-from .model import Array, Model, Spread
+from .model import Model, Spread
 from .outcome import Outcome, Request
 from .resolution import fixed_joins, needs
 from .space import Space
-from .stencil import Stencil, spline_weights
 from .survey import Survey
 from .warp import Warp
 

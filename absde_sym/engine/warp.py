@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .model import Array
+from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True)

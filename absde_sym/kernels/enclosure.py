@@ -9,8 +9,8 @@ from mpmath.ctx_iv import MPIntervalContext
 from mpmath.ctx_mp import MPContext
 
 from ..language.branches import Branch, Clipped, Uncovered, switches
+from ..language.functions import FUNCTIONS
 from ..language.integrals import peel
-from .functions import FUNCTIONS
 
 Interval = Any
 

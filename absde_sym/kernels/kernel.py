@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..engine.model import Array, Body, Stepper
-from ..engine.steps import sharp
+from ..engine.model import Body
 from ..errors import NotFiniteError
 from ..language.branches import Branch, switches
 from ..language.integrals import peel
 from ..language.symbols import t
+from ..numerics.arrays import Array
+from ..numerics.heaviside import StepRule, pointwise
 from .printing import CAREFUL, FAST, to_function
 from .quadrature import Integrand, integrate
 from .repair import diagnosis, mended
-from .rewriting import STEPPER, blended, guarded, hoist
+from .rewriting import STEP_RULE, blended, guarded, hoist
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,12 @@ def _as_integrand(expr: sp.Expr, variable: sp.Symbol, others: list[sp.Symbol], s
     namespace = dict(FAST)
     expr = _with_quadrature(expr, namespace)
     function = to_function(
-        [variable, STEPPER, *others], [blended(expr, {variable}) if smooth else expr], namespace
+        [variable, STEP_RULE, *others], [blended(expr, {variable}) if smooth else expr], namespace
     )
 
-    def integrand(nodes: Array, arguments: list[Array], stepper: Stepper) -> Array:
+    def integrand(nodes: Array, arguments: list[Array], step_rule: StepRule) -> Array:
         shape = np.broadcast_shapes(nodes.shape, *(argument.shape for argument in arguments))
-        return np.broadcast_to(function(nodes, stepper, *arguments)[0], shape)
+        return np.broadcast_to(function(nodes, step_rule, *arguments)[0], shape)
 
     return integrand
 
@@ -95,7 +96,7 @@ class Kernel:
         rest, self.time_terms = hoist(smoothed, set(slow))
         timed = [guarded(expr, fixed) for expr in self.time_terms.values()]
         self._timed = to_function(slow, timed, namespace)
-        known = [*slow, *self.time_terms, STEPPER, *signature.space]
+        known = [*slow, *self.time_terms, STEP_RULE, *signature.space]
         rest = [guarded(expr, set(known)) for expr in rest]
         self.body, self.space_terms = hoist(rest, set(known) if signature.fields else set())
         self._spaced = to_function(known, list(self.space_terms.values()), namespace)
@@ -132,7 +133,11 @@ class Kernel:
         return self.bind(arrays[:clocks], arrays[clocks:fixed], shape)(*arrays[fixed:])
 
     def bind(
-        self, clocks: Sequence[Any], space: Sequence[Any], shape: tuple[int, ...], stepper: Stepper = sharp
+        self,
+        clocks: Sequence[Any],
+        space: Sequence[Any],
+        shape: tuple[int, ...],
+        step_rule: StepRule = pointwise,
     ) -> Body:
         """Fix the clocks and the space. The result maps the fields to an array (len(exprs), *shape)."""
         slow = (*self.values, *clocks)
@@ -140,7 +145,7 @@ class Kernel:
         for i, expr in self._quotients:
             if not np.isfinite(timed[i]).all():
                 timed[i] = self._mend(expr, np.array(timed[i], dtype=float), slow)
-        known = (*slow, *timed, stepper, *space)
+        known = (*slow, *timed, step_rule, *space)
         compute = partial(self._body, *known, *(self._spaced(*known) if self.space_terms else ()))
 
         def body(*fields: Any) -> Array:

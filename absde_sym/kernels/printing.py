@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from .functions import FUNCTIONS
+from ..language.functions import FUNCTIONS
 
 Blend = sp.Function("Blend")
 """`Blend(Step(switch), above, below)` is a `Branch` whose join is integrated to high order."""
@@ -64,7 +64,7 @@ def _blend(step: tuple[Any, Any], above: Any, below: Any) -> Any:
     if correction is None:
         return value
     change = correction * (above - below)
-    # A branch need not exist beyond its join. Where it does not, the sharp value stands.
+    # A branch need not exist beyond its join. Where it does not, the pointwise value stands.
     return value + (change if np.isfinite(change.sum()) else np.where(np.isfinite(change), change, 0.0))
 
 
@@ -89,7 +89,7 @@ FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in
     "Clipped": lambda value: np.maximum(value, 0),
     "Uncovered": lambda *_: np.nan,
     "Blend": _blend,
-    "Step": lambda switch, stepper: (switch, stepper(switch)),
+    "Step": lambda switch, step_rule: (switch, step_rule(switch)),
     "Guard": _guard,
 }
 CAREFUL = FAST | {

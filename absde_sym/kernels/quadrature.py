@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.model import Array, Stepper
-from ..engine.polynomials import crowded_gauss
-from ..engine.roots import bisect
-from ..engine.steps import sharp, weighed
+from ..numerics.arrays import Array
+from ..numerics.heaviside import StepRule, corrected_weights, pointwise
+from ..numerics.polynomials import crowded_gauss
+from ..numerics.roots import bisect
 
-Integrand = Callable[[Array, list[Array], Stepper], Array]
-"""(nodes of shape (points or 1, n), arguments of shape (points, 1), stepper) -> values (points, n)."""
+Integrand = Callable[[Array, list[Array], StepRule], Array]
+"""(nodes of shape (points or 1, n), arguments of shape (points, 1), step_rule) -> values (points, n)."""
 
 _BLOCK = 512
 _NEGLIGIBLE = 1e-30
@@ -28,13 +28,13 @@ def _whole_line(integrand: Integrand, arguments: list[Array], rough: bool) -> It
     """Ever finer trapezoid sums, which converge geometrically on a Gaussian weight."""
     reach = 9.0
     while reach < 40:
-        scout = np.abs(integrand(np.linspace(-reach, reach, 19)[None], arguments, sharp))
+        scout = np.abs(integrand(np.linspace(-reach, reach, 19)[None], arguments, pointwise))
         if not np.any(scout[:, [0, -1]].max(axis=1) > 1e-15 * (scout.max(axis=1) + _NEGLIGIBLE)):
-            stepper = partial(weighed, axes=1, order=12) if rough else sharp
+            step_rule = partial(corrected_weights, axes=1, order=12) if rough else pointwise
             for spacing in 0.6 * 0.6 ** np.arange(2 if rough else 0, 12):
                 # The offset keeps a kink at zero from looking the same on every level.
                 nodes = (np.arange(-int(reach / spacing) - 1, int(reach / spacing) + 1) + 0.37) * spacing
-                values = integrand(nodes[None], arguments, stepper)
+                values = integrand(nodes[None], arguments, step_rule)
                 yield spacing * values.sum(axis=1), spacing * np.abs(values).sum(axis=1)
             return
         reach *= 1.4
@@ -49,7 +49,7 @@ def _kinks(
     for switch in switches:
 
         def positive(at: Array, switch: Integrand = switch) -> Array:
-            return switch(place(at), arguments, sharp) > 0
+            return switch(place(at), arguments, pointwise) > 0
 
         changes = np.diff(positive(samples[None]), axis=1)
         cells = np.argsort(~changes, axis=1, kind="stable")[:, : changes.sum(axis=1).max()]
@@ -76,7 +76,7 @@ def _between(
         widths = np.diff(edges, axis=1)
         at = place((edges[:, :-1] + widths * nodes).reshape(len(edges), -1))
         measure = (widths * weights).reshape(len(edges), -1) * (high - low) * (1 + at**2 if infinite else 1)
-        values = np.where(measure == 0, 0, integrand(at, arguments, sharp) * measure)
+        values = np.where(measure == 0, 0, integrand(at, arguments, pointwise) * measure)
         yield values.sum(axis=1), np.abs(values).sum(axis=1)
 
 

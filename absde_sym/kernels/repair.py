@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..engine.model import Array
 from ..language.branches import Branch, Uncovered, readable
+from ..numerics.arrays import Array
 from .enclosure import Undefined, Unresolved, contexts, enclose
 
 MAX_EXACT_POINTS = 64

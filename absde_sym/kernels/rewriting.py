@@ -10,7 +10,7 @@ from ..language.symbols import Value
 from .printing import Blend, Guard, Step
 
 MAX_SWITCHES = 6
-STEPPER = sp.Dummy("stepper")
+STEP_RULE = sp.Dummy("step_rule")
 """The argument through which a kernel receives the function that weighs a switch."""
 
 
@@ -38,7 +38,7 @@ def blended(expr: sp.Expr, spatial: set[sp.Symbol]) -> sp.Expr:
     else:
         return expr
     above, below = (blended(on_side(expr, key, side), spatial) for side in (same, not same))
-    return Blend(Step(key if same else -key, STEPPER), above, below)
+    return Blend(Step(key if same else -key, STEP_RULE), above, below)
 
 
 def guarded(expr: sp.Basic, fixed: set[sp.Symbol]) -> sp.Basic:

@@ -1,16 +1,11 @@
-"""Find the times that a generator reads, and check that none of them lies in the past."""
+"""The times that a generator reads, and the places where an expression may change suddenly."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
-import numpy as np
 import sympy as sp
 
-from ..engine.roots import minimum, roots
-from ..errors import NotFiniteError, ProblemError
-from ..kernels.kernel import Kernel, Signature
-from .branches import branched, switches
+from .branches import switches
 from .equation import Equation
 from .integrals import peel
 from .symbols import Value, t
@@ -62,41 +57,3 @@ def landmarks(exprs: list[sp.Expr], variables: set[sp.Symbol], allowed: set[sp.S
         e for e in found if e.free_symbols & variables and e.free_symbols <= allowed and not e.has(Value)
     }
     return sorted(wanted, key=sp.default_sort_key)
-
-
-@lru_cache(maxsize=512)
-def _delay_kernels(time: sp.Expr, parameters: tuple[sp.Symbol, ...]) -> tuple[Kernel, Kernel]:
-    signature, delay = Signature(parameters), branched(time - t)
-    marks = landmarks([delay], {t}, {t, *parameters})
-    return Kernel([delay], signature, "delay"), Kernel(marks, signature, "delay", strict=False)
-
-
-def _extremes(
-    read: Read, equation: Equation, values: tuple[float, ...], end: float
-) -> tuple[float, float, float]:
-    """The smallest delay, when it occurs, and the latest time read."""
-    delay, marks = (kernel.given(values) for kernel in _delay_kernels(read.time, equation.parameters))
-    times = np.linspace(0, end, 1025)
-    special = np.unique([0, end, *roots(marks.at, times)])
-    times = np.unique([*times, *special, *(special[1:] + special[:-1]) / 2])
-    when, least = minimum(lambda s: delay.at(s)[0], times)
-    return least, when, -minimum(lambda s: -s - delay.at(s)[0], times)[1]
-
-
-def check_delays(equation: Equation, values: tuple[float, ...], end: float) -> tuple[float, float]:
-    """Return the latest times at which Y or Z, and Z alone, are read ahead. Refuse a negative delay."""
-    latest, latest_z = end, 0.0
-    with np.errstate(all="ignore"):
-        for read in reads(equation):
-            try:
-                least, when, last = _extremes(read, equation, values, end)
-            except NotFiniteError as fault:
-                raise ProblemError(f"In {read.term}: {fault}") from None
-            if least < -8 * np.finfo(float).eps * end:
-                raise ProblemError(
-                    f"The delay of {read.term} is {least:.6g} at t = {when:.6g}, so it reads the past. A "
-                    "delay must be at least 0 on all of [0, T]: change it, or clip it with Max(delay, 0)."
-                )
-            latest = max(latest, last)
-            latest_z = max(latest_z, last if read.term.is_z else 0.0)
-    return latest, latest_z

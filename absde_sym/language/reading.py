@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ProblemError
-from ..kernels.functions import FUNCTIONS
 from .branches import REWRITTEN
+from .functions import FUNCTIONS
 from .integrals import rebound
 from .symbols import CVaR, E, Process, Value
 

@@ -8,10 +8,10 @@ import sympy as sp
 
 from ..compiler.pipeline import build_model
 from ..engine.survey import frame_of
+from ..inputs.problem import Problem
 from ..language.branches import Uncovered, branched, switches, unbranched
 from ..language.equation import Equation
 from ..language.limits import one_sided, terminal_data
-from ..language.problem import Problem
 from ..language.state import affine_state
 from ..language.symbols import t
 from .region import Region, Span, all_roots, cases

@@ -5,8 +5,8 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ProblemError
+from ..inputs.problem import Problem
 from ..language.branches import unbranched
-from ..language.problem import Problem
 from .claims import Claims, state_spans
 from .region import cases
 from .residual import Substitution

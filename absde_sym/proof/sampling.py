@@ -8,11 +8,11 @@ from itertools import islice, pairwise
 import numpy as np
 import sympy as sp
 
-from ..engine.model import Array
-from ..engine.roots import roots
 from ..kernels.enclosure import Interval, Undefined, Unresolved, enclose
 from ..kernels.kernel import Kernel, Signature
 from ..language.delays import landmarks
+from ..numerics.arrays import Array
+from ..numerics.roots import roots
 from .region import Region, between
 
 Point = dict[sp.Symbol, sp.Expr]

@@ -10,9 +10,9 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ProblemError
+from ..inputs.problem import Problem, check_is_problem
 from ..kernels.enclosure import Interval
 from ..language.limits import is_singular
-from ..language.problem import Problem, check_is_problem
 from .claims import Claims, Identity, state_spans
 from .deadline import finishes_within
 from .normal_form import is_zero

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engine.grid import interpolate
-from ..engine.model import Array
 from ..errors import ProblemError, require
+from ..numerics.arrays import Array
+from ..numerics.interpolation import interpolate
 from .solution import Solution
 
 if TYPE_CHECKING:

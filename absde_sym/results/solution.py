@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.dense import Dense
-from ..engine.model import Array
 from ..errors import ProblemError, require, warn_accuracy
+from ..numerics.arrays import Array
 from .tables import Table, trusted
 
 START_ONLY = (

@@ -12,9 +12,9 @@ import numpy as np
 from ..engine.chart import SHAPES, Chart
 from ..engine.dense import Dense
 from ..engine.grid import Grid
-from ..engine.model import Array
 from ..engine.warp import Warp
 from ..errors import ProblemError
+from ..numerics.arrays import Array
 from .files import atomic
 from .solution import Solution
 

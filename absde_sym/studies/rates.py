@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.model import Array
 from ..engine.outcome import Progress
 from ..engine.theta import ThetaScheme
 from ..errors import ProblemError, warn_accuracy
+from ..inputs.problem import Problem, check_is_problem
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import branched
-from ..language.problem import Problem, check_is_problem
+from ..numerics.arrays import Array
 from ..proof.verdict import Verdict, stop_if_refuted
 from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution

@@ -12,7 +12,7 @@ import numpy as np
 from ..engine.outcome import Progress
 from ..engine.theta import ThetaScheme
 from ..errors import ProblemError, SolverError, require, warn_accuracy
-from ..language.problem import Problem, check_is_problem
+from ..inputs.problem import Problem, check_is_problem
 from ..results.solution import Solution
 from ..results.tables import Table
 from ..solving import read_options, solve_quietly

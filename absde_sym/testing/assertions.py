@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..language.problem import Problem
+from ..inputs.problem import Problem
 from ..proof.verdict import Verdict
 from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution

@@ -3,7 +3,7 @@
 import sympy as sp
 from hypothesis import strategies as st
 
-from ..language.problem import Problem
+from ..inputs.problem import Problem
 from ..language.symbols import Y, Z, t, x
 from ..proof.manufacturing import manufacture
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from .model import Array, Stepper
-from .steps import crossings
+from .arrays import Array
+from .heaviside import StepRule, crossings
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Segments:
 
 
 def _forcing(sides: Iterator[bool | None], switch: Array) -> Array | None:
-    """The stepper that puts each switch in turn on a given side everywhere."""
+    """The rule that puts each switch in turn on a given side everywhere."""
     side = next(sides)
     return None if side is None else float(side) - (switch > 0)
 
 
-def cut(evaluate: Callable[[Stepper], Array], order: int) -> tuple[Array, Segments]:
+def cut(evaluate: Callable[[StepRule], Array], order: int) -> tuple[Array, Segments]:
     """The function's values and its segments. `evaluate` meets its switches in the same order every time."""
     switches: list[Array] = []
     values = evaluate(switches.append)

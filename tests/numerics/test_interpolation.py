@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from absde_sym.engine.grid import Resampler, interpolate
-from absde_sym.engine.polynomials import gauss_hermite
-from absde_sym.engine.stencil import Stencil, gaussian_weights, spline_weights
-from absde_sym.engine.steps import weighed
 from absde_sym.engine.warp import Warp
+from absde_sym.numerics.heaviside import corrected_weights
+from absde_sym.numerics.interpolation import Resampler, interpolate
+from absde_sym.numerics.polynomials import gauss_hermite
+from absde_sym.numerics.stencil import Stencil, gaussian_weights, spline_weights
 
 numbers = st.floats(-2, 2)
 cubics = st.tuples(numbers, numbers, numbers, numbers).map(np.polynomial.Polynomial)
@@ -91,7 +91,7 @@ def test_the_papers_rule_gives_the_mean_and_the_slope_of_a_cubic(shift, deviatio
 @given(numbers)
 def test_a_weighed_step_integrates_wherever_its_root_falls(root):
     nodes = np.arange(-60, 61) * 0.15
-    step = (nodes > root) + weighed(nodes - root, 1, 12)
+    step = (nodes > root) + corrected_weights(nodes - root, 1, 12)
     assert 0.15 * norm.pdf(nodes) @ step == pytest.approx(ndtr(-root), abs=1e-9)
 
 

@@ -5,18 +5,22 @@ between the points, and the nearby weights are corrected so that the sum is the 
 interpolating polynomial up to that root. The result does not depend on where the root falls.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from .model import Array
+from .arrays import Array
 from .polynomials import cell_basis, powers
+
+StepRule = Callable[[Array], Array | None]
+"""From the values of a switch to the corrections of its step function's weights, if any."""
 
 _INSIDE = 1e-15
 
 
-def sharp(switch: Array) -> None:
-    """The stepper for values at points: no correction."""
+def pointwise(switch: Array) -> None:
+    """The rule for values at points: no correction."""
 
 
 @cache
@@ -133,8 +137,8 @@ def _along(switch: Array, axis: int, order: int) -> Array | None:
     return np.moveaxis(flat.reshape(lines.shape), -1, axis)
 
 
-def weighed(switch: Array, axes: int, order: int) -> Array | None:
-    """The stepper for sums over the last `axes` axes. It corrects the one that crosses the join most."""
+def corrected_weights(switch: Array, axes: int, order: int) -> Array | None:
+    """The rule for sums over the last `axes` axes. It corrects the one that crosses the join most."""
     shape = np.shape(switch)
     summed = tuple(range(-min(axes, len(shape)), 0))
     live = [axis for axis in summed if shape[axis] > 2]

@@ -11,7 +11,7 @@ from helpers import bundled, slope
 
 from absde_sym import ThetaScheme, convergence, solve
 
-ROWS = list(csv.DictReader((Path(__file__).parent / "data/hu_jiang_tables.csv").read_text().splitlines()))
+ROWS = list(csv.DictReader((Path(__file__).parents[1] / "data/hu_jiang_tables.csv").read_text().splitlines()))
 COLUMNS = {
     key: list(rows)
     for key, rows in groupby(ROWS, lambda row: (row["example"], *(float(row[f"theta{i}"]) for i in "123")))

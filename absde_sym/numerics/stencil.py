@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .grid import mirrored
-from .model import Array
+from .arrays import Array
+from .interpolation import mirrored
 from .polynomials import cell_weights, differences, gauss_hermite
 
 _LONG = 1500

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from .model import Array
+from .arrays import Array
 
 
 def over_stages(matrix: Array, values: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from absde_sym import ProblemError, ThetaScheme, load_solution, solve
 
-VERSION_1 = Path(__file__).parent / "data/solution_v1.npz"
+VERSION_1 = Path(__file__).parents[1] / "data/solution_v1.npz"
 
 
 def rewritten(path, header=None, **arrays):

@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from ..errors import ProblemError
+from ..language.equation import Equation, Vector, build_equation
+from ..language.reading import read_expression
+from ..language.state import affine_state
+from ..language.symbols import CVaR, E, t
 from .delays import check_delays
-from .equation import Equation, Vector, build_equation
-from .reading import read_expression
-from .state import affine_state
-from .symbols import CVaR, E, t
 
 
 def _parameter_symbols(parameters: Mapping[Any, Any]) -> tuple[sp.Symbol, ...]:

@@ -1,0 +1,68 @@
+"""Local Lagrange interpolation on uniform grids."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from .arrays import Array
+from .polynomials import cell_weights, lagrange
+
+
+def mirrored(index: Array, count: int) -> Array:
+    """Fold any integer into range(count)."""
+    index = index % (2 * count)
+    return np.minimum(index, 2 * count - 1 - index)
+
+
+def taps(positions: Array, count: int, order: int, mirror: bool) -> tuple[Array, Array]:
+    """The points and weights, on a new last axis, that interpolate at `positions` in grid units.
+
+    Near an end they come from the mirror image, or without `mirror` from the points inside alone.
+    """
+    if mirror:
+        first, weights = cell_weights(positions, order)
+        return mirrored(first[..., None] + np.arange(order), count), weights
+    order = min(order, count)
+    first = np.clip(np.floor(positions).astype(np.intp) + 1 - order // 2, 0, count - order)
+    return first[..., None] + np.arange(order), lagrange(np.arange(float(order)), positions - first)
+
+
+def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: bool = False) -> Array:
+    """Values at scattered points, given in grid units for each of the last axes of `values`."""
+    d = len(positions)
+    lead, shape = values.shape[:-d], values.shape[-d:]
+    arrays = np.broadcast_arrays(*positions)
+    columns, rows = [array.ravel() for array in arrays], values.reshape(prod(lead), -1)
+    out = np.empty((len(rows), arrays[0].size))
+    block = max(1, 2**18 // (order**d * len(rows)))
+    for start in range(0, arrays[0].size, block):
+        axes = [taps(column[start : start + block], n, order, mirror) for column, n in zip(columns, shape)]
+        flat, weights = axes[0]
+        for (index, factor), count in zip(axes[1:], shape[1:]):
+            flat = (flat[:, :, None] * count + index[:, None]).reshape(len(index), -1)
+            weights = (weights[:, :, None] * factor[:, None]).reshape(len(index), -1)
+        out[:, start : start + block] = np.einsum("rpk,pk->rp", rows.take(flat, axis=1), weights)
+    return out.reshape((*lead, *arrays[0].shape))
+
+
+class Resampler:
+    """Interpolation along one axis at fixed positions. The axis is replaced by the positions, flattened."""
+
+    def __init__(self, positions: Array, count: int, order: int, mirror: bool = True) -> None:
+        positions = positions.ravel()
+        self.index: Array | None = None
+        if mirror and np.array_equal(whole := np.rint(positions), positions):
+            self.index = mirrored(whole.astype(np.intp), count)
+            return
+        from scipy.sparse import csr_array
+
+        index, weights = taps(positions, count, order, mirror)
+        starts = np.arange(0, index.size + 1, index.shape[1])
+        self.matrix = csr_array((weights.ravel(), index.ravel(), starts), shape=(len(positions), count))
+
+    def __call__(self, values: Array, axis: int) -> Array:
+        if self.index is not None:
+            return values.take(self.index, axis=axis)
+        lines = values.swapaxes(axis, 0)
+        return (self.matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]).swapaxes(0, axis)
