@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from .proof.manufacturing import manufacture
     from .proof.verdict import Verdict
     from .proof.verifying import verify
-    from .results.solution import Solution
-    from .results.storage import load_solution
+    from .results.solution import Solution, load_solution
     from .solving import solve
     from .studies.rates import convergence
     from .studies.sweeps import sweep
@@ -53,8 +52,7 @@ _HOMES = {
     "proof.manufacturing": ["manufacture"],
     "proof.verdict": ["Verdict"],
     "proof.verifying": ["verify"],
-    "results.solution": ["Solution"],
-    "results.storage": ["load_solution"],
+    "results.solution": ["Solution", "load_solution"],
     "solving": ["solve"],
     "studies.rates": ["convergence"],
     "studies.sweeps": ["sweep"],

@@ -2,9 +2,10 @@
 
 import time
 from numbers import Real
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .compiler.pipeline import build_model
 from .engine.adaptive import solve_adaptive
@@ -18,14 +19,23 @@ from .results.solution import Solution
 DEFAULT_TOL = 1e-6
 
 
-def _positive(value: Any, name: str, below: float = np.inf) -> float:
+class SolveOptions(TypedDict, total=False):
+    """The options of `solve` that other functions hand on to it."""
+
+    tol: float | None
+    region: ArrayLike | None
+    effort: float
+    max_memory: float
+
+
+def _positive(value: object, name: str, below: float = np.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
         bound = "" if below == np.inf else f" below {below:g}"
         raise ProblemError(f"{name} must be a positive number{bound}, not {value!r}.")
     return float(value)
 
 
-def _read_region(region: Any, d: int) -> Array | None:
+def _read_region(region: ArrayLike | None, d: int) -> Array | None:
     if region is None:
         return None
     try:
@@ -43,7 +53,7 @@ def read_options(
     problem: Problem,
     scheme: ThetaScheme | None = None,
     tol: float | None = None,
-    region: Any = None,
+    region: ArrayLike | None = None,
     effort: float = 1.0,
     max_memory: float = 4.0,
     progress: Progress | None = None,
@@ -61,9 +71,15 @@ def read_options(
     return _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort"), request
 
 
-def solve_quietly(problem: Problem, scheme: ThetaScheme | None = None, **options: Any) -> Solution:
+def solve_quietly(
+    problem: Problem,
+    scheme: ThetaScheme | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[SolveOptions],
+) -> Solution:
     """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
-    tol, effort, request = read_options(problem, scheme, **options)
+    tol, effort, request = read_options(problem, scheme, progress=progress, **options)
     with np.errstate(all="ignore"):
         model, began = build_model(problem), time.perf_counter()
         outcome = (
@@ -91,7 +107,7 @@ def solve(
     scheme: ThetaScheme | None = None,
     *,
     tol: float | None = None,
-    region: Any = None,
+    region: ArrayLike | None = None,
     effort: float = 1.0,
     max_memory: float = 4.0,
     progress: Progress | None = None,

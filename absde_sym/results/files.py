@@ -7,10 +7,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from ..errors import ProblemError
+
+
+def check_is_not_a_module(path: Path) -> None:
+    """Refuse a name that is, or leads through links to, Python source."""
+    for name in path.name, Path(os.path.realpath(path)).name:
+        # Windows drops the dots and spaces that end a name.
+        if name.rstrip(". ").lower().endswith((".py", ".pyw")):
+            raise ProblemError(f"Refusing to write a result over the module {path}. Choose another name.")
+
 
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    target = Path(path).resolve()
+    given = Path(os.path.expanduser(path))
+    check_is_not_a_module(given)
+    target = Path(os.path.realpath(given))
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:

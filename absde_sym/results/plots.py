@@ -1,24 +1,23 @@
-"""Matplotlib figures. They show numbers that solutions and studies own."""
+"""Matplotlib figures of a solution."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import ProblemError, require
+from ..errors import require
 from ..numerics.arrays import Array
 from ..numerics.interpolation import interpolate
-from .solution import Solution
+from .record import Record
 
 if TYPE_CHECKING:
-    from ..studies.rates import Convergence
-    from ..studies.sweeps import Sweep
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MAX_PANELS = 12
 _BAND_PATHS = 2000
 
 
-def _panels(title: str | None, count: int) -> tuple[Any, Sequence[Any]]:
+def new_panels(title: str | None, count: int) -> tuple["Figure", list["Axes"]]:
     """A figure that pyplot knows, so that `plt.show()` and notebooks display it."""
     pyplot, count = require("matplotlib.pyplot", "plot"), min(count, _MAX_PANELS)
     columns = count if count <= 3 else 2 if count == 4 else 3
@@ -29,7 +28,7 @@ def _panels(title: str | None, count: int) -> tuple[Any, Sequence[Any]]:
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def _fields(solution: Solution, t: Array, x: Array) -> dict[str, Array]:
+def _fields(solution: Record, t: Array, x: Array) -> dict[str, Array]:
     """Each component under its name. The last axis of `x` is the state's."""
     x = x[..., 0] if solution.d == 1 else x
     y, z = (solution._evaluate(t, x, of_z) for of_z in (False, True))
@@ -37,19 +36,19 @@ def _fields(solution: Solution, t: Array, x: Array) -> dict[str, Array]:
     return {name.replace("0", "", 1): values[..., i] for i, name in enumerate(solution.labelled())}
 
 
-def _mark_doubt(solution: Solution, axes: Any) -> None:
+def _mark_doubt(solution: Record, axes: "Axes") -> None:
     until = solution.trusted_until
     if solution.errors is not None and (until or 0) < solution.T:
         axes.axvline(until or 0, color="0.4", linestyle=":", label="tolerance holds to here")
         axes.legend(loc="upper left", fontsize="small")
 
 
-def plot_surfaces(solution: Solution) -> Any:
+def plot_surfaces(solution: Record) -> "Figure":
     t, line = np.linspace(0, solution.T, 81), np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], 161)
     x = np.tile(solution.start, (len(line), 1, 1))
     x[:, 0, 0] = line
     fields = _fields(solution, t, x)
-    figure, panels = _panels(solution.name, len(fields))
+    figure, panels = new_panels(solution.name, len(fields))
     for axes, (name, values) in zip(panels, fields.items()):
         # Z has a spike at a jump in the terminal data, which must not set the colour scale.
         spare = 1e-6 * (1 + np.abs(values).mean())
@@ -61,7 +60,7 @@ def plot_surfaces(solution: Solution) -> Any:
     return figure
 
 
-def sample_states(solution: Solution, count: int, seed: int, steps: int = 100) -> tuple[Array, Array]:
+def sample_states(solution: Record, count: int, seed: int, steps: int = 100) -> tuple[Array, Array]:
     """Times, and Euler paths (times, count, d) of the state, held inside the solved region."""
     chart, table, generator = solution.dense.chart, solution.dynamics, np.random.default_rng(seed)
     box, dt = chart.box(solution.bounds)[:, :, None], solution.T / steps / 4
@@ -78,55 +77,18 @@ def sample_states(solution: Solution, count: int, seed: int, steps: int = 100) -
     return np.linspace(0, solution.T, steps + 1), np.clip(x, *solution.bounds)
 
 
-def plot_paths(solution: Solution, count: int, seed: int) -> Any:
+def plot_paths(solution: Record, count: int, seed: int) -> "Figure":
     t, x = sample_states(solution, max(count, _BAND_PATHS // solution.d**2), seed)
     fields = _fields(solution, t[:, None], x)
-    figure, panels = _panels(solution.name, len(fields))
+    figure, panels = new_panels(solution.name, len(fields))
     for axes, (name, values) in zip(panels, fields.items()):
         for low, shade in (5, 0.15), (25, 0.3):
             band = np.percentile(values, [low, 100 - low], axis=1)
-            axes.fill_between(t, *band, color="C0", alpha=shade, linewidth=0, label=f"{low}–{100 - low}%")
+            axes.fill_between(
+                t, band[0], band[1], color="C0", alpha=shade, linewidth=0, label=f"{low}–{100 - low}%"
+            )
         axes.plot(t, np.median(values, axis=1), color="C0", label="median")
         axes.plot(t, values[:, :count], color="0.25", linewidth=0.6)
         axes.set(title=name, xlabel="t", xlim=(0, solution.T))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return figure
-
-
-def plot_convergence(study: "Convergence") -> Any:
-    figure, panels = _panels(study.name, 2)
-    steps = np.array(study.steps)
-    for axes, letter in zip(panels, "yz"):
-        anchors = {}
-        for series in study.series:
-            errors = np.maximum(getattr(series, f"{letter}_errors"), 1e-17)
-            axes.loglog(steps, errors, "o-", label=f"θ = {series.label}")
-            anchors[series.order] = errors[0] * 0.6
-        for order, anchor in anchors.items():
-            line = anchor * (steps[0] / steps) ** order
-            axes.loglog(steps, line, ("k:", "k--")[order - 1], label=f"slope {order}")
-        axes.set(title=f"error in {letter.upper()}(0)", xlabel="steps")
-        axes.set_xticks(steps, map(str, steps))
-        axes.set_xticks([], minor=True)
-    panels[0].legend(fontsize="small")
-    return figure
-
-
-def plot_sweep(study: "Sweep") -> Any:
-    first, *others = study.values
-    curves: dict[str, dict[str, list[tuple[float, float]]]] = {}
-    for point in study:
-        label = ", ".join(f"{name} = {point.parameters[name]:g}" for name in others)
-        for name, value in point.solution.labelled().items() if point.solution else ():
-            curves.setdefault(name, {}).setdefault(label, []).append((point.parameters[first], value))
-    if not curves:
-        raise ProblemError("Every point of the sweep failed, so there is nothing to plot. See its failures.")
-    figure, panels = _panels(study.name, len(curves))
-    for axes, (name, lines) in zip(panels, curves.items()):
-        drawn = [axes.plot(*zip(*sorted(pairs)), ".-")[0] for pairs in lines.values()]
-        axes.set_title(name)
-        axes.set_xlabel(first, parse_math=False)
-        if others and axes is panels[0]:
-            for text in axes.legend(drawn, list(lines), fontsize="small").get_texts():
-                text.set_parse_math(False)
     return figure

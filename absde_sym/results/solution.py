@@ -1,25 +1,26 @@
 """`Solution`: the values at the start, and Y and Z anywhere in the solved region."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..engine.dense import Dense
-from ..errors import ProblemError, require, warn_accuracy
+from ..errors import require, warn_accuracy
 from ..numerics.arrays import Array
+from .plots import plot_paths, plot_surfaces
+from .record import Record, Values
+from .storage import read_record, write_record
 from .tables import Table, trusted
 
-START_ONLY = (
-    "This solution holds only t = 0. To keep later times, solve with "
-    'ThetaScheme(..., keep="all"), or sweep with keep_dense=True.'
-)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Record):
     """A solved problem.
 
     `error_estimate` is in the units of `tol`: an error divided by max(1, size). It is None for a
@@ -27,111 +28,36 @@ class Solution:
     text of each `AccuracyWarning` that came with the result.
     """
 
-    dense: Dense
-    bounds: Array
-    dynamics: Array
-    errors: Array | None
-    start: Array
-    T: float
-    error_estimate: float | None
-    stats: dict[str, Any]
-    warnings: tuple[str, ...]
-    name: str | None
-    parameters: dict[str, float]
-    description: str
-
     @property
-    def d(self) -> int:
-        return len(self.start)
-
-    @property
-    def m(self) -> int:
-        return self.dense.values.shape[1] // (1 + self.d)
-
-    @property
-    def x0(self) -> Any:
-        return float(self.start[0]) if self.d == 1 else self.start.copy()
-
-    @property
-    def region(self) -> Any:
-        """(low, high) in x, or with d > 1 one such pair for each axis."""
-        pairs = tuple(map(tuple, self.bounds.T.tolist()))
-        return pairs[0] if self.d == 1 else pairs
-
-    @cached_property
-    def _at_start(self) -> Array:
-        return self.dense.at(np.zeros(1), list(self.start[:, None]), slice(None))[:, 0]
-
-    @property
-    def y0(self) -> Any:
+    def y0(self) -> Values:
         """Y(0): a float if m = d = 1, else of shape (m,)."""
         return float(self._at_start[0]) if self.m == self.d == 1 else self._at_start[: self.m].copy()
 
     @property
-    def z0(self) -> Any:
+    def z0(self) -> Values:
         """Z(0): a float if m = d = 1, else of shape (m, d)."""
         z = self._at_start[self.m :].reshape(self.m, -1)
         return z.item() if self.m == self.d == 1 else z.copy()
 
-    @property
-    def trusted_until(self) -> float | None:
-        """The time up to which `y` and `z` meet the tolerance across the region, or None if there is none."""
-        if self.errors is None or np.any(self.errors[-1] > self.stats["tol"]):
-            return None
-        doubtful = np.flatnonzero(np.any(self.errors[:-1] > self.stats["tol"], axis=1))
-        return float(self.dense.edges[doubtful.max(initial=-1) + 1])
-
-    def y(self, t: Any, x: Any) -> Any:
+    def y(self, t: ArrayLike, x: ArrayLike) -> Values:
         """u(t, x), broadcast.
 
         With d > 1 the last axis of `x` is the state's. Unless m = d = 1, an axis of size m is added.
         """
         return self._query(t, x, of_z=False)
 
-    def z(self, t: Any, x: Any) -> Any:
+    def z(self, t: ArrayLike, x: ArrayLike) -> Values:
         """(∇u)σ at (t, x), broadcast like `y`. Unless m = d = 1, axes of sizes m and d are added."""
         return self._query(t, x, of_z=True)
 
-    def _points(self, t: Any, x: Any) -> list[Array]:
-        try:
-            times, states = np.asarray(t, dtype=float), np.asarray(x, dtype=float)
-            if self.d > 1 and states.shape[-1:] != (self.d,):
-                raise ValueError(f"the last axis of x must have length d = {self.d}")
-            arrays = np.broadcast_arrays(times, *([states] if self.d == 1 else np.moveaxis(states, -1, 0)))
-        except (TypeError, ValueError) as fault:
-            raise ProblemError(f"t and x must be numbers or arrays that broadcast: {fault}.") from None
-        for axis, (values, (low, high)) in enumerate(zip(arrays, [(0, self.T), *self.bounds.T])):
-            slack = 1e-12 * (high - low)
-            outside = values[~((low - slack <= values) & (values <= high + slack))]
-            if outside.size and axis == 0:
-                raise ProblemError(
-                    f"t = {outside[0]:g} is outside the solved time span [0, {self.T:g}]. "
-                    "After T the solution is the terminal data; to widen the span, raise T."
-                )
-            if outside.size:
-                raise ProblemError(
-                    f"x = {outside[0]:g} is outside the solved region {self.region}. "
-                    "Widen it with solve(..., region=(low, high))."
-                )
-        if self.dense.edges[0] == 0 and np.any(arrays[0] > 0):
-            raise ProblemError(START_ONLY)
-        return [np.clip(values, *ends) for values, ends in zip(arrays, [(0, self.T), *self.bounds.T])]
-
-    def _evaluate(self, t: Any, x: Any, of_z: bool) -> Array:
-        """Values with the component axes last, even if m = d = 1, and without the check of accuracy."""
-        times, *states = self._points(t, x)
-        components = slice(self.m, None) if of_z else slice(self.m)
-        values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
-        return values.T.reshape(*times.shape, self.m, *[self.d] * of_z)
-
-    def _query(self, t: Any, x: Any, of_z: bool) -> Any:
+    def _query(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> Values:
         values = self._evaluate(t, x, of_z)
         self._check_accuracy(t, x, of_z)
         if self.m == self.d == 1:
             values = values.reshape(values.shape[: -1 - of_z])
         return values if values.ndim else float(values)
 
-    def _check_accuracy(self, t: Any, x: Any, of_z: bool) -> None:
+    def _check_accuracy(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> None:
         if self.errors is None or self.error_estimate is None:
             return
         times, *states = self._points(t, x)
@@ -150,7 +76,7 @@ class Solution:
         assert self.errors is not None
         return self.errors[np.where(times == 0, -1, self.dense.slab_of(times))]
 
-    def to_xarray(self, times: int = 21, points: int | None = None) -> Any:
+    def to_xarray(self, times: int = 21, points: int | None = None) -> "Dataset":
         """Y and Z on a regular mesh as an `xarray.Dataset`, with the estimated error at each time."""
         xarray = require("xarray", "xarray")
         last, points = float(self.dense.edges[0]), points or (101, 31, 11)[self.d - 1]
@@ -171,30 +97,15 @@ class Solution:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one file, atomically. `load_solution` reads it."""
-        from .storage import save_solution
+        write_record(self, path)
 
-        save_solution(self, path)
-
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure of Y and Z over (t, x). With d > 1, along x[0] through x0."""
-        from .plots import plot_surfaces
-
         return plot_surfaces(self)
 
-    def plot_paths(self, count: int = 8, seed: int = 0) -> Any:
+    def plot_paths(self, count: int = 8, seed: int = 0) -> "Figure":
         """A Matplotlib figure of `count` seeded sample paths of Y and Z, with quantile bands."""
-        from .plots import plot_paths
-
         return plot_paths(self, count, seed)
-
-    def labelled(self) -> dict[str, float]:
-        """Each component of Y(0) and Z(0) under its name."""
-        names = ["Y0", "Z0"]
-        if (self.m, self.d) != (1, 1):
-            names = [f"Y0[{i}]" for i in range(self.m)] + [
-                f"Z0[{i}][{j}]" for i in range(self.m) for j in range(self.d)
-            ]
-        return dict(zip(names, self._at_start.tolist()))
 
     def shown(self) -> dict[str, str]:
         """`labelled`, rounded to the digits that the tolerance and the error estimate support."""
@@ -232,3 +143,8 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return self.table().to_html()
+
+
+def load_solution(path: str | PathLike[str]) -> Solution:
+    """Read what `Solution.save` wrote. Nothing in the file is unpickled or evaluated."""
+    return Solution(**vars(read_record(path)))

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from os import PathLike
+from os.path import expanduser
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,13 @@ from ..engine.warp import Warp
 from ..errors import ProblemError
 from ..numerics.arrays import Array
 from .files import atomic
-from .solution import Solution
+from .record import Record
 
 FORMAT = "absde_sym.solution"
 VERSION = 1
 
 
-def save_solution(solution: Solution, path: str | PathLike[str]) -> None:
+def write_record(solution: Record, path: str | PathLike[str]) -> None:
     dense, estimate = solution.dense, solution.error_estimate
     header = {
         "format": FORMAT,
@@ -58,7 +59,7 @@ def save_solution(solution: Solution, path: str | PathLike[str]) -> None:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Solution:
+def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     d, order, stride = len(header["shapes"]), int(header["order"]), int(header["stride"])
 
     def read(name: str, *shape: int | None, finite: bool = True) -> Array:
@@ -85,7 +86,7 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Solution:
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
     controlled = "tol" in header["stats"]
-    return Solution(
+    return Record(
         dense=Dense(chart, grid, order, edges, nodes, stride, values),
         bounds=read("region", 2, d),
         dynamics=read("dynamics", d + 1, *[None] * (d + 1)),
@@ -101,13 +102,13 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Solution:
     )
 
 
-def load_solution(path: str | PathLike[str]) -> Solution:
-    """Read what `Solution.save` wrote. Nothing in the file is unpickled or evaluated."""
+def read_record(path: str | PathLike[str]) -> Record:
+    """Read what `write_record` wrote. Nothing in the file is unpickled or evaluated."""
     foreign = ProblemError(
         f"{path} is not a saved solution. Load a file that Solution.save or absde solve --output wrote."
     )
     try:
-        with open(path, "rb") as file:
+        with open(expanduser(path), "rb") as file:
             if file.read(2) != b"PK":
                 raise foreign
             file.seek(0)

@@ -8,24 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "[": "{[}",
-    "]": "{]}",
-    "θ": r"$\theta$",
-    "×": r"$\times$",
-    "\n": " ",
-    "\r": " ",
-}
-
-
-def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+from .latex import latex_text
 
 
 def _markdown_text(text: str) -> str:

@@ -1,9 +1,9 @@
 """`convergence`: the θ-scheme's errors at (0, x0) against the number of steps, and their fitted rates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,27 +19,19 @@ from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution
 from ..results.tables import Table
 from ..solving import solve_quietly
+from .plots import plot_errors
 from .report import Report
-from .running import run_all
+from .running import Workers, run_all
+from .series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Thetas = Sequence[float] | Iterable[Sequence[float]] | Array
+"""The weights (θ1, θ2, θ3), or several such triples."""
 
 _DEFAULT_STEPS = ((28, 44, 60, 76, 92), (10, 14, 20, 28), (4, 6, 8, 12))
 _ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class Series:
-    """The errors of one θ: the largest over the components. A rate is NaN if the errors are only rounding."""
-
-    theta: tuple[float, float, float]
-    order: int
-    y_errors: tuple[float, ...]
-    z_errors: tuple[float, ...]
-    y_rate: float
-    z_rate: float
-
-    @property
-    def label(self) -> str:
-        return f"({', '.join(f'{each:g}' for each in self.theta)})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,11 +83,9 @@ class Convergence(Report):
             "warnings": self.warnings,
         }
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure of the errors, with reference slopes."""
-        from ..results.plots import plot_convergence
-
-        return plot_convergence(self)
+        return plot_errors(self.name, self.steps, self.series)
 
 
 def _exact_start(problem: Problem) -> Array:
@@ -130,9 +120,9 @@ def _schemes(steps: Iterable[int], theta: Any) -> list[list[ThetaScheme]]:
 def convergence(
     problem: Problem,
     steps: Iterable[int] | None = None,
-    theta: Any = (0.5, 0.5, 0.5),
+    theta: Thetas = (0.5, 0.5, 0.5),
     *,
-    executor: Any = None,
+    executor: "Workers | None" = None,
     force: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
     max_memory: float = 4.0,

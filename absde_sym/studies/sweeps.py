@@ -5,19 +5,28 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, product
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeVar, Unpack, overload
 
 import numpy as np
+from sympy import Symbol
 
 from ..engine.outcome import Progress
 from ..engine.theta import ThetaScheme
 from ..errors import ProblemError, SolverError, require, warn_accuracy
 from ..inputs.problem import Problem, check_is_problem
+from ..results.record import Values
 from ..results.solution import Solution
 from ..results.tables import Table
-from ..solving import read_options, solve_quietly
+from ..solving import SolveOptions, read_options, solve_quietly
+from .plots import Curves, plot_curves
 from .report import Report
-from .running import run_all
+from .running import Workers, run_all
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+Key = TypeVar("Key", bound=Symbol | str)
 
 MAX_POINTS = 100_000
 
@@ -36,11 +45,11 @@ class Point:
         return self.solution
 
     @property
-    def y0(self) -> Any:
+    def y0(self) -> Values:
         return self._solved().y0
 
     @property
-    def z0(self) -> Any:
+    def z0(self) -> Values:
         return self._solved().z0
 
 
@@ -58,12 +67,28 @@ class Sweep(Report):
     def __iter__(self) -> Iterator[Point]:
         return iter(self.points)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Point: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Point, ...]: ...
+
+    def __getitem__(self, index: int | slice) -> Point | tuple[Point, ...]:
         return self.points[index]
 
     @property
     def failures(self) -> list[Point]:
         return [point for point in self if point.solution is None]
+
+    def _names_beside(self, taken: Iterable[str]) -> list[str]:
+        """The parameters' names, with "_parameter" after any that a result has taken."""
+        taken, names = set(taken), list[str]()
+        for own in self.values:
+            name = own
+            while name in taken or (name != own and name in self.values):
+                name += "_parameter"
+            names.append(name)
+        return names
 
     def table(self) -> Table:
         names = next((list(point.solution.labelled()) for point in self if point.solution), [])
@@ -73,7 +98,8 @@ class Sweep(Report):
             cells = solution.shown().values() if solution else [""] * len(names)
             status = (" ".join(solution.warnings) or "ok") if solution else f"failed: {point.error}"
             rows.append([*(f"{value:.12g}" for value in point.parameters.values()), *cells, status])
-        return Table(self.name or "Sweep", [*self.values, *names, "status"], rows)
+        columns = [*names, "status"]
+        return Table(self.name or "Sweep", [*self._names_beside(columns), *columns], rows)
 
     def to_dict(self) -> dict[str, Any]:
         points = [
@@ -86,44 +112,63 @@ class Sweep(Report):
         ]
         return {"name": self.name, "points": points}
 
-    def to_xarray(self) -> Any:
-        """y0, z0, the error estimate and any error over the parameters. A failed point is NaN."""
-        xarray, names = require("xarray", "xarray"), list(self.values)
+    def to_xarray(self) -> "Dataset":
+        """y0, z0, the error estimate and any error over the parameters. A failed point is NaN.
+
+        A parameter with the name of one of these, such as `y0`, becomes the dimension `y0_parameter`.
+        """
+        xarray, quantities = require("xarray", "xarray"), ("y0", "z0", "error_estimate")
+        solved = next((point.solution for point in self if point.solution), None)
+        components = ("equation", "noise") if solved and np.ndim(solved.z0) else ()
+        names = self._names_beside(["error", *quantities, *components])
         shape = tuple(map(len, self.values.values()))
         variables: dict[str, Any] = {
             "error": (names, np.reshape([point.error or "" for point in self], shape))
         }
-        solved = next((point.solution for point in self if point.solution), None)
-        for quantity in "y0", "z0", "error_estimate":
+        for quantity in quantities:
             blank = np.full(np.shape(getattr(solved, quantity, np.nan)), np.nan)
             data = np.array([getattr(point.solution, quantity, blank) for point in self], dtype=float)
-            dimensions = [*names, *("equation", "noise")[: blank.ndim]]
-            variables[quantity] = dimensions, data.reshape(*shape, *blank.shape)
-        return xarray.Dataset(variables, self.values, {"name": self.name or ""})
+            variables[quantity] = [*names, *components[: blank.ndim]], data.reshape(*shape, *blank.shape)
+        return xarray.Dataset(variables, dict(zip(names, self.values.values())), {"name": self.name or ""})
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure of Y(0) and Z(0) against the first parameter."""
-        from ..results.plots import plot_sweep
-
-        return plot_sweep(self)
+        first, *others = self.values
+        quantities: dict[str, Curves] = {}
+        for point in self:
+            label = ", ".join(f"{name} = {point.parameters[name]:g}" for name in others)
+            for name, value in point.solution.labelled().items() if point.solution else ():
+                curve = quantities.setdefault(name, {}).setdefault(label, [])
+                curve.append((point.parameters[first], value))
+        if not quantities:
+            raise ProblemError(
+                "Every point of the sweep failed, so there is nothing to plot. See its failures."
+            )
+        return plot_curves(self.name, first, quantities)
 
 
 def _solve_at(
-    problem: Problem, options: dict[str, Any], keep_dense: bool, values: dict[str, Any]
+    problem: Problem,
+    scheme: ThetaScheme | None,
+    options: SolveOptions,
+    keep_dense: bool,
+    values: dict[str, Any],
 ) -> Solution:
-    solution = solve_quietly(problem.with_parameters(values), **options)
+    solution = solve_quietly(problem.with_parameters(values), scheme, **options)
     if keep_dense:
         return solution
     errors = None if solution.errors is None else solution.errors[[-1, -1]]
     return replace(solution, dense=solution.dense.at_start(), errors=errors)
 
 
-def _axes(problem: Problem, values: Mapping[Any, Iterable[Any]]) -> dict[str, list[Any]]:
+def _axes(problem: Problem, values: Mapping[Key, Iterable[SupportsFloat]]) -> dict[str, list[Any]]:
     if not isinstance(values, Mapping) or not values:
         raise ProblemError("A sweep needs the values to try, as {symbol: [values]}.")
-    axes = {}
+    axes: dict[str, list[Any]] = {}
     for key, given in values.items():
         name = problem._parameter(key).name
+        if name in axes:
+            raise ProblemError(f"The values of {name} are given twice. Put them in one list.")
         several = isinstance(given, Iterable) and not isinstance(given, str)
         axes[name] = list(islice(given, MAX_POINTS + 1)) if several else []
         try:
@@ -139,13 +184,13 @@ def _axes(problem: Problem, values: Mapping[Any, Iterable[Any]]) -> dict[str, li
 
 def sweep(
     problem: Problem,
-    values: Mapping[Any, Iterable[Any]],
-    executor: Any = None,
+    values: Mapping[Key, Iterable[SupportsFloat]],
+    executor: "Workers | None" = None,
     *,
     scheme: ThetaScheme | None = None,
     keep_dense: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Sweep:
     """Solve at each combination of `values`, {symbol or name: values}, with the options of `solve`.
 
@@ -153,11 +198,11 @@ def sweep(
     point that fails is reported and the others are kept. Each solution holds only t = 0, unless `keep_dense`.
     """
     check_is_problem(problem)
-    axes, options = _axes(problem, values), {"scheme": scheme, **options}
-    read_options(problem, **options)
+    axes = _axes(problem, values)
+    read_options(problem, scheme, **options)
     combinations = [dict(zip(axes, combination)) for combination in product(*axes.values())]
     results = run_all(
-        partial(_solve_at, problem, options, keep_dense), combinations, executor, progress, "sweep"
+        partial(_solve_at, problem, scheme, options, keep_dense), combinations, executor, progress, "sweep"
     )
     points = []
     for combination, result in zip(combinations, results):

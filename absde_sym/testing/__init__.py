@@ -1,4 +1,7 @@
-"""Assertions and Hypothesis strategies for testing problems and solvers."""
+"""Assertions and Hypothesis strategies for testing problems and solvers.
+
+This is a top layer, like the command: it may use every other folder, and only the pytest plugin uses it.
+"""
 
 from typing import TYPE_CHECKING, Any
 

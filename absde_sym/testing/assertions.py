@@ -1,7 +1,6 @@
 """Assertions about a problem. Each returns what it computed."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..proof.verdict import Verdict
 from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution
 from ..solving import solve_quietly
-from ..studies.rates import Convergence, convergence
+from ..studies.rates import Convergence, Thetas, convergence
 
 
 def assert_verifies(
@@ -38,7 +37,7 @@ def assert_converges(
     order: float = 2,
     *,
     steps: Iterable[int] | None = None,
-    theta: Any = (0.5, 0.5, 0.5),
+    theta: Thetas = (0.5, 0.5, 0.5),
     slack: float = 0.3,
 ) -> Convergence:
     """The θ-scheme's error falls at a rate of at least `order - slack`, or is only rounding.

@@ -1,0 +1,111 @@
+"""The numbers that make up a solution, and how to evaluate them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..engine.dense import Dense
+from ..errors import ProblemError
+from ..numerics.arrays import Array
+
+Values = float | NDArray[np.float64]
+"""A float where there is one number, else an array."""
+
+Interval = tuple[float, float]
+
+START_ONLY = (
+    "This solution holds only t = 0. To keep later times, solve with "
+    'ThetaScheme(..., keep="all"), or sweep with keep_dense=True.'
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """What is saved and drawn. `Solution` adds the queries, the checks of accuracy and the exports."""
+
+    dense: Dense
+    bounds: Array
+    dynamics: Array
+    errors: Array | None
+    start: Array
+    T: float
+    error_estimate: float | None
+    stats: dict[str, Any]
+    warnings: tuple[str, ...]
+    name: str | None
+    parameters: dict[str, float]
+    description: str
+
+    @property
+    def d(self) -> int:
+        return len(self.start)
+
+    @property
+    def m(self) -> int:
+        return self.dense.values.shape[1] // (1 + self.d)
+
+    @property
+    def x0(self) -> Values:
+        return float(self.start[0]) if self.d == 1 else self.start.copy()
+
+    @property
+    def region(self) -> Interval | tuple[Interval, ...]:
+        """(low, high) in x, or with d > 1 one such pair for each axis."""
+        pairs = tuple((low, high) for low, high in self.bounds.T.tolist())
+        return pairs[0] if self.d == 1 else pairs
+
+    @cached_property
+    def _at_start(self) -> Array:
+        return self.dense.at(np.zeros(1), list(self.start[:, None]), slice(None))[:, 0]
+
+    @property
+    def trusted_until(self) -> float | None:
+        """The time up to which `y` and `z` meet the tolerance across the region, or None if there is none."""
+        if self.errors is None or np.any(self.errors[-1] > self.stats["tol"]):
+            return None
+        doubtful = np.flatnonzero(np.any(self.errors[:-1] > self.stats["tol"], axis=1))
+        return float(self.dense.edges[doubtful.max(initial=-1) + 1])
+
+    def labelled(self) -> dict[str, float]:
+        """Each component of Y(0) and Z(0) under its name."""
+        names = ["Y0", "Z0"]
+        if (self.m, self.d) != (1, 1):
+            names = [f"Y0[{i}]" for i in range(self.m)] + [
+                f"Z0[{i}][{j}]" for i in range(self.m) for j in range(self.d)
+            ]
+        return dict(zip(names, self._at_start.tolist()))
+
+    def _points(self, t: ArrayLike, x: ArrayLike) -> list[Array]:
+        try:
+            times, states = np.asarray(t, dtype=float), np.asarray(x, dtype=float)
+            if self.d > 1 and states.shape[-1:] != (self.d,):
+                raise ValueError(f"the last axis of x must have length d = {self.d}")
+            arrays = np.broadcast_arrays(times, *([states] if self.d == 1 else np.moveaxis(states, -1, 0)))
+        except (TypeError, ValueError) as fault:
+            raise ProblemError(f"t and x must be numbers or arrays that broadcast: {fault}.") from None
+        for axis, (values, (low, high)) in enumerate(zip(arrays, [(0, self.T), *self.bounds.T])):
+            slack = 1e-12 * (high - low)
+            outside = values[~((low - slack <= values) & (values <= high + slack))]
+            if outside.size and axis == 0:
+                raise ProblemError(
+                    f"t = {outside[0]:g} is outside the solved time span [0, {self.T:g}]. "
+                    "After T the solution is the terminal data; to widen the span, raise T."
+                )
+            if outside.size:
+                raise ProblemError(
+                    f"x = {outside[0]:g} is outside the solved region {self.region}. "
+                    "Widen it with solve(..., region=(low, high))."
+                )
+        if self.dense.edges[0] == 0 and np.any(arrays[0] > 0):
+            raise ProblemError(START_ONLY)
+        return [np.clip(values, *ends) for values, ends in zip(arrays, [(0, self.T), *self.bounds.T])]
+
+    def _evaluate(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> Array:
+        """Values with the component axes last, even if m = d = 1, and without the check of accuracy."""
+        times, *states = self._points(t, x)
+        components = slice(self.m, None) if of_z else slice(self.m)
+        values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
+        return values.T.reshape(*times.shape, self.m, *[self.d] * of_z)
