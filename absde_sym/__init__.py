@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import AccuracyWarning, ProblemError, SolverError
 
 if TYPE_CHECKING:
-    from .engine.theta import ThetaScheme
+    from .engine.theta.scheme import ThetaScheme
     from .inputs.loading import load_problems
     from .inputs.problem import Problem
     from .language.symbols import CVaR, E, Y, Z, t, variables, x
@@ -45,7 +45,7 @@ __all__ = [
 
 # Imported on use, so that `absde --help` does not wait for SymPy.
 _HOMES = {
-    "engine.theta": ["ThetaScheme"],
+    "engine.theta.scheme": ["ThetaScheme"],
     "inputs.loading": ["load_problems"],
     "inputs.problem": ["Problem"],
     "language.symbols": ["CVaR", "E", "Y", "Z", "t", "variables", "x"],

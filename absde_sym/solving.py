@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiler.pipeline import build_model
-from .engine.adaptive import solve_adaptive
+from .engine.error_control.scheme import solve_adaptive
 from .engine.outcome import Progress, Request
-from .engine.theta import ThetaScheme, solve_theta
+from .engine.theta.scheme import ThetaScheme, solve_theta
 from .errors import ProblemError, warn_accuracy
 from .inputs.problem import Problem, check_is_problem
 from .numerics.arrays import Array

@@ -17,7 +17,7 @@ from .terminal import EXPECTED, FAILED, Terminal, check_files, terminal, write_f
 from .workers import workers
 
 if TYPE_CHECKING:
-    from ..engine.theta import ThetaScheme
+    from ..engine.theta.scheme import ThetaScheme
     from ..inputs.problem import Problem
     from ..proof.verdict import Verdict
 
@@ -64,7 +64,7 @@ def _say_verdict(session: Terminal, verdict: "Verdict") -> None:
 
 
 def _scheme(steps: int | None, theta: str | None, keep_all: bool = False) -> "ThetaScheme | None":
-    from ..engine.theta import ThetaScheme
+    from ..engine.theta.scheme import ThetaScheme
 
     if steps is None and theta is None:
         return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import SolverError
 from ..numerics.arrays import Array
-from .dense import Dense
+from .grids.dense import Dense
 
 Progress = Callable[[str, float], None]
 """Called with the name of the current task and the fraction of it that is done."""

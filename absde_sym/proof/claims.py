@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..compiler.pipeline import build_model
-from ..engine.survey import frame_of
+from ..engine.analysis.analysis import frame_of
 from ..inputs.problem import Problem
 from ..language.branches import Uncovered, branched, switches, unbranched
 from ..language.equation import Equation

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine.dense import Dense
+from ..engine.grids.dense import Dense
 from ..errors import ProblemError
 from ..numerics.arrays import Array
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.chart import SHAPES, Chart
-from ..engine.dense import Dense
-from ..engine.grid import Grid
-from ..engine.warp import Warp
+from ..engine.grids.chart import SHAPES, Chart
+from ..engine.grids.dense import Dense
+from ..engine.grids.grid import Grid
+from ..engine.grids.warp import Warp
 from ..errors import ProblemError
 from ..numerics.arrays import Array
 from .files import atomic

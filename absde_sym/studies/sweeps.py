@@ -11,7 +11,7 @@ import numpy as np
 from sympy import Symbol
 
 from ..engine.outcome import Progress
-from ..engine.theta import ThetaScheme
+from ..engine.theta.scheme import ThetaScheme
 from ..errors import ProblemError, SolverError, require, warn_accuracy
 from ..inputs.problem import Problem, check_is_problem
 from ..results.record import Values

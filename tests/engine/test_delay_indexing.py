@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from absde_sym.engine.levels import Levels, bracket
+from absde_sym.engine.theta.levels import Levels, bracket
 
 
 @given(st.floats(0, 1e4))

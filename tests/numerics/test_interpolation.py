@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from absde_sym.engine.warp import Warp
+from absde_sym.engine.grids.warp import Warp
 from absde_sym.numerics.heaviside import corrected_weights
 from absde_sym.numerics.interpolation import Resampler, interpolate
 from absde_sym.numerics.polynomials import gauss_hermite

@@ -1,0 +1,73 @@
+"""The map between the state x and the coordinates ξ in which the grid is uniform."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...numerics.arrays import Array
+
+Curve = Callable[[Array], Array]
+
+
+def combine(weights: Iterable[float], axes: Iterable[Array]) -> Any:
+    """Σ weights·axes. Skipping zeros keeps an axis of a diagonal map one-dimensional."""
+    return sum(weight * axis for weight, axis in zip(weights, axes) if weight)
+
+
+SHAPES: dict[str, tuple[Curve, Curve, Curve, Curve]] = {
+    # name: (function, inverse, first derivative, second derivative)
+    "linear": (lambda v: v, lambda y: y, np.ones_like, np.zeros_like),
+    "exp": (np.exp, np.log, np.exp, np.exp),
+    "sinh": (np.sinh, np.arcsinh, np.cosh, np.sinh),
+    "square": (
+        lambda v: np.sinh(v) ** 2,
+        lambda y: np.arcsinh(np.sqrt(y)),
+        lambda v: np.sinh(2 * v),
+        lambda v: 2 * np.cosh(2 * v),
+    ),
+    "arc": (
+        lambda v: np.sin(v) ** 2,
+        lambda y: np.arcsin(np.sqrt(y)),
+        lambda v: np.sin(2 * v),
+        lambda v: 2 * np.cos(2 * v),
+    ),
+    "logistic": (
+        lambda v: 1 / (1 + np.exp(-v)),
+        lambda y: np.log(y / (1 - y)),
+        lambda v: 0.25 / np.cosh(v / 2) ** 2,
+        lambda v: -0.25 * np.tanh(v / 2) / np.cosh(v / 2) ** 2,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """x[j] = anchor[j] + scale[j]·shape_j(v[j]), where v = offset + matrix·ξ."""
+
+    shapes: tuple[str, ...]
+    anchor: Array
+    scale: Array
+    offset: Array
+    matrix: Array
+
+    def to_v(self, xi: Sequence[Array]) -> list[Array]:
+        return [o + combine(row, xi) for o, row in zip(self.offset, self.matrix)]
+
+    def from_v(self, v: Sequence[Array]) -> list[Array]:
+        return [a + s * SHAPES[n][0](c) for a, s, n, c in zip(self.anchor, self.scale, self.shapes, v)]
+
+    def to_x(self, xi: Sequence[Array]) -> list[Array]:
+        return self.from_v(self.to_v(xi))
+
+    def to_xi(self, x: Sequence[Array]) -> list[Array]:
+        parts = zip(self.anchor, self.scale, self.shapes, self.offset, x)
+        v = [SHAPES[n][1]((c - a) / s) - o for a, s, n, o, c in parts]
+        return [combine(row, v) for row in np.linalg.inv(self.matrix)]
+
+    def box(self, region: Array) -> Array:
+        """The smallest box in ξ around a box in x. A box has the rows low and high."""
+        corners = np.array(self.to_xi(list(np.array(list(product(*region.T))).T)))
+        return np.array([corners.min(axis=1), corners.max(axis=1)])

@@ -1,0 +1,141 @@
+"""States with Gaussian transitions."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...errors import ProblemError
+from ...numerics.arrays import Array
+from ...numerics.polynomials import gauss_legendre, lagrange
+from ..grids.chart import Chart, combine
+from ..model import Model
+from .state import DEGENERATE, Frame, widened
+
+Moments = tuple[Array, Array, Array]
+"""(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""
+
+
+def _composed(first: Moments, second: Moments) -> Moments:
+    return (
+        second[0] @ first[0],
+        second[0] @ first[1] + second[1],
+        second[0] @ first[2] @ second[0].T + second[2],
+    )
+
+
+class GaussianFrame(Frame):
+    """Brownian motion with drift, Ornstein-Uhlenbeck and their exponentials, whose moments are exact."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        logs, d = np.array(self.state.logs), self.d
+        start = np.where(logs, np.log(self.state.x0), self.state.x0)
+        noise = self._affine(0.0)[2]
+        if not self.homogeneous:
+            noise = np.sqrt(np.mean(self._affine((np.arange(512) + 0.5) * model.T / 512)[2] ** 2, axis=-1))
+        sizes = np.abs(noise).max(axis=1, keepdims=True)
+        if not np.all(sizes > 0) or np.linalg.cond(noise / sizes) > 1e8:
+            raise ProblemError(DEGENERATE)
+        shapes = tuple("exp" if log else "linear" for log in logs)
+        self.chart = Chart(shapes, np.zeros(d), np.ones(d), start, noise)
+        slope, offset, _ = self._affine(0.0)
+        self.slope = np.linalg.solve(noise, slope @ noise)
+        self.slope[np.abs(self.slope) < 1e-14 * np.abs(self.slope).max()] = 0
+        self.offset = np.linalg.solve(noise, slope @ start + offset)
+        self.is_brownian = self.homogeneous and not self.slope.any()
+
+    def _affine(self, time: Any) -> tuple[Array, Array, Array]:
+        assert self.state.affine is not None
+        values, d, shape = self.state.affine.at(time), self.d, np.shape(time)
+        return (
+            values[: d * d].reshape(d, d, *shape),
+            values[d * d : -d * d],
+            values[-d * d :].reshape(d, d, *shape),
+        )
+
+    def _varying(self, time: Any) -> tuple[Array, Array, Array]:
+        """The slope, offset and volatility in ξ of a one-dimensional state."""
+        slope, offset, noise = self._affine(time)
+        unit = self.chart.matrix[0, 0]
+        return slope[0, 0], (slope[0, 0] * self.chart.offset[0] + offset[0]) / unit, noise[0, 0] / unit
+
+    def coefficients(self, time: Any, xi: Sequence[Array]) -> tuple[list[Any], Any]:
+        if self.homogeneous:
+            return [c + combine(row, xi) for c, row in zip(self.offset, self.slope)], 1.0
+        slope, offset, volatility = self._varying(time)
+        return [slope * xi[0] + offset], volatility
+
+    def moments(self, start: float, end: float) -> Moments:
+        span, eye = end - start, np.eye(self.d)
+        if self.is_brownian:
+            return eye, self.offset * span, eye * span
+        if not self.homogeneous:
+            total = (eye, np.zeros(1), 0 * eye)
+            for a, b in self.pieces(start, end):
+                total = _composed(total, self._refined(a, b, self._panel(a, b), 0))
+            return total
+        # A Taylor series over a short time, doubled up to the whole span.
+        doublings = max(0, int(np.ceil(np.log2(8 * span * np.abs(self.slope).sum() + 1e-300))))
+        short = span / 2**doublings
+        terms = total = (eye, self.offset * short, eye * short)
+        for n in range(1, 13):
+            step = self.slope * short
+            terms = (
+                step @ terms[0] / n,
+                step @ terms[1] / (n + 1),
+                (step @ terms[2] + terms[2] @ step.T) / (n + 1),
+            )
+            total = (total[0] + terms[0], total[1] + terms[1], total[2] + terms[2])
+        for _ in range(doublings):
+            total = _composed(total, total)
+        return total
+
+    def _panel(self, start: float, end: float) -> Moments:
+        nodes, weights = gauss_legendre(10)
+        slope, offset, volatility = self._varying(start + (end - start) * nodes)
+        remaining = (
+            lagrange(nodes, nodes[:, None] + (1 - nodes[:, None]) * nodes) @ slope @ weights * (1 - nodes)
+        )
+        carried, weights = np.exp((end - start) * remaining), (end - start) * weights
+        mean, variance = weights @ (carried * offset), weights @ (carried * volatility) ** 2
+        return np.exp([[weights @ slope]]), np.array([mean]), np.array([[variance]])
+
+    def _refined(self, start: float, end: float, whole: Moments, depth: int) -> Moments:
+        middle = (start + end) / 2
+        left, right = self._panel(start, middle), self._panel(middle, end)
+        halves = _composed(left, right)
+        if depth == 30 or all(
+            abs(a - b).item() <= 1e-13 * (abs(b).item() + 1e-2) for a, b in zip(whole, halves)
+        ):
+            return halves
+        return _composed(
+            self._refined(start, middle, left, depth + 1), self._refined(middle, end, right, depth + 1)
+        )
+
+    def _journeys(self, last: float, starts: Sequence[float]) -> Moments:
+        fractions = (1 / 64, 1 / 8, 1 / 2, 1) if self.is_brownian else np.linspace(0, 1, 9)[1:] ** 2
+        spans = [(start, start + (last - start) * fraction) for start in starts for fraction in fractions]
+        slopes, means, covariances = map(np.array, zip(*(self.moments(*span) for span in spans)))
+        return slopes, means, covariances
+
+    def region(self, deviations: float) -> Array:
+        _, means, covariances = self._journeys(self.model.T, [0.0])
+        matrix = self.chart.matrix
+        spread = deviations * np.sqrt(np.einsum("ij,sjk,ik->si", matrix, covariances, matrix))
+        centres = means @ matrix.T
+        ends = np.array(
+            [(centres - spread).min(axis=0, initial=0), (centres + spread).max(axis=0, initial=0)]
+        )
+        return np.array(self.chart.from_v(list((self.chart.offset + ends).T))).T
+
+    def reach(self, box: Array, deviations: Array) -> Array:
+        starts = [0.0] if self.homogeneous else [self.model.T * k / 4 for k in range(4)]
+        slopes, means, covariances = self._journeys(self.model.horizon, starts)
+        centres = np.einsum("sij,cj->sci", slopes, np.array(list(product(*box.T)))) + means[:, None]
+        spread = deviations[:, None, None] * np.sqrt(np.einsum("sii->si", covariances))
+        low, high = (centres.min(axis=1) - spread).min(axis=1), (centres.max(axis=1) + spread).max(axis=1)
+        # Under mean reversion, the chance of climbing from a to b deviations is exp((a² - b²)/2).
+        half, spread = (box[1] - box[0]) / 2, spread.max(axis=1)
+        return widened(low, high, box, np.maximum(np.hypot(half, spread) - half, spread / 3))

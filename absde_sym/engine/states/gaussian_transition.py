@@ -1,0 +1,171 @@
+"""Exact Gaussian transitions, as convolutions and as quadrature fans."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
+from itertools import combinations, pairwise
+from math import prod
+
+import numpy as np
+
+from ...errors import SolverError
+from ...numerics.arrays import Array
+from ...numerics.interpolation import Resampler, interpolate
+from ...numerics.polynomials import differences, gauss_hermite
+from ...numerics.stencil import Stencil, gaussian_weights, second_difference_symbol
+from ..grids.chart import combine
+from ..grids.grid import Grid
+from .gaussian import GaussianFrame
+from .transition import Fan, Mean, Precision, Recent, in_turn
+
+_FAN_BLOCK = 200_000
+_FAN_LIMIT = 60_000_000
+
+
+def _is_diagonal(matrix: Array) -> bool:
+    return len(matrix) == 1 or np.abs(matrix - np.diag(np.diag(matrix))).max() <= 1e-15 * np.abs(matrix).max()
+
+
+class GaussianLaw:
+    def __init__(self, frame: GaussianFrame, grid: Grid, precision: Precision) -> None:
+        self.frame, self.grid, self.precision = frame, grid, precision
+        self._means = Recent(frame, 256 if grid.d == 1 and grid.size < 20_000 else 24)
+        self._fans = Recent(frame, 12)
+
+    def mean(self, start: float, end: float) -> Mean:
+        return self._means.get(self._mean, start, end)
+
+    def _mean(self, start: float, end: float) -> Mean:
+        grid, order = self.grid, self.precision.order
+        slope, shift, covariance = self.frame.moments(start, end)
+        separable = _is_diagonal(slope) and _is_diagonal(covariance)
+        if not separable:
+            points = grid.points()
+            centres = [grid.index(j, shift[j] + combine(slope[j], points)) for j in range(grid.d)]
+            centres = [np.broadcast_to(each, grid.shape) for each in centres]
+            return in_turn(
+                [self._correlated(covariance), lambda v: interpolate(v, centres, order, mirror=True)]
+            )
+        stages: list[Mean] = []
+        for j, h in enumerate(grid.spacing):
+            rigid = slope[j, j] == 1
+            deviation = np.sqrt(covariance[j, j]) / h
+            weights = gaussian_weights(shift[j] / h if rigid else 0.0, deviation, order, self.precision.tail)
+            stages.append(Stencil(*weights, grid.shape, j))
+            if not rigid:
+                centres_j = grid.index(j, slope[j, j] * grid.axis(j) + shift[j])
+                stages.append(partial(Resampler(centres_j, grid.shape[j], order), axis=j - grid.d))
+        return in_turn(stages)
+
+    def _correlated(self, covariance: Array) -> Mean:
+        """Convolution with a Gaussian whose axes are not the grid's, by the difference operators' symbols."""
+        from scipy import fft
+
+        grid, order = self.grid, self.precision.order
+        scaled = covariance / np.outer(grid.spacing, grid.spacing)
+        pads = [int(self.precision.tail * np.sqrt(scaled[j, j])) + order for j in range(grid.d)]
+        sizes = [fft.next_fast_len(n + 2 * pad, real=True) for n, pad in zip(grid.shape, pads)]
+        frequencies = [*map(fft.fftfreq, sizes[:-1]), fft.rfftfreq(sizes[-1])]
+        angles = np.meshgrid(*(2 * np.pi * f for f in frequencies), indexing="ij", sparse=True)
+        first = [
+            np.sin(a[..., None] * np.arange(-order // 2, order // 2 + 1)) @ differences(order)[0]
+            for a in angles
+        ]
+        exponent = sum(scaled[j, j] / 2 * second_difference_symbol(order, a) for j, a in enumerate(angles))
+        multiplier = np.exp(
+            exponent - sum(scaled[i, j] * first[i] * first[j] for i, j in combinations(range(grid.d), 2))
+        )
+
+        widths = [(pad, size - n - pad) for pad, size, n in zip(pads, sizes, grid.shape)]
+        inside = (..., *(slice(pad, pad + n) for pad, n in zip(pads, grid.shape)))
+
+        def convolve(values: Array) -> Array:
+            padded = np.pad(values, [(0, 0)] * (values.ndim - grid.d) + widths, "symmetric")
+            return fft.irfftn(fft.rfftn(padded, sizes, workers=-1) * multiplier, sizes, workers=-1)[inside]
+
+        return convolve
+
+    def fans(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Fan]:
+        spans = list(pairwise([start, *times]))
+        if self.grid.d * len(times) > 1 or self.grid.size > 4000:
+            return self._spread(spans, kinked, label)
+        return self._fans.get(lambda *_: list(self._spread(spans, kinked, label)), *spans[0], kinked)
+
+    def _rule(self, deviation: float, shift: float, cell: float | None, uniform: bool) -> tuple[Array, Array]:
+        """Displacements in ξ and their weights. With a `cell` size they fall on grid points if they can."""
+        precision = self.precision
+        if deviation == 0:
+            return np.array([shift]), np.ones(1)
+        spacing = min(precision.spacing, precision.feature / deviation)
+        if not uniform:
+            nodes, weights = gauss_hermite(min(int(np.ceil(3.5 / spacing)), 150))
+            return shift + deviation * nodes, weights
+        gap, centre = spacing * deviation, shift
+        if cell is not None and gap >= cell:
+            gap, centre = cell * (gap // cell), cell * round(shift / cell)
+        count = int(np.ceil((precision.tail - 2) * deviation / gap))
+        nodes = centre + gap * np.arange(-count, count + 1)
+        weights = np.exp(-0.5 * ((nodes - shift) / deviation) ** 2)
+        return nodes, weights / weights.sum()
+
+    def _spread(self, spans: list[tuple[float, float]], kinked: bool, label: str) -> Iterator[Fan]:
+        grid, d = self.grid, self.grid.d
+        axes = d * len(spans)
+        uniform = kinked or d * sum(end > start for start, end in spans) == 1
+        weights, legs = np.ones(()), []
+        carried, moves = np.eye(d), [np.zeros([1] * axes)] * d
+        separable = True
+        for i, span in enumerate(spans):
+            slope, shift, covariance = self.frame.moments(*span)
+            separable &= _is_diagonal(slope) and _is_diagonal(covariance)
+            root = np.sqrt(np.abs(covariance)) if _is_diagonal(covariance) else np.linalg.cholesky(covariance)
+            slope = np.diag(np.diag(slope)) if separable else slope
+            moves = [combine(row, moves) for row in slope]
+            for j in range(d):
+                # Nodes on grid points save an interpolation, but on several axes their number costs more.
+                aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 else None
+                nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform)
+                place = [-1 if axis == i * d + j else 1 for axis in range(axes)]
+                weights, moves[j] = weights * factor.reshape(place), moves[j] + nodes.reshape(place)
+                for k in range(j + 1, 0 if separable or not root[j, j] else d):
+                    moves[k] = moves[k] + (nodes - shift[j]).reshape(place) * root[k, j] / root[j, j]
+            carried = slope @ carried
+            legs.append((carried, list(moves)))
+        row_size = prod(grid.shape[1:]) * weights.size
+        if row_size > _FAN_LIMIT:
+            raise SolverError(
+                f"{label} does not split, and its quadrature needs {row_size:.1e} values at once; the "
+                f"limit is {_FAN_LIMIT:.0e}. Use a coarser grid or tolerance, or write it as a sum of "
+                "products."
+            )
+        step = max(1, _FAN_BLOCK // row_size)
+        for first in range(0, grid.shape[0], step):
+            yield self._fan(slice(first, first + step), legs, weights, separable)
+
+    def _fan(
+        self, rows: slice, legs: list[tuple[Array, list[Array]]], weights: Array, separable: bool
+    ) -> Fan:
+        grid, d, order, axes = self.grid, self.grid.d, self.precision.order, weights.ndim
+        points = [p.reshape(*p.shape, *[1] * axes) for p in grid.points()]
+        points[0] = points[0][rows]
+        shape = (len(points[0]), *grid.shape[1:], *weights.shape)
+
+        @cache
+        def xi(i: int) -> list[Array]:
+            slope, moves = legs[i]
+            return [move + combine(row, points) for move, row in zip(moves, slope)]
+
+        @cache
+        def sampler(i: int) -> Callable[[Array], Array]:
+            positions = [grid.index(j, each) for j, each in enumerate(xi(i))]
+            if not separable:
+                return lambda values: interpolate(values, positions, order, mirror=True)
+            positions = [np.rint(p) if np.abs(p - np.rint(p)).max() < 1e-10 else p for p in positions]
+            stages = [partial(Resampler(p, grid.shape[j], order), axis=j) for j, p in enumerate(positions)]
+            # Axis j of the result runs over that axis of the grid and over its nodes in every leg.
+            owned = [axis for j in range(d) for axis in range(j, d + axes, d)]
+            sizes = np.broadcast_shapes((1,) * (d + axes), *(p.shape for p in positions))
+            return lambda values: (
+                in_turn(stages)(values).reshape([sizes[a] for a in owned]).transpose(np.argsort(owned))
+            )
+
+        return Fan(rows, axes, shape, weights, lambda i, values: sampler(i)(values), xi)

@@ -1,0 +1,156 @@
+"""The linear solves of an implicit step: shift - L - J, for several complex shifts at once."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.interpolation import mirrored
+from ...numerics.polynomials import differences
+from ...numerics.stencil import along, second_difference_symbol
+from .operator import Operator
+
+Solve = Callable[[Array], Array]
+
+
+def _on_each_axis(matrices: list[Array], values: Array) -> Array:
+    for j, matrix in enumerate(matrices):
+        values = along(matrix, values, j - len(matrices))
+    return values
+
+
+def _sylvester(triangles: list[Array], shift: Any, values: Array) -> Array:
+    """Solve (shift - Σ triangles[j] along axis j) out = values, by Bartels and Stewart's method."""
+    from scipy.linalg.lapack import ztrsyl
+
+    first, *rest = triangles
+    if len(rest) == 1:
+        out, scale, _ = ztrsyl(shift * np.eye(len(first)) - first, rest[0].conj(), values, tranb="C", isgn=-1)
+        return out / scale
+    out = np.empty_like(values)
+    for i in reversed(range(len(first))):
+        known = np.tensordot(first[i, i + 1 :], out[i + 1 :], 1)
+        out[i] = _sylvester(rest, shift - first[i, i], values[i] + known)
+    return out
+
+
+class Implicit:
+    def __init__(self, operator: Operator) -> None:
+        self.operator, self.grid, self.order = operator, operator.grid, operator.order
+
+    def solver(self, shifts: Array, time: float, jacobian: Array | None = None) -> Solve:
+        """The inverse on arrays (m, shifts, *grid), where `jacobian` is ∂f/∂field, (m, fields, *grid).
+
+        It is exact in one dimension. In more it leaves out ∂f/∂Z, a weak drift, and the part of a drift
+        that couples the axes. Newton's iteration then treats those explicitly.
+        """
+        if self.grid.d == 1:
+            return self._banded(shifts, time, jacobian)
+        shifts, local = shifts.reshape(-1, *[1] * self.grid.d), None
+        if jacobian is not None:
+            m = len(jacobian)
+            rates = np.moveaxis(jacobian[:, :m], (0, 1), (-2, -1))
+            typical = min(0.0, float(np.median(np.trace(rates, axis1=-2, axis2=-1))) / m)
+            matrices = shifts[..., None, None] * np.eye(m) - rates
+            shifts = shifts - typical
+            local = shifts[..., None, None] * (1 / matrices if m == 1 else np.linalg.inv(matrices))
+        weak = sum(np.max(drift**2) for drift in self._drifts) < 0.02 * np.abs(shifts).min()
+        solve = self._spectral(shifts) if weak else self._triangular(shifts.ravel())
+        if local is None:
+            return solve
+        return lambda values: np.einsum("...ik,k...->i...", local, solve(values))
+
+    @cached_property
+    def _bands(self) -> tuple[Array, Array, Array]:
+        """The row, j + k - order/2, of each entry [k, j] of a band matrix, and the two derivatives."""
+        count, half, h = self.grid.shape[0], self.order // 2, self.grid.spacing[0]
+        rows, offsets = np.arange(count), np.arange(-half, half + 1)[:, None]
+        columns = mirrored(rows + offsets, count)
+        flat = ((rows - columns + half) * count + columns).ravel()
+        first, second = (
+            np.bincount(flat, np.repeat(weights / h**n, count), flat.size).reshape(-1, count)
+            for n, weights in enumerate(differences(self.order), 1)
+        )
+        return np.clip(rows + offsets, 0, count - 1), first, second
+
+    def _banded(self, shifts: Array, time: float, jacobian: Array | None) -> Solve:
+        from scipy.linalg.lapack import zgbtrf, zgbtrs
+
+        rows, first, second = self._bands
+        count, half = self.grid.shape[0], self.order // 2
+        (drift,), volatility = self.operator.coefficients(time)
+
+        def by_row(values: Any) -> Any:
+            return values[rows] if np.size(values) > 1 else values
+
+        own = by_row(drift) * first + by_row(volatility**2 / 2) * second
+        m = 1 if jacobian is None else len(jacobian)
+        width = (half + 1) * m - 1
+        band = np.zeros((3 * width + 1, count, m))
+        for i, k in np.ndindex(m, m):
+            target = band[2 * width - half * m + i - k :: m, :, k][: 2 * half + 1]
+            target -= own if i == k else 0
+            if jacobian is not None:
+                target -= by_row(jacobian[i, m + k] * volatility) * first
+                target[half] -= jacobian[i, k]
+        # The systems of all shifts form one block-diagonal band matrix.
+        stacked = np.empty((len(shifts), count * m, len(band)), dtype=complex)
+        stacked[:] = band.reshape(len(band), -1).T
+        stacked[:, :, 2 * width] += shifts[:, None]
+        factors, pivots, _ = zgbtrf(stacked.reshape(-1, len(band)).T, width, width, overwrite_ab=True)
+
+        def solve(values: Array) -> Array:
+            columns = values.reshape(len(values), -1).T
+            solved = zgbtrs(factors, width, width, columns if m == 1 else columns.reshape(-1, 1), pivots)[0]
+            return solved.reshape(columns.shape).T.reshape(values.shape)
+
+        return solve
+
+    @cached_property
+    def _cosines(self) -> tuple[list[Array], Array]:
+        """The orthogonal eigenvectors on each axis, and the eigenvalues of ½Δ."""
+        bases, eigenvalues = [], np.zeros(())
+        for count, h in zip(self.grid.shape, self.grid.spacing):
+            angles = np.pi * np.arange(count) / count
+            basis = np.cos(np.outer(angles, np.arange(count) + 0.5))
+            bases.append(basis / np.linalg.norm(basis, axis=1, keepdims=True))
+            eigenvalues = eigenvalues[..., None] + second_difference_symbol(self.order, angles) / (2 * h**2)
+        return bases, eigenvalues
+
+    def _spectral(self, shifts: Array) -> Solve:
+        bases, eigenvalues = self._cosines
+        inverse = 1 / (shifts - eigenvalues)
+
+        def transform(values: Array, matrices: list[Array]) -> Array:
+            real, imaginary = _on_each_axis(matrices, np.stack([values.real, values.imag]))
+            return real + 1j * imaginary
+
+        return lambda values: transform(transform(values, bases) * inverse, [basis.T for basis in bases])
+
+    @cached_property
+    def _drifts(self) -> list[Array]:
+        """The drift along each axis, on the line through the middle of the grid."""
+        axes, frame = [self.grid.axis(j) for j in range(self.grid.d)], self.operator.frame
+        lines = ([axis if axis is own else axis.mean() for axis in axes] for own in axes)
+        return [frame.coefficients(0.0, line)[0][j] + 0 * axes[j] for j, line in enumerate(lines)]
+
+    @cached_property
+    def _schur_forms(self) -> list[tuple[Array, Array]]:
+        """With a drift the eigenvectors are nearly parallel, so each axis gets a unitary triangular form."""
+        from scipy.linalg import rsf2csf, schur
+
+        parts = zip(self._drifts, self.operator.first, self.operator.second)
+        return [rsf2csf(*schur(b[:, None] * first.matrix + second.matrix / 2)) for b, first, second in parts]
+
+    def _triangular(self, shifts: Array) -> Solve:
+        triangles, bases = map(list, zip(*self._schur_forms))
+
+        def solve(values: Array) -> Array:
+            values = _on_each_axis([basis.conj().T for basis in bases], values)
+            for i, k in np.ndindex(values.shape[:2]):
+                values[i, k] = _sylvester(triangles, shifts[k], values[i, k])
+            return _on_each_axis(bases, values)
+
+        return solve

@@ -1,0 +1,92 @@
+"""The θ-scheme's history: fields at the time levels that a delay can still reach."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.polynomials import crowded_gauss, gauss_legendre
+
+SNAP = 1e-9
+
+
+def bracket(ratio: float) -> tuple[int, float]:
+    """The paper's δ⁻ and k for δ/Δt = `ratio`, so that k·δ⁻ + (1 - k)·(δ⁻ + 1) = ratio.
+
+    A ratio that is a rounding error from a whole number is that number, since the predictor uses
+    δ⁻ alone.
+    """
+    nearest = round(ratio)
+    if abs(ratio - nearest) <= SNAP * max(1, nearest * 1e-4) or ratio < 0:
+        return max(nearest, 0), 1.0
+    return int(ratio), int(ratio) + 1 - ratio
+
+
+class Levels:
+    """`reach` has, for each level n, bounds on the times read from it. `terminal` gives fields from T on."""
+
+    def __init__(
+        self, times: Array, horizon: float, reach: Array, terminal: Callable[[float], Array]
+    ) -> None:
+        self.times, self.horizon, self.terminal = times, horizon, terminal
+        self.steps, self.T = len(times) - 1, float(times[-1])
+        self.dt, self._delays = self.T / self.steps, len(reach)
+        self.cuts, self.tolerance = times[-1:], 0.5 / self.steps**2
+        self.fields: dict[int, Array] = {}
+        self._lowest = np.minimum.accumulate(np.floor(reach.min(axis=0, initial=np.inf) / self.dt - 1e-3))
+        self._highest = np.maximum.accumulate(np.ceil(reach.max(axis=0, initial=-np.inf) / self.dt + 1e-3))
+
+    def most_held(self, distributed: bool) -> int:
+        """A bound on the levels held at once. A delay reads two a step, unless it is distributed."""
+        lowest = np.maximum(self._lowest, np.arange(self.steps + 1))
+        window = np.max(self._highest - lowest, initial=0) + 1
+        return int(window if distributed else min(window, (1 + 2 * self._delays) * (self.steps + 1)))
+
+    def _time(self, level: int) -> float:
+        return self.times.item(level) if level <= self.steps else self.T + (level - self.steps) * self.dt
+
+    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
+        lag, k = bracket((arrival - time) / self.dt)
+        level = round(time / self.dt) + lag
+        below, above = self._time(level), self._time(level + 1)
+        if k == 1:
+            return [(1.0, min(below, self.horizon))]
+        if above > self.horizon + SNAP * self.dt:
+            # T + S falls inside this step, and the terminal data may end there.
+            k = max(0.0, (self.horizon - arrival) / (self.horizon - below))
+        return [(k, below), (1 - k, min(above, self.horizon))]
+
+    def value(self, time: float) -> Array:
+        level = int(-((SNAP * 100 - time / self.dt) // 1))
+        if level not in self.fields and level > self.steps:
+            self.fields[level] = self.terminal(time)
+        return self.fields[level]
+
+    def is_settled(self, time: float) -> bool:
+        return True
+
+    def store(self, level: int, field: Array) -> None:
+        """Keep a level if this or an earlier one can read it, and drop those that none can."""
+        self.fields[level] = field
+        lowest, highest = self._lowest.item(level), self._highest.item(level)
+        if level < lowest:
+            del self.fields[level]
+        if len(self.fields) > 1 and highest < self._highest.item(min(level + 1, self.steps)):
+            for old in [n for n in self.fields if n > highest]:
+                del self.fields[old]
+
+    def quadrature(
+        self, low: float, high: float, arrivals: Array, singular: bool, steep: bool
+    ) -> tuple[Array, Array]:
+        """The trapezoid rule, with nodes where the fastest arrival meets a level, or if `steep` Gauss's."""
+        first, last = max(arrivals.tolist(), key=lambda ends: abs(ends[1] - ends[0]), default=(0, 0))
+        if steep:
+            count = int(np.clip(abs(last - first) / self.dt / 2, 6, 500))
+            fractions, weights = (crowded_gauss if singular else gauss_legendre)(count)
+            return low + (high - low) * fractions, (high - low) * weights
+        if abs(last - first) < 0.99 * abs(high - low):
+            fractions = np.linspace(0, 1, int(min(abs(high - low) / self.dt, 10 * self.steps)) + 2)
+        else:
+            levels = np.arange(np.ceil(min(first, last) / self.dt + 1e-6), max(first, last) / self.dt - 1e-6)
+            fractions = np.sort(np.concatenate([[0, 1], (levels * self.dt - first) / (last - first)]))
+        return low + (high - low) * fractions, (high - low) * np.convolve(np.diff(fractions), [0.5, 0.5])
