@@ -11,6 +11,7 @@ from mpmath.ctx_mp import MPContext
 from ..language.branches import Branch, Clipped, Uncovered, switches
 from ..language.functions import FUNCTIONS
 from ..language.integrals import peel
+from ..language.periodic import Nearest
 
 Interval = Any
 
@@ -68,6 +69,10 @@ class _Evaluation:
             return iv.mpf([max(end, 0) for end in self._ends(self(expr.args[0]))])
         if isinstance(expr, Branch):
             return self._branch(expr)
+        if isinstance(expr, Nearest):
+            a, offset, period = map(self, expr.args)
+            counts = [self.mp.floor(end) for end in self._ends((a - offset) / period + 0.5)]
+            return offset + period * iv.mpf(counts)
         if isinstance(expr, sp.Integral) and not self.over_box:
             return self._integral(expr)
         if type(expr) in FUNCTIONS:

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..engine.model import Body
 from ..errors import NotFiniteError
 from ..language.branches import Branch, switches
 from ..language.integrals import peel
 from ..language.symbols import t
 from ..numerics.arrays import Array
 from ..numerics.heaviside import StepRule, pointwise
-from .printing import CAREFUL, FAST, to_function
+from .printing import CAREFUL, FAST, namespace_for, to_function
 from .quadrature import Integrand, integrate
 from .repair import diagnosis, mended
 from .rewriting import STEP_RULE, blended, guarded, hoist
+
+Body = Callable[..., Array]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Kernel:
         self.values: tuple[Any, ...] = ()
         slow = [*signature.parameters, *signature.clocks]
         fixed = {*slow, *signature.space}
-        namespace = dict(FAST)
+        namespace = namespace_for(self.exprs)
         plain = [_with_quadrature(expr, namespace) for expr in self.exprs]
         smoothed = [blended(expr, {*signature.space, *signature.fields}) for expr in plain]
         self.rough = smoothed != plain

@@ -8,12 +8,19 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..language.functions import FUNCTIONS
+from ..language.periodic import Nearest
 
 Blend = sp.Function("Blend")
-"""`Blend(Step(switch), above, below)` is a `Branch` whose join is integrated to high order."""
+"""`Blend(Step(switch), above, below)` is a `Branch` whose join is integrated to high order.
+
+A fourth argument is the value on the join itself, where that is not `below`.
+"""
 Step = sp.Function("Step")
 Guard = sp.Function("Guard")
 """`Guard(a, n, b)` is the denominator's base in b/a**n. If both are small, b has lost digits."""
+
+_ANGLE_ROUNDING = 2 * np.finfo(float).eps
+"""The relative error of an angle such as π·t/p: a rounding each in π, t, p and the operations on them."""
 
 
 class _Printer(StrPrinter):
@@ -58,14 +65,27 @@ def _branch(switch: Any, above: Any, below: Any) -> Any:
     return np.where(unknown, np.nan, value) if unknown.any() else value
 
 
-def _blend(step: tuple[Any, Any], above: Any, below: Any) -> Any:
+def _blend(step: tuple[Any, Any], above: Any, below: Any, tie: Any = None) -> Any:
     switch, correction = step
     value = _branch(switch, above, below)
+    # Corrected weights count a point on the join as below it, so only uncorrected values take the tie.
+    if tie is not None and not np.all(switch) and (correction is None or not correction.any()):
+        return np.where(switch == 0, tie, value)
     if correction is None:
         return value
     change = correction * (above - below)
     # A branch need not exist beyond its join. Where it does not, the pointwise value stands.
     return value + (change if np.isfinite(change.sum()) else np.where(np.isfinite(change), change, 0.0))
+
+
+def _nearest(a: Any, offset: float, period: float) -> Any:
+    return offset + period * np.floor((a - offset) / period + 0.5)
+
+
+def _sine_with_exact_zeros(angle: Any) -> Any:
+    """Zero within rounding of a multiple of π, so that floor(t/0.1) is 3 at t = 0.3."""
+    value = np.sin(angle)
+    return np.where(np.abs(value) <= _ANGLE_ROUNDING * np.abs(angle), 0.0, value)
 
 
 def _guard(base: Any, power: float, numerator: Any) -> Any:
@@ -86,6 +106,7 @@ FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in
     "power": np.power,
     "whole_power": _whole_power,
     "Branch": _branch,
+    "Nearest": _nearest,
     "Clipped": lambda value: np.maximum(value, 0),
     "Uncovered": lambda *_: np.nan,
     "Blend": _blend,
@@ -97,6 +118,12 @@ CAREFUL = FAST | {
     "log": lambda base: np.log(np.where(_forgive(base) == 0, np.abs(base), base)),
     "power": lambda base, exponent: np.power(_forgive(base), exponent),
 }
+
+
+def namespace_for(exprs: Sequence[sp.Expr]) -> dict[str, Any]:
+    """The NumPy functions for these expressions."""
+    periodic = any(expr.has(Nearest) for expr in exprs)
+    return FAST | ({"sin": _sine_with_exact_zeros} if periodic else {})
 
 
 def _folded(expr: sp.Basic) -> sp.Basic:

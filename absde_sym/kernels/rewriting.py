@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..language.branches import Branch, on_side, oriented, switches
+from ..language.branches import Branch, on_join, on_side, oriented, switches
 from ..language.integrals import peel
+from ..language.periodic import Nearest
 from ..language.symbols import Value
 from .printing import Blend, Guard, Step
 
@@ -37,8 +38,9 @@ def blended(expr: sp.Expr, spatial: set[sp.Symbol]) -> sp.Expr:
         key, same = keys[0], True
     else:
         return expr
-    above, below = (blended(on_side(expr, key, side), spatial) for side in (same, not same))
-    return Blend(Step(key if same else -key, STEP_RULE), above, below)
+    above, below, tie = on_side(expr, key, same), on_side(expr, key, not same), on_join(expr, key)
+    sides = [blended(above, spatial), blended(below, spatial)] + ([] if tie == below else [tie])
+    return Blend(Step(key if same else -key, STEP_RULE), *sides)
 
 
 def guarded(expr: sp.Basic, fixed: set[sp.Symbol]) -> sp.Basic:
@@ -86,6 +88,8 @@ def _at_one_node(integral: sp.Integral) -> sp.Expr:
         lambda node: isinstance(node, Branch) and node.args[0].has(variable),
         lambda node: node.args[1] + node.args[2] / 3,
     )
+    # The jumps of a periodic side are smoothed as well.
+    integrand = integrand.xreplace({n: n.args[1] for n in integrand.atoms(Nearest) if n.has(variable)})
     low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
     high = low + 1 if high.is_infinite else high
     return integrand.xreplace({variable: low + (high - low) * sp.Rational(3, 8)})

@@ -8,6 +8,8 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from ..errors import ProblemError
+from .hidden import exposed
+from .periodic import Nearest, floor_sides, inverse_sides
 from .symbols import RealFunction
 
 
@@ -69,12 +71,26 @@ def _choose(condition: sp.Basic, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
     return Branch(gap, then, otherwise) if condition.rel_op in ("<", ">") else Branch(gap, otherwise, then)
 
 
+def _floor(a: sp.Expr) -> sp.Expr:
+    switch, even, odd = floor_sides(a)
+    return Branch(switch, even, Branch(-switch, odd, Nearest(a, 0, 1)))
+
+
+def _frac(a: sp.Expr) -> sp.Expr:
+    switch, even, odd = floor_sides(a)
+    return Branch(switch, a - even, Branch(-switch, a - odd, 0))
+
+
 _REWRITES: dict[type, Callable[..., sp.Expr]] = {
     sp.Abs: lambda a: Branch(a, a, -a),
     sp.sign: lambda a: Branch(a, 1, Branch(-a, -1, 0)),
     sp.Heaviside: lambda a, middle: Branch(a, 1, Branch(-a, 0, middle)),
     sp.Max: lambda *args: reduce(lambda a, b: Branch(b - a, b, a), args),
     sp.Min: lambda *args: reduce(lambda a, b: Branch(a - b, b, a), args),
+    sp.floor: _floor,
+    sp.ceiling: lambda a: -_floor(-a),
+    sp.frac: _frac,
+    sp.Mod: lambda a, period: period * _frac(a / period),
     sp.sec: lambda a: 1 / sp.cos(a),
     sp.csc: lambda a: 1 / sp.sin(a),
     sp.cot: lambda a: sp.cos(a) / sp.sin(a),
@@ -92,16 +108,31 @@ REWRITTEN = (*_REWRITES, sp.Piecewise)
 
 @lru_cache(maxsize=8192)
 def branched(expr: sp.Basic) -> sp.Basic:
-    """Rewrite `Abs`, `Max`, `Min`, `sign`, `Heaviside` and `Piecewise` as `Branch`."""
+    """Rewrite every kink and jump as a `Branch`: those of `Abs` or `floor`, and the hidden ones."""
     if isinstance(expr, sp.Piecewise):
         result = Uncovered(*sorted(expr.free_symbols, key=str))
         for value, condition in reversed(expr.args):
             result = _choose(condition, branched(value), result)
         return result
+    if isinstance(expr, sp.asin | sp.acos | sp.atan) and (sides := inverse_sides(type(expr), *expr.args)):
+        return Branch(*map(branched, sides))
     args = tuple(map(branched, expr.args))
     if type(expr) in _REWRITES:
         return _REWRITES[type(expr)](*args)
-    return expr if args == expr.args else expr.func(*args)
+    expr = expr if args == expr.args else expr.func(*args)
+    shown = exposed(expr)
+    return expr if shown is None else branched(shown)
+
+
+def _periodic(branch: Branch) -> sp.Expr:
+    """The periodic function that `branch` stands for, or else `branch`."""
+    for a in {point.args[0] for point in branch.atoms(Nearest)}:
+        calls = [sp.floor(a, evaluate=False), sp.frac(a, evaluate=False)]
+        calls += [inverse(wave(a)) for inverse in (sp.asin, sp.acos) for wave in (sp.sin, sp.cos)]
+        for call in *calls, sp.atan(sp.tan(a)), sp.atan(sp.cot(a)):
+            if branched(call) == branched(branch):
+                return call
+    return branch
 
 
 def unbranched(expr: sp.Expr) -> sp.Expr:
@@ -120,6 +151,9 @@ def unbranched(expr: sp.Expr) -> sp.Expr:
             return sp.Piecewise((below, switch <= 0))
         return sp.Piecewise((above, switch > 0), (below, True))
 
+    if expr.has(Nearest):
+        expr = expr.replace(lambda node: isinstance(node, Branch), _periodic)
+        expr = expr.replace(Nearest, Nearest.by_floor)
     return expr.replace(Branch, standard)
 
 
@@ -154,3 +188,12 @@ def on_side(expr: sp.Expr, key: sp.Expr, positive: bool) -> sp.Expr:
         if own == key:
             return on_side(expr.args[1 if same == positive else 2], key, positive)
     return expr.func(*(on_side(arg, key, positive) for arg in expr.args))
+
+
+def on_join(expr: sp.Expr, key: sp.Expr) -> sp.Expr:
+    """`expr` where the switch `key` is exactly zero."""
+    if not expr.has(Branch):
+        return expr
+    if isinstance(expr, Branch) and oriented(expr.args[0])[0] == key:
+        return on_join(expr.args[2], key)
+    return expr.func(*(on_join(arg, key) for arg in expr.args))

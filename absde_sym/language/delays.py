@@ -8,6 +8,7 @@ import sympy as sp
 from .branches import switches
 from .equation import Equation
 from .integrals import peel
+from .periodic import Nearest
 from .symbols import Value, t
 
 
@@ -51,7 +52,7 @@ def landmarks(exprs: list[sp.Expr], variables: set[sp.Symbol], allowed: set[sp.S
     found = switches(exprs)
     for expr in exprs:
         for node in expr.atoms(sp.Function, sp.Pow):
-            if not isinstance(node, Value):
+            if not isinstance(node, Value | Nearest):
                 found += [f for arg in node.args[:1] for f in sp.Mul.make_args(arg) if f.is_Add]
     wanted = {
         e for e in found if e.free_symbols & variables and e.free_symbols <= allowed and not e.has(Value)

@@ -146,5 +146,6 @@ def check_vocabulary(expr: sp.Expr, part: str) -> None:
         if not known or (isinstance(node, sp.LambertW) and len(node.args) > 1):
             raise ProblemError(
                 f"{part} uses {type(node).__name__}, in {node}, which is undefined or not supported. "
-                f"Write it with Piecewise, Abs, Max, Min or: {', '.join(f.__name__ for f in FUNCTIONS)}."
+                "Write it with Piecewise, Abs, Max, Min, floor, Mod or: "
+                f"{', '.join(f.__name__ for f in FUNCTIONS)}."
             )

@@ -109,7 +109,7 @@ def test_piecewise_without_a_default_names_the_point(scheme):
 
 
 @pytest.mark.parametrize(
-    "function", [sp.polylog(2, sp.sin(x) / 2), sp.zeta(x), sp.floor(x), sp.Function("g")(x)]
+    "function", [sp.polylog(2, sp.sin(x) / 2), sp.zeta(x), sp.Ei(x), sp.Function("g")(x)]
 )
 def test_an_unsupported_function_is_named(function):
     with pytest.raises(ProblemError, match=type(function).__name__):
