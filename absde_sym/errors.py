@@ -27,6 +27,14 @@ class RefutedError(ProblemError):
     """The claimed exact solution is wrong, so errors measured against it would mean nothing."""
 
 
+class ModuleError(ProblemError):
+    """A problem module cannot be read or run. The message is about the user's own Python."""
+
+
+class UsageError(ProblemError):
+    """The command line is wrong. The message is already in the command's words."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

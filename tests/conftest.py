@@ -19,12 +19,26 @@ def module(tmp_path):
 
     def write(body, name="model.py"):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         header = "from sympy import *\nfrom absde_sym import Problem, Y, Z, t, x\n"
         path.write_text(header + textwrap.dedent(body).strip() + "\n", encoding="utf-8")
         return path
 
     return write
+
+
+@pytest.fixture
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty folder that ~ stands for."""
+    (folder := tmp_path / "home").mkdir()
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(folder))
+    return folder
 
 
 @pytest.fixture

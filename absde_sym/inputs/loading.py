@@ -1,17 +1,18 @@
 """Run problem modules and collect their problems. A module is Python code and runs as such."""
 
 import codecs
-import sys
+import os
 import traceback
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib.util import decode_source
-from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import ProblemError
+from ..errors import ModuleError, ProblemError
 from .problem import Problem
+from .siblings import ALIAS_PREFIX, Siblings
 
 _USE_SYMPY = "Use SymPy's functions: from sympy import sin, exp."
 _HINTS = {
@@ -33,7 +34,11 @@ class Problems(dict[str, Problem]):
     """Problems by variable, or for a folder by module. A problem's own `name` finds it too."""
 
     def __missing__(self, key: str) -> Problem:
-        matches = [problem for own, problem in self.items() if key in (problem.name, own.rpartition(":")[2])]
+        matches = [
+            problem
+            for own, problem in self.items()
+            if key in (problem.name, own.rpartition(":")[2], own.rpartition("/")[2])
+        ]
         if len(matches) != 1:
             raise KeyError(f"{key!r} does not name one problem. Choose from: {', '.join(self)}")
         return matches[0]
@@ -43,7 +48,7 @@ def _read_source(path: Path) -> str:
     try:
         raw = path.read_bytes()
     except OSError as fault:
-        raise ProblemError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
+        raise ModuleError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
     try:
         for mark, encoding in (
             (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,7 +61,7 @@ def _read_source(path: Path) -> str:
             raise ValueError("it has NUL bytes, like a binary file or UTF-16 without a byte-order mark")
         return decode_source(raw)
     except (SyntaxError, ValueError) as fault:
-        raise ProblemError(f"{path} is not UTF-8 text ({fault}). Save it with the UTF-8 encoding.") from None
+        raise ModuleError(f"{path} is not UTF-8 text ({fault}). Save it with the UTF-8 encoding.") from None
 
 
 def _explain(fault: BaseException, path: Path, source: str) -> str:
@@ -69,25 +74,19 @@ def _explain(fault: BaseException, path: Path, source: str) -> str:
     if isinstance(fault, ProblemError):
         cause, hint = str(fault), ""
     text = "".join(f"\n    {each.strip()}" for each in source.split("\n")[line - 1 : line]) if line else ""
-    return f"{path}{f', line {line}' if line else ''}:{text}\n{cause}{hint}"
+    return f"{path}{f', line {line}' if line else ''}:{text}\n{cause}{hint}".replace(ALIAS_PREFIX, "")
 
 
-def run_module(path: Path) -> dict[str, Any]:
-    """The module's namespace. It can import the files beside it."""
+def run_module(path: Path, root: Path | None = None) -> dict[str, Any]:
+    """The module's namespace. It imports the files beside it, or as part of a package those in `root`."""
     source, module = _read_source(path), ModuleType(f"_absde_module_{path.stem}")
-    module.__file__, folder, before = str(path), path.resolve().parent, set(sys.modules)
-    sys.modules[module.__name__] = module
-    sys.path.append(str(folder))
+    module.__file__ = str(path)
+    if root is not None:
+        module.__package__ = ".".join(path.parent.relative_to(root).parts)
     try:
-        exec(compile(source, str(path), "exec"), vars(module))
+        Siblings(root.resolve() if root else path.resolve().parent, _read_source).run(module, source)
     except (Exception, SystemExit) as fault:
-        raise ProblemError(_explain(fault, path, source)) from fault
-    finally:
-        sys.path.remove(str(folder))
-        # Another folder may have a helper of the same name, and this one may be edited and loaded again.
-        for name in set(sys.modules) - before:
-            if Path(getattr(sys.modules[name], "__file__", None) or "/").resolve().parent == folder:
-                del sys.modules[name]
+        raise ModuleError(_explain(fault, path, source)) from fault
     return vars(module)
 
 
@@ -106,10 +105,29 @@ def _names(stem: str, found: dict[str, Problem]) -> list[str]:
     return [stem] if len(found) == 1 else [f"{stem}:{key}" for key in found]
 
 
-def problems_in(path: Path) -> Problems:
-    """The problems of one module, which may have none. An unnamed one takes the module's name."""
-    found = dict(_found(run_module(path)))
-    names = _names(path.stem, found)
+def _is_helper(path: Path, folder: Path) -> bool:
+    """Whether a file that cannot run alone runs as part of a package in `folder`, and has no problems."""
+    for root in path.relative_to(folder).parents[1:]:
+        with suppress(ModuleError):
+            return not any(_found(run_module(path, folder / root)))
+    return False
+
+
+def module_name(path: Path, folder: Path) -> str:
+    """The name in reports, which tells a/model.py from b/model.py."""
+    return path.relative_to(folder).with_suffix("").as_posix()
+
+
+def problems_in(path: Path, folder: Path | None = None) -> Problems:
+    """The problems of one module, which may have none. An unnamed one takes the module's name in `folder`."""
+    folder = folder or path.parent
+    try:
+        found = dict(_found(run_module(path)))
+    except ModuleError as broken:
+        if not (isinstance(broken.__cause__, ImportError) and _is_helper(path, folder)):
+            raise
+        found = {}
+    names = _names(module_name(path, folder), found)
     return Problems({key: p if p.name else p._named(name) for name, (key, p) in zip(names, found.items())})
 
 
@@ -121,21 +139,21 @@ def modules_in(folder: Path) -> list[Path]:
             continue
         if path.is_dir() and not path.is_symlink() and not (path / "pyvenv.cfg").exists():
             files += modules_in(path)
-        elif path.suffix == ".py":
+        elif path.suffix.lower() == ".py":
             files.append(path)
     return files
 
 
-def load_problems(path: str | PathLike[str]) -> dict[str, Problem]:
+def load_problems(path: str | os.PathLike[str]) -> dict[str, Problem]:
     """The problems in a module, by variable name, or in a folder, by module name.
 
     In a folder, a module with several problems gives the keys "module:variable".
     """
-    path, problems = Path(path), Problems()
+    path, problems = Path(os.path.expanduser(path)), Problems()
     if not path.is_dir():
         problems = problems_in(path)
     for module in modules_in(path) if path.is_dir() else ():
-        found, stem = problems_in(module), module.relative_to(path).with_suffix("").as_posix()
+        found, stem = problems_in(module, path), module_name(module, path)
         problems.update(zip(_names(stem, found), found.values()))
     if not problems:
         raise ProblemError(f"{path} defines no Problem. Assign one at the top level: problem = Problem(...).")
