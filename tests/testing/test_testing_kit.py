@@ -1,8 +1,13 @@
+import runpy
+import sys
+from types import ModuleType
+
 import pytest
 import sympy as sp
 from helpers import bundled
 from hypothesis import given
 
+import absde_sym
 from absde_sym import Problem, Y, Z, t, x
 from absde_sym.testing import (
     assert_converges,
@@ -35,3 +40,19 @@ def test_every_problem_in_a_folder_is_its_own_test(pytester, module, tmp_path):
     result = pytester.runpytest_subprocess("--absde-problems", tmp_path)
     result.assert_outcomes(passed=2, failed=2)
     result.stdout.fnmatch_lines_random(["*pair.py:wrong*", "*broken.py, line 3*", "*refuted*"])
+
+
+def test_tests_name_the_folder_and_a_tilde_is_the_home_folder(pytester, module, home):
+    for folder, end in ("a", "x"), ("b", "x**2"):
+        module("from _end import end\np = Problem(0, T=1, terminal=end, exact=x)", f"home/{folder}/m.py")
+        module(f"end = {end}", f"home/{folder}/_end.py")
+    result = pytester.runpytest_subprocess("--absde-problems=~")
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["*_ b/m.py:p _*"])
+
+
+def test_the_plugin_needs_nothing_that_an_old_pytest_lacks(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pytest", ModuleType("pytest"))
+    plugin = runpy.run_path(absde_sym.__path__[0] + "/pytest_plugin.py")
+    # These two hooks have had the same arguments in every version.
+    assert {name for name in plugin if name.startswith("pytest_")} == {"pytest_addoption", "pytest_configure"}
