@@ -1,30 +1,38 @@
 """The commands. The library is imported inside each, so that --help stays instant."""
 
 import ast
+import os
 import shlex
 from collections import Counter
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Context, Exit, Option, Typer
 
-from ..errors import ProblemError
+from .. import __version__
+from ..errors import ProblemError, UsageError
 from . import options as opt
+from .outputs import check_files, is_table, write_figure, write_table
 from .starter import STARTER
-from .targets import bundled, resolve
-from .terminal import EXPECTED, FAILED, Terminal, check_files, terminal, write_figure, write_table
+from .targets import bundled, modules_of, resolve
+from .terminal import EXPECTED, FAILED, Terminal, terminal
 from .workers import workers
 
 if TYPE_CHECKING:
     from ..engine.theta.scheme import ThetaScheme
     from ..inputs.problem import Problem
     from ..proof.verdict import Verdict
+    from ..solving import SolveOptions
+    from ..studies.rates import Convergence
+    from ..studies.sweeps import Sweep
 
 app = Typer(
     help="Verify and solve anticipated backward SDEs written in SymPy.",
     epilog="Exit status: 0 success; 1 refuted, undecided, failed or inaccurate; 2 bad usage or input.",
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -36,14 +44,14 @@ _STYLES = {"proved": "green", "refuted": "red", "numerical": "yellow", "undecide
 def _for_each(
     session: Terminal,
     target: str,
-    settings: list[str] | None,
+    settings: dict[str, Fraction],
     job: Callable[["Problem", bool], dict[str, Any]],
     one_file: bool = False,
 ) -> None:
     """Run `job(problem, alone)` on each problem. One that is broken or fails does not stop the others."""
     found = resolve(target, settings)
     if one_file and len(found) > 1:
-        raise ProblemError(
+        raise UsageError(
             f"{target} has {len(found)} problems, but a file holds one result. Choose one with file.py:name."
         )
     for index, (name, problem) in enumerate(found):
@@ -52,7 +60,7 @@ def _for_each(
         try:
             if isinstance(problem, ProblemError):
                 raise problem
-            session.records.append({**job(problem, len(found) == 1), "name": name})
+            session.records.append({**session.worded_data(job(problem, len(found) == 1)), "name": name})
         except EXPECTED as fault:
             session.records.append({"name": name, "status": "error", "error": session.fail(fault)})
 
@@ -60,20 +68,46 @@ def _for_each(
 def _say_verdict(session: Terminal, verdict: "Verdict") -> None:
     *details, last = str(verdict).split("\n")
     session.say("\n".join(details))
-    session.say(last, _STYLES[verdict.status])
+    session.say(session.worded(last), _STYLES[verdict.status])
 
 
-def _scheme(steps: int | None, theta: str | None, keep_all: bool = False) -> "ThetaScheme | None":
+def _scheme(
+    steps: int | None, theta: str | None, dx: float | None, tol: float | None, keep: str = "start"
+) -> "ThetaScheme | None":
     from ..engine.theta.scheme import ThetaScheme
 
-    if steps is None and theta is None:
+    weights = None if theta is None else opt.floats(theta, "--theta")
+    every: dict[str, Any] = {"steps": steps, "theta": weights, "dx": dx}
+    given = {name: value for name, value in every.items() if value is not None}
+    if not given:
         return None
-    weights: Any = opt.floats(theta or "0.5,0.5,0.5", "--theta")
-    return ThetaScheme(weights, 100 if steps is None else steps, keep="all" if keep_all else "start")
+    if tol is not None:
+        raise UsageError(
+            f"--{next(iter(given))} chooses the θ-scheme, whose fixed steps cannot meet --tol. "
+            "Give only one of them."
+        )
+    given["keep"] = keep
+    return ThetaScheme(**given)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"absde {__version__}")
+        raise Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
 def verify(
+    context: Context,
     target: opt.Target,
     settings: opt.Settings = None,
     timeout: opt.Timeout = 20.0,
@@ -81,7 +115,7 @@ def verify(
     output: opt.TableFile = None,
 ) -> None:
     """Prove or refute each exact solution."""
-    with terminal(json) as session:
+    with terminal(json, context.params) as session:
         from ..proof import verifying
         from ..results.tables import Table
 
@@ -95,8 +129,8 @@ def verify(
             session.status = max(session.status, FAILED * (verdict.status in ("refuted", "undecided")))
             return verdict.to_dict()
 
-        check_files([], output)
-        _for_each(session, target, settings, job)
+        check_files(modules_of(target), output)
+        _for_each(session, target, opt.settings(settings), job)
         records = session.records
         if len(records) > 1:
             statuses = Counter(record["status"] for record in records)
@@ -108,13 +142,13 @@ def verify(
 
 @app.command()
 def solve(
+    context: Context,
     target: opt.Target,
     tol: opt.Tol = None,
     steps: opt.Steps = None,
     theta: opt.Theta = None,
-    region: Annotated[
-        list[str] | None, Option(metavar="LOW,HIGH", help="The range of x wanted; once for each axis.")
-    ] = None,
+    dx: opt.Dx = None,
+    region: opt.Region = None,
     settings: opt.Settings = None,
     force: opt.Force = False,
     timeout: opt.Timeout = 20.0,
@@ -122,23 +156,35 @@ def solve(
     max_memory: opt.Memory = 4.0,
     json: opt.Json = False,
     plot: opt.Plot = None,
-    paths: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw sample paths with quantile bands.")
-    ] = None,
-    output: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the solution, for load_solution.")
-    ] = None,
+    paths: opt.Paths = None,
+    output: opt.SolutionFile = None,
+    keep: opt.Keep = None,
 ) -> None:
-    """Verify, then solve to a tolerance or with the θ-scheme."""
-    with terminal(json) as session:
+    """Verify, then solve to a tolerance or with the theta-scheme."""
+    with terminal(json, context.params) as session:
         from .. import solving
         from ..proof import verifying
         from ..proof.verdict import stop_if_refuted
 
-        check_files([plot, paths], other=output)
-        scheme = _scheme(steps, theta, keep_all=bool(plot or paths or output))
-        ranges = [opt.floats(text, "--region") for text in region] if region else None
-        options: dict[str, Any] = {"tol": tol, "region": ranges, "effort": effort, "max_memory": max_memory}
+        check_files(modules_of(target), output, plot, paths, can_save=True)
+        draws, saves = bool(plot or paths), bool(output and not is_table(output))
+        if keep not in (None, "all", "start"):
+            raise UsageError(f"--keep must be all or start, not {keep!r}.")
+        if keep == "start" and draws:
+            raise UsageError("--plot and --paths need every time, so they cannot go with --keep start.")
+        kept = keep or ("all" if draws or saves else "start")
+        scheme = _scheme(steps, theta, dx, tol, kept)
+        if keep == "start" and scheme is None:
+            raise UsageError("--keep start is for the θ-scheme. Add --steps, or leave it out.")
+        if draws or kept == "start":
+            # Advice to keep less could not be followed, or would change nothing.
+            session.options.discard("keep")
+        options: SolveOptions = {
+            "tol": tol,
+            "region": opt.ranges(region),
+            "effort": effort,
+            "max_memory": max_memory,
+        }
 
         def job(problem: "Problem", alone: bool) -> dict[str, Any]:
             solving.read_options(problem, scheme, **options)
@@ -150,32 +196,40 @@ def solve(
                 session.say("")
             with session.progress() as progress:
                 solution = solving.solve(problem, scheme, progress=progress, **options)
-            session.show(solution.table())
-            if output:
+            table = session.worded_table(solution.table())
+            record = {**solution.to_dict(), "verdict": None if verdict is None else verdict.to_dict()}
+            session.show(table)
+            if output and is_table(output):
+                write_table(output, table, session.worded_data(record))
+            elif output:
                 solution.save(output)
             for path, draw in (plot, solution.plot), (paths, solution.plot_paths):
                 if path:
                     write_figure(path, draw())
-            return {**solution.to_dict(), "verdict": None if verdict is None else verdict.to_dict()}
+            return record
 
-        _for_each(session, target, settings, job, one_file=bool(plot or paths or output))
+        _for_each(session, target, opt.settings(settings), job, one_file=bool(plot or paths or output))
 
 
-def _present(session: Terminal, study: Any, plot: Path | None, output: Path | None) -> dict[str, Any]:
-    session.show(study.table())
+def _present(
+    session: Terminal, study: "Convergence | Sweep", plot: Path | None, output: Path | None
+) -> dict[str, Any]:
+    table = session.worded_table(study.table())
+    session.show(table)
     if output:
-        write_table(output, study.table(), study.to_dict())
+        write_table(output, table, session.worded_data(study.to_dict()))
     if plot:
         write_figure(plot, study.plot())
-    return dict(study.to_dict())
+    return study.to_dict()
 
 
 @app.command()
 def converge(
+    context: Context,
     target: opt.Target,
     steps: Annotated[list[str] | None, Option(metavar="N,N,...", help="The step counts on [0, T].")] = None,
     theta: Annotated[
-        list[str] | None, Option(metavar="θ1,θ2,θ3", help="The weights; repeat to compare.")
+        list[str] | None, Option(metavar="A,B,C", help="The three weights; repeat to compare.")
     ] = None,
     settings: opt.Settings = None,
     force: opt.Force = False,
@@ -187,11 +241,11 @@ def converge(
     plot: opt.Plot = None,
     output: opt.TableFile = None,
 ) -> None:
-    """Verify, then print the θ-scheme's errors and rates."""
-    with terminal(json) as session:
+    """Verify, then print the theta-scheme's errors and rates."""
+    with terminal(json, context.params) as session:
         from ..studies.rates import convergence
 
-        check_files([plot], output)
+        check_files(modules_of(target), output, plot)
         given = [n for text in steps or () for n in opt.numbers(text, "--steps")]
         counts: Any = [int(n) if n.denominator == 1 else float(n) for n in given] or None
         weights = [opt.floats(text, "--theta") for text in theta or ["0.5,0.5,0.5"]]
@@ -213,11 +267,12 @@ def converge(
                 session.say("")
             return _present(session, study, plot, output)
 
-        _for_each(session, target, settings, job, one_file=bool(plot or output))
+        _for_each(session, target, opt.settings(settings), job, one_file=bool(plot or output))
 
 
 @app.command()
 def sweep(
+    context: Context,
     target: opt.Target,
     over: Annotated[
         list[str] | None,
@@ -226,6 +281,8 @@ def sweep(
     tol: opt.Tol = None,
     steps: opt.Steps = None,
     theta: opt.Theta = None,
+    dx: opt.Dx = None,
+    region: opt.Region = None,
     settings: opt.Settings = None,
     effort: opt.Effort = 1.0,
     max_memory: opt.Memory = 4.0,
@@ -236,31 +293,24 @@ def sweep(
     output: opt.TableFile = None,
 ) -> None:
     """Solve at every combination of parameter values."""
-    with terminal(json) as session:
+    with terminal(json, context.params) as session:
         from ..studies import sweeps
 
-        check_files([plot], output)
-        # A --set with several values can only mean a sweep.
-        ranged = [text for text in settings or () if "," in text or ":" in text]
-        axes = {
-            name: opt.numbers(text, f"--over {name}")
-            for name, text in opt.assignments([*(over or ()), *ranged], "--over").items()
-        }
-        if not axes:
-            raise ProblemError("Say what to vary, as in --over name=1,2,5 or --over name=0:1:11.")
-        options: dict[str, Any] = {
-            "scheme": _scheme(steps, theta),
+        check_files(modules_of(target), output, plot)
+        axes, fixed = opt.axes_and_settings(over, settings)
+        scheme = _scheme(steps, theta, dx, tol)
+        options: SolveOptions = {
             "tol": tol,
+            "region": opt.ranges(region),
             "effort": effort,
             "max_memory": max_memory,
         }
 
         def job(problem: "Problem", alone: bool) -> dict[str, Any]:
             with workers(jobs, scheduler) as executor, session.progress() as progress:
-                study = sweeps.sweep(problem, axes, executor, progress=progress, **options)
+                study = sweeps.sweep(problem, axes, executor, scheme=scheme, progress=progress, **options)
             return _present(session, study, plot, output)
 
-        fixed = [text for text in settings or () if text not in ranged]
         _for_each(session, target, fixed, job, one_file=bool(plot or output))
 
 
@@ -279,9 +329,10 @@ def list_problems(json: opt.Json = False) -> None:
 def new(path: Annotated[Path, Argument(help="The module to create.")] = Path("problem.py")) -> None:
     """Write a starter module that verifies and solves."""
     with terminal() as session:
-        path = path if path.suffix == ".py" else path.with_name(f"{path.name or 'problem'}.py")
+        path = Path(os.path.expanduser(path))
+        path = path if path.suffix.lower() == ".py" else path.with_name(f"{path.name or 'problem'}.py")
         if path.exists():
-            raise ProblemError(f"{path} exists already. Choose another name.")
+            raise UsageError(f"{path} exists already. Choose another name.")
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
             file.write(STARTER)

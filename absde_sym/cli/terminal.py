@@ -1,48 +1,62 @@
-"""What the command prints and writes, and its exit status."""
+"""What the command prints, and its exit status."""
 
-import json
-import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 
-from ..errors import AccuracyWarning, MissingExtraError, ProblemError, RefutedError, SolverError, require
+from ..errors import (
+    AccuracyWarning,
+    MissingExtraError,
+    ModuleError,
+    ProblemError,
+    RefutedError,
+    SolverError,
+    UsageError,
+)
+from .encoding import as_printed
+from .outputs import as_json
+from .signals import INTERRUPTED, Terminated, termination_as_exception
+from .wording import in_command_words
 
 if TYPE_CHECKING:
     from ..results.tables import Table
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT = 1, 2
+_MESSAGE_KEYS = ("error", "warnings", "reason")
 EXPECTED = (ProblemError, SolverError, MissingExtraError, OSError, MemoryError)
-_TABLE_FORMS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex", ".txt": "__str__", ".json": None}
-
-
-def _plain(data: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(data, dict):
-        return {key: _plain(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_plain(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data
-
-
-def as_json(data: Any) -> str:
-    return json.dumps(_plain(data), indent=2)
 
 
 @dataclass
 class Terminal:
-    """Results go to `out`, and everything else to standard error."""
+    """Results go to `out`, and everything else to standard error. Advice names only `options`."""
 
     out: TextIO
     data_only: bool
+    options: set[str]
     status: int = 0
     records: list[Any] = field(default_factory=list)
+
+    def worded(self, message: str) -> str:
+        return in_command_words(message, self.options)
+
+    def worded_data(self, data: Any, is_message: bool = False) -> Any:
+        """A result's plain data, with its messages in the command's words."""
+        if isinstance(data, dict):
+            return {key: self.worded_data(value, key in _MESSAGE_KEYS) for key, value in data.items()}
+        if isinstance(data, list | tuple):
+            return [self.worded_data(value, is_message) for value in data]
+        return self.worded(data) if is_message and isinstance(data, str) else data
+
+    def worded_table(self, table: "Table") -> "Table":
+        """A table's messages are its notes, and the cells of a last column of statuses."""
+        has_status = table.header[-1] == "status"
+        rows = [[*row[:-1], self.worded(row[-1])] for row in table.rows] if has_status else table.rows
+        return replace(table, rows=rows, notes=[self.worded(note) for note in table.notes])
 
     def say(self, text: str, style: str | None = None) -> None:
         if self.data_only:
@@ -57,7 +71,9 @@ class Terminal:
             print(text, file=self.out, flush=True)
 
     def show(self, table: "Table") -> None:
-        title, _, body = str(table).partition("\n")
+        # Spelling a letter out makes its column wider, so that comes before the layout.
+        header, *rows = ([as_printed(cell, self.out) for cell in row] for row in (table.header, *table.rows))
+        title, _, body = str(replace(table, header=header, rows=rows)).partition("\n")
         self.say(title, "bold")
         self.say(body)
 
@@ -65,11 +81,12 @@ class Terminal:
         """Report an error, and raise the exit status to match it."""
         failed = isinstance(fault, RefutedError | SolverError | MemoryError)
         self.status = max(self.status, FAILED if failed else BAD_INPUT)
-        message = (
-            f"{fault.filename}: {fault.strerror}."
-            if isinstance(fault, OSError) and fault.filename
-            else str(fault)
-        )
+        if isinstance(fault, OSError) and fault.filename:
+            message = f"{fault.filename}: {fault.strerror}."
+        elif isinstance(fault, ModuleError | UsageError):
+            message = str(fault)
+        else:
+            message = self.worded(str(fault))
         print(f"error: {message}", file=sys.stderr, flush=True)
         return message
 
@@ -88,55 +105,30 @@ class Terminal:
 
 
 @contextmanager
-def terminal(data_only: bool = False) -> Iterator[Terminal]:
+def terminal(data_only: bool = False, options: Iterable[str] = ()) -> Iterator[Terminal]:
     """Run a command, with no traceback for a user's mistake and no module's prints among the results."""
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    session = Terminal(sys.stdout, data_only)
+    session = Terminal(sys.stdout, data_only, set(options))
     try:
-        with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
+        with (
+            termination_as_exception(),
+            warnings.catch_warnings(record=True) as caught,
+            redirect_stdout(sys.stderr),
+        ):
             warnings.simplefilter("always", AccuracyWarning)
             yield session
     except BrokenPipeError:
         raise
     except EXPECTED as fault:
         session.fail(fault)
+    except Terminated as ending:
+        print("terminated", file=sys.stderr)
+        raise typer.Exit(ending.status) from None
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
+        print(f"warning: {session.worded(str(warning.message))}", file=sys.stderr)
         session.status = max(session.status, FAILED * issubclass(warning.category, AccuracyWarning))
     if data_only and session.records:
         print(as_json(session.records[0] if len(session.records) == 1 else session.records))
     raise typer.Exit(session.status)
-
-
-def check_files(plots: list[Path | None], table: Path | None = None, other: Path | None = None) -> None:
-    """Refuse a file that cannot be written before the work, not after it."""
-    for path in filter(None, [*plots, table, other]):
-        if not path.parent.is_dir() or path.is_dir():
-            raise ProblemError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
-        if path.suffix == ".py":
-            raise ProblemError(f"Refusing to write a result over the module {path}. Choose another name.")
-    if table and table.suffix.lower() not in _TABLE_FORMS:
-        raise ProblemError(f"--output {table} must end in one of: {', '.join(_TABLE_FORMS)}.")
-    for path in filter(None, plots):
-        require("matplotlib", "plot").use("agg")
-        if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"):
-            raise ProblemError(f"The plot file {path} must end in .png, .pdf or .svg.")
-
-
-def write_table(path: Path, table: "Table", data: Any) -> None:
-    from ..results.files import atomic
-
-    form = _TABLE_FORMS[path.suffix.lower()]
-    with atomic(path) as file:
-        file.write((getattr(table, form)() if form else as_json(data)).rstrip("\n").encode() + b"\n")
-
-
-def write_figure(path: Path, figure: Any) -> None:
-    from ..results.files import atomic
-
-    with atomic(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)

@@ -1,43 +1,39 @@
 """The executor behind --jobs and --scheduler."""
 
-import os
-import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..errors import ProblemError, require
+from ..errors import UsageError, require
+
+if TYPE_CHECKING:
+    from ..studies.running import Workers
+
+# A scheduler that is running answers at once, so a longer wait only delays the news of a wrong address.
+_CONNECT_SECONDS = 10
 
 
 @contextmanager
-def workers(jobs: int | None, scheduler: str | None) -> Iterator[Any]:
+def workers(jobs: int | None, scheduler: str | None) -> Iterator["Workers | None"]:
     if jobs and scheduler:
-        raise ProblemError("Give --jobs for local workers or --scheduler for a cluster, not both.")
+        raise UsageError("Give --jobs for local workers or --scheduler for a cluster, not both.")
     if scheduler:
+        distributed = require("distributed", "dask")
         try:
-            client = require("distributed", "dask").Client(scheduler, timeout=10, set_as_default=False)
+            client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as fault:
-            raise ProblemError(
+            raise UsageError(
                 f"Cannot reach a Dask scheduler at {scheduler} ({fault}). Check the address."
             ) from None
         with client:
+            if not client.nthreads():
+                print(f"The cluster at {scheduler} has no workers yet. Waiting for one.", file=sys.stderr)
             yield client
     elif jobs and jobs > 1:
-        import multiprocessing
-        from concurrent.futures import ProcessPoolExecutor
+        from .pool import local_pool
 
-        # The workers already fill the cores, and only this process should answer Ctrl-C.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        pool = ProcessPoolExecutor(
-            jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-        )
-        try:
+        with local_pool(jobs) as pool:
             yield pool
-        except BaseException:
-            for child in multiprocessing.active_children():
-                child.terminate()
-            raise
-        finally:
-            pool.shutdown(cancel_futures=True)
     else:
         yield None

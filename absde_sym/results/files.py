@@ -10,18 +10,20 @@ from typing import BinaryIO
 from ..errors import ProblemError
 
 
-def check_is_not_a_module(path: Path) -> None:
-    """Refuse a name that is, or leads through links to, Python source."""
+def check_is_replaceable(path: Path) -> None:
+    """Refuse a name that is, or leads through links to, Python source or a device."""
     for name in path.name, Path(os.path.realpath(path)).name:
         # Windows drops the dots and spaces that end a name.
         if name.rstrip(". ").lower().endswith((".py", ".pyw")):
             raise ProblemError(f"Refusing to write a result over the module {path}. Choose another name.")
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise ProblemError(f"Cannot write {path}: it is a device or a pipe. Name an ordinary file.")
 
 
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     given = Path(os.path.expanduser(path))
-    check_is_not_a_module(given)
+    check_is_replaceable(given)
     target = Path(os.path.realpath(given))
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

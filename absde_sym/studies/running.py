@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Long enough for a cluster to start or restart a worker, short enough that nobody takes it for a hang.
-WORKER_WAIT_SECONDS = 20.0
+WORKER_WAIT_SECONDS = 15.0
 # How often a wait is broken off to look at the cluster. On Windows this also lets Ctrl-C through.
 _POLL_SECONDS = 0.5
 
@@ -29,6 +29,7 @@ class NoWorkersError(SolverError):
 
 def _lacks_workers(executor: "Workers | None") -> bool:
     """Whether this is a Dask cluster with no workers and none on order."""
+    # Dask's executor has no public way back to its client.
     client: Client | None = getattr(executor, "_client", None)
     if client is None or not hasattr(client, "nthreads") or client.nthreads():
         return False

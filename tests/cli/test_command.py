@@ -1,32 +1,16 @@
-import json
 import os
 import signal
 import subprocess
 import sys
 
 import pytest
-from typer.testing import CliRunner
+from command_line import ABSDE, absde, data
 
-from absde_sym import load_solution
-from absde_sym.cli.commands import app
+from absde_sym import __version__, load_solution
 
-ABSDE = [sys.executable, "-m", "absde_sym"]
 WRONG = "problem = Problem(Y(t), T=1, exact=sin(x), x0=1)"
 
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def absde(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def data(*arguments, status=0):
-    return json.loads(absde(*arguments, "--json", status=status).stdout)
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def test_the_main_job():
@@ -131,6 +115,15 @@ def test_a_missed_tolerance_and_a_blow_up_fail(module):
         ("solve logistic --plot nowhere/u.png", "folder"),
         ("converge logistic --output table.xlsx", ".csv"),
         ("sweep constant_delay", "--over"),
+        ("solve constant_delay --set delta=0.1 --set delta=0.3", "two values"),
+        ("solve constant_delay --set delta=0.1,k=2", "Repeat --set"),
+        ("sweep constant_delay --set delta=0.1 --over delta=0.2,0.3", "only one"),
+        ("converge logistic --steps 10,,20", "needs a number"),
+        ("converge logistic --steps ,", "needs a number"),
+        ("solve logistic --region 2,1", "--region needs"),
+        ("solve logistic --steps 10 --keep start --plot u.png", "--keep start"),
+        ("solve", "Missing argument"),
+        ("solve logistic --steps many", "--steps"),
         ("verify quadratic", "no exact solution"),
     ],
 )
@@ -161,3 +154,63 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_exits_cleanly():
             seen += os.read(reader, 4096)
     os.close(reader)
     assert process.returncode == 130 and b"Traceback" not in seen
+
+
+def test_version_and_short_help():
+    assert absde("--version").stdout == f"absde {__version__}\n"
+    for command in (), ("solve",):
+        assert absde(*command, "-h").stdout == absde(*command, "--help").stdout
+
+
+def test_repeated_values_are_merged_and_a_last_comma_is_accepted():
+    over = "--over", "delta=0.1,", "--over", "delta=0.3,0.1"
+    points = data("sweep", "constant_delay", *over, "--steps", 10, "--theta", "1,1,1,")["points"]
+    assert [point["parameters"]["delta"] for point in points] == [0.1, 0.3]
+    assert data("converge", "hu_jiang_2", "--steps", "28,60,")["steps"] == [28, 60]
+    assert data("solve", "constant_delay", "--set", "delta=0.25,")["parameters"] == {"delta": 0.25}
+
+
+def test_reports_name_the_folder(module, tmp_path):
+    for folder, power in ("a", 1), ("b", 2):
+        module("from common import end\nproblem = Problem(0, T=1, terminal=end, exact=x)", f"{folder}/m.py")
+        module(f"end = x**{power}", f"{folder}/common/__init__.py")
+        module("problem = Problem(0, T=1, exact=x, name='same')", f"{folder}/named.py")
+    module("1/0", "b/oops.py")
+    assert {row["name"]: row["status"] for row in data("verify", tmp_path, status=2)} == {
+        "a/m": "proved",
+        "a/same": "proved",
+        "b/m": "refuted",
+        "b/same": "proved",
+        "b/oops": "error",
+    }
+
+
+def test_files_in_the_current_folder_do_not_replace_the_librarys_imports(module, tmp_path):
+    for name in "random", "fractions", "signal", "selectors":
+        (tmp_path / f"{name}.py").write_text("LEVEL = 3")
+    module(
+        "from random import LEVEL\nk = Symbol('k')\np = Problem(k, T=1, terminal=LEVEL, parameters={k: 0})"
+    )
+    command = [*ABSDE, "sweep", "model.py", "--over", "k=1,2", "--jobs", "2"]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (run.returncode, run.stderr) == (0, "") and "5.0000" in run.stdout
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_output_in_a_narrow_encoding(module, encoding):
+    def printed(*arguments):
+        environment = os.environ | {"PYTHONIOENCODING": encoding}
+        run = subprocess.run([*ABSDE, *arguments], capture_output=True, env=environment, timeout=120)
+        return (run.stdout + run.stderr).decode(encoding)
+
+    assert "theta-scheme" in printed("--help")
+    module("δ = Symbol('δ')\np = Problem(δ, T=1, terminal=1, parameters={δ: 0}, name='中')", "m/a.py")
+    module("δ = Ω", "m/b.py")
+    lines = printed("sweep", "m", "--over", "δ=1,2").splitlines()
+    assert lines[1] == r"\u4e2d" and lines[2].startswith("delta  Y0") and lines[4].startswith("1      2.0")
+    assert "    delta = Omega" in lines
+
+
+@pytest.mark.parametrize("command", ["verify", "solve", "converge", "sweep", "list", "new"])
+def test_help_is_ascii(command):
+    assert absde(command, "--help").stdout.isascii()

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import sys
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 from helpers import bundled
 
 from absde_sym import convergence, solve, sweep
+from absde_sym.results.latex import latex_text
 from absde_sym.results.plots import sample_states
 from absde_sym.results.tables import Table, trusted
 
@@ -99,3 +101,25 @@ def test_a_missing_extra_says_what_to_install(monkeypatch, module, method, extra
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf'pip install ".\[{extra}\]"'):
         getattr(solve(bundled("logistic")), method)()
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("δ", r"$\delta$"),
+        ("λ_Ω Α", r"$\lambda$\_$\Omega$ A"),
+        ("\N{MICRO SIGN} 𝜎 ϕ", r"$\mu$ $\sigma$ $\phi$"),
+        ("σ² x₁", r"$\sigma$\textsuperscript{2} x\textsubscript{1}"),
+        ("Itô–Lévy, Øksendal", r"It\^{o}--L\'{e}vy, \O{}ksendal"),
+        ("σ\N{COMBINING CIRCUMFLEX ACCENT} ≤ ∞ ≠", r"$\hat{\sigma}$ $\leq$ $\infty$ $\not=$"),
+        ("中", "{[}U+4E2D{]}"),
+    ],
+)
+def test_latex_has_a_spelling_for_any_letter(text, latex):
+    assert f"\n{latex} \\\\\n" in Table("title", [text], []).to_latex()
+
+
+def test_latex_is_ascii_with_balanced_groups():
+    for code in range(0x3000):
+        latex = re.sub(r"\\[{}$]", "", latex_text(f"a{chr(code)}"))
+        assert latex.isascii() and latex.count("{") == latex.count("}") and latex.count("$") % 2 == 0

@@ -1,5 +1,6 @@
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from absde_sym import (
     convergence,
     sweep,
     t,
+    variables,
     x,
 )
 
@@ -83,6 +85,7 @@ def test_sweep_options():
     ("values", "options", "words"),
     [
         ({"c": [1]}, {}, "no parameter c"),
+        ({a: [1], "a": [2]}, {}, "twice"),
         ({a: 1}, {}, "list of numbers"),
         ({a: range(10**9)}, {}, "limit"),
         ({a: [1]}, {"tol": -1}, "tol"),
@@ -105,3 +108,49 @@ def test_convergence_without_exact_says_so():
     study = convergence(bundled("constant_delay"), steps=[20, 40, 80])
     assert study.reference == "finer solution" and "finer solution" in str(study)
     assert study.y_rate == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["y0", "z0", "error", "error_estimate"])
+def test_a_parameter_may_have_the_name_of_a_result(name):
+    own, other = sp.Symbol(name), sp.Symbol(f"{name}_parameter")
+    problem = Problem(other, T=1, terminal=own, parameters={own: 0, other: 0})
+    data = sweep(problem, {own: [1, 2]}).to_xarray()
+    assert data.y0.sel({f"{name}_parameter": 2}) == pytest.approx(2)
+    both = sweep(problem, {own: [1], other: [3]}).to_xarray()
+    assert both.y0.dims == (f"{name}_parameter_parameter", f"{name}_parameter")
+
+
+def test_a_parameter_is_renamed_only_if_it_clashes():
+    noise, (_, ys, _) = sp.Symbol("noise"), variables(2, 1)
+    single = Problem(0, T=1, terminal=noise, parameters={noise: 0})
+    system = Problem([ys[1](t), 0], T=1, terminal=[0, noise], parameters={noise: 0})
+    assert sweep(single, {noise: [1]}).to_xarray().z0.dims == ("noise",)
+    assert sweep(system, {noise: [1]}).to_xarray().z0.dims == ("noise_parameter", "equation", "noise")
+
+
+def test_a_cluster_with_no_workers_is_not_awaited_for_ever(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr("absde_sym.studies.running.WORKER_WAIT_SECONDS", 0)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=0, **local) as empty, Client(empty, set_as_default=False) as client:
+        for executor in client, client.get_executor():
+            with pytest.raises(SolverError, match="no workers"):
+                sweep(RICCATI, {a: [0]}, executor)
+
+
+def test_points_that_finished_before_the_workers_left_are_kept(monkeypatch):
+    class Deserted(Executor):
+        """Like Dask's executor for a cluster whose last worker leaves after one task."""
+
+        _client = SimpleNamespace(nthreads=dict, cluster=None)
+
+        def submit(self, task, values):
+            future = Future()
+            if values == {"b": 3}:
+                future.set_result(task(values))
+            return future
+
+    monkeypatch.setattr("absde_sym.studies.running.WORKER_WAIT_SECONDS", 0)
+    with pytest.warns(AccuracyWarning, match="1 of 2 points.*no workers"):
+        assert sweep(RICCATI, {b: [3, 4]}, Deserted())[0].y0 == pytest.approx(3)
