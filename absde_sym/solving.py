@@ -7,13 +7,17 @@ from typing import TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiler.pipeline import build_model
-from .engine.error_control.scheme import solve_adaptive
-from .engine.outcome import Progress, Request
-from .engine.theta.scheme import ThetaScheme, solve_theta
+from .compiler.pipeline import models
+from .engine.error_control.scheme import ErrorControl
+from .engine.expectations.distributed import CutOffTooSoon
+from .engine.memory import MemoryLimit
+from .engine.model import Model
+from .engine.scheme import Outcome, Progress, Request, Scheme
+from .engine.theta.scheme import ThetaScheme
 from .errors import ProblemError, warn_accuracy
 from .inputs.problem import Problem, check_is_problem
 from .numerics.arrays import Array
+from .results.deferred import Deferred
 from .results.solution import Solution
 
 DEFAULT_TOL = 1e-6
@@ -57,8 +61,8 @@ def read_options(
     effort: float = 1.0,
     max_memory: float = 4.0,
     progress: Progress | None = None,
-) -> tuple[float, float, Request]:
-    """Check the arguments of `solve`. Returns the tolerance, the effort and the rest."""
+) -> tuple[Scheme, Request]:
+    """Check the arguments of `solve`."""
     check_is_problem(problem)
     if scheme is not None and not isinstance(scheme, ThetaScheme):
         raise ProblemError(
@@ -66,9 +70,23 @@ def read_options(
         )
     if scheme is not None and tol is not None:
         raise ProblemError("A ThetaScheme takes fixed steps and cannot meet tol. Give only one of them.")
-    memory = _positive(max_memory, "max_memory")
+    memory = MemoryLimit(_positive(max_memory, "max_memory"))
     request = Request(_read_region(region, problem.d), memory, progress or (lambda *_: None))
-    return _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort"), request
+    control = ErrorControl(
+        _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
+    )
+    return scheme or control, request
+
+
+def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Outcome, float]:
+    """The model that was solved, the outcome, and the seconds that it took once compiled."""
+    for model in models(problem, scheme.accuracy):
+        began = time.perf_counter()
+        try:
+            return model, scheme.solve(model, request), time.perf_counter() - began
+        except CutOffTooSoon as raised:
+            fault = raised
+    raise ProblemError(str(fault))
 
 
 def solve_quietly(
@@ -79,22 +97,20 @@ def solve_quietly(
     **options: Unpack[SolveOptions],
 ) -> Solution:
     """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
-    tol, effort, request = read_options(problem, scheme, progress=progress, **options)
+    chosen, request = read_options(problem, scheme, progress=progress, **options)
     with np.errstate(all="ignore"):
-        model, began = build_model(problem), time.perf_counter()
-        outcome = (
-            solve_theta(model, scheme, request) if scheme else solve_adaptive(model, tol, effort, request)
-        )
+        model, outcome, seconds = _run(problem, chosen, request)
+        at_start = outcome.dense.at_origin(model.dynamics.x0)
     request.progress("done", 1.0)
     return Solution(
-        dense=outcome.dense,
+        output=Deferred((outcome.dense, outcome.errors), outcome.refine),
+        at_start=at_start,
         bounds=outcome.region,
         dynamics=outcome.dynamics,
-        errors=outcome.errors,
-        start=model.state.x0,
+        start=model.dynamics.x0,
         T=model.T,
         error_estimate=outcome.estimate,
-        stats=outcome.stats | {"seconds": time.perf_counter() - began},
+        stats=outcome.stats | {"seconds": seconds},
         warnings=tuple(outcome.doubts),
         name=problem.name,
         parameters={symbol.name: float(value) for symbol, value in problem.parameters.items()},

@@ -6,39 +6,23 @@ from functools import partial
 
 import sympy as sp
 
-from ..engine.model import Chain, Joint, Program, Spread
+from ..engine.expectations.distributed import DistributedDelay
+from ..engine.expectations.generator import Program
+from ..engine.expectations.joint import Joint
+from ..engine.expectations.product import Product
+from ..engine.expectations.shortfall import Shortfall
+from ..engine.expectations.term import Term
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, readable
-from ..language.delays import landmarks
+from ..language.delays import CUTOFF, landmarks
 from ..language.equation import Equation, Vector
 from ..language.integrals import peel
-from ..language.symbols import Value, t
+from ..language.symbols import t
 from .plan import Distributed, Expectation, Plan
+from .slots import Slot, in_slots, slot_at
 from .split import later_times
-
-
-@dataclass(frozen=True)
-class Slot:
-    """The symbols for the state and the field at one time."""
-
-    time: sp.Expr
-    x: tuple[sp.Symbol, ...]
-    field: tuple[sp.Symbol, ...]
-
-
-def _slot(equation: Equation, time: sp.Expr, x: tuple[sp.Symbol, ...] | None = None) -> Slot:
-    m, d = equation.m, equation.d
-    values = [Value(time, i, -1, m, d) for i in range(m)] + [
-        Value(time, i, j, m, d) for i in range(m) for j in range(d)
-    ]
-    x = x or tuple(sp.Dummy(f"X({time})", real=True) for _ in range(d))
-    return Slot(time, x, tuple(sp.Dummy(str(value), real=True) for value in values))
-
-
-def _in_slots(expr: sp.Expr, slots: Sequence[Slot]) -> sp.Expr:
-    fields = {slot.time: slot.field for slot in slots}
-    return expr.xreplace({value: fields[value.time][value.component] for value in expr.atoms(Value)})
+from .switches import compile_switches
 
 
 @dataclass(frozen=True)
@@ -83,22 +67,24 @@ class Reader:
 class Lowering:
     equation: Equation
     rough_terminal: Vector | None
+    rough: bool
+    """Whether anything in the problem has a kink or a jump in space."""
 
     def program(self, plan: Plan) -> Program:
         equation = self.equation
-        now = _slot(equation, t, equation.x)
+        now = slot_at(equation, t, equation.x)
         signature = Signature(equation.parameters, plan.clocks, equation.x, now.field)
-        terms: list[Chain | Joint | Spread] = []
+        terms: list[Term] = []
         for term in plan.terms:
             if isinstance(term, Distributed):
-                terms.append(self._spread(term, plan))
+                terms.append(self._distributed(term, plan))
             else:
                 terms.append(
-                    self._chain(term, plan) if term.splits else self._joint(term, plan, now, signature)
+                    self._product(term, plan) if term.splits else self._joint(term, plan, now, signature)
                 )
             signature = replace(signature, fields=(*signature.fields, term.symbol))
         return Program(
-            tuple(terms), Kernel([_in_slots(expr, [now]) for expr in plan.exprs], signature, "generator")
+            tuple(terms), Kernel([in_slots(expr, [now]) for expr in plan.exprs], signature, "generator")
         )
 
     def _timed(self, exprs: Sequence[sp.Expr], clocks: tuple[sp.Symbol, ...]) -> Kernel:
@@ -106,36 +92,36 @@ class Lowering:
             [branched(expr) for expr in exprs], Signature(self.equation.parameters, clocks), "delay"
         )
 
-    def _chain(self, term: Expectation, plan: Plan) -> Chain:
+    def _product(self, term: Expectation, plan: Plan) -> Product:
         equation, times, factors = self.equation, later_times(term.integrand), []
         for time in times:
-            slot = _slot(equation, time, equation.x)
+            slot = slot_at(equation, time, equation.x)
             own = [
                 arg for arg in sp.Mul.make_args(term.integrand) if (later_times(arg) or times[:1]) == [time]
             ]
             signature = Signature(equation.parameters, plan.clocks, equation.x, slot.field)
             factors.append(
-                Reader(_in_slots(sp.Mul(*own), [slot]), signature, (slot,), self.rough_terminal, equation.x)
+                Reader(in_slots(sp.Mul(*own), [slot]), signature, (slot,), self.rough_terminal, equation.x)
             )
-        return Chain(self._timed(times, plan.clocks), tuple(factors))
+        return Product(self._timed(times, plan.clocks), tuple(factors))
 
     def _joint(self, term: Expectation, plan: Plan, now: Slot, signature: Signature) -> Joint:
         times = later_times(term.integrand)
-        slots = tuple(_slot(self.equation, time) for time in times)
-        integrand = _in_slots(term.integrand, [now, *slots])
+        slots = tuple(slot_at(self.equation, time) for time in times)
+        integrand = in_slots(term.integrand, [now, *slots])
         uses_present = bool(integrand.free_symbols & {*signature.space, *signature.fields})
         signature = replace(
             signature, fields=(*signature.fields, *(s for slot in slots for s in (*slot.x, *slot.field)))
         )
-        return Joint(
-            label=readable(term.integrand),
-            arrivals=self._timed(times, plan.clocks),
-            integrand=Reader(integrand, signature, slots, self.rough_terminal, self.equation.x),
-            uses_present=uses_present,
-            level=None if term.level is None else self._timed([term.level], plan.clocks),
+        reader = Reader(integrand, signature, slots, self.rough_terminal, self.equation.x)
+        common = self._timed(times, plan.clocks), readable(term.integrand), reader, uses_present
+        return (
+            Joint(*common)
+            if term.level is None
+            else Shortfall(*common, self._timed([term.level], plan.clocks))
         )
 
-    def _spread(self, term: Distributed, plan: Plan) -> Spread:
+    def _distributed(self, term: Distributed, plan: Plan) -> DistributedDelay:
         inner = [each for each in term.plan.terms if isinstance(each, Expectation)]
         times = later_times(sp.Tuple(*(each.integrand for each in inner)))
         roots = any(
@@ -144,7 +130,7 @@ class Lowering:
             for power in expr.atoms(sp.Pow)
             if power.free_symbols
         )
-        singular = roots or not all(each.splits for each in inner)
+        singular = self.rough or roots or not all(each.splits for each in inner)
         (integrand, r, low, high), clocks = peel(term.integral), term.plan.clocks
         arrivals, known = [branched(time) for time in times], {*clocks, *self.equation.parameters}
         curved, weights = (
@@ -154,11 +140,13 @@ class Lowering:
         lenient = partial(
             Kernel, signature=Signature(self.equation.parameters, clocks), part="delay", strict=False
         )
-        return Spread(
+        return DistributedDelay(
             label=readable(term.integral),
             limits=self._timed([low, high], plan.clocks),
             arrivals=self._timed(times, clocks),
             program=self.program(term.plan),
+            switches=compile_switches([integrand], self.equation, clocks),
+            endless=(low.has(CUTOFF), high.has(CUTOFF)),
             singular=singular,
             curved=bool(curved),
             weights=lenient([*weights, *curved]),

@@ -1,6 +1,7 @@
 """The compiler's stages, in order. Each output stays on `Compiled` for inspection."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -8,18 +9,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..engine.model import Data, Model, Program, State
+from ..engine.expectations.generator import Program
+from ..engine.model import Data, Kinks, Model
+from ..engine.states.dynamics import Dynamics
+from ..inputs.delays import check_delays
 from ..inputs.problem import Problem
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, switches
-from ..language.delays import landmarks, reads
+from ..language.delays import landmarks, reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import terminal_data
 from ..language.state import affine_state
 from ..language.symbols import CVaR, Value, t
+from .cutoff import cutoffs
 from .lowering import Lowering
-from .plan import Plan, plan
+from .plan import Distributed, Expectation, Plan, plan
+from .switches import compile_switches
 
 _COMPILING = threading.Lock()
 
@@ -37,6 +43,8 @@ class Compiled:
     program: Program
     parts: dict[str, Any]
     """The other fields of the engine's `Model` that do not depend on the parameters' values."""
+    dynamics: dict[str, Any]
+    """The same for its `Dynamics`."""
 
 
 def _data(equation: Equation, values: list[sp.Expr], sources: list[sp.Expr]) -> Data:
@@ -56,22 +64,54 @@ def _data(equation: Equation, values: list[sp.Expr], sources: list[sp.Expr]) -> 
     return Data(lenient(moving), lenient(joins), lenient(marks), moments)
 
 
-def _state(equation: Equation) -> State:
+def _dynamics(equation: Equation) -> dict[str, Any]:
     affine, signature = affine_state(equation), Signature(equation.parameters, space=equation.x)
+    timed = Signature(equation.parameters)
     coefficients = [branched(expr) for expr in (*equation.drift, *equation.diffusion)]
     noise = coefficients[equation.d :]
     marks = [] if equation.d > 1 else [*noise, *landmarks(noise, set(equation.x), set(signature.symbols))]
     entries = affine and [
         branched(e) for matrix in (affine.slope, affine.offset, affine.noise) for e in matrix
     ]
-    return State(
-        x0=np.empty(0),
-        coefficients=Kernel(coefficients, signature, "drift or diffusion"),
-        marks=Kernel(marks, signature, "diffusion", strict=False),
-        homogeneous=not any(expr.has(t) for expr in coefficients),
-        affine=Kernel(entries, Signature(equation.parameters), "drift or diffusion") if entries else None,
-        logs=affine.logs if affine else (False,),
-    )
+    return {
+        "coefficients": Kernel(coefficients, signature, "drift or diffusion"),
+        "marks": Kernel(marks, signature, "diffusion", strict=False),
+        "moments": Kernel(landmarks(coefficients, {t}, set(timed.symbols)), timed, "data", strict=False),
+        "homogeneous": not any(expr.has(t) for expr in coefficients),
+        "affine": Kernel(entries, timed, "drift or diffusion") if entries else None,
+        "logs": affine.logs if affine else (False,),
+    }
+
+
+def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Kinks:
+    def is_moving(branch: Branch, names: set[sp.Symbol]) -> bool:
+        switch = branch.args[0]
+        return switch.has(Value, *names) or (switch.has(t) and switch.has(*equation.x))
+
+    def on_the_grid(inner: Plan) -> bool:
+        """Whether a moving kink is met at grid points, and not only at the nodes of a quadrature."""
+        names = {term.symbol for term in inner.terms}
+        split = [term.integrand for term in inner.terms if isinstance(term, Expectation) and term.splits]
+        nested = (term.plan for term in inner.terms if isinstance(term, Distributed))
+        branches = sp.Tuple(*inner.exprs, *split).atoms(Branch)
+        return any(is_moving(branch, names) for branch in branches) or any(map(on_the_grid, nested))
+
+    whole = sp.Tuple(*generator)
+    # `switches` leaves out those in the variable of an integral over a manufactured source's noise.
+    in_x = [switch for switch in switches(generator) if switch.has(*equation.x)]
+    in_values = [branch for branch in whole.atoms(Branch) if branch.args[0].has(Value)]
+    if in_values or any(switch.has(t) for switch in in_x):
+        return Kinks.MOVING if on_the_grid(planned) else Kinks.AVERAGED
+    return Kinks.AVERAGED if whole.has(CVaR) else Kinks.FIXED if in_x else Kinks.NONE
+
+
+def _delays(equation: Equation) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The times read, and more times with which they enclose every read."""
+    delays = reads(equation)
+    # Interior samples of a distributed delay can miss its extremes by a little.
+    stretches = sp.S.Zero, sp.Rational(11, 10)
+    padded = [branched(t + (read.time - t) * f) for read in delays if read.inside for f in stretches]
+    return list(dict.fromkeys(branched(read.time) for read in delays if not read.inside)), padded
 
 
 @lru_cache(maxsize=64)
@@ -82,47 +122,36 @@ def compile_equation(equation: Equation) -> Compiled:
     y_after = terminal_data(equation)
     z_after = tuple(map(branched, equation.terminal_z or equation.z_of(y_after)))
     terminal, terminal_z = Kernel(y_after, spaced, "terminal data"), Kernel(z_after, spaced, "terminal_z")
+    dynamics, (arrivals, padded) = _dynamics(equation), _delays(equation)
 
     planned = plan(generator, (t,), equation.parameters)
     rough_terminal = (*y_after, *z_after) if terminal.rough or terminal_z.rough else None
-    program = Lowering(equation, rough_terminal).program(planned)
+    coefficients = dynamics["coefficients"].exprs
+    generator_kinks = _generator_kinks(generator, planned, equation)
+    rough_data = bool(rough_terminal) or dynamics["coefficients"].rough
+    kinks = max(generator_kinks, Kinks.FIXED if rough_data else Kinks.NONE)
+    program = Lowering(equation, rough_terminal, rough=kinks is not Kinks.NONE).program(planned)
 
-    state, delays = _state(equation), reads(equation)
     explicit = [part for expr in generator for part in explicit_parts(expr, set(spaced.symbols))]
-    dynamics = [branched(expr) for expr in (*equation.drift, *equation.diffusion)]
-    arrivals = [branched(read.time) for read in delays if not read.inside]
-    # Interior samples of a distributed delay can miss its extremes by a little.
-    padded = [
-        branched(t + (read.time - t) * f)
-        for read in delays
-        if read.inside
-        for f in (sp.S(0), sp.Rational(11, 10))
-    ]
+    explicit += coefficients if dynamics["affine"] is None else []
     after = [*y_after, *(z_after if equation.terminal_z else ())]
-    rough = [s for s in switches(generator) if s.has(*equation.x)]
-    # `switches` leaves out those in an integral's variable, such as the kink of a distributed delay.
-    rough += [b.args[0] for b in sp.Tuple(*generator).atoms(Branch) if b.args[0].has(Value)]
-    has_tail = any(expr.has(CVaR) for expr in generator)
     parts = {
         "terminal": terminal,
         "terminal_z": terminal_z,
-        "state": state,
         "arrivals": Kernel(arrivals, timed, "delay"),
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
         "terminal_data": _data(equation, after, after),
-        "generator_data": _data(
-            equation,
-            explicit + (dynamics if state.affine is None else []),
-            [*generator, *dynamics, *arrivals],
-        ),
+        "generator_data": _data(equation, explicit, [*generator, *coefficients, *arrivals]),
+        "switches": compile_switches(generator, equation, (t,)),
+        "kinks": kinks,
+        "rough_generator": generator_kinks is not Kinks.NONE,
+        "rough_data": rough_data or generator_kinks in (Kinks.FIXED, Kinks.MOVING),
         "may_kink": any(
             power.base.has(Value, *equation.x) and not (power.exp.is_integer or power.base.is_positive)
             for power in sp.Tuple(*generator, *y_after).atoms(sp.Pow)
         ),
-        "rough_generator": bool(rough) or has_tail,
-        "moving_kinks": any(s.has(Value, t) for s in rough) or has_tail,
     }
-    return Compiled(generator, planned, program, parts)
+    return Compiled(generator, planned, program, parts, dynamics)
 
 
 def _given(part: Any, values: tuple[float, ...]) -> Any:
@@ -138,24 +167,39 @@ def _given(part: Any, values: tuple[float, ...]) -> Any:
 
 def compile_problem(problem: Problem) -> Compiled:
     """The output of each stage of the compiler."""
+    equation = problem._equation if np.isfinite(problem._latest[0]) else truncated(problem._equation)
     with _COMPILING:
-        return compile_equation(problem._equation)
+        return compile_equation(equation)
 
 
-def build_model(problem: Problem) -> Model:
+@lru_cache(maxsize=16)
+def build_model(problem: Problem, cutoff: float | None = None) -> Model:
     """What the engine solves: the compiled equation with this problem's numbers."""
     equation, compiled = problem._equation, compile_problem(problem)
     values, T = tuple(map(float, problem._values)), problem._number(equation.T, "T")
-    parts = {name: _given(part, values) for name, part in compiled.parts.items()}
-    parts["state"] = replace(parts["state"], x0=np.array(problem._start))
     horizon, latest_z = problem._latest
+    if cutoff is not None:
+        values = (*values, cutoff)
+        horizon, latest_z = check_delays(truncated(equation), values, T)
+    parts, dynamics = (
+        {name: _given(part, values) for name, part in each.items()}
+        for each in (compiled.parts, compiled.dynamics)
+    )
+    horizon = horizon if horizon > T * (1 + 1e-15) else T
     return Model(
         m=equation.m,
-        d=equation.d,
-        T=T,
-        horizon=horizon if horizon > T * (1 + 1e-15) else T,
+        dynamics=Dynamics(x0=np.array(problem._start), T=T, horizon=horizon, **dynamics),
         program=_given(compiled.program, values),
         own_terminal_z=equation.terminal_z is not None,
         reads_z_after_T=latest_z >= T * (1 - 1e-15),
         **parts,
     )
+
+
+def models(problem: Problem, accuracy: float) -> Iterator[Model]:
+    """The problem's model. If a delay runs to infinity, several, which cut it off ever later."""
+    if np.isfinite(problem._latest[0]):
+        return iter([build_model(problem)])
+    equation, values = problem._equation, tuple(map(float, problem._values))
+    lengths = cutoffs(equation, values, problem._number(equation.T, "T"), accuracy)
+    return (build_model(problem, length) for length in lengths)

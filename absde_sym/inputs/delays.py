@@ -8,10 +8,13 @@ import sympy as sp
 from ..errors import NotFiniteError, ProblemError
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import branched
-from ..language.delays import Read, landmarks, reads
+from ..language.delays import Read, endless_integrals, landmarks, reads, truncated
 from ..language.equation import Equation
 from ..language.symbols import t
 from ..numerics.roots import minimum, roots
+
+_ENDLESS = 1e3
+"""Times T: how far an endless delay is checked."""
 
 
 @lru_cache(maxsize=512)
@@ -25,6 +28,10 @@ def _extremes(
     read: Read, equation: Equation, values: tuple[float, ...], end: float
 ) -> tuple[float, float, float]:
     """The smallest delay, when it occurs, and the latest time read."""
+    if not (read.time - t).has(t, sp.Function):
+        constant = (read.time - t).xreplace(dict(zip(equation.parameters, map(sp.Float, values))))
+        if constant.is_extended_real and constant.is_finite:
+            return float(constant), 0.0, end + float(constant)
     delay, marks = (kernel.given(values) for kernel in _delay_kernels(read.time, equation.parameters))
     times = np.linspace(0, end, 1025)
     special = np.unique([0, end, *roots(marks.at, times)])
@@ -35,6 +42,9 @@ def _extremes(
 
 def check_delays(equation: Equation, values: tuple[float, ...], end: float) -> tuple[float, float]:
     """Return the latest times at which Y or Z, and Z alone, are read ahead. Refuse a negative delay."""
+    if endless_integrals(equation):
+        _, latest_z = check_delays(truncated(equation), (*values, _ENDLESS * end), end)
+        return np.inf, latest_z
     latest, latest_z = end, 0.0
     with np.errstate(all="ignore"):
         for read in reads(equation):

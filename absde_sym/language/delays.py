@@ -1,15 +1,49 @@
 """The times that a generator reads, and the places where an expression may change suddenly."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from ..errors import ProblemError
 from .branches import switches
 from .equation import Equation
 from .integrals import peel
 from .periodic import Nearest
 from .symbols import Value, t
+
+CUTOFF = sp.Dummy("cutoff", dummy_index=0, positive=True)
+"""The length to which a distributed delay that runs to infinity is cut."""
+
+
+def _is_endless(node: sp.Basic) -> bool:
+    is_delay = isinstance(node, sp.Integral) and node.has(Value)
+    return is_delay and any(end.is_infinite for end in peel(node)[2:])
+
+
+def endless_integrals(equation: Equation) -> list[sp.Integral]:
+    return sorted(
+        filter(_is_endless, sp.Tuple(*equation.generator).atoms(sp.Integral)), key=sp.default_sort_key
+    )
+
+
+def truncated(equation: Equation) -> Equation:
+    """With each infinite limit of a distributed delay at the distance `CUTOFF`, a new last parameter."""
+
+    def cut(integral: sp.Integral) -> sp.Integral:
+        integrand, variable, *ends = peel(integral)
+        anchor = next((end for end in ends if not end.is_infinite), sp.S.Zero)
+        finite = (anchor + sp.sign(end) * CUTOFF if end.is_infinite else end for end in ends)
+        return sp.Integral(integrand, (variable, *finite))
+
+    generator = tuple(expr.replace(_is_endless, cut) for expr in equation.generator)
+    if any(
+        _is_endless(sp.Integral(i.function, each))
+        for i in sp.Tuple(*generator).atoms(sp.Integral)
+        for each in i.limits
+    ):
+        raise ProblemError("A distributed delay runs to infinity inside another integral. Swap the two.")
+    return replace(equation, generator=generator, parameters=(*equation.parameters, CUTOFF))
 
 
 @dataclass(frozen=True)

@@ -142,8 +142,8 @@ def _check_dependence(expr: sp.Expr, part: str, xs: tuple[sp.Symbol, ...]) -> No
             raise ProblemError(f"The level of {tail} must be a number or a parameter, such as 0.99.")
     for integral in expr.atoms(sp.Integral):
         ends = sp.Tuple(*(end for limit in integral.limits for end in limit[1:]))
-        if integral.has(Value) and ends.has(Value, sp.oo, -sp.oo, *xs):
-            raise ProblemError(f"The limits of {integral} must be finite, and use t and parameters only.")
+        if integral.has(Value) and ends.has(Value, *xs):
+            raise ProblemError(f"The limits of {integral} must use t and parameters only.")
 
 
 def _own_symbols(arrays: dict[str, np.ndarray], meant: dict[str, sp.Symbol]) -> Iterator[sp.Symbol]:

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import cache
-from math import factorial
+from math import comb, factorial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -81,3 +81,14 @@ def differences(order: int) -> tuple[Array, Array]:
     first = (-1.0) ** (k + 1) * np.array(ratios) / k
     second = 2 * first / k
     return np.r_[-first[::-1], 0, first], np.r_[second[::-1], -2 * second.sum(), second]
+
+
+@cache
+def upwind_correction(order: int) -> Array:
+    """Added to a central first difference, these weights cancel its farthest downwind point.
+
+    That gives the upwind difference of one order less. They are symmetric, so they serve either direction.
+    """
+    half = order // 2
+    binomials = [(-1) ** (k - half + 1) * comb(order, k) for k in range(order + 1)]
+    return abs(differences(order)[0][0]) * np.array(binomials, dtype=float)

@@ -28,6 +28,14 @@ class Radau:
     to_modes: Array
     from_modes: Array
     to_legendre: Array
+    start_derivative: Array
+    """From the values at the nodes to the slope at the start, as a matrix of one row."""
+    barycentric: Array
+
+    def lagrange(self, at: Array) -> Array:
+        """The weights, on a new last axis, that interpolate from the nodes to each point of `at`."""
+        terms = self.barycentric / (at[..., None] - self.nodes + 1e-200)
+        return terms / terms.sum(axis=-1, keepdims=True)
 
     def correction(self, residual: Array, solve: Callable[[Array], Array]) -> Array:
         """Newton's update, where `solve` inverts shift/step - Jacobian for every shift.
@@ -40,16 +48,23 @@ class Radau:
 
 @cache
 def radau(stages: int) -> Radau:
+    """SciPy has the three-stage method only."""
     polynomial = legendre.Legendre([0] * (stages - 1) + [-1, 1])
     inner = polynomial.roots().real
     inner -= polynomial(inner) / polynomial.deriv()(inner)
     nodes = np.concatenate([[0], (inner[:-1] + 1) / 2, [1]])
     gaps = nodes[:, None] - nodes + np.eye(stages + 1)
     slopes = gaps.prod(axis=1)[:, None] / gaps.prod(axis=1) / gaps
-    derivative = (slopes - np.diag(slopes.sum(axis=1)))[1:, 1:]
-    shifts, vectors = np.linalg.eig(derivative)
+    slopes -= np.diag(slopes.sum(axis=1))
+    shifts, vectors = np.linalg.eig(slopes[1:, 1:])
     upper = shifts.imag > 0
-    to_legendre = np.linalg.inv(legendre.legvander(2 * nodes - 1, stages))
     return Radau(
-        nodes, derivative, shifts[upper], np.linalg.inv(vectors)[upper], 2 * vectors[:, upper], to_legendre
+        nodes=nodes,
+        derivative=slopes[1:, 1:],
+        shifts=shifts[upper],
+        to_modes=np.linalg.inv(vectors)[upper],
+        from_modes=2 * vectors[:, upper],
+        to_legendre=np.linalg.inv(legendre.legvander(2 * nodes - 1, stages)),
+        start_derivative=slopes[:1],
+        barycentric=1 / gaps.prod(axis=1),
     )

@@ -1,21 +1,24 @@
 """Convolutions along one axis of a grid.
 
 They are local, not spectral, so that a solution which grows by many orders of magnitude across the
-domain keeps its relative accuracy everywhere.
+domain keeps its relative accuracy everywhere. scipy.ndimage.correlate1d does the same, but several
+times slower than these matrix products.
 """
 
-from functools import cache, cached_property, lru_cache
-from math import floor
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array
 from .interpolation import mirrored
-from .polynomials import cell_weights, differences, gauss_hermite
 
 _LONG = 1500
+"""More weights than this are quicker by the fast Fourier transform."""
+_SMALL = 15_000
+"""Fewer products than this in a row are quicker summed directly."""
 _BAND = 96
+"""Rows in a block of a banded matrix product."""
 
 
 def along(matrix: Array, values: Array, axis: int) -> Array:
@@ -31,6 +34,17 @@ def _mirrored_range(start: int, stop: int, count: int) -> Array:
     return mirrored(np.arange(start, stop), count)
 
 
+def _is_of_one_size(values: Array) -> bool:
+    """A transform's rounding error follows the largest value."""
+    return np.abs(values).max() < 1e3 * (1 + np.abs(values[..., values.shape[-1] // 2]).min())
+
+
+def _by_transform(padded: Array, weights: Array, count: int) -> Array:
+    length = padded.shape[-1]
+    size = min(factor << ((length - 1) // factor).bit_length() for factor in (1, 3, 5, 9))
+    return np.fft.irfft(np.fft.rfft(padded, size) * np.fft.rfft(weights, size).conj(), size)[..., :count]
+
+
 class Stencil:
     """out[i] = Σ weights[k]·values[i + first + k], on axis `axis` of a grid of the given shape."""
 
@@ -44,28 +58,32 @@ class Stencil:
             return self._by_matrix(values)
         if values.size == self.count < 200:
             return np.correlate(values.ravel().take(self.index), self.weights).reshape(values.shape)
-        if len(self.weights) > _LONG and self._is_of_one_size(values):
-            return self._by_transform(values)
+        if len(self.weights) > _LONG and _is_of_one_size(values):
+            return _by_transform(values.take(self.index, axis=-1), self.weights, self.count)
         windows, toeplitz = self._blocks
         if values.ndim == 1:
             return values[windows].dot(toeplitz).ravel()[: self.count]
         out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)).dot(toeplitz)
         return out.reshape(*values.shape[:-1], -1)[..., : self.count]
 
-    def _is_of_one_size(self, values: Array) -> bool:
-        """A transform's rounding error follows the largest value."""
-        return np.abs(values).max() < 1e3 * (1 + np.abs(values[..., self.count // 2]).min())
+    @property
+    def footprint(self) -> int:
+        """About how many numbers it holds once it has been used."""
+        if not self.flat:
+            return self.count**2
+        width = len(self.weights) + self._block
+        return width * (self._block + self.count // self._block + 1)
 
-    def _by_transform(self, values: Array) -> Array:
-        size = 1 << (len(self.index) - 1).bit_length()
-        spectrum = np.fft.rfft(values.take(self.index, axis=-1), size)
-        return np.fft.irfft(spectrum * np.fft.rfft(self.weights, size).conj(), size)[..., : self.count]
+    @property
+    def _block(self) -> int:
+        """Outputs in each row of the matrix product. Longer ones copy less, and multiply more zeros."""
+        width = len(self.weights)
+        return 16 if width < 32 else 32 if width < 512 else 256
 
     @cached_property
     def _blocks(self) -> tuple[Array, Array]:
         """The convolution as one matrix product: the points that each block reads, and their weights."""
-        width = len(self.weights)
-        block = 16 if width < 32 else 32 if width < 512 else 256
+        width, block = len(self.weights), self._block
         places = np.add.outer(np.arange(0, self.count, block), np.arange(width + block - 1))
         rows = np.zeros((block, width + block))
         rows[:, :width] = self.weights
@@ -93,45 +111,21 @@ class Stencil:
         return out
 
 
-def gaussian_weights(shift: float, deviation: float, order: int, tail: float) -> tuple[Array, int]:
-    """Weights and first offset for the mean of the values at shift + deviation·N(0, 1), in grid units."""
-    if deviation >= 1.8:
-        first = floor(shift - tail * deviation)
-        weights = np.exp(-0.5 * ((np.arange(first, shift + tail * deviation + 1) - shift) / deviation) ** 2)
-        return weights / weights.sum(), first
-    # Too narrow to sample: use the heat flow of the difference operator, then interpolate the shift.
-    radius = min(int(order + tail * deviation), 63)
-    symbol, inverse_transform = _sampled_symbol(order)
-    weights = inverse_transform[63 - radius : 64 + radius].dot(np.expm1(deviation**2 / 2 * symbol))
-    weights[radius] += 1
-    if not shift:
-        return weights, -radius
-    start, moved = cell_weights(np.array(shift), order)
-    return np.convolve(weights, moved), int(start) - radius
+class RowStencil:
+    """out[r, i] = Σ weights[r, k]·values[r, i + first + k], on one axis of `count` points."""
 
+    def __init__(self, weights: Array, first: int, count: int) -> None:
+        self.weights, self.first, self.count = weights, first, count
+        self.index = _mirrored_range(first, first + count + weights.shape[1] - 1, count)
 
-@cache
-def _sampled_symbol(order: int) -> tuple[Array, Array]:
-    """The symbol at 65 angles, and the matrix from such samples to the weights at offsets -63 to 63."""
-    transform = np.fft.irfft(np.eye(65), axis=0)[np.arange(-63, 64)]
-    return second_difference_symbol(order, np.linspace(0, np.pi, 65)), transform
-
-
-def second_difference_symbol(order: int, angles: Array) -> Array:
-    """The factor by which the second difference multiplies a wave with these angles per cell."""
-    k = np.arange(1, order // 2 + 1)
-    return -4 * np.sin(angles[..., None] * k / 2) ** 2 @ differences(order)[1][order // 2 + 1 :]
-
-
-def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, Array, int]:
-    """The paper's Gauss-Hermite rule on a cubic spline for E[g] and E[g·N(0, 1)], and its first offset."""
-    nodes, weights = gauss_hermite(count)
-    at = shift + deviation * nodes
-    first = int(np.floor(at[0])) - 1
-    distance = np.abs(np.arange(first, int(at[-1]) + 4) - at[:, None])
-    b_splines = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
-    # Spline coefficients are this filter applied to the values; it is below rounding after 27 points.
-    prefilter = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-27, 28))
-    mean, moment = (np.convolve(w @ b_splines, prefilter) for w in (weights, weights * nodes))
-    spare = int(np.argmax(np.abs(mean) + np.abs(mean[::-1]) > 1e-16))
-    return mean[spare : len(mean) - spare], moment[spare : len(mean) - spare], first - 27 + spare
+    def __call__(self, values: Array) -> Array:
+        (rows, width), count = self.weights.shape, self.count
+        if count * width <= _SMALL:
+            padded = values.take(self.index, axis=1)
+            windows = np.ndarray((rows, count, width), float, padded, 0, (*padded.strides, padded.itemsize))
+            return np.einsum("rik,rk->ri", windows, self.weights)
+        if _is_of_one_size(values):
+            return _by_transform(values.take(self.index, axis=1), self.weights, count)
+        return np.array(
+            [Stencil(own, self.first, (count,), 0)(row) for own, row in zip(self.weights, values)]
+        )

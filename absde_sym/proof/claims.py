@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..compiler.pipeline import build_model
-from ..engine.analysis.analysis import frame_of
+from ..engine.states.families import state_of
 from ..inputs.problem import Problem
 from ..language.branches import Uncovered, branched, switches, unbranched
 from ..language.equation import Equation
@@ -52,7 +52,7 @@ def state_spans(problem: Problem) -> list[Span]:
     if state is not None and all(x0 > 0 for x0, log in zip(problem._start, state.logs) if log):
         return [(sp.S.Zero if log else -sp.oo, sp.oo) for log in state.logs]
     with np.errstate(all="ignore"):
-        chart = frame_of(build_model(problem)).chart
+        chart = state_of(build_model(problem).dynamics).chart
     anchor, scale = (sp.Rational(f"{value[0]:.12g}") for value in (chart.anchor, chart.scale))
     if chart.shapes[0] == "sinh":
         return [(-sp.oo, sp.oo)]

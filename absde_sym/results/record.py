@@ -1,7 +1,6 @@
 """The numbers that make up a solution, and how to evaluate them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..engine.grids.dense import Dense
 from ..errors import ProblemError
 from ..numerics.arrays import Array
+from .deferred import Deferred
 
 Values = float | NDArray[np.float64]
 """A float where there is one number, else an array."""
@@ -26,10 +26,11 @@ START_ONLY = (
 class Record:
     """What is saved and drawn. `Solution` adds the queries, the checks of accuracy and the exports."""
 
-    dense: Dense
+    output: Deferred
+    at_start: Array
+    """Y(0) and Z(0). A refined output agrees with them only within the tolerance."""
     bounds: Array
     dynamics: Array
-    errors: Array | None
     start: Array
     T: float
     error_estimate: float | None
@@ -45,7 +46,7 @@ class Record:
 
     @property
     def m(self) -> int:
-        return self.dense.values.shape[1] // (1 + self.d)
+        return len(self.at_start) // (1 + self.d)
 
     @property
     def x0(self) -> Values:
@@ -57,17 +58,30 @@ class Record:
         pairs = tuple((low, high) for low, high in self.bounds.T.tolist())
         return pairs[0] if self.d == 1 else pairs
 
-    @cached_property
-    def _at_start(self) -> Array:
-        return self.dense.at(np.zeros(1), list(self.start[:, None]), slice(None))[:, 0]
+    @property
+    def dense(self) -> Dense:
+        return self.output.get()[0]
+
+    @property
+    def errors(self) -> Array | None:
+        """Of Y and Z across the region: one row for each slab, then one for t = 0."""
+        return self.output.get()[1]
 
     @property
     def trusted_until(self) -> float | None:
         """The time up to which `y` and `z` meet the tolerance across the region, or None if there is none."""
-        if self.errors is None or np.any(self.errors[-1] > self.stats["tol"]):
+        return self._trusted_until(slice(None))
+
+    @property
+    def y_trusted_until(self) -> float | None:
+        """The same for `y` alone, which near a kink is the more accurate of the two."""
+        return self._trusted_until(slice(1))
+
+    def _trusted_until(self, columns: slice) -> float | None:
+        if self.errors is None:
             return None
-        doubtful = np.flatnonzero(np.any(self.errors[:-1] > self.stats["tol"], axis=1))
-        return float(self.dense.edges[doubtful.max(initial=-1) + 1])
+        doubtful = np.any(self.errors[:, columns] > self.stats["tol"], axis=1)
+        return None if doubtful[-1] else float(self.dense.edges[np.flatnonzero(doubtful).max(initial=-1) + 1])
 
     def labelled(self) -> dict[str, float]:
         """Each component of Y(0) and Z(0) under its name."""
@@ -76,7 +90,7 @@ class Record:
             names = [f"Y0[{i}]" for i in range(self.m)] + [
                 f"Z0[{i}][{j}]" for i in range(self.m) for j in range(self.d)
             ]
-        return dict(zip(names, self._at_start.tolist()))
+        return dict(zip(names, self.at_start.tolist()))
 
     def _points(self, t: ArrayLike, x: ArrayLike) -> list[Array]:
         try:
@@ -103,9 +117,13 @@ class Record:
             raise ProblemError(START_ONLY)
         return [np.clip(values, *ends) for values, ends in zip(arrays, [(0, self.T), *self.bounds.T])]
 
+    def _is_start(self, times: Array, states: list[Array]) -> Array:
+        return (times == 0) & np.all([state == start for state, start in zip(states, self.start)], axis=0)
+
     def _evaluate(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> Array:
         """Values with the component axes last, even if m = d = 1, and without the check of accuracy."""
         times, *states = self._points(t, x)
         components = slice(self.m, None) if of_z else slice(self.m)
         values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
+        values[:, self._is_start(times, states).ravel()] = self.at_start[components, None]
         return values.T.reshape(*times.shape, self.m, *[self.d] * of_z)

@@ -31,12 +31,12 @@ class Solution(Record):
     @property
     def y0(self) -> Values:
         """Y(0): a float if m = d = 1, else of shape (m,)."""
-        return float(self._at_start[0]) if self.m == self.d == 1 else self._at_start[: self.m].copy()
+        return float(self.at_start[0]) if self.m == self.d == 1 else self.at_start[: self.m].copy()
 
     @property
     def z0(self) -> Values:
         """Z(0): a float if m = d = 1, else of shape (m, d)."""
-        z = self._at_start[self.m :].reshape(self.m, -1)
+        z = self.at_start[self.m :].reshape(self.m, -1)
         return z.item() if self.m == self.d == 1 else z.copy()
 
     def y(self, t: ArrayLike, x: ArrayLike) -> Values:
@@ -61,10 +61,9 @@ class Solution(Record):
         if self.errors is None or self.error_estimate is None:
             return
         times, *states = self._points(t, x)
-        at_start = (times == 0) & np.all([state == start for state, start in zip(states, self.start)], axis=0)
-        errors = np.where(at_start, 0, self._errors_at(times)[..., int(of_z)])
+        errors = np.where(self._is_start(times, states), 0, self._errors_at(times)[..., int(of_z)])
         if errors.max(initial=0) > max(self.stats["tol"], self.error_estimate):
-            until = self.trusted_until
+            until = self.trusted_until if of_z else self.y_trusted_until
             holds = "at (0, x0) only" if until is None else f"for t <= {until:.6g}"
             warn_accuracy(
                 f"{'Z' if of_z else 'Y'} at t = {times.flat[errors.argmax()]:.6g} may be off by "

@@ -16,6 +16,7 @@ from ..engine.grids.grid import Grid
 from ..engine.grids.warp import Warp
 from ..errors import ProblemError
 from ..numerics.arrays import Array
+from .deferred import Deferred
 from .files import atomic
 from .record import Record
 
@@ -52,6 +53,7 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         "region": solution.bounds,
         "x0": solution.start,
         "dynamics": solution.dynamics,
+        "start_values": solution.at_start,
     }
     if solution.errors is not None:
         arrays |= {"errors": solution.errors, "error_estimate": estimate}
@@ -86,12 +88,18 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
     controlled = "tol" in header["stats"]
+    dense, x0 = Dense(chart, grid, order, edges, nodes, stride, values), read("x0", d)
+    errors = read("errors", len(edges), 2, finite=False) if controlled else None
+    if "start_values" in archive:
+        at_start = read("start_values", values.shape[1])
+    else:
+        at_start = dense.at(np.zeros(1), list(x0[:, None]), slice(None))[:, 0]
     return Record(
-        dense=Dense(chart, grid, order, edges, nodes, stride, values),
+        output=Deferred((dense, errors)),
+        at_start=at_start,
         bounds=read("region", 2, d),
         dynamics=read("dynamics", d + 1, *[None] * (d + 1)),
-        errors=read("errors", len(edges), 2, finite=False) if controlled else None,
-        start=read("x0", d),
+        start=x0,
         T=float(header["T"]),
         error_estimate=float(read("error_estimate", finite=False)) if controlled else None,
         stats=dict(header["stats"]),

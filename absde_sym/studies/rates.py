@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engine.outcome import Progress
+from ..engine.scheme import Progress
 from ..engine.theta.scheme import ThetaScheme
 from ..errors import ProblemError, warn_accuracy
 from ..inputs.problem import Problem, check_is_problem

@@ -6,8 +6,9 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from ..engine.outcome import Progress
+from ..engine.scheme import Progress
 from ..errors import ProblemError, SolverError
+from ..numerics.threads import alone
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -90,7 +91,7 @@ def run_all(
                 record(index, task, item)
                 continue
             try:
-                futures[executor.submit(task, item)] = index
+                futures[executor.submit(alone, task, item)] = index
             except BrokenExecutor as failure:
                 results[index] = failure
         for future in _as_completed(list(futures), executor):

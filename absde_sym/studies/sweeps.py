@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, TypeVar, Unpack, overload
 import numpy as np
 from sympy import Symbol
 
-from ..engine.outcome import Progress
+from ..engine.scheme import Progress
 from ..engine.theta.scheme import ThetaScheme
 from ..errors import ProblemError, SolverError, require, warn_accuracy
 from ..inputs.problem import Problem, check_is_problem
+from ..results.deferred import Deferred
 from ..results.record import Values
 from ..results.solution import Solution
 from ..results.tables import Table
@@ -157,8 +158,10 @@ def _solve_at(
     solution = solve_quietly(problem.with_parameters(values), scheme, **options)
     if keep_dense:
         return solution
-    errors = None if solution.errors is None else solution.errors[[-1, -1]]
-    return replace(solution, dense=solution.dense.at_start(), errors=errors)
+    dense, errors = solution.output.unrefined
+    return replace(
+        solution, output=Deferred((dense.at_start(), None if errors is None else errors[[-1, -1]]))
+    )
 
 
 def _axes(problem: Problem, values: Mapping[Key, Iterable[SupportsFloat]]) -> dict[str, list[Any]]:

@@ -9,10 +9,11 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from absde_sym.engine.grids.warp import Warp
+from absde_sym.numerics.gaussian_weights import gaussian_weights, spline_weights
 from absde_sym.numerics.heaviside import corrected_weights
 from absde_sym.numerics.interpolation import Resampler, interpolate
 from absde_sym.numerics.polynomials import gauss_hermite
-from absde_sym.numerics.stencil import Stencil, gaussian_weights, spline_weights
+from absde_sym.numerics.stencil import Stencil
 
 numbers = st.floats(-2, 2)
 cubics = st.tuples(numbers, numbers, numbers, numbers).map(np.polynomial.Polynomial)

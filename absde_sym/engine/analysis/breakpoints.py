@@ -1,41 +1,70 @@
 """The times at which the solution loses smoothness."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.roots import preimages, roots
 from ..model import Model
 
-MAX_BREAKPOINTS = 400
+_SAMPLES = 257
+_MOST_BREAKPOINTS = 400
+_MOST_CANDIDATES = 5000
+"""Breakpoints times delays. It bounds the time and the memory of the search."""
+_SAME = 1e-11
+"""Breakpoints nearer than this share of T are one."""
+_USUAL_STEP = 1 / 12
+"""Of T. Breakpoints farther apart than this do not shorten the steps."""
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """How far to carry breakpoints back. The step control must cope with the rest."""
+
+    needed: int
+    """Generations that are followed even if they shorten the steps."""
+    generations: int
+    widest: int
+    """A generation with more members is left out. With so many delays, each has little weight."""
 
 
 def switch_times(model: Model) -> Array:
     """The times in [0, T] at which the generator's data switches or peaks."""
-    return roots(model.generator_data.moments.at, np.linspace(0, model.T, 257))
+    return roots(model.generator_data.moments.at, np.linspace(0, model.T, _SAMPLES))
 
 
-def breakpoints(model: Model, needed: int, generations: int) -> list[Array]:
-    """Times in (0, T + S], by generation.
-
-    The first holds T and the switches of the data. Each next one holds the times t that read a time of
-    the one before: there the jump has moved to a derivative one order higher. Past the `needed`
-    generations the step control can cope, so they stop as soon as they would shorten the steps.
-    """
-    samples = np.linspace(0, model.T, 257)
+def data_breakpoints(model: Model) -> Array:
+    """T, and the times in (0, T + S] at which the generator or the terminal data switches."""
     found = [model.T, *switch_times(model)]
     if model.horizon > model.T:
-        found += [*roots(model.terminal_data.moments.at, np.linspace(model.T, model.horizon, 257))]
-    close = 1e-11 * model.T
-    known, fresh, result = np.zeros(1), np.array(found), list[Array]()
-    for generation in range(generations + 1):
-        fresh = np.sort(fresh[np.abs(fresh[:, None] - known).min(axis=1) > close])
+        found += [*roots(model.terminal_data.moments.at, np.linspace(model.T, model.horizon, _SAMPLES))]
+    return np.array(found)
+
+
+def carried_back(model: Model, sources: Array, tracking: Tracking) -> tuple[list[Array], bool]:
+    """Breakpoints by generation, and whether every needed generation is among them.
+
+    The first holds `sources`. Each next one holds the times t that read a time of the one before:
+    there the jump has moved to a derivative one order higher.
+    """
+    samples, close = np.linspace(0, model.T, _SAMPLES), _SAME * model.T
+    widest = max(tracking.widest, 2 * len(sources))
+    known, fresh, result = np.zeros(1), np.unique(sources), list[Array]()
+    for generation in range(tracking.generations + 1):
+        distance = np.abs(fresh[:, None] - known).min(axis=1)
+        fresh = fresh[distance > close]
         fresh = fresh[np.diff(fresh, append=np.inf) > close]
-        if not len(fresh) or (generation > 1 and len(known) + len(fresh) > MAX_BREAKPOINTS):
-            break
-        if generation > needed and np.abs(fresh[:, None] - known[1:]).min() < model.T / 12:
+        if not len(fresh):
+            return result, True
+        too_many = len(fresh) > widest or (generation > 1 and len(known) + len(fresh) > _MOST_BREAKPOINTS)
+        optional = generation > tracking.needed
+        if too_many or (optional and np.abs(fresh[:, None] - known[1:]).min() < _USUAL_STEP * model.T):
             break
         result.append(fresh)
-        if generation == generations or not len(model.arrivals):
+        if not len(model.arrivals):
+            return result, True
+        if generation == tracking.generations or len(fresh) * len(model.arrivals) > _MOST_CANDIDATES:
             break
         known, fresh = np.concatenate([known, fresh]), preimages(model.arrivals.at, fresh, samples)
-    return result
+    return result, len(result) > tracking.needed

@@ -7,14 +7,25 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.polynomials import cell_weights
 from ..grids.warp import Warp
-from .analysis import Line, Survey
+from ..model import Model
+from .domain import DEVIATIONS, Domain
+from .lines import Line
 
 MAX_KNOTS = 8
-_SCATTER = (np.arange(1, 257) * 0.6180339887498949) % 1
 NARROWEST = 1e-5
-"""A narrower feature fades in a time that float64 cannot tell from T."""
+"""In standard deviations. A narrower feature fades in a time that float64 cannot tell from T."""
+_SCATTER = (np.arange(1, 257) * 0.6180339887498949) % 1
+"""The golden-ratio sequence, which no period of the data can alias."""
 _PLACE = 0.381966
 """Where in its cell a point is tested. At one half, a wave that the grid aliases could pass."""
+_COARSEST = 0.75
+"""The spacing that is tried first, in units of the length scale."""
+_SOURCE_ACCURACY = 1e-7
+"""Diffusion damps a source's detail, so no more digits are asked of it."""
+_BROAD = 6
+"""Detail is broad if the points around it need a spacing that is no more than this many times as wide."""
+_BROAD_SPACING = {False: 1 / 8, True: 1 / 3}
+"""The finest spacing that a source's broad detail may ask for: the usual one, and with costly integrals."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +37,7 @@ class Needs:
 
     def met_by(self, warp: Warp) -> float:
         """The largest uniform spacing that meets every need after this warp."""
-        return float(np.min(self.spacing * warp.slope(self.at), initial=np.inf))
+        return float((self.spacing * warp.slope(self.at) if warp else self.spacing).min())
 
     def crowded(self, warp: Warp, spacing: float, strength: float) -> Warp:
         """`warp` with a knot added at each narrow feature that `spacing` would miss."""
@@ -39,8 +50,8 @@ class Needs:
         return warp
 
 
-def _misfit(line: Line, at: Array, values: Array, spacing: Array, order: int) -> Array:
-    """The error of interpolation in a cell placed around each point, unless a join or a wall is near."""
+def _interpolation_error(line: Line, at: Array, values: Array, spacing: Array, order: int) -> Array:
+    """The relative error in a cell placed around each point, unless a join or a wall is near."""
     offsets = np.arange(2 * order) - (order - 1 + _PLACE)
     nodes = at[:, None] + spacing[:, None] * offsets[order // 2 : -order // 2]
     around = line.read(line.data.values, nodes)
@@ -48,56 +59,80 @@ def _misfit(line: Line, at: Array, values: Array, spacing: Array, order: int) ->
     # Rounding a point moves the data by its slope, which across a narrow feature is large.
     rounding = 1e-14 * (size.max(axis=-1) + np.ptp(around, axis=-1) * np.abs(at) / spacing / 10)
     error = np.maximum(error - rounding, 0) / (1 + size.mean(axis=-1))
-    usable = (nodes[:, 0] > line.frame.walls[0]) & (nodes[:, -1] < line.frame.walls[1])
+    usable = (nodes[:, 0] > line.state.walls[0]) & (nodes[:, -1] < line.state.walls[1])
     if len(line.data.joins):
         sides = line.read(line.data.joins, at[:, None] + spacing[:, None] * offsets) > 0
         usable &= (sides == sides[..., :1]).all(axis=(0, 2))
     return np.fmax.reduce(error * usable, axis=0, initial=0)
 
 
-def _along(survey: Survey, line: Line, accuracy: float, order: int, box: Array) -> Needs:
-    (low, high), deviation = box[:, line.axis], survey.deviation[line.axis]
-    sites = [0.0, *line.marks(low, high)]
-    offsets = deviation * 4.0 ** -np.arange(12) * [[-1], [1]]
-    scatter = np.sort(low + (high - low) * _SCATTER[: 256 // survey.model.d**2])
-    at = np.concatenate([scatter, sites, np.add.outer(sites, offsets).ravel()])
-    at = at[(low < at) & (at < high)]
-    is_source = line.data is survey.model.generator_data
-    accuracy = max(accuracy, 1e-7) if is_source else accuracy
-    values, weight = line.read(line.data.values, at), survey.relevance(line.axis, at) / accuracy
-    spacing, active = np.full(len(at), 0.75 * deviation), np.arange(len(at))
-    while len(active):
-        excess = weight[active] * _misfit(line, at[active], values[:, active], spacing[active], order)
-        active, excess = active[excess > 1], excess[excess > 1]
-        spacing[active] *= np.clip(excess ** (-1 / order) * 0.97, 0.4, 0.9)
-        active = active[spacing[active] > 1e-9 * deviation]
-    if is_source:
-        # Detail that fills a whole stretch cannot hide from the passes, which refine for it if it matters.
-        around = np.clip(np.searchsorted(scatter, at)[:, None] + [-3, -2, 1, 2], 0, len(scatter) - 1)
-        broad = spacing > spacing[around].min(axis=1) / 6
-        # The stand-in for an integral has more detail than it, which on several axes costs too much.
-        costly = survey.model.d > 1 and survey.model.program.kernel.setup
-        spacing[broad] = np.maximum(spacing[broad], deviation / (3 if costly else 8))
-    return Needs(at, spacing)
+class Resolution:
+    """The detail of the data along `lines`. `length` is the solution's length scale on each axis."""
 
+    def __init__(self, model: Model, lines: list[Line], domain: Domain, length: Array) -> None:
+        self.model, self.lines, self.domain, self.length = model, lines, domain, length
+        self._needs: dict[tuple[float, int, bytes], list[Needs]] = {}
 
-def needs(survey: Survey, accuracy: float, order: int, box: Array) -> list[Needs]:
-    """For each axis, what interpolating the data between its kinks takes."""
-    axes = [[Needs(np.zeros(1), np.array([0.75 * deviation]))] for deviation in survey.deviation]
-    for line in survey.lines:
-        axes[line.axis].append(_along(survey, line, accuracy, order, box))
-    return [
-        Needs(np.concatenate([each.at for each in axis]), np.concatenate([each.spacing for each in axis]))
-        for axis in axes
-    ]
+    def needs(self, accuracy: float, order: int, box: Array) -> list[Needs]:
+        """For each axis, what interpolating the data between its kinks takes."""
+        key = accuracy, order, box.tobytes()
+        if key not in self._needs:
+            axes = [[Needs(np.zeros(1), np.array([_COARSEST * length]))] for length in self.length]
+            for line in self.lines:
+                axes[line.axis].append(self._along(line, accuracy, order, box))
+            self._needs[key] = [
+                Needs(np.concatenate([n.at for n in axis]), np.concatenate([n.spacing for n in axis]))
+                for axis in axes
+            ]
+        return self._needs[key]
 
+    def _along(self, line: Line, accuracy: float, order: int, box: Array) -> Needs:
+        """Test scattered points, and points ever nearer to each landmark."""
+        (low, high), length = box[:, line.axis], self.length[line.axis]
+        sites = [0.0, *line.marks(low, high)]
+        offsets = length * 4.0 ** -np.arange(12) * [[-1], [1]]
+        scatter = np.sort(low + (high - low) * _SCATTER[: len(_SCATTER) // self.model.d**2])
+        at = np.concatenate([scatter, sites, np.add.outer(sites, offsets).ravel()])
+        at = at[(low < at) & (at < high)]
+        is_source = line.data is self.model.generator_data
+        accuracy = max(accuracy, _SOURCE_ACCURACY) if is_source else accuracy
+        values, weight = line.read(line.data.values, at), self.domain.relevance(line.axis, at) / accuracy
+        spacing, active = np.full(len(at), _COARSEST * length), np.arange(len(at))
+        while len(active):
+            error = _interpolation_error(line, at[active], values[:, active], spacing[active], order)
+            excess = weight[active] * error
+            active, excess = active[excess > 1], excess[excess > 1]
+            # The error goes like spacing**order, once the spacing is small enough for that to hold.
+            spacing[active] *= np.clip(excess ** (-1 / order) * 0.97, 0.4, 0.9)
+            active = active[spacing[active] > 1e-9 * length]
+        if is_source:
+            # Detail that fills a whole stretch cannot hide from the passes, which refine for it if need be.
+            around = np.clip(np.searchsorted(scatter, at)[:, None] + [-3, -2, 1, 2], 0, len(scatter) - 1)
+            broad = spacing > spacing[around].min(axis=1) / _BROAD
+            # The stand-in for an integral has more detail than it, which on several axes costs too much.
+            costly = self.model.d > 1 and self.model.program.kernel.setup > 0
+            spacing[broad] = np.maximum(spacing[broad], length * _BROAD_SPACING[costly])
+        return Needs(at, spacing)
 
-def fixed_joins(survey: Survey, box: Array) -> Array:
-    """In one dimension, the kinks and jumps of the data at T, and those of the generator that never move."""
-    found = [np.empty(0)]
-    for line in survey.lines:
-        times = line.times[:1] if line.data is survey.model.terminal_data else line.times
-        first, *later = (line.at_time(time).joins(*box[:, 0]) for time in times)
-        found.append(first[[all(np.isclose(each, site).any() for each in later) for site in first]])
-    sites = np.sort(np.concatenate(found))
-    return sites[np.diff(sites, prepend=-np.inf) > 1e-9 * survey.deviation[0]]
+    def fixed_joins(self, box: Array) -> Array:
+        """In one dimension, the joins of the data at T, and those of the generator that never move."""
+        found = [np.empty(0)]
+        for line in self.lines:
+            if len(line.data.joins):
+                times = line.times[:1] if line.data is self.model.terminal_data else line.times
+                first, *later = (line.at_time(time).joins(*box[:, 0]) for time in times)
+                found.append(first[[all(np.isclose(each, site).any() for each in later) for site in first]])
+        sites = np.sort(np.concatenate(found))
+        return sites[np.diff(sites, prepend=-np.inf) > 1e-9 * self.length[0]]
+
+    def terminal_jumps(self) -> bool:
+        """Whether the terminal data changes as much over a tiny gap around a join as over a wider one."""
+        for line in self.lines:
+            if line.data is self.model.terminal_data:
+                sites = line.joins(*self.domain.reach[np.searchsorted(DEVIATIONS, 8), :, line.axis])
+                offsets = np.outer([-1e-10, 1e-10, -1e-7, 1e-7], self.length[line.axis] + np.abs(sites))
+                values = line.read(line.data.values, sites + offsets)
+                near, far = np.abs(values[:, 1] - values[:, 0]), np.abs(values[:, 3] - values[:, 2])
+                if np.any((near > 0.8 * far) & (near > 1e-11 * (1 + np.abs(values[:, 0])))):
+                    return True
+        return False

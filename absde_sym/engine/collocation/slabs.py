@@ -1,69 +1,133 @@
 """The collocation solver's history: one polynomial in time for each slab."""
 
-from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import pairwise
 from math import ceil
-from operator import neg
+from typing import Any
 
 import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.polynomials import crowded_gauss, gauss_legendre
-from ...numerics.radau import over_stages
+from ...numerics.radau import Radau, over_stages
+from ..analysis.analysis import Analysis
+from ..expectations.history import History, Rule, Switches
 from ..states.space import Space
+from .events import PROBES, simultaneous_roots
+
+_EXTRAPOLATION = 2
+"""In lengths of the last slab, from its start. Farther on, its polynomial says nothing, and is held."""
 
 
-class Slabs:
-    """Slab i starts at `starts[i]` and runs backwards. The last one is still being solved."""
+class Slabs(History):
+    """Slab i starts at `starts[i]` and runs backwards. The last one may still be open: being solved.
 
-    def __init__(self, space: Space, nodes: Array, cuts: Array, points: int) -> None:
-        self.space, self.nodes, self.cuts, self.points = space, nodes, cuts, points
-        self.tolerance = space.precision.accuracy
+    `points` is the number of Gauss nodes for a distributed delay of length T/2.
+    """
+
+    def __init__(self, analysis: Analysis, space: Space, rule: Radau, cuts: Array, points: int) -> None:
+        self.analysis, self.model, self.space = analysis, analysis.model, space
+        self.rule, self.cuts, self.points, self.tolerance = rule, cuts, points, space.precision.accuracy
         self.starts: list[float] = []
         self.spans: list[float] = []
         self.fields: list[Array] = []
-        self._barycentric = 1 / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
 
     def open(self, start: float, span: float, fields: Array) -> None:
-        """Begin a slab, in place of any failed attempt from the same time."""
-        if self.starts and self.starts[-1] == start:
-            del self.starts[-1], self.spans[-1], self.fields[-1]
         self.starts.append(start)
         self.spans.append(span)
         self.fields.append(fields)
+
+    def discard(self) -> None:
+        """Drop the open slab."""
+        del self.starts[-1], self.spans[-1], self.fields[-1]
 
     def forget_after(self, time: float) -> None:
         while len(self.starts) > 1 and self.starts[1] > time:
             del self.starts[0], self.spans[0], self.fields[0]
 
-    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
-        model = self.space.model
+    def reads(self, times: Array, arrivals: Array) -> tuple[Array, Array]:
+        T = self.model.T
         # A delay like Min(δ, T - t) ends on T only up to rounding, and must find the terminal data there.
-        return [(1.0, model.T if abs(arrival - model.T) <= 4e-16 * model.T else min(arrival, model.horizon))]
+        laters = np.where(np.abs(arrivals - T) <= 4e-16 * T, T, np.minimum(arrivals, self.model.horizon))
+        return np.ones((*laters.shape, 1)), laters[..., None]
+
+    @property
+    def settled(self) -> float:
+        return self.starts[-1]
 
     def value(self, time: float) -> Array:
-        model = self.space.model
-        if time >= model.T:
-            return self.space.terminal(time, model.reads_z_after_T)
-        i = max(0, bisect_right(self.starts, -time, key=neg) - 1)
-        weights = self._barycentric / ((self.starts[i] - time) / self.spans[i] - self.nodes + 1e-200)
-        return over_stages(weights[None] / weights.sum(), self.fields[i])[:, 0]
+        return self.reader(np.array([time]))()[:, 0]
 
-    def is_settled(self, time: float) -> bool:
-        return time >= self.starts[-1]
+    def reader(self, times: Array) -> Callable[[], Array]:
+        if times[0] >= self.model.T:
+            return lambda: self.model.terminal_field(self.space, times, self.model.reads_z_after_T)
+        return self._interpolation(times, self.fields.__getitem__)
 
-    def quadrature(
-        self, low: float, high: float, arrivals: Array, singular: bool, steep: bool
-    ) -> tuple[Array, Array]:
+    def _interpolation(self, times: Array, fields: Callable[[int], Array]) -> Callable[[], Array]:
+        """`fields(i)` gives slab i at its nodes, on the whole grid or a part of it."""
+        starts = np.array(self.starts)
+        slabs = np.maximum((-starts).searchsorted(-times, side="right") - 1, 0)
+        fractions = (starts[slabs] - times) / np.array(self.spans)[slabs]
+        weights = self.rule.lagrange(np.minimum(fractions, _EXTRAPOLATION))
+        distinct = set(slabs.tolist())
+        if len(distinct) == 1:
+            values = fields(distinct.pop())
+            return lambda: over_stages(weights, values)
+        parts = [(slabs == i, fields(i)) for i in distinct]
+
+        def read() -> Array:
+            out = np.empty((len(parts[0][1]), len(times), *parts[0][1].shape[2:]))
+            for here, values in parts:
+                out[:, here] = over_stages(weights[here], values)
+            return out
+
+        return read
+
+    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool, steep: bool) -> Rule:
         """Gauss rules between the points at which an arrival crosses a breakpoint."""
         fractions = (self.cuts[:, None] - arrivals[:, 0]) / (arrivals[:, 1] - arrivals[:, 0])
         edges = np.unique([0, 1, *fractions[(fractions > 1e-12) & (fractions < 1 - 1e-12)]])
-        length = max(abs(high - low), np.ptp(arrivals, axis=1).max(initial=0)) / self.space.model.T
+        length = max(abs(high - low), np.ptp(arrivals, axis=1).max(initial=0)) / self.model.T
         pieces = []
         for a, b in pairwise(edges):
+            # Gauss's rule converges geometrically, so its nodes need grow only like the root of the length.
             count = self.points * np.clip(np.sqrt(2 * length * (b - a)), 1 if steep else 0.5, 4)
             nodes, weights = crowded_gauss(ceil(1.5 * count)) if singular else gauss_legendre(ceil(count))
             pieces.append((a + (b - a) * nodes, (b - a) * weights))
         nodes, weights = map(np.concatenate, zip(*pieces))
         return low + (high - low) * nodes, (high - low) * weights
+
+    @cached_property
+    def _probes(self) -> tuple[list[Array], list[Array]]:
+        """The indices, on each axis, of a few grid points near x0, and their coordinates x."""
+        grid, analysis = self.space.grid, self.analysis
+        xi = analysis.start[:, None] + analysis.deviation[:, None] * PROBES[: grid.d]
+        index = [
+            np.rint(grid.index(j, at)).astype(np.intp).clip(0, grid.shape[j] - 1) for j, at in enumerate(xi)
+        ]
+        return index, [np.broadcast_to(x, grid.shape)[*index] for x in self.space.x]
+
+    def _at_probes(self, times: Array) -> Array:
+        """The field, with axes for the components, the times and the probes."""
+        model, (index, x) = self.model, self._probes
+        out = np.zeros((model.components, len(times), len(index[0])))
+        after = (times >= model.T) | (not self.starts)
+        if after.any():
+            laters = times[after, None].clip(model.T, model.horizon)
+            out[: model.m, after] = model.terminal.at(laters, *x)
+            out[model.m :, after] = model.terminal_z.at(laters, *x) if model.reads_z_after_T else 0
+        if not after.all():
+            where: Any = (..., *index)
+            out[:, ~after] = self._interpolation(times[~after], lambda i: self.fields[i][where])()
+        return out
+
+    def events(self, switches: Switches, clocks: Sequence[Any], samples: Array) -> Array:
+        def values(at: Array) -> Array:
+            arrivals = switches.arrivals.at(*clocks, at.ravel())
+            fields = self._at_probes(arrivals.ravel()).reshape(self.model.components, *arrivals.shape, -1)
+            by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
+            found = switches.values.at(*clocks, at.reshape(-1, 1), *self._probes[1], *by_time)
+            return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)
+
+        return simultaneous_roots(values, samples) if len(switches.values) else np.empty(0)

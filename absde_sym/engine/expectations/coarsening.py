@@ -1,10 +1,11 @@
 """Costly quadrature on coarser grids.
 
 The θ-scheme's grid is as fine as a cubic spline needs, which is far finer than a smooth expectation
-needs at high order. A fan with several axes is therefore summed on ever finer grids until two agree.
+needs at high order. A sum over several axes of nodes is therefore taken on ever finer grids until two
+agree.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,9 +16,12 @@ from ...numerics.interpolation import Resampler
 from ..grids.grid import Grid
 from ..states.space import Space
 from ..states.transition import Mean, in_turn
-from .joint import Quadrature
 
 _RATIO = 1.45
+"""Between the spacings of two grids. At order 8 the finer one is then 20 times as accurate."""
+_GAIN = 20
+_SMALL_GRID = 1000
+"""On fewer points, the transfers cost more than they save."""
 
 
 def _transfer(source: Grid, target: Grid, order: int) -> Mean:
@@ -27,7 +31,7 @@ def _transfer(source: Grid, target: Grid, order: int) -> Mean:
     )
 
 
-class Ladder:
+class Coarsening:
     """Grids over the box of `space`, with spacings from `coarsest` down."""
 
     def __init__(self, space: Space, coarsest: Array, tolerance: float) -> None:
@@ -35,34 +39,37 @@ class Ladder:
         self._first: dict[str, int] = {}
 
     @cached_property
-    def rungs(self) -> list[tuple[Space, Mean, Mean]]:
-        """Each coarser space, with the maps down to it and up from it."""
+    def levels(self) -> list[tuple[Space, Mean, Mean]]:
+        """Each coarser space, with the restriction to it and the prolongation from it."""
         space, grid, order = self.space, self.space.grid, self.space.precision.order
-        rungs, wanted, lengths = [], self.coarsest, np.multiply(grid.spacing, grid.shape)
-        while (counts := np.ceil(lengths / wanted).clip(order, grid.shape)).prod() < grid.size / 2:
+        levels, wanted, lengths = [], self.coarsest, np.multiply(grid.spacing, grid.shape)
+        most = grid.size / 2 if grid.size > _SMALL_GRID else 0
+        while (counts := np.ceil(lengths / wanted).clip(order, grid.shape)).prod() < most:
             spacing = lengths / counts
             origin = grid.origin + (spacing - grid.spacing) / 2
             coarse = Grid(tuple(origin.tolist()), tuple(spacing.tolist()), tuple(map(int, counts)))
             down, up = _transfer(grid, coarse, order), _transfer(coarse, grid, order)
-            rungs.append((Space(space.frame, coarse, space.precision, down(space.relevance)), down, up))
+            levels.append((Space(space.state, coarse, space.precision, down(space.relevance)), down, up))
             wanted = spacing / _RATIO
-        return rungs
+        return levels
 
-    def climb(self, quadrature: Quadrature, *fields: Sequence[Any]) -> tuple[Array, float]:
-        """What `Quadrature.on` gives on the whole grid, to within the tolerance."""
-        label, last, spent = quadrature.term.label, None, 0.0
-        for rung in range(self._first.get(label, 0), len(self.rungs)):
-            coarse, down, up = self.rungs[rung]
-            lowered = ([down(each) if np.ndim(each) else each for each in field] for field in fields)
-            values, work = quadrature.on(coarse, *lowered)
+    def evaluate(
+        self, label: str, quadrature: Callable[..., tuple[Array, float]], *fields: Sequence[Any]
+    ) -> tuple[Array, float]:
+        """What `quadrature(space, *fields)` gives on the whole grid, within the tolerance, and its cost."""
+        last, spent = None, 0.0
+        for level in range(self._first.get(label, 0), len(self.levels)):
+            coarse, down, up = self.levels[level]
+            restricted = ([down(each) if np.ndim(each) else each for each in field] for field in fields)
+            values, work = quadrature(coarse, *restricted)
             values, spent = up(values), spent + work
             if last is not None:
                 # The scheme integrates these values, so their mean error is what counts.
                 gap = np.average(np.abs(values - last) / (1 + np.abs(values)), weights=self.space.relevance)
                 if gap <= self.tolerance:
-                    self._first[label] = max(0, rung - (2 if gap < self.tolerance / 20 else 1))
+                    self._first[label] = max(0, level - (2 if gap < self.tolerance / _GAIN else 1))
                     return values, spent
             last = values
-        self._first[label] = max(0, len(self.rungs) - 2)
-        values, work = quadrature.on(self.space, *fields)
+        self._first[label] = max(0, len(self.levels) - 2)
+        values, work = quadrature(self.space, *fields)
         return values, spent + work

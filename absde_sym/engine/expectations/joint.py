@@ -1,65 +1,117 @@
-"""Expectations that do not split, by quadrature over fans."""
+"""Expectations that do not split, by quadrature at each grid point."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.heaviside import StepRule, corrected_weights
-from ...numerics.segments import cut
-from ...numerics.shortfall import shortfall
 from ...numerics.threads import on_all_cores
-from ..model import Joint, Kernel
+from ..kernel import Kernel, Reader
 from ..states.space import Space
-from ..states.transition import Fan
+from ..states.transition import Nodes
+from .term import Clocks, Context, Expect, PointDelay
+
+Integrand = Callable[[StepRule], Array]
+"""The values at a block of nodes, with their joins weighted by a given rule."""
+
+KINK_ORDER = 12
+"""Of the corrections at a kink between nodes, which lie farther apart than the grid's points."""
+_BLOCK_OVERHEAD = 2000
+"""The fixed cost of a block of nodes, in evaluations of a generator at a point."""
 
 
 @dataclass(frozen=True)
-class Quadrature:
+class Joint(PointDelay):
+    """E[integrand]. A subclass gives another functional of its law by overriding `reduce`.
+
+    The integrand maps x, the present field, the earlier terms, and then (x, field) at each arrival.
+    """
+
+    label: str
+    integrand: Reader
+    reads_present: bool
+
+    uses_nodes = True
+    linear: ClassVar[bool] = True
+    """Whether it is a mean, so that the tower property holds and the nodes need not be uniform."""
+    node_cost: ClassVar[float] = 0.1
+    """Measured, in evaluations of a generator at a point."""
+
+    @property
+    def uses_present(self) -> bool:
+        return self.reads_present
+
+    def reduce(self, integrand: Integrand, nodes: Nodes, space: Space, clocks: Clocks) -> Array:
+        """From the values at the nodes to one number for each grid point."""
+        weighted = integrand(partial(corrected_weights, axes=nodes.axes, order=KINK_ORDER)) * nodes.weights
+        return weighted.sum(axis=tuple(range(-nodes.axes, 0)))
+
+    def expectation(self, context: Context, clocks: Clocks) -> Expect:
+        return partial(self._expect, context, clocks)
+
+    def _expect(
+        self, context: Context, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
+    ) -> Array:
+        space, time, d = context.space, float(clocks[0]), context.space.grid.d
+        kernel = self.integrand(tuple(later >= space.T and later > time for later in times))
+        present, width = [*now, *means], d + len(now)
+        needs = [kernel.needs[len(present) + i * width :][:width] for i in range(len(times))]
+        fields = [context.field(need[d:], time, later, now) for need, later in zip(needs, times)]
+        if max(times) <= time:
+            ahead = [each for field in fields for each in (*space.x, *field)]
+            return kernel.bind(clocks, space.x, space.shape, space.step_rule)(*present, *ahead)[0]
+        # Without present values, the quadrature can start at the first arrival and a convolution do the rest.
+        towers = self.linear and not self.uses_present and len(set(times)) > 1
+        start = min(times) if towers else time
+        quadrature = _Quadrature(self, kernel, clocks, start, times, needs)
+        if context.coarsening and d * len(set(times)) > 1:
+            out, work = context.coarsening.evaluate(self.label, quadrature.on, present, *fields)
+        else:
+            out, work = quadrature.on(space, present, *fields)
+        context.work += work
+        return space.transition.mean(time, start)(out) if start > time else out
+
+
+@dataclass(frozen=True)
+class _Quadrature:
     """One evaluation of `term`, as seen from `start`. `needs` says what `kernel` uses at each of `times`."""
 
     term: Joint
     kernel: Kernel
-    clocks: tuple[Any, ...]
+    clocks: Clocks
     start: float
     times: Sequence[float]
     needs: Sequence[Sequence[bool]]
 
     def on(self, space: Space, present: Sequence[Array], *fields: Sequence[Any]) -> tuple[Array, float]:
         """The values and their cost, from the present values and the field at each of `times`."""
-        legs, d, out = sorted(set(self.times)), space.grid.d, np.empty(space.grid.shape)
+        legs, d, out = sorted(set(self.times)), space.grid.d, np.empty(space.shape)
 
-        def rooted(values: Array, fan: Fan) -> Array:
-            rows = values[fan.rows] if values.ndim == d and len(values) > 1 else values
-            return rows.reshape(*rows.shape, *[1] * fan.axes)
+        def at_origins(values: Array, nodes: Nodes) -> Array:
+            rows = values[nodes.rows] if values.ndim == d and len(values) > 1 else values
+            return rows.reshape(*rows.shape, *[1] * nodes.axes)
 
-        def fill(fan: Fan) -> float:
-            x, values = ([rooted(each, fan) for each in part] for part in (space.x, present))
-            ahead: list[Any] = []
+        def fill(nodes: Nodes) -> float:
+            x, arguments = ([at_origins(each, nodes) for each in part] for part in (space.x, present))
+            unused = np.zeros(())
             for need, field, later in zip(self.needs, fields, self.times):
                 leg = legs.index(later)
-                ahead += space.frame.chart.to_x(fan.xi(leg)) if any(need[:d]) else [0.0] * d
-                ahead += [fan.sample(leg, each) if used else 0.0 for used, each in zip(need[d:], field)]
-            out[fan.rows] = self._over(fan, space, x, [*values, *ahead])
-            return prod(fan.shape) * (0.1 if self.term.level is None else 0.4) + 2000
+                arguments += space.state.chart.to_x(nodes.xi(leg)) if any(need[:d]) else [unused] * d
+                arguments += [
+                    nodes.sample(leg, each) if used else unused for used, each in zip(need[d:], field)
+                ]
 
-        kinked = self.kernel.rough or self.term.level is not None
-        fans = space.law.fans(self.start, legs, kinked, self.term.label)
-        return out, sum(map(fill, fans) if d * len(legs) == 1 else on_all_cores(fill, fans))
+            def integrand(rule: StepRule) -> Array:
+                return self.kernel.bind(self.clocks, x, nodes.shape, rule)(*arguments)[0]
 
-    def _over(self, fan: Fan, space: Space, x: list[Array], fields: list[Any]) -> Array:
-        order = max(space.precision.order, 12)
+            out[nodes.rows] = self.term.reduce(integrand, nodes, space, self.clocks)
+            return prod(nodes.shape) * self.term.node_cost + _BLOCK_OVERHEAD
 
-        def values(step_rule: StepRule) -> Array:
-            return self.kernel.bind(self.clocks, x, fan.shape, step_rule)(*fields)[0]
-
-        if self.term.level is None:
-            summed = values(partial(corrected_weights, axes=fan.axes, order=order)) * fan.weights
-            return summed.sum(axis=tuple(range(-fan.axes, 0)))
-        level = float(self.term.level.at(*self.clocks)[0])
-        accuracy = space.precision.accuracy / np.maximum(space.relevance[fan.rows], 1e-30)
-        return shortfall(*cut(values, order), fan.weights, level, order, accuracy)
+        kinked = self.kernel.rough or not self.term.linear
+        blocks = space.transition.nodes(self.start, legs, kinked, self.term.label)
+        return out, sum(map(fill, blocks) if d * len(legs) == 1 else on_all_cores(fill, blocks))

@@ -39,6 +39,10 @@ class Dense:
         """Only t = 0."""
         return replace(self, edges=np.zeros(2), nodes=np.zeros(1), stride=1, values=self.values[-1:].copy())
 
+    def at_origin(self, x0: Array) -> Array:
+        """Every component at (0, x0)."""
+        return self.table(np.zeros(1), self.chart.to_xi(list(x0[:, None]))).ravel()
+
     def at(self, times: Array, x: Sequence[Array], components: slice) -> Array:
         """Some components at a flat list of points."""
         positions = [self.grid.index(j, xi) for j, xi in enumerate(self.chart.to_xi(x))]

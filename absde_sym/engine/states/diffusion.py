@@ -9,21 +9,41 @@ from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ...numerics.roots import roots
 from ..grids.chart import SHAPES, Chart
-from ..model import Model
-from .state import DEGENERATE, Frame, widened
+from .dynamics import Dynamics
+from .operator import Coefficients
+from .state import DEGENERATE, State, widened
+
+_VANISHING = 1e-6
+"""The noise vanishes at a point where it is this small beside its size nearby."""
+_ROOT_EXPONENT = 0.9
+"""Noise that vanishes like a lower power of the distance lets the state reach the end."""
+_QUADRATIC_RANGE = 8
+"""The "square" chart is quadratic out to this many times the state's size, and then exponential."""
+_LINEAR_RANGE = 4
+"""The "sinh" chart is linear out to this many standard deviations, and then exponential."""
+_FARTHEST = {True: 14, False: 30}
+"""With and without a wall, the argument at which a chart has grown by about 1e12."""
+_PATH_STEPS = 24
+"""Linearly implicit Euler steps along an extreme path. It only sizes the domain, so a few suffice."""
+_WALL_REACH = 0.15
+"""A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
 
 
-class DiffusionFrame(Frame):
+class DiffusionState(State):
     """Any other one-dimensional diffusion, in a chart that suits the way its noise vanishes or grows.
 
     Where the noise vanishes like a root, x is quadratic in ξ. A smooth function of x is then even in
     ξ, and the grid's mirror image is the exact boundary condition.
     """
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self.times = (np.arange(16)[:, None] + 0.5) * model.horizon / 16
-        x0 = self.state.x0[0]
+    @classmethod
+    def accepts(cls, dynamics: Dynamics) -> bool:
+        return dynamics.d == 1
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        self.times = (np.arange(16)[:, None] + 0.5) * dynamics.horizon / 16
+        x0 = self.dynamics.x0[0]
         low, high = self._ends(x0)
         inner = np.clip(x0, low + self._nudge(low, high - low), high - self._nudge(high, high - low))
         noise = self._noise(np.array([inner]))[0]
@@ -34,92 +54,95 @@ class DiffusionFrame(Frame):
             shape, anchor, scale = "arc" if any(rooted) else "logistic", low, high - low
         elif rooted:
             anchor = low if np.isfinite(low) else high
-            size = max(abs(inner - anchor), noise * np.sqrt(model.T) if rooted[0] else 0)
+            size = max(abs(inner - anchor), noise * np.sqrt(dynamics.T) if rooted[0] else 0)
             shape = "square" if rooted[0] else "exp"
-            scale = np.sign(inner - anchor) * size * (8 if rooted[0] else 1)
+            scale = np.sign(inner - anchor) * size * (_QUADRATIC_RANGE if rooted[0] else 1)
         else:
-            shape, anchor, scale = "sinh", x0, 4 * noise * np.sqrt(model.horizon)
+            shape, anchor, scale = "sinh", x0, _LINEAR_RANGE * noise * np.sqrt(dynamics.horizon)
         _, inverse, derivative, _ = SHAPES[shape]
         unit = noise / abs(scale * derivative(inverse((inner - anchor) / scale)))
         self.chart = Chart((shape,), np.array([anchor]), np.array([scale]), np.zeros(1), np.array([[unit]]))
         self.walls = {"square": (0.0, np.inf), "arc": (0.0, np.pi / 2 / unit)}.get(shape, self.walls)
 
     def _noise(self, x: Array) -> Array:
-        return np.sqrt(np.mean(self.state.marks.at(self.times, x)[0] ** 2, axis=0))
+        return np.sqrt(np.mean(self.dynamics.marks.at(self.times, x)[0] ** 2, axis=0))
 
     def _nudge(self, end: float, width: float) -> float:
         """How far inside an end to measure a state that starts on it: where the drift soon takes it."""
-        if end != self.state.x0[0]:
+        if end != self.dynamics.x0[0]:
             return 0.0
-        drift = float(np.abs(self.state.coefficients.at(self.times, end)[0]).mean())
-        return min(width, drift * self.model.T) / 4
+        drift = float(np.abs(self.dynamics.coefficients.at(self.times, end)[0]).mean())
+        return min(width, drift * self.dynamics.T) / 4
 
     def _ends(self, x0: float) -> tuple[float, float]:
         """The nearest points on each side at which the noise vanishes."""
         offsets = max(abs(x0), 1.0) * np.geomspace(1e-9, 1e6, 200)
         samples = np.concatenate([x0 - offsets[::-1], [x0], x0 + offsets])
-        sites = roots(lambda x: self.state.marks.at(self.times[0, 0], x), samples)
+        sites = roots(lambda x: self.dynamics.marks.at(self.times[0, 0], x), samples)
         sites = np.unique([0.0, *np.where(np.abs(sites) < 1e-15, 0, sites)])
         aside = 1e-2 * np.maximum(abs(sites), abs(x0) or 1)
         around = np.fmax(self._noise(sites + aside), self._noise(sites - aside))
-        ends = sites[~(self._noise(sites) > 1e-6 * around)]
-        rising = self.state.coefficients.at(self.times, x0)[0].mean() > 0
+        ends = sites[~(self._noise(sites) > _VANISHING * around)]
+        rising = self.dynamics.coefficients.at(self.times, x0)[0].mean() > 0
         below = (ends < x0) | ((ends == x0) & rising)
         return ends[below].max(initial=-np.inf), ends[~below].min(initial=np.inf)
 
     def _is_root(self, end: float, side: int, inner: float) -> bool:
         near = end + side * abs(inner - end) * np.array([1e-7, 1e-6])
-        drift = side * self.state.coefficients.at(self.times, np.array([near[0], inner]))[0]
+        drift = side * self.dynamics.coefficients.at(self.times, np.array([near[0], inner]))[0]
         noise = self._noise(np.array([*near, inner]))
-        if np.any(drift[:, 0] < -1e-3 * (np.abs(drift[:, 1]) + noise[2] / np.sqrt(self.model.T))):
+        if np.any(drift[:, 0] < -1e-3 * (np.abs(drift[:, 1]) + noise[2] / np.sqrt(self.dynamics.T))):
             raise ProblemError(
                 f"The drift pushes the state across x = {end:g}, where its diffusion vanishes. "
                 "Use a drift that is zero there or points inwards."
             )
-        return bool(np.log10(noise[1] / noise[0]) < 0.9)
+        return bool(np.log10(noise[1] / noise[0]) < _ROOT_EXPONENT)
 
-    def coefficients(self, time: Any, xi: Sequence[Array]) -> tuple[list[Any], Any]:
+    def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         chart, unit = self.chart, self.chart.matrix[0, 0]
         first, second = (chart.scale[0] * curve(unit * xi[0]) for curve in SHAPES[chart.shapes[0]][2:])
-        drift, noise = self.state.coefficients.at(time, *chart.to_x(xi))
+        drift, noise = self.dynamics.coefficients.at(time, *chart.to_x(xi))
         volatility = noise / (first * unit)
-        return [(drift - (volatility * unit) ** 2 * second / 2) / (first * unit)], volatility
+        ito = (volatility * unit) ** 2 * second / 2
+        return Coefficients([(drift - ito) / (first * unit)], volatility)
 
     def _inside(self, xi: Array) -> Array:
-        margin = 1e-3 * np.sqrt(self.model.T)
-        far = (14 if self.walls[0] == 0 else 30) / self.chart.matrix[0, 0]
+        margin = 1e-3 * np.sqrt(self.dynamics.T)
+        far = _FARTHEST[self.walls[0] == 0] / self.chart.matrix[0, 0]
         return np.clip(xi, max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far))
 
-    def _boldest(self, time: Array, xi: Array, push: Array) -> Array:
+    def _pushed_speed(self, time: Array, xi: Array, push: Array) -> Array:
         """The speed of a pushed path. Near a wall Itô's term is singular and would pin it there, though
         real paths escape, so it counts only where it helps the push."""
-        (drift,), volatility = self.coefficients(time, [xi])
-        own, noise = self.state.coefficients.at(time, *self.chart.to_x([xi]))
+        (drift,), volatility, _ = self.coefficients(time, [xi])
+        own, noise = self.dynamics.coefficients.at(time, *self.chart.to_x([xi]))
         plain = own * volatility / noise if self.walls[0] == 0 else drift
         return np.where(push > 0, np.fmax(drift, plain), np.fmin(drift, plain)) + push * np.abs(volatility)
 
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
         """Follow the least unlikely extreme paths: a steady push, spent over windows of several lengths."""
         spans = last / np.array([1, 4, 16, 64])[:, None, None]
-        starts = np.array([0, 1 / 2, 1])[: 1 if self.homogeneous else 3, None, None, None] * (last - spans)
+        starts = np.array([0, 1 / 2, 1])[: 1 if self.dynamics.homogeneous else 3, None, None, None] * (
+            last - spans
+        )
         push = deviations[:, None] * np.array([-1, 1]) / np.sqrt(spans)
         xi = self._inside(box[:, 0] + 0 * (push + starts))
-        ends, step = box[:, 0] + 0 * push[0], spans / 24
-        for n in range(24):
-            speeds = [self._boldest(starts + (n + 0.5) * step, xi + nudge, push) for nudge in (0, 1e-4)]
+        ends, step = box[:, 0] + 0 * push[0], spans / _PATH_STEPS
+        for n in range(_PATH_STEPS):
+            speeds = [self._pushed_speed(starts + (n + 0.5) * step, xi + nudge, push) for nudge in (0, 1e-4)]
             damping = np.maximum((speeds[0] - speeds[1]) / 1e-4, 0)
             xi = self._inside(xi + step * speeds[0] / (1 + step * damping))
             ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
             ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
-        near = 0.15 * np.minimum(ends[:, 1:] - ends[:, :1], deviations[:, None] * np.sqrt(last))
+        near = _WALL_REACH * np.minimum(ends[:, 1:] - ends[:, :1], deviations[:, None] * np.sqrt(last))
         return np.where(np.abs(ends - self.walls) < near, self.walls, ends)[..., None]
 
     def region(self, deviations: float) -> Array:
-        start = self.chart.box(np.array([self.state.x0] * 2))
-        (ends,) = self._envelope(start, np.array([deviations]), self.model.T)
+        start = self.chart.box(np.array([self.dynamics.x0] * 2))
+        (ends,) = self._envelope(start, np.array([deviations]), self.dynamics.T)
         return np.sort(self.chart.to_x([ends])[0], axis=0)
 
     def reach(self, box: Array, deviations: Array) -> Array:
-        ends = self._envelope(box, deviations, self.model.horizon)
+        ends = self._envelope(box, deviations, self.dynamics.horizon)
         margin = deviations[:, None] * (box[1] - box[0]) / 30
         return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *self.walls)

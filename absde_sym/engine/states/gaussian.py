@@ -10,11 +10,18 @@ from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ...numerics.polynomials import gauss_legendre, lagrange
 from ..grids.chart import Chart, combine
-from ..model import Model
-from .state import DEGENERATE, Frame, widened
+from ..grids.grid import Grid
+from .dynamics import Dynamics
+from .gaussian_transition import GaussianTransition, Moments
+from .operator import Coefficients
+from .state import DEGENERATE, State, widened
+from .transition import Precision, Transition
 
-Moments = tuple[Array, Array, Array]
-"""(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""
+_SINGULAR = 1e8
+"""The condition number beyond which a diffusion matrix counts as singular."""
+_TAYLOR_TERMS = 12
+"""Over a time in which the slope moves ξ by an eighth, the next term is below rounding error."""
+_DEEPEST_BISECTION = 30
 
 
 def _composed(first: Moments, second: Moments) -> Moments:
@@ -25,18 +32,26 @@ def _composed(first: Moments, second: Moments) -> Moments:
     )
 
 
-class GaussianFrame(Frame):
+class GaussianState(State):
     """Brownian motion with drift, Ornstein-Uhlenbeck and their exponentials, whose moments are exact."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        logs, d = np.array(self.state.logs), self.d
-        start = np.where(logs, np.log(self.state.x0), self.state.x0)
+    convolves = True
+
+    @classmethod
+    def accepts(cls, dynamics: Dynamics) -> bool:
+        positive = all(start > 0 for start, log in zip(dynamics.x0, dynamics.logs) if log)
+        return dynamics.affine is not None and positive
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        self.d, self.homogeneous = dynamics.d, dynamics.homogeneous
+        logs, d = np.array(dynamics.logs), dynamics.d
+        start = np.where(logs, np.log(self.dynamics.x0), self.dynamics.x0)
         noise = self._affine(0.0)[2]
         if not self.homogeneous:
-            noise = np.sqrt(np.mean(self._affine((np.arange(512) + 0.5) * model.T / 512)[2] ** 2, axis=-1))
+            noise = np.sqrt(np.mean(self._affine((np.arange(512) + 0.5) * dynamics.T / 512)[2] ** 2, axis=-1))
         sizes = np.abs(noise).max(axis=1, keepdims=True)
-        if not np.all(sizes > 0) or np.linalg.cond(noise / sizes) > 1e8:
+        if not np.all(sizes > 0) or np.linalg.cond(noise / sizes) > _SINGULAR:
             raise ProblemError(DEGENERATE)
         shapes = tuple("exp" if log else "linear" for log in logs)
         self.chart = Chart(shapes, np.zeros(d), np.ones(d), start, noise)
@@ -44,11 +59,17 @@ class GaussianFrame(Frame):
         self.slope = np.linalg.solve(noise, slope @ noise)
         self.slope[np.abs(self.slope) < 1e-14 * np.abs(self.slope).max()] = 0
         self.offset = np.linalg.solve(noise, slope @ start + offset)
-        self.is_brownian = self.homogeneous and not self.slope.any()
+        if self.homogeneous and not self.slope.any():
+            self.constant_drift = self.offset
+
+    def transition(self, grid: Grid, precision: Precision) -> Transition:
+        if grid.warp:
+            return super().transition(grid, precision)
+        return GaussianTransition(self.dynamics, grid, precision, self.moments, self.constant_drift)
 
     def _affine(self, time: Any) -> tuple[Array, Array, Array]:
-        assert self.state.affine is not None
-        values, d, shape = self.state.affine.at(time), self.d, np.shape(time)
+        assert self.dynamics.affine is not None
+        values, d, shape = self.dynamics.affine.at(time), self.d, np.shape(time)
         return (
             values[: d * d].reshape(d, d, *shape),
             values[d * d : -d * d],
@@ -61,26 +82,27 @@ class GaussianFrame(Frame):
         unit = self.chart.matrix[0, 0]
         return slope[0, 0], (slope[0, 0] * self.chart.offset[0] + offset[0]) / unit, noise[0, 0] / unit
 
-    def coefficients(self, time: Any, xi: Sequence[Array]) -> tuple[list[Any], Any]:
+    def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         if self.homogeneous:
-            return [c + combine(row, xi) for c, row in zip(self.offset, self.slope)], 1.0
+            return Coefficients([c + combine(row, xi) for c, row in zip(self.offset, self.slope)], 1.0)
         slope, offset, volatility = self._varying(time)
-        return [slope * xi[0] + offset], volatility
+        return Coefficients([slope * xi[0] + offset], volatility)
 
     def moments(self, start: float, end: float) -> Moments:
         span, eye = end - start, np.eye(self.d)
-        if self.is_brownian:
+        if self.constant_drift is not None:
             return eye, self.offset * span, eye * span
         if not self.homogeneous:
             total = (eye, np.zeros(1), 0 * eye)
-            for a, b in self.pieces(start, end):
+            for a, b in self.dynamics.pieces(start, end):
                 total = _composed(total, self._refined(a, b, self._panel(a, b), 0))
             return total
-        # A Taylor series over a short time, doubled up to the whole span.
+        # scipy.linalg.expm on Van Loan's block matrix overflows under strong mean reversion.
+        # So: a Taylor series over a short time, doubled up to the whole span.
         doublings = max(0, int(np.ceil(np.log2(8 * span * np.abs(self.slope).sum() + 1e-300))))
         short = span / 2**doublings
         terms = total = (eye, self.offset * short, eye * short)
-        for n in range(1, 13):
+        for n in range(1, _TAYLOR_TERMS + 1):
             step = self.slope * short
             terms = (
                 step @ terms[0] / n,
@@ -106,7 +128,7 @@ class GaussianFrame(Frame):
         middle = (start + end) / 2
         left, right = self._panel(start, middle), self._panel(middle, end)
         halves = _composed(left, right)
-        if depth == 30 or all(
+        if depth == _DEEPEST_BISECTION or all(
             abs(a - b).item() <= 1e-13 * (abs(b).item() + 1e-2) for a, b in zip(whole, halves)
         ):
             return halves
@@ -114,14 +136,16 @@ class GaussianFrame(Frame):
             self._refined(start, middle, left, depth + 1), self._refined(middle, end, right, depth + 1)
         )
 
-    def _journeys(self, last: float, starts: Sequence[float]) -> Moments:
-        fractions = (1 / 64, 1 / 8, 1 / 2, 1) if self.is_brownian else np.linspace(0, 1, 9)[1:] ** 2
+    def _sampled_moments(self, last: float, starts: Sequence[float]) -> Moments:
+        """The moments from each start to a few later times, crowded early, where √t bends most."""
+        steady = self.constant_drift is not None
+        fractions = (1 / 64, 1 / 8, 1 / 2, 1) if steady else np.linspace(0, 1, 9)[1:] ** 2
         spans = [(start, start + (last - start) * fraction) for start in starts for fraction in fractions]
         slopes, means, covariances = map(np.array, zip(*(self.moments(*span) for span in spans)))
         return slopes, means, covariances
 
     def region(self, deviations: float) -> Array:
-        _, means, covariances = self._journeys(self.model.T, [0.0])
+        _, means, covariances = self._sampled_moments(self.dynamics.T, [0.0])
         matrix = self.chart.matrix
         spread = deviations * np.sqrt(np.einsum("ij,sjk,ik->si", matrix, covariances, matrix))
         centres = means @ matrix.T
@@ -131,8 +155,8 @@ class GaussianFrame(Frame):
         return np.array(self.chart.from_v(list((self.chart.offset + ends).T))).T
 
     def reach(self, box: Array, deviations: Array) -> Array:
-        starts = [0.0] if self.homogeneous else [self.model.T * k / 4 for k in range(4)]
-        slopes, means, covariances = self._journeys(self.model.horizon, starts)
+        starts = [0.0] if self.homogeneous else [self.dynamics.T * k / 4 for k in range(4)]
+        slopes, means, covariances = self._sampled_moments(self.dynamics.horizon, starts)
         centres = np.einsum("sij,cj->sci", slopes, np.array(list(product(*box.T)))) + means[:, None]
         spread = deviations[:, None, None] * np.sqrt(np.einsum("sii->si", covariances))
         low, high = (centres.min(axis=1) - spread).min(axis=1), (centres.max(axis=1) + spread).max(axis=1)

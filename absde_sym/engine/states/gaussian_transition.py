@@ -1,4 +1,4 @@
-"""Exact Gaussian transitions, as convolutions and as quadrature fans."""
+"""Exact Gaussian transitions, as convolutions and as quadrature rules."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
@@ -7,54 +7,79 @@ from math import prod
 
 import numpy as np
 
-from ...errors import SolverError
 from ...numerics.arrays import Array
+from ...numerics.gaussian_weights import gaussian_rows, gaussian_weights, second_difference_symbol
 from ...numerics.interpolation import Resampler, interpolate
 from ...numerics.polynomials import differences, gauss_hermite
-from ...numerics.stencil import Stencil, gaussian_weights, second_difference_symbol
+from ...numerics.stencil import RowStencil, Stencil
 from ..grids.chart import combine
 from ..grids.grid import Grid
-from .gaussian import GaussianFrame
-from .transition import Fan, Mean, Precision, Recent, in_turn
+from .dynamics import Dynamics
+from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transition, in_turn
 
-_FAN_BLOCK = 200_000
-_FAN_LIMIT = 60_000_000
+Moments = tuple[Array, Array, Array]
+"""(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""
+
+_CONVOLUTION_COST = 0.3
+"""Measured, in evaluations of a generator at each point."""
+_BLOCK = 200_000
+"""Nodes in a block: enough to hide the cost of a NumPy call, and few enough to stay in the cache."""
+_ARRAYS_PER_NODE = 16
+"""Temporary arrays while an integrand is summed, on two cores at once."""
+_MOST_HERMITE_NODES = 150
+"""NumPy's rule loses its weights to underflow soon after."""
 
 
 def _is_diagonal(matrix: Array) -> bool:
     return len(matrix) == 1 or np.abs(matrix - np.diag(np.diag(matrix))).max() <= 1e-15 * np.abs(matrix).max()
 
 
-class GaussianLaw:
-    def __init__(self, frame: GaussianFrame, grid: Grid, precision: Precision) -> None:
-        self.frame, self.grid, self.precision = frame, grid, precision
-        self._means = Recent(frame, 256 if grid.d == 1 and grid.size < 20_000 else 24)
-        self._fans = Recent(frame, 12)
+class GaussianTransition(Transition):
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        grid: Grid,
+        precision: Precision,
+        moments: Callable[[float, float], Moments],
+        constant_drift: Array | None,
+    ) -> None:
+        super().__init__(dynamics, grid, precision)
+        self.moments, self.constant_drift = moments, constant_drift
+        self.cost = _CONVOLUTION_COST * (grid.size + CALL_OVERHEAD)
+        self._means, self._nodes = (SpanCache(dynamics, precision.memory) for _ in range(2))
 
     def mean(self, start: float, end: float) -> Mean:
         return self._means.get(self._mean, start, end)
 
-    def _mean(self, start: float, end: float) -> Mean:
+    def means(self, starts: Array, ends: Array) -> Mean:
+        if self.grid.d > 1 or self.constant_drift is None or self.share_one_span(starts, ends):
+            return super().means(starts, ends)
+        spans, (h,), precision = ends - starts, self.grid.spacing, self.precision
+        shifts, deviations = spans * (self.constant_drift[0] / h), np.sqrt(spans) / h
+        return RowStencil(*gaussian_rows(shifts, deviations, precision.order, precision.tail), self.grid.size)
+
+    def _mean(self, start: float, end: float) -> tuple[Mean, float]:
         grid, order = self.grid, self.precision.order
-        slope, shift, covariance = self.frame.moments(start, end)
+        slope, shift, covariance = self.moments(start, end)
         separable = _is_diagonal(slope) and _is_diagonal(covariance)
         if not separable:
             points = grid.points()
             centres = [grid.index(j, shift[j] + combine(slope[j], points)) for j in range(grid.d)]
             centres = [np.broadcast_to(each, grid.shape) for each in centres]
-            return in_turn(
-                [self._correlated(covariance), lambda v: interpolate(v, centres, order, mirror=True)]
-            )
-        stages: list[Mean] = []
+            move = partial(interpolate, positions=centres, order=order, mirror=True)
+            return in_turn([self._correlated(covariance), move]), (grid.d + 2) * grid.size
+        stages, size = list[Mean](), 0
         for j, h in enumerate(grid.spacing):
             rigid = slope[j, j] == 1
             deviation = np.sqrt(covariance[j, j]) / h
             weights = gaussian_weights(shift[j] / h if rigid else 0.0, deviation, order, self.precision.tail)
-            stages.append(Stencil(*weights, grid.shape, j))
+            stages.append(stencil := Stencil(*weights, grid.shape, j))
+            size += stencil.footprint
             if not rigid:
                 centres_j = grid.index(j, slope[j, j] * grid.axis(j) + shift[j])
                 stages.append(partial(Resampler(centres_j, grid.shape[j], order), axis=j - grid.d))
-        return in_turn(stages)
+                size += 2 * order * grid.shape[j]
+        return in_turn(stages), size
 
     def _correlated(self, covariance: Array) -> Mean:
         """Convolution with a Gaussian whose axes are not the grid's, by the difference operators' symbols."""
@@ -84,11 +109,16 @@ class GaussianLaw:
 
         return convolve
 
-    def fans(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Fan]:
+    def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
         spans = list(pairwise([start, *times]))
         if self.grid.d * len(times) > 1 or self.grid.size > 4000:
-            return self._spread(spans, kinked, label)
-        return self._fans.get(lambda *_: list(self._spread(spans, kinked, label)), *spans[0], kinked)
+            return self._blocks(spans, kinked, label)
+
+        def build(*_: object) -> tuple[list[Nodes], float]:
+            blocks = list(self._blocks(spans, kinked, label))
+            return blocks, 2 * self.precision.order * sum(prod(block.shape) for block in blocks)
+
+        return self._nodes.get(build, *spans[0], kinked)
 
     def _rule(self, deviation: float, shift: float, cell: float | None, uniform: bool) -> tuple[Array, Array]:
         """Displacements in ξ and their weights. With a `cell` size they fall on grid points if they can."""
@@ -97,7 +127,7 @@ class GaussianLaw:
             return np.array([shift]), np.ones(1)
         spacing = min(precision.spacing, precision.feature / deviation)
         if not uniform:
-            nodes, weights = gauss_hermite(min(int(np.ceil(3.5 / spacing)), 150))
+            nodes, weights = gauss_hermite(min(int(np.ceil(3.5 / spacing)), _MOST_HERMITE_NODES))
             return shift + deviation * nodes, weights
         gap, centre = spacing * deviation, shift
         if cell is not None and gap >= cell:
@@ -107,7 +137,7 @@ class GaussianLaw:
         weights = np.exp(-0.5 * ((nodes - shift) / deviation) ** 2)
         return nodes, weights / weights.sum()
 
-    def _spread(self, spans: list[tuple[float, float]], kinked: bool, label: str) -> Iterator[Fan]:
+    def _blocks(self, spans: list[tuple[float, float]], kinked: bool, label: str) -> Iterator[Nodes]:
         grid, d = self.grid, self.grid.d
         axes = d * len(spans)
         uniform = kinked or d * sum(end > start for start, end in spans) == 1
@@ -115,7 +145,7 @@ class GaussianLaw:
         carried, moves = np.eye(d), [np.zeros([1] * axes)] * d
         separable = True
         for i, span in enumerate(spans):
-            slope, shift, covariance = self.frame.moments(*span)
+            slope, shift, covariance = self.moments(*span)
             separable &= _is_diagonal(slope) and _is_diagonal(covariance)
             root = np.sqrt(np.abs(covariance)) if _is_diagonal(covariance) else np.linalg.cholesky(covariance)
             slope = np.diag(np.diag(slope)) if separable else slope
@@ -131,19 +161,18 @@ class GaussianLaw:
             carried = slope @ carried
             legs.append((carried, list(moves)))
         row_size = prod(grid.shape[1:]) * weights.size
-        if row_size > _FAN_LIMIT:
-            raise SolverError(
-                f"{label} does not split, and its quadrature needs {row_size:.1e} values at once; the "
-                f"limit is {_FAN_LIMIT:.0e}. Use a coarser grid or tolerance, or write it as a sum of "
-                "products."
-            )
-        step = max(1, _FAN_BLOCK // row_size)
+        self.precision.memory.check(
+            _ARRAYS_PER_NODE * row_size,
+            f"{label} does not split, and its quadrature",
+            "Use a coarser grid or tolerance, write it as a sum of products",
+        )
+        step = max(1, _BLOCK // row_size)
         for first in range(0, grid.shape[0], step):
-            yield self._fan(slice(first, first + step), legs, weights, separable)
+            yield self._block(slice(first, first + step), legs, weights, separable)
 
-    def _fan(
+    def _block(
         self, rows: slice, legs: list[tuple[Array, list[Array]]], weights: Array, separable: bool
-    ) -> Fan:
+    ) -> Nodes:
         grid, d, order, axes = self.grid, self.grid.d, self.precision.order, weights.ndim
         points = [p.reshape(*p.shape, *[1] * axes) for p in grid.points()]
         points[0] = points[0][rows]
@@ -168,4 +197,4 @@ class GaussianLaw:
                 in_turn(stages)(values).reshape([sizes[a] for a in owned]).transpose(np.argsort(owned))
             )
 
-        return Fan(rows, axes, shape, weights, lambda i, values: sampler(i)(values), xi)
+        return Nodes(rows, axes, shape, weights, lambda i, values: sampler(i)(values), xi)

@@ -1,16 +1,18 @@
-"""The state in grid coordinates: dξ = drift dt + volatility dW, with a volatility near one."""
+"""The interface of a state."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.roots import roots
 from ..grids.chart import Chart
-from ..model import Model
+from ..grids.grid import Grid
+from .backward_transition import BackwardTransition
+from .dynamics import Dynamics
+from .operator import Coefficients, Operator
+from .transition import Precision, Transition
 
 DEGENERATE = (
     "The diffusion is zero or singular at x0, so the state does not spread and there is no grid to build. "
@@ -23,24 +25,31 @@ def widened(low: Array, high: Array, box: Array, margin: Array) -> Array:
     return np.stack([np.minimum(low, box[0] - margin), np.maximum(high, box[1] + margin)], axis=-2)
 
 
-class Frame(ABC):
+class State(ABC):
+    """A family of forward equations, in a `chart` where dξ = drift dt + volatility dW.
+
+    The chart should keep the volatility near one. A box has the rows low and high. A family must say
+    which equations it accepts, give its coefficients and say how far it goes. It inherits L by
+    differences and a transition by the backward equation, and overrides what it knows exactly.
+    """
+
     chart: Chart
     walls: tuple[float, float] = (-np.inf, np.inf)
     """Where a one-dimensional state ends, in ξ, if a grid can reach that end."""
+    constant_drift: Array | None = None
+    """The drift, if ξ is a Brownian motion with drift."""
+    convolves = False
+    """Whether the transition on a uniform grid is a convolution, and so far cheaper than on a warped one."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.state, self.d = model, model.state, model.d
-        self.homogeneous = model.state.homogeneous
-        samples = np.linspace(0, model.horizon, 513)
-        self.kinks = np.empty(0) if self.homogeneous else roots(model.generator_data.moments.at, samples)
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
 
-    def pieces(self, start: float, end: float) -> list[tuple[float, float]]:
-        """[start, end], cut where the coefficients may jump."""
-        return list(pairwise([start, *self.kinks[(start < self.kinks) & (self.kinks < end)], end]))
+    @classmethod
+    @abstractmethod
+    def accepts(cls, dynamics: Dynamics) -> bool: ...
 
     @abstractmethod
-    def coefficients(self, time: Any, xi: Sequence[Array]) -> tuple[list[Any], Any]:
-        """The drift on each axis, and the volatility."""
+    def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients: ...
 
     @abstractmethod
     def region(self, deviations: float) -> Array:
@@ -50,12 +59,19 @@ class Frame(ABC):
     def reach(self, box: Array, deviations: Array) -> Array:
         """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
 
+    def operator(self, grid: Grid, precision: Precision) -> Operator:
+        return Operator(self.coefficients, self.dynamics.homogeneous, grid, precision)
+
+    def transition(self, grid: Grid, precision: Precision) -> Transition:
+        return BackwardTransition(self.dynamics, self.operator(grid, precision), precision)
+
     def tabulate(self, box: Array) -> Array:
         """The drifts and the volatility on an even mesh over [0, T] and `box`, for sample paths."""
-        count = 65 if self.d == 1 else 2
-        times = np.linspace(0, self.model.T, 2 if self.homogeneous else 129).clip(1e-9, self.model.T - 1e-9)
-        inset = np.isin(box, self.walls) * (box[::-1] - box) / 200
-        low, high = box + inset
+        dynamics = self.dynamics
+        count = 65 if dynamics.d == 1 else 2
+        times = np.linspace(0, dynamics.T, 2 if dynamics.homogeneous else 129).clip(1e-9, dynamics.T - 1e-9)
+        # The drift in ξ is singular at a wall.
+        low, high = box + np.isin(box, self.walls) * (box[::-1] - box) / 200
         times, *xi = np.meshgrid(times, *np.linspace(low, high, count).T, indexing="ij")
-        drift, volatility = self.coefficients(times, xi)
+        drift, volatility, _ = self.coefficients(times, xi)
         return np.array([each + 0 * times for each in (*drift, volatility)])

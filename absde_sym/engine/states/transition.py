@@ -1,14 +1,28 @@
 """How to take an expectation over the state's transition, on a grid."""
 
+from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from ...numerics.arrays import Array
-from .state import Frame
+from ..grids.grid import Grid
+from ..memory import MemoryLimit
+from .dynamics import Dynamics
 
 Mean = Callable[[Array], Array]
+
+CALL_OVERHEAD = 300
+"""The fixed cost of an operation on a grid, in grid points."""
+_SAME_SPAN = 1e-14
+"""Of the horizon: what rounding can do to a span of time."""
+_CACHE_SHARE = 1 / 16
+"""Of the memory limit, for each cache."""
+_CACHE_NUMBERS = 2**23
+"""A cache larger than this, 64 MiB, gained no more hits on the benchmarks."""
 
 
 def in_turn(stages: Sequence[Mean]) -> Mean:
@@ -26,23 +40,28 @@ class Precision:
 
     order: int
     """Of interpolation and differences."""
-    tail: float
+    tail: float = 0
     """Where a Gaussian is cut off."""
-    spacing: float
+    spacing: float = 0
     """Between quadrature nodes."""
-    feature: float
+    feature: float = 0
     """The largest distance in ξ between quadrature nodes that still resolves the data."""
-    substeps: int
+    substeps: int = 0
     """For a transition that is found by solving its PDE."""
-    accuracy: float
+    accuracy: float = 0
+    """Of the iterations inside an expectation."""
+    memory: MemoryLimit = MemoryLimit(np.inf)
+    upwind: Array | None = None
+    """If differences are to lean upwind: on each axis, the speed that the generator adds to the drift."""
 
 
 @dataclass(frozen=True)
-class Fan:
-    """Quadrature nodes that spread from some `rows` of the grid to each of several later times.
+class Nodes:
+    """The quadrature nodes for some `rows` of the grid, at each of several later times.
 
     Arrays have the grid's axes and then `axes` axes of nodes. `sample(i, values)` carries grid values
-    to the nodes at the i-th time, and `xi(i)` gives those nodes.
+    to the nodes at the i-th time, and `xi(i)` gives those nodes. Terms keep what they derive from the
+    weights in `derived`.
     """
 
     rows: slice
@@ -51,30 +70,53 @@ class Fan:
     weights: Array
     sample: Callable[[int, Array], Array]
     xi: Callable[[int], list[Array]]
+    derived: dict[Hashable, Any] = field(default_factory=dict)
 
 
-class Law(Protocol):
+class Transition(ABC):
+    cost: float
+    """Of one mean, in evaluations of the generator at a point."""
+
+    def __init__(self, dynamics: Dynamics, grid: Grid, precision: Precision) -> None:
+        self.dynamics, self.grid, self.precision = dynamics, grid, precision
+
+    @abstractmethod
     def mean(self, start: float, end: float) -> Mean:
         """From values at time `end` to their conditional expectation at time `start`."""
 
-    def fans(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Fan]:
-        """Fans that cover the grid. They follow one path through the increasing `times`."""
+    def means(self, starts: Array, ends: Array) -> Mean:
+        """The same for values with a row for each pair of times."""
+        pairs = list(zip(starts.tolist(), ends.tolist()))
+        if self.share_one_span(starts, ends):
+            return self.mean(*pairs[0])
+        return lambda values: np.array([self.mean(*pair)(row) for pair, row in zip(pairs, values)])
+
+    def share_one_span(self, starts: Array, ends: Array) -> bool:
+        spans = (ends - starts).tolist()
+        return self.dynamics.homogeneous and max(spans) - min(spans) <= _SAME_SPAN * self.dynamics.horizon
+
+    @abstractmethod
+    def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
+        """Blocks of nodes that cover the grid. They follow one path through the increasing `times`."""
 
 
-class Recent:
-    """Keeps the last few things built for transitions. Spans that differ only by rounding share one."""
+class SpanCache:
+    """Keeps what was last built for transitions. Spans that differ only by rounding share one entry."""
 
-    def __init__(self, frame: Frame, capacity: int) -> None:
-        self.capacity, self.homogeneous, self.scale = capacity, frame.homogeneous, 1e14 / frame.model.horizon
-        self.items: OrderedDict[Hashable, Any] = OrderedDict()
+    def __init__(self, dynamics: Dynamics, memory: MemoryLimit) -> None:
+        self.homogeneous, self.resolution = dynamics.homogeneous, _SAME_SPAN * dynamics.horizon
+        self.capacity, self.held = min(_CACHE_NUMBERS, _CACHE_SHARE * memory.numbers), 0.0
+        self.items: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
 
-    def get(self, build: Callable[..., Any], start: float, end: float, *rest: Hashable) -> Any:
-        """`build(start, end, *rest)`, unless it is already here."""
-        key = (round((end - start) * self.scale), rest) if self.homogeneous else (start, end, rest)
-        if (item := self.items.get(key)) is not None:
+    def get(self, build: Callable[..., tuple[Any, float]], start: float, end: float, *rest: Hashable) -> Any:
+        """`build(start, end, *rest)` gives the item and the count of numbers in it."""
+        key = (round((end - start) / self.resolution), rest) if self.homogeneous else (start, end, rest)
+        if key in self.items:
             self.items.move_to_end(key)
-            return item
-        item = self.items[key] = build(start, end, *rest)
-        if len(self.items) > self.capacity:
-            self.items.popitem(last=False)
+            return self.items[key][0]
+        item, size = self.items[key] = build(start, end, *rest)
+        self.held += size
+        # A θ step needs three spans at once: its own, and the two that bracket a delay.
+        while self.held > self.capacity and len(self.items) > 3:
+            self.held -= self.items.popitem(last=False)[1][1]
         return item

@@ -1,28 +1,30 @@
 """The θ-scheme's history: fields at the time levels that a delay can still reach."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.polynomials import crowded_gauss, gauss_legendre
+from ..expectations.history import History, Rule
 
 SNAP = 1e-9
+"""In steps: what rounding can do to a time."""
 
 
-def bracket(ratio: float) -> tuple[int, float]:
+def bracket(ratio: Array) -> tuple[Array, Array]:
     """The paper's δ⁻ and k for δ/Δt = `ratio`, so that k·δ⁻ + (1 - k)·(δ⁻ + 1) = ratio.
 
     A ratio that is a rounding error from a whole number is that number, since the predictor uses
     δ⁻ alone.
     """
-    nearest = round(ratio)
-    if abs(ratio - nearest) <= SNAP * max(1, nearest * 1e-4) or ratio < 0:
-        return max(nearest, 0), 1.0
-    return int(ratio), int(ratio) + 1 - ratio
+    nearest = np.maximum(np.rint(ratio), 0)
+    whole = (np.abs(ratio - nearest) <= SNAP * np.maximum(1, nearest * 1e-4)) | (ratio < 0)
+    below = np.where(whole, nearest, np.floor(ratio))
+    return below.astype(np.intp), np.where(whole, 1.0, below + 1 - ratio)
 
 
-class Levels:
+class Levels(History):
     """`reach` has, for each level n, bounds on the times read from it. `terminal` gives fields from T on."""
 
     def __init__(
@@ -33,6 +35,7 @@ class Levels:
         self.dt, self._delays = self.T / self.steps, len(reach)
         self.cuts, self.tolerance = times[-1:], 0.5 / self.steps**2
         self.fields: dict[int, Array] = {}
+        self._newest = self.steps
         self._lowest = np.minimum.accumulate(np.floor(reach.min(axis=0, initial=np.inf) / self.dt - 1e-3))
         self._highest = np.maximum.accumulate(np.ceil(reach.max(axis=0, initial=-np.inf) / self.dt + 1e-3))
 
@@ -42,19 +45,19 @@ class Levels:
         window = np.max(self._highest - lowest, initial=0) + 1
         return int(window if distributed else min(window, (1 + 2 * self._delays) * (self.steps + 1)))
 
-    def _time(self, level: int) -> float:
-        return self.times.item(level) if level <= self.steps else self.T + (level - self.steps) * self.dt
+    def _time(self, level: Array) -> Array:
+        return np.where(
+            level <= self.steps, self.times.take(level, mode="clip"), self.T + (level - self.steps) * self.dt
+        )
 
-    def reads(self, time: float, arrival: float) -> Sequence[tuple[float, float]]:
-        lag, k = bracket((arrival - time) / self.dt)
-        level = round(time / self.dt) + lag
+    def reads(self, times: Array, arrivals: Array) -> tuple[Array, Array]:
+        lag, k = bracket((arrivals - times) / self.dt)
+        level = np.rint(times / self.dt).astype(np.intp) + lag
         below, above = self._time(level), self._time(level + 1)
-        if k == 1:
-            return [(1.0, min(below, self.horizon))]
-        if above > self.horizon + SNAP * self.dt:
-            # T + S falls inside this step, and the terminal data may end there.
-            k = max(0.0, (self.horizon - arrival) / (self.horizon - below))
-        return [(k, below), (1 - k, min(above, self.horizon))]
+        # T + S may fall inside the step, and the terminal data may end there.
+        cut = (k < 1) & (above > self.horizon + SNAP * self.dt)
+        k[cut] = np.maximum(0.0, (self.horizon - arrivals[cut]) / (self.horizon - below[cut]))
+        return np.stack([k, 1 - k], axis=-1), np.minimum(np.stack([below, above], axis=-1), self.horizon)
 
     def value(self, time: float) -> Array:
         level = int(-((SNAP * 100 - time / self.dt) // 1))
@@ -62,12 +65,13 @@ class Levels:
             self.fields[level] = self.terminal(time)
         return self.fields[level]
 
-    def is_settled(self, time: float) -> bool:
-        return True
+    @property
+    def settled(self) -> float:
+        return self.times.item(self._newest)
 
     def store(self, level: int, field: Array) -> None:
         """Keep a level if this or an earlier one can read it, and drop those that none can."""
-        self.fields[level] = field
+        self.fields[level], self._newest = field, level
         lowest, highest = self._lowest.item(level), self._highest.item(level)
         if level < lowest:
             del self.fields[level]
@@ -75,13 +79,13 @@ class Levels:
             for old in [n for n in self.fields if n > highest]:
                 del self.fields[old]
 
-    def quadrature(
-        self, low: float, high: float, arrivals: Array, singular: bool, steep: bool
-    ) -> tuple[Array, Array]:
+    def quadrature(self, low: float, high: float, arrivals: Array, singular: bool, steep: bool) -> Rule:
         """The trapezoid rule, with nodes where the fastest arrival meets a level, or if `steep` Gauss's."""
         first, last = max(arrivals.tolist(), key=lambda ends: abs(ends[1] - ends[0]), default=(0, 0))
         if steep:
-            count = int(np.clip(abs(last - first) / self.dt / 2, 6, 500))
+            # From T on the values are data, which is smooth on a far longer scale than a step.
+            most = 500 if min(first, last) < self.T else 24
+            count = int(np.clip(abs(last - first) / self.dt / 2, 6, most))
             fractions, weights = (crowded_gauss if singular else gauss_legendre)(count)
             return low + (high - low) * fractions, (high - low) * weights
         if abs(last - first) < 0.99 * abs(high - low):

@@ -1,36 +1,25 @@
-"""What a solver is asked for beyond the model, and what it returns."""
+"""The interface of a scheme: what it is asked for beyond the model, and what it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
-from ..errors import SolverError
 from ..numerics.arrays import Array
 from .grids.dense import Dense
+from .memory import MemoryLimit
+from .model import Model
 
 Progress = Callable[[str, float], None]
 """Called with the name of the current task and the fraction of it that is done."""
 
-GIB = 2**30
-
-
-class MemoryLimitError(SolverError):
-    """A grid would need more memory than is allowed."""
-
 
 @dataclass(frozen=True)
 class Request:
-    region: Array | None
-    memory: float
-    progress: Progress
+    """`region` is the box in x where the solution is wanted, or None for the usual one."""
 
-    def check_memory(self, numbers: float, what: str, remedy: str) -> None:
-        """Refuse before allocating that many float64 values."""
-        if 8 * numbers > self.memory * GIB:
-            raise MemoryLimitError(
-                f"{what} would need about {8 * numbers / GIB:.3g} GiB of memory, and the limit is "
-                f"{self.memory:g} GiB. {remedy}, or raise max_memory."
-            )
+    region: Array | None
+    memory: MemoryLimit
+    progress: Progress
 
 
 @dataclass(frozen=True)
@@ -44,3 +33,13 @@ class Outcome:
     estimate: float | None = None
     errors: Array | None = None
     doubts: list[str] = field(default_factory=list)
+    refine: Callable[[], tuple[Dense, Array]] | None = None
+    """Gives a better `dense` and its `errors`, at a cost that only a reader of them should pay."""
+
+
+class Scheme(Protocol):
+    @property
+    def accuracy(self) -> float:
+        """Roughly the relative error of its results. An approximation made before it must do better."""
+
+    def solve(self, model: Model, request: Request) -> Outcome: ...

@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.gaussian_weights import second_difference_symbol
 from ...numerics.interpolation import mirrored
-from ...numerics.polynomials import differences
-from ...numerics.stencil import along, second_difference_symbol
-from .operator import Operator
+from ...numerics.polynomials import differences, upwind_correction
+from ...numerics.stencil import along
+from ...numerics.threads import lapack
+from ..grids.grid import Grid
 
 Solve = Callable[[Array], Array]
+
+_WEAK_DRIFT = 0.02
+"""A drift b that is left to Newton's iteration slows it by a factor near √(b²/2|shift|), here a tenth."""
 
 
 def _on_each_axis(matrices: list[Array], values: Array) -> Array:
@@ -23,11 +28,10 @@ def _on_each_axis(matrices: list[Array], values: Array) -> Array:
 
 def _sylvester(triangles: list[Array], shift: Any, values: Array) -> Array:
     """Solve (shift - Σ triangles[j] along axis j) out = values, by Bartels and Stewart's method."""
-    from scipy.linalg.lapack import ztrsyl
-
     first, *rest = triangles
     if len(rest) == 1:
-        out, scale, _ = ztrsyl(shift * np.eye(len(first)) - first, rest[0].conj(), values, tranb="C", isgn=-1)
+        left = shift * np.eye(len(first)) - first
+        out, scale, _ = lapack().ztrsyl(left, rest[0].conj(), values, tranb="C", isgn=-1)
         return out / scale
     out = np.empty_like(values)
     for i in reversed(range(len(first))):
@@ -36,56 +40,37 @@ def _sylvester(triangles: list[Array], shift: Any, values: Array) -> Array:
     return out
 
 
-class Implicit:
-    def __init__(self, operator: Operator) -> None:
-        self.operator, self.grid, self.order = operator, operator.grid, operator.order
+class BandedResolvent:
+    """In one dimension, by LU factors of the band matrix."""
 
-    def solver(self, shifts: Array, time: float, jacobian: Array | None = None) -> Solve:
-        """The inverse on arrays (m, shifts, *grid), where `jacobian` is ∂f/∂field, (m, fields, *grid).
-
-        It is exact in one dimension. In more it leaves out ∂f/∂Z, a weak drift, and the part of a drift
-        that couples the axes. Newton's iteration then treats those explicitly.
-        """
-        if self.grid.d == 1:
-            return self._banded(shifts, time, jacobian)
-        shifts, local = shifts.reshape(-1, *[1] * self.grid.d), None
-        if jacobian is not None:
-            m = len(jacobian)
-            rates = np.moveaxis(jacobian[:, :m], (0, 1), (-2, -1))
-            typical = min(0.0, float(np.median(np.trace(rates, axis1=-2, axis2=-1))) / m)
-            matrices = shifts[..., None, None] * np.eye(m) - rates
-            shifts = shifts - typical
-            local = shifts[..., None, None] * (1 / matrices if m == 1 else np.linalg.inv(matrices))
-        weak = sum(np.max(drift**2) for drift in self._drifts) < 0.02 * np.abs(shifts).min()
-        solve = self._spectral(shifts) if weak else self._triangular(shifts.ravel())
-        if local is None:
-            return solve
-        return lambda values: np.einsum("...ik,k...->i...", local, solve(values))
+    def __init__(self, grid: Grid, order: int) -> None:
+        self.grid, self.order = grid, order
 
     @cached_property
-    def _bands(self) -> tuple[Array, Array, Array]:
-        """The row, j + k - order/2, of each entry [k, j] of a band matrix, and the two derivatives."""
+    def _bands(self) -> tuple[Array, ...]:
+        """The row, j + k - order/2, of each entry [k, j] of a band matrix, and the three operators."""
         count, half, h = self.grid.shape[0], self.order // 2, self.grid.spacing[0]
         rows, offsets = np.arange(count), np.arange(-half, half + 1)[:, None]
         columns = mirrored(rows + offsets, count)
         flat = ((rows - columns + half) * count + columns).ravel()
-        first, second = (
-            np.bincount(flat, np.repeat(weights / h**n, count), flat.size).reshape(-1, count)
-            for n, weights in enumerate(differences(self.order), 1)
+        first, second = differences(self.order)
+        stencils = first / h, second / h**2, upwind_correction(self.order) / h
+        bands = (
+            np.bincount(flat, weights.repeat(count), flat.size).reshape(-1, count) for weights in stencils
         )
-        return np.clip(rows + offsets, 0, count - 1), first, second
+        return (rows + offsets).clip(0, count - 1), *bands
 
-    def _banded(self, shifts: Array, time: float, jacobian: Array | None) -> Solve:
-        from scipy.linalg.lapack import zgbtrf, zgbtrs
-
-        rows, first, second = self._bands
+    def solver(
+        self, shifts: Array, drift: Any, volatility: Any, upwinding: Any, jacobian: Array | None
+    ) -> Solve:
+        zgbtrf, zgbtrs = lapack().zgbtrf, lapack().zgbtrs
+        rows, first, second, dissipation = self._bands
         count, half = self.grid.shape[0], self.order // 2
-        (drift,), volatility = self.operator.coefficients(time)
 
         def by_row(values: Any) -> Any:
             return values[rows] if np.size(values) > 1 else values
 
-        own = by_row(drift) * first + by_row(volatility**2 / 2) * second
+        own = by_row(drift) * first + by_row(volatility**2 / 2) * second + by_row(upwinding) * dissipation
         m = 1 if jacobian is None else len(jacobian)
         width = (half + 1) * m - 1
         band = np.zeros((3 * width + 1, count, m))
@@ -107,6 +92,30 @@ class Implicit:
             return solved.reshape(columns.shape).T.reshape(values.shape)
 
         return solve
+
+
+class TensorResolvent:
+    """On several axes, by a change of basis on each that makes L diagonal or triangular."""
+
+    def __init__(self, grid: Grid, order: int, squared_drift: float, matrix: Callable[[int], Array]) -> None:
+        """`matrix(j)` is the part of L along axis j."""
+        self.grid, self.order, self.squared_drift, self.matrix = grid, order, squared_drift, matrix
+
+    def solver(self, shifts: Array, jacobian: Array | None) -> Solve:
+        """∂f/∂Y enters by approximate factorization: its typical value with L, and the rest pointwise."""
+        shifts, local = shifts.reshape(-1, *[1] * self.grid.d), None
+        if jacobian is not None:
+            m = len(jacobian)
+            rates = np.moveaxis(jacobian[:, :m], (0, 1), (-2, -1))
+            typical = min(0.0, float(np.median(np.trace(rates, axis1=-2, axis2=-1))) / m)
+            matrices = shifts[..., None, None] * np.eye(m) - rates
+            shifts = shifts - typical
+            local = shifts[..., None, None] * (1 / matrices if m == 1 else np.linalg.inv(matrices))
+        weak = self.squared_drift < _WEAK_DRIFT * np.abs(shifts).min()
+        solve = self._spectral(shifts) if weak else self._triangular(shifts.ravel())
+        if local is None:
+            return solve
+        return lambda values: np.einsum("...ik,k...->i...", local, solve(values))
 
     @cached_property
     def _cosines(self) -> tuple[list[Array], Array]:
@@ -130,19 +139,11 @@ class Implicit:
         return lambda values: transform(transform(values, bases) * inverse, [basis.T for basis in bases])
 
     @cached_property
-    def _drifts(self) -> list[Array]:
-        """The drift along each axis, on the line through the middle of the grid."""
-        axes, frame = [self.grid.axis(j) for j in range(self.grid.d)], self.operator.frame
-        lines = ([axis if axis is own else axis.mean() for axis in axes] for own in axes)
-        return [frame.coefficients(0.0, line)[0][j] + 0 * axes[j] for j, line in enumerate(lines)]
-
-    @cached_property
     def _schur_forms(self) -> list[tuple[Array, Array]]:
         """With a drift the eigenvectors are nearly parallel, so each axis gets a unitary triangular form."""
         from scipy.linalg import rsf2csf, schur
 
-        parts = zip(self._drifts, self.operator.first, self.operator.second)
-        return [rsf2csf(*schur(b[:, None] * first.matrix + second.matrix / 2)) for b, first, second in parts]
+        return [rsf2csf(*schur(self.matrix(j))) for j in range(self.grid.d)]
 
     def _triangular(self, shifts: Array) -> Solve:
         triangles, bases = map(list, zip(*self._schur_forms))

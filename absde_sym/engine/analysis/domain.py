@@ -1,0 +1,56 @@
+"""Truncating the domain: how far out does the data still matter?"""
+
+import numpy as np
+
+from ...errors import ProblemError
+from ...numerics.arrays import Array
+from ..states.state import State
+from .lines import Line
+
+DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
+"""The numbers of standard deviations that are tried. Beyond 40 the normal density underflows."""
+_ROUNDING_DEPTH = 8
+"""A normal tail beyond this many deviations is below rounding error, so it may be given up."""
+
+
+class Domain:
+    """What lies around `box`, in ξ. `travel` is how far the generator's Z may carry the solution."""
+
+    def __init__(self, state: State, box: Array, lines: list[Line], travel: Array) -> None:
+        self.walls, self.travel = state.walls, travel
+        self.reach = state.reach(box, DEVIATIONS)
+        self._log_contribution = self._log_growth(lines) - DEVIATIONS[:, None, None] ** 2 / 2
+
+    def _log_growth(self, lines: list[Line]) -> Array:
+        """The log of the data's growth, for each number of deviations, side and axis. NaN if it overflows."""
+        size = np.zeros(self.reach.shape)
+        for line in lines:
+            values = np.abs(line.read(line.data.values, self.reach[:, :, line.axis]))
+            logs = np.log(np.maximum(values, 1))
+            growth = np.fmax.reduce(np.where(np.isinf(logs), np.nan, logs - logs[:, :1]), axis=0)
+            overflows = np.isinf(logs).any(axis=0)
+            size[:, :, line.axis] = np.where(overflows, np.nan, np.fmax(size[:, :, line.axis], growth))
+        return size
+
+    def extent(self, deviations: float) -> tuple[Array, float]:
+        """The box outside which the data matters less than a normal tail that far out, and its depth."""
+        matters = self._log_contribution > -(deviations**2) / 2
+        beyond = len(DEVIATIONS) - matters[::-1].argmax(axis=0)
+        index = np.minimum(beyond, len(DEVIATIONS) - 1)
+        ends = index, np.arange(2)[:, None], np.arange(index.shape[1])
+        if beyond.max() == len(DEVIATIONS) or np.isnan(self._log_contribution[ends]).any():
+            if deviations > _ROUNDING_DEPTH:
+                return self.extent(deviations - 1)
+            raise ProblemError(
+                "The terminal data or the generator grows so fast in x that its expectation diverges or "
+                "overflows. Use data that grows more slowly, or a shorter T or delay."
+            )
+        box = self.reach[ends] + np.array([-self.travel, self.travel])
+        return box.clip(*self.walls), float(DEVIATIONS[index.max()])
+
+    def relevance(self, axis: int, at: Array) -> Array:
+        """Roughly the largest chance, from within the region, of coming to each point."""
+        travel, reach = self.travel[axis], self.reach[:, :, axis]
+        below = np.interp(-at - travel, -reach[:, 0], DEVIATIONS)
+        above = np.interp(at - travel, reach[:, 1], DEVIATIONS)
+        return np.exp(-(np.maximum(below, above) ** 2) / 2)

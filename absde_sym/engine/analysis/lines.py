@@ -1,0 +1,66 @@
+"""Lines through the domain, along which a problem's data is examined."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.roots import roots
+from ..kernel import Kernel
+from ..model import Data, Model
+from ..states.state import State
+
+_SAMPLES = 258
+_MOST_ROOTS = 200
+_SOURCE_TIMES = np.array([0.02, 0.37, 0.71, 1])
+"""Shares of T. They are uneven, so that no usual period hides the generator's data."""
+_ASIDE = 0.73
+"""In standard deviations: a point that no symmetry of the data is likely to pass through."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line parallel to `axis` through `point`, on which `data` is read at `times`."""
+
+    state: State
+    data: Data
+    times: Array
+    axis: int
+    point: Array
+
+    def read(self, kernel: Kernel, at: Array) -> Array:
+        xi = [at if j == self.axis else np.array(c) for j, c in enumerate(self.point)]
+        times = self.times.reshape(-1, *[1] * at.ndim)
+        return kernel.at(times, *self.state.chart.to_x(xi)).reshape(len(kernel) * len(self.times), *at.shape)
+
+    def at_time(self, time: float) -> "Line":
+        return replace(self, times=np.array([time]))
+
+    def _roots(self, kernel: Kernel, samples: Array) -> Array:
+        return roots(lambda at: self.read(kernel, at), samples)[:_MOST_ROOTS] if len(kernel) else np.empty(0)
+
+    def marks(self, low: float, high: float) -> Array:
+        """Where the data may do something sudden."""
+        return self._roots(self.data.marks, np.linspace(low, high, _SAMPLES))
+
+    def joins(self, low: float, high: float) -> Array:
+        """Where the data has a kink or a jump. The marks reveal a window that falls between samples."""
+        samples = np.union1d(np.linspace(low, high, _SAMPLES), self.marks(low, high))
+        return self._roots(self.data.joins, samples)
+
+
+def choose_lines(model: Model, state: State, start: Array, box: Array, deviation: Array) -> list[Line]:
+    """Lines through x0, through a general point, and through the landmarks of the other axes."""
+    lines = []
+    after = np.unique(np.linspace(model.T, model.horizon, 3))
+    for data, times in (model.terminal_data, after), (model.generator_data, model.T * _SOURCE_TIMES):
+        if not len(data.values):
+            continue
+        central = [Line(state, data, times, j, start) for j in range(model.d)]
+        lines += central
+        if model.d > 1:
+            sites = [[start[j], *line.marks(*box[:, j])[:2]] for j, line in enumerate(central)]
+            points = [start + _ASIDE * deviation, *np.array(list(product(*sites)))[1:]]
+            lines += [Line(state, data, times, j, point) for point in points for j in range(model.d)]
+    return lines

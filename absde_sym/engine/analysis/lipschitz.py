@@ -1,0 +1,106 @@
+"""How strongly the generator reacts to Y, Z and time, measured at the terminal data on a coarse grid."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...errors import NotFiniteError
+from ...numerics.arrays import Array
+from ...numerics.heaviside import pointwise
+from ..expectations.generator import Generator
+from ..expectations.history import Frozen
+from ..expectations.term import Context
+from ..grids.grid import Grid
+from ..model import Model
+from ..states.space import Space
+from ..states.state import State
+from ..states.transition import Precision
+from .breakpoints import switch_times
+
+_POINTS = (24, 10, 6)
+"""On each axis, in one, two and three dimensions."""
+_TIMES = np.array([0.13, 0.55, 0.97])
+"""Shares of T. Like `_OFFSET`, a share of a cell, they avoid the round numbers where data has kinks."""
+_OFFSET = 0.43
+_DIFFERENCE = 1e-6
+"""The relative step of a forward difference."""
+_HOP = 3
+"""Standard deviations that a Z read δ later can carry the solution in the time δ."""
+_PULSE = 0.4
+"""A peak that stands out by this share of the generator's size is a pulse."""
+
+
+@dataclass(frozen=True)
+class Lipschitz:
+    in_y: float
+    growth: float
+    """The part of `in_y` that makes the solution grow, and does not damp it."""
+    in_z: Array
+    """For each axis."""
+    speed: Array
+    """The drift that `in_z` amounts to."""
+
+
+def _frozen(model: Model, state: State, box: Array, times: Array) -> tuple[Generator, Array]:
+    """The generator at `times`, with every later value the present one, and a field to try it on."""
+    count = _POINTS[model.d - 1]
+    spacing = (box[1] - box[0]) / count
+    grid = Grid(tuple(box[0] + _OFFSET * spacing), tuple(spacing), (count,) * model.d)
+    space = Space(state, grid, Precision(order=2), np.ones(grid.shape))
+    space.step_rule = pointwise
+    now = space.with_gradient(model.terminal_y(space, model.T), model.T)[:, None]
+    return model.program.bind(Context(space, Frozen()), (times,)), now
+
+
+def _shortest_delay(model: Model) -> float:
+    """Zero also if a term may mix present values with later ones."""
+    if any(term.uses_nodes or term.reads_interval for term in model.program.terms):
+        return 0.0
+    times = np.linspace(0, model.T, 33)
+    return max(0.0, float((model.reach.at(times) - times).min(initial=np.inf)))
+
+
+def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
+    m, d = model.m, model.d
+    try:
+        generator, now = _frozen(model, state, box, model.T * _TIMES)
+        means = generator.means(now)
+        base, slopes, present_slopes = generator.combine(*now, *means), [], []
+        for c in range(model.components):
+            moved, step = now.copy(), _DIFFERENCE * (1 + np.abs(now[c]))
+            moved[c] += step
+            slopes.append((generator(moved) - base) / step)
+            present_slopes.append((generator.combine(*moved, *means) - base) / step if c >= m else base)
+    except NotFiniteError:
+        return Lipschitz(0.0, 0.0, np.zeros(d), np.zeros(d))
+    # A generator with a jump has no slope there, which the quantile leaves out.
+    top: Any = partial(np.quantile, q=0.9) if model.rough_generator else np.max
+    by_y = np.abs(slopes[:m]).sum(axis=0)
+    damping = np.array([np.minimum(slopes[i][i], 0) for i in range(m)])
+    in_z, in_present_z = (
+        top(np.abs(each[m:]).reshape(m, d, -1).sum(axis=0), axis=1) for each in (slopes, present_slopes)
+    )
+    # A later Z is read through a Gaussian, so it cannot act as a drift of any size.
+    delay = _shortest_delay(model)
+    speed = np.minimum(in_z, in_present_z + _HOP / np.sqrt(delay)) if delay else in_z
+    return Lipschitz(float(top(by_y)), float(top(by_y + 2 * damping)), in_z, speed)
+
+
+def pulse(model: Model, state: State, box: Array, dt: float) -> float | None:
+    """A time at which the generator has a peak that steps of `dt` cannot follow, if there is one."""
+    sites = switch_times(model)[:100]
+    sites = np.concatenate([sites, (sites[1:] + sites[:-1]) / 2])
+    sites = sites[(dt < sites) & (sites < model.T - dt)]
+    if not len(sites):
+        return None
+    times = np.append(sites + dt * np.array([[-1], [0], [1]]), model.T * _TIMES)
+    try:
+        generator, now = _frozen(model, state, box, times)
+        values = generator(now).swapaxes(0, 1).reshape(len(times), -1)
+    except NotFiniteError:
+        return None
+    before, here, after = values[: -len(_TIMES)].reshape(3, len(sites), -1)
+    peaks = np.abs(here - np.clip(here, np.minimum(before, after), np.maximum(before, after))).max(axis=1)
+    return float(sites[peaks.argmax()]) if peaks.max() > _PULSE * np.abs(values).max() + 1e-9 else None

@@ -1,0 +1,85 @@
+"""Events: times at which a switch in the solution flips for every x at once.
+
+The generator then has a jump or a kink in time, like a breakpoint that could not be known beforehand.
+A switch that flips along a curve in (t, x) is no event: the grid's corrected weights integrate that.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...errors import SolverError
+from ...numerics.arrays import Array
+from ...numerics.roots import changes
+from ..expectations.history import History, Switches
+
+PROBES = np.array([[-0.83, 0.21, 0.97], [0.43, -0.91, 0.69], [0.77, 0.37, -0.59]])
+"""For each axis, in standard deviations from x0: the points at which switches are watched."""
+_SIMULTANEOUS = 1e-4
+"""Roots that differ by less than this share of the interval searched are one event."""
+_NOISE = 1e-13
+"""A switch that stays below this is zero, but for rounding."""
+_SAMPLES = np.linspace(0, 1, 33)
+_SHORT_OF = 1e-3
+"""A step stops short of an event by this share of the way, which exceeds the error of its prediction."""
+_MOST_CROSSINGS = 40
+"""Events in a row with no ordinary step between them."""
+
+
+def simultaneous_roots(function: Callable[[Array], Array], samples: Array) -> Array:
+    """Where a switch changes sign at every probe. `function` has axes for the switches and the probes."""
+    values = function(samples)
+    flips = np.diff(np.sign(values), axis=-1) != 0
+    live = np.abs(values).max(axis=-1).min(axis=-1) > _NOISE
+    # A root on a sample can fall in the cell before it at one probe, and in the cell after it at another.
+    nearby = flips.copy()
+    nearby[..., :-1] |= flips[..., 1:]
+    found = []
+    for switch, cell in zip(*np.nonzero(nearby.all(axis=1) & live[:, None])):
+        _, at = changes(lambda at, switch=switch: function(at)[switch], samples[cell : cell + 3])  # type: ignore[misc]
+        if len(at) and np.ptp(at) <= _SIMULTANEOUS * (samples[-1] - samples[0]):
+            found.append(at.mean())
+    return np.unique(found)
+
+
+class EventLocator:
+    """Shortens steps so that no slab holds an event, but for one of length `width` that crosses it.
+
+    A slab across an event has a polynomial that is too poor to place the event. So the steps close in
+    on it from one side, each predicting it from the smooth slab before.
+    """
+
+    def __init__(self, history: History, switches: Switches, width: float) -> None:
+        self.history, self.switches, self.width = history, switches, width
+        self.alert = False
+        """Whether to look ahead before each step. That is worth its cost once one step has met trouble."""
+        self._crossings = 0
+
+    def next_event(self, time: float, end: float) -> float | None:
+        """The first on the way from `time` down to `end`, as far as the history can tell."""
+        if not len(self.switches.values):
+            return None
+        found = self.history.events(self.switches, (), end + (time - end) * _SAMPLES)
+        found = found[(found < time) & (found > end)]
+        return float(found.max()) if len(found) else None
+
+    def end_for(self, time: float, event: float) -> float:
+        """Where a step from `time` should end: just short of `event`, or just past it once it is near."""
+        distance = time - event
+        return (
+            time - 2 * self.width
+            if distance <= self.width
+            else event + max(_SHORT_OF * distance, self.width / 2)
+        )
+
+    def is_crossing(self, step: float) -> bool:
+        return step <= 2.5 * self.width
+
+    def count(self, time: float, crossed: bool, step: float) -> None:
+        """Note an accepted step, and stop a solution that sticks to a switch."""
+        self._crossings = self._crossings + crossed if step < 1000 * self.width else 0
+        if self._crossings > _MOST_CROSSINGS:
+            raise SolverError(
+                f"From t = {time:.6g} down, the generator pushes the solution back onto one of its own jumps "
+                "from both sides, so it switches without end. Smooth the jump, as tanh does for sign."
+            )

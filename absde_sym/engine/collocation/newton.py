@@ -1,0 +1,168 @@
+"""The collocation equations of one slab, by a simplified Newton iteration."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ...numerics.arrays import Array
+from ...numerics.radau import over_stages, radau
+from ..analysis.analysis import Analysis
+from ..expectations.generator import Generator
+from ..expectations.term import Context
+from ..states.resolvent import Solve
+from .settings import Stepping
+from .slabs import Slabs
+
+EPS = float(np.finfo(float).eps)
+_NUDGE = 2e-13
+"""Stages stay this share of T inside their slab, to see a jump at its edge from the right side."""
+_ITERATION_ERROR = 0.05
+"""The share of the tolerance that the iteration may leave, as in Hairer and Wanner's RADAU5."""
+_FREE_STEPS = 15
+"""What the iteration leaves adds up, so beyond this many steps each is allowed less."""
+_FAR_FIELD_ERROR = 1e-3
+"""Far from the region an iteration need only stay bounded, but there it must not diverge unseen."""
+_STIFF = 3
+"""A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
+_DIFFERENCE = 1e-6
+_MOST_SWEEPS = {False: 14, True: 30}
+_SLOWEST = {False: 0.2, True: 0.7}
+"""The contraction over two sweeps at which to give up: with an old Jacobian, and with a fresh one."""
+
+
+@dataclass(frozen=True)
+class Slab:
+    """`fields` has the nodes on its second axis. `slope` is Ly + f at the last, where `y` is."""
+
+    step: float
+    fields: Array
+    y: Array
+    slope: Array
+
+
+@lru_cache(maxsize=256)
+def _extrapolation(stages: int, degree: int, ratio: float) -> Array:
+    """From a slab's nodes to the increments at the stages of the next, which is `ratio` times as long."""
+    rule = radau(stages)
+    basis = legvander(1 + 2 * ratio * rule.nodes, degree) @ rule.to_legendre[: degree + 1]
+    return basis[1:] - basis[0]
+
+
+class Newton:
+    def __init__(self, analysis: Analysis, context: Context, history: Slabs, stepping: Stepping) -> None:
+        self.model, self.context, self.history, self.stepping = analysis.model, context, history, stepping
+        self.rule, self.operator, self.rate = history.rule, context.space.operator, analysis.lipschitz.in_y
+        self.jacobian: Array | None = None
+        self.sweeps = self.solved = 0
+        self._factored: tuple[float, Solve] | None = None
+        allowed = _ITERATION_ERROR * stepping.tolerance
+        self._relative = np.minimum(allowed / context.space.relevance, _FAR_FIELD_ERROR)
+        rounding = 200 * EPS * (1 + self.model.T / context.space.grid.finest**2) ** 0.5
+        self._noise = max(rounding / allowed, stepping.flicker)
+
+    def times(self, time: float, step: float) -> Array:
+        nudge = min(_NUDGE * self.model.T, max(step * 1e-3, 4 * EPS * time))
+        return (time - step * self.rule.nodes).clip(time - step + nudge, time - nudge)
+
+    def solve(self, time: float, step: float, y: Array, unit: float, last: Slab | None) -> Slab | None:
+        """The slab from `y` at `time`, or None if the iteration fails. It stays open in the history."""
+        times = self.times(time, step)
+        fields = np.empty((self.model.components, len(times), *y.shape[1:]))
+        self.history.open(time, step, fields)
+        if last is not None and self.model.dynamics.homogeneous:
+            fields[:, 0] = last.fields[:, -1]
+        else:
+            fields[:, 0] = self.context.space.with_gradient(y, times[0])
+        generator = self.model.program.bind(self.context, (times[1:],))
+        size = np.abs(y)
+        allowed = (self._relative * (unit + size) + 30 * EPS * size)[:, None]
+        for fresh in False, True:
+            if fresh or (self.jacobian is None and self.rate * step > _STIFF):
+                fields[:, 1:] = fields[:, :1]
+                self.jacobian, self._factored = self._differentiate(generator, fields), None
+            slope = self._iterate(generator, fields, times, step, self._guess(y, step, last), allowed, fresh)
+            if slope is not None:
+                self.solved += 1
+                return Slab(step, fields, fields[: len(y), -1], slope)
+        return None
+
+    def slope_at_start(self, time: float, slab: Slab) -> Array:
+        """Ly + f just inside the open slab's start, where no stage looks."""
+        times, field = self.times(time, slab.step)[:1], slab.fields[:, :1]
+        y, coefficients = field[: self.model.m], self.operator.coefficients(times)
+        generator = self.model.program.bind(self.context, (times,))
+        return (self.operator.apply(y, self.operator.gradient(y), coefficients) + generator(field))[:, 0]
+
+    def _guess(self, y: Array, step: float, last: Slab | None) -> Array:
+        """The stages' increments, by extrapolating the last slab at a degree that keeps its errors small."""
+        stages = self.stepping.stages
+        if last is None:
+            return np.zeros((len(y), stages, *y.shape[1:]))
+        ratio = step / last.step
+        degree = 1 if ratio > 5 else 2 if self.stepping.ripples else min(stages - 1, 5)
+        return over_stages(_extrapolation(stages, degree, round(ratio, 12)), last.fields[: len(y)])
+
+    def _resolvent(self, times: Array, step: float) -> Solve:
+        """Equal steps share their factors, unless the coefficients change."""
+        kept = self._factored
+        if kept is None or not self.model.dynamics.homogeneous or abs(kept[0] - step) > 1e-9 * step:
+            middle = float(times[0]) - step / 2
+            self._factored = kept = (
+                step,
+                self.operator.resolvent(self.rule.shifts / step, middle, self.jacobian),
+            )
+        return kept[1]
+
+    def _iterate(
+        self,
+        generator: Generator,
+        fields: Array,
+        times: Array,
+        step: float,
+        increments: Array,
+        allowed: Array,
+        fresh: bool,
+    ) -> Array | None:
+        """Fill in the stages of `fields`, and return the slope at the last. None if they do not converge."""
+        rule, operator, m = self.rule, self.operator, self.model.m
+        coefficients, solve = operator.coefficients(times[1:]), self._resolvent(times, step)
+        y, stages, derivative = fields[:m, :1], fields[:, 1:], rule.derivative / step
+        target, sizes = _FREE_STEPS / max(_FREE_STEPS, self.solved), list[float]()
+
+        def load() -> list[Array]:
+            np.add(y, increments, out=stages[:m])
+            gradient = operator.gradient(stages[:m])
+            operator.fill_z(stages, gradient, coefficients)
+            return gradient
+
+        for sweep in range(_MOST_SWEEPS[fresh]):
+            self.sweeps += 1
+            slopes = operator.apply(stages[:m], load(), coefficients)
+            slopes += generator(stages)
+            update = rule.correction(slopes - over_stages(derivative, increments), solve)
+            increments += update
+            sizes.append(float(np.abs(update / allowed).max()))
+            # What is left is the sum of a geometric series, whose ratio is never taken to be tiny.
+            ratio = sizes[-1] / sizes[-2] if sweep else 0.5
+            converged = ratio < 1 and sizes[-1] * max(ratio, 0.02) / (1 - ratio) < target
+            stalled = sweep > 2 and ratio > 0.7 and sizes[-1] < self._noise
+            if converged or stalled:
+                load()
+                return slopes[:, -1]
+            slow = sweep > 2 and sizes[-1] > _SLOWEST[fresh] * sizes[-3]
+            if slow or not sizes[-1] < 1e3 * sizes[0]:
+                break
+        return None
+
+    def _differentiate(self, generator: Generator, fields: Array) -> Array:
+        """∂f/∂field at mid-slab. Moving the whole slab also catches the delays that land inside it."""
+        middle, base = self.stepping.stages // 2, generator(fields[:, 1:])
+        columns = []
+        for c in range(len(fields)):
+            saved, step = fields[c].copy(), _DIFFERENCE * (1 + np.abs(fields[c, 0]))
+            fields[c] += step
+            columns.append((generator(fields[:, 1:])[:, middle] - base[:, middle]) / step)
+            fields[c] = saved
+        return np.stack(columns, axis=1)

@@ -1,0 +1,25 @@
+"""What a pass is told about its steps."""
+
+from dataclasses import dataclass
+
+from ..analysis.breakpoints import Tracking
+
+
+@dataclass(frozen=True)
+class Stepping:
+    stages: int
+    tolerance: float
+    """For the local error of a slab."""
+    longest: float
+    """The longest step, as a share of T."""
+    grading: float
+    """Kinks in the data leave a layer of width √(T - t). A step is at most this many times T - t."""
+    final_grading: float
+    """The value at t = 0 feels the kinks that pass just before. A step is at most this times t + T/20."""
+    ripples: bool
+    """Whether kinks leave grid-scale ripples, which die out by themselves and must not shorten the steps."""
+    flicker: float
+    """The updates, in units of the allowed one, that a kink can sustain by moving between two sweeps."""
+    delay_nodes: int
+    """Gauss nodes for a distributed delay of length T/2."""
+    tracking: Tracking

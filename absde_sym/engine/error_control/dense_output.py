@@ -1,0 +1,49 @@
+"""More passes for the dense output of a problem with kinks, made only when someone reads it."""
+
+import numpy as np
+
+from ...errors import SolverError
+from ...numerics.arrays import Array
+from ..grids.dense import Dense
+from .estimates import SAFETY
+from .passes import Pass, Passes
+
+_Y_UNTIL = (0.95, 0.9, 0.9)
+"""The share of [0, T] on which Y should meet the tolerance, in one, two and three dimensions."""
+_Y_WORK = 2e8
+"""What may be spent on that, at effort 1."""
+_BOTH_UNTIL = (0.99, 0.9, 0.9)
+_BOTH_WORK = 8e6
+"""The same for Y and Z together. Along a moving kink Z converges too slowly to be worth more."""
+_MAX_PASSES = 10
+
+
+def _excess(last: Pass, tol: float) -> tuple[float, float]:
+    """The estimated error over the tolerance: of Y, and of Y and Z, each on its share of the time."""
+    assert last.gap is not None
+    T, d = last.dense.edges[0], last.dense.grid.d
+    y, both = last.gap.until(_Y_UNTIL[d - 1] * T)[0], last.gap.until(_BOTH_UNTIL[d - 1] * T).max()
+    return SAFETY * y / tol, SAFETY * both / tol
+
+
+def needs_refining(last: Pass, tol: float) -> bool:
+    return max(_excess(last, tol)) > 1
+
+
+def refined(passes: Passes, tol: float, effort: float) -> tuple[Dense, Array]:
+    """The best dense output within the effort, and its estimated errors."""
+    best = passes.last
+    assert best is not None
+    earlier = np.inf
+    for _ in range(_MAX_PASSES):
+        y, both = _excess(best, tol)
+        limit = effort * (_Y_WORK if y > 1 else _BOTH_WORK)
+        if max(y, both) <= 1 or passes.next_total > limit:
+            break
+        passes.refinement.refine(both, earlier / both)
+        try:
+            with np.errstate(all="ignore"):
+                best, earlier = passes.advance(2 * limit, lambda *_: None), both
+        except SolverError:
+            break
+    return best.dense, best.errors

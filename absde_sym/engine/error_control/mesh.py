@@ -1,0 +1,125 @@
+"""The grids of successive passes: each is finer and wider than the last."""
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..analysis.analysis import Analysis
+from ..analysis.resolution import MAX_KNOTS, NARROWEST
+from ..grids.grid import Grid
+from ..grids.warp import Warp
+from ..model import Kinks
+from ..states.state import widened
+from .strategy import REFERENCE_TOL, Strategy
+
+_SPACING_ORDER = 16
+"""The p of h ∝ tol^(1/p). On analytic data the error falls faster than the differences' order says."""
+_MOST_POINTS = (200_000, 1200, 160)
+"""On an axis of the first grid, in one, two and three dimensions."""
+_HURRIED_POINTS = (100, 8, 2)
+"""In a standard deviation, when the result will be doubtful on any grid and should at least come soon."""
+_WARPED_SPACING = 0.4
+"""In standard deviations, at the reference tolerance, far from any knot."""
+_WARPED_REFINEMENT = 1.4
+_JOIN_WIDTH = 0.03
+"""In standard deviations: the stretch around a kink in which a warped grid is evenly fine."""
+_WARP_SAVING = {False: 2, True: 8}
+"""The factor in points that a knot must save, without and with convolutions that it turns into solves."""
+_GREATEST_REFINEMENT = (2, 1.6, 1.3)
+"""For a smooth solution, in one, two and three dimensions, however far the estimate is from the tolerance."""
+_MOST_DEVIATIONS = 30
+
+
+class Mesh:
+    """`resolved` says whether the first grid sees all of the data. `feature` is the spacing that it needs."""
+
+    def __init__(self, analysis: Analysis, strategy: Strategy, tol: float, order: int) -> None:
+        self.analysis, self.strategy, self.tol, self.order, self.level = analysis, strategy, tol, order, 0
+        model, deviation = analysis.model, analysis.deviation
+        # The chance of reaching the edge is about exp(-deviations²/2).
+        self.deviations = float(np.sqrt(-2 * np.log(tol / 10)))
+        box, _ = analysis.domain.extent(self.deviations)
+        # Kinks limit the first pass to about six digits anyway.
+        accuracy = max(strategy.data_accuracy * tol, 1e-6 if model.rough else 1e-13)
+        self._needs = analysis.resolution.needs(accuracy, order, box)
+        self.feature = np.array([axis.met_by(Warp()) for axis in self._needs])
+        self._scale = (tol / REFERENCE_TOL) ** (1 / _SPACING_ORDER)
+        self.spacing = np.minimum(self.feature, analysis.length * strategy.spacing[model.d - 1] * self._scale)
+        self.joins, self.narrow, self.join_width = np.empty(0), Warp(), _JOIN_WIDTH * deviation[0]
+        uniform = any(term.uses_nodes for term in model.program.all_terms())
+        if model.d == 1 and not uniform and analysis.state.walls[1] == np.inf:
+            self._consider_warp(box)
+        finest = (box[1] - box[0]) / _MOST_POINTS[model.d - 1]
+        self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))
+        if any(width <= NARROWEST * strength for _, width, strength in self.narrow.knots):
+            self.resolved, self.spacing = False, _WARPED_SPACING / 2 * deviation
+        if not self.resolved:
+            finest = np.maximum(finest, deviation / _HURRIED_POINTS[model.d - 1])
+        self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
+
+    def _consider_warp(self, box: Array) -> None:
+        """Crowd the grid at kinks and narrow features, if that is cheaper than a fine grid everywhere."""
+        analysis, (wanted,) = self.analysis, self._needs
+        length = float(analysis.length[0])
+        spacing = length * _WARPED_SPACING * self._scale
+        convolves = bool(analysis.model.program.terms) and analysis.state.convolves
+        joins = analysis.resolution.fixed_joins(box)
+        nearest = np.diff(joins).min(initial=np.inf)
+        if len(joins) <= MAX_KNOTS and (
+            not convolves or analysis.terminal_jumps or nearest < 2 * self.spacing[0]
+        ):
+            self.joins, self.join_width = joins, min(self.join_width, nearest / 10)
+        plain = self.warp
+        crowded = wanted.crowded(plain, spacing, length)
+        if crowded != plain:
+            before, after = (
+                np.ptp(warp(box)) / min(spacing, wanted.met_by(warp)) for warp in (plain, crowded)
+            )
+            if after * _WARP_SAVING[convolves] < before:
+                self.narrow = Warp(crowded.knots[len(plain.knots) :])
+        if self.warp:
+            self.spacing = np.array([min(spacing, wanted.met_by(self.warp))])
+
+    @property
+    def warp(self) -> Warp:
+        strength = float(self.analysis.deviation[0])
+        knots = (
+            *((site, float(self.join_width), strength) for site in self.joins.tolist()),
+            *self.narrow.knots,
+        )
+        if self.analysis.state.walls[0] == 0:
+            # The mirror at the wall needs an odd warp.
+            return Warp((*knots, *((-centre, width, a) for centre, width, a in knots)))
+        return Warp(knots)
+
+    def grid(self) -> tuple[Grid, float]:
+        """The grid, and how many standard deviations beyond the region the data matters."""
+        analysis = self.analysis
+        box, depth = analysis.domain.extent(self.deviations)
+        speed = analysis.lipschitz.speed + np.array([np.abs(each).max() for each in analysis.drift(box)])
+        if speed.any():
+            # A drift out of the grid leaves a thin layer at its end, whose ripples fade by a factor per cell.
+            cells_per_fold = np.minimum(0.6 + 0.4 * speed * self.spacing, 1.1)
+            cells = -np.log(self.tol) * cells_per_fold + 3 * self.level
+            box = widened(box[0], box[1], analysis.box, np.where(speed > 0, cells * self.spacing, 0))
+        return analysis.grid(box.clip(*analysis.state.walls), self.spacing, self.warp), depth
+
+    def _factor(self, excess: float) -> float:
+        model = self.analysis.model
+        least = self.strategy.refinement[model.d - 1]
+        if self.warp and model.kinks is not Kinks.MOVING:
+            return _WARPED_REFINEMENT
+        if model.rough:
+            return least
+        return float(np.clip(excess ** (1 / self.order), least, _GREATEST_REFINEMENT[model.d - 1]))
+
+    def refine(self, excess: float, gain: float) -> None:
+        """The last estimate was `excess` times the tolerance, and its gap fell by the factor `gain`."""
+        self.level, self.spacing = self.level + 1, self.spacing / self._factor(excess)
+        # A gap that hardly falls may come from the edge of the domain.
+        self.deviations = min(self.deviations + (3 if gain < 1.5 else 0.5), _MOST_DEVIATIONS)
+        # Slow progress far from the tolerance means a singularity at a join, such as a cusp.
+        singular = gain < 20 and excess > 10 and self.analysis.model.kinks is not Kinks.MOVING
+        narrower = self.join_width * (0.05 if singular else 0.5)
+        # Cells that are too small drown Z in rounding error.
+        least = max(2e-13 / self.tol, 1e-7) * self.analysis.deviation[0] ** 2 / self.spacing[0]
+        self.join_width = max(narrower, min(self.join_width, least))

@@ -1,0 +1,128 @@
+"""The sequence of passes: run the next one, and judge it against the last.
+
+Each has a finer grid, a wider domain, finer quadrature and shorter steps than the one before, so the
+difference between two measures all of those errors at once.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import SolverError
+from ...numerics.arrays import Array
+from ...numerics.threads import threads_for
+from ..analysis.analysis import Analysis
+from ..collocation.integrator import Integrator
+from ..grids.dense import Dense
+from ..memory import MemoryLimit
+from ..model import Kinks
+from ..scheme import Progress
+from .estimates import SAFETY, Gap, compare, estimate
+from .refinement import Refinement
+from .strategy import STRATEGIES
+
+_WORKING_ARRAYS = 12
+"""Of the size of Y, for each node of a slab, while it is being solved."""
+_BAND_ARRAYS = 60
+"""The same for the factors of a band matrix, for each pair of equations."""
+_SLOW_GAIN = 5
+"""Data with a root converges more slowly than this if the root's argument meets zero."""
+_ROUNDING = 4e-15
+
+MORE_EFFORT = "Raise effort, or loosen tol."
+
+
+class EffortExhausted(SolverError):
+    """The limit on the work is reached."""
+
+
+@dataclass(frozen=True)
+class Pass:
+    """`estimate` is that of the error wherever the tolerance is promised."""
+
+    dense: Dense
+    stats: dict[str, Any]
+    work: float
+    unresolved: float
+    gap: Gap | None = None
+    estimate: float = np.inf
+    start_only: bool = False
+    """Whether the tolerance is promised at the start alone."""
+
+    @property
+    def errors(self) -> Array:
+        return SAFETY * self.gap.dense if self.gap else np.full((len(self.dense.edges), 2), np.inf)
+
+
+class Passes:
+    """`gaps` has those of all passes but the first. Only the last solution is kept."""
+
+    def __init__(self, analysis: Analysis, tol: float, memory: MemoryLimit) -> None:
+        self.analysis, self.memory, self.refinement = analysis, memory, Refinement(analysis, tol)
+        self.last: Pass | None = None
+        self.gaps: list[Gap] = []
+        self.spent, self.growth = 0.0, 1.5
+
+    @property
+    def next_total(self) -> float:
+        """The work spent once the next pass is done, if it grows as the last did."""
+        return self.spent + self.growth * (self.last.work if self.last else 0)
+
+    def advance(self, limit: float, progress: Progress) -> Pass:
+        new, last = self._run(limit - self.spent, progress), self.last
+        self.spent += new.work
+        new.stats.update(passes=self.refinement.level + 1, work=int(self.spent))
+        if last is not None:
+            self.growth, new = max(new.work / last.work, 1.5), self._judged(new, last)
+        self.last = new
+        return new
+
+    def _judged(self, new: Pass, last: Pass) -> Pass:
+        model, strategy = self.analysis.model, self.refinement.strategy
+        gap, earlier = compare(last.dense, new.dense, self.analysis), last.gap
+        self.gaps.append(gap)
+        whole, whole_before = float(gap.dense.max()), float(earlier.dense.max()) if earlier else None
+        kinked = model.may_kink and whole_before is not None and whole > max(whole_before / _SLOW_GAIN, 1e-10)
+        strategy = STRATEGIES[Kinks.MOVING] if kinked else strategy
+        found = estimate(
+            gap.start, earlier.start if earlier else None, strategy.greatest_gain, strategy.first_safety
+        )
+        start_only = model.rough or kinked
+        if not start_only:
+            found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
+        return replace(new, gap=gap, estimate=max(found, new.unresolved, _ROUNDING), start_only=start_only)
+
+    def _run(self, budget: float, progress: Progress) -> Pass:
+        analysis, model, refinement = self.analysis, self.analysis.model, self.refinement
+        (grid, depth), stepping = refinement.mesh.grid(), refinement.stepping()
+        arrays = 2 * model.components + _WORKING_ARRAYS * model.m + 2 * len(model.program.terms)
+        working = grid.size * (stepping.stages + 1) * (arrays + (model.d == 1) * _BAND_ARRAYS * model.m**2)
+        working += self.last.dense.values.size if self.last else 0
+        what, remedy = (
+            f"A grid of {' × '.join(map(str, grid.shape))} points",
+            "Loosen tol or narrow the region",
+        )
+        self.memory.check(working, what, remedy)
+        task = f"pass {refinement.level + 1}"
+
+        def watch(done: float, work: float, stored: int) -> None:
+            progress(task, done)
+            self.memory.check(working + stored, what, remedy)
+            if work > budget:
+                time = (1 - done) * model.T
+                raise EffortExhausted(f"The effort limit was reached at t = {time:.6g}. {MORE_EFFORT}")
+
+        with threads_for(grid.size):
+            space = analysis.space(grid, refinement.precision(depth, self.memory))
+            integrator = Integrator(analysis, space, stepping)
+            dense = integrator.run(watch)
+        stats = {
+            "steps": len(dense.edges) - 1,
+            "stages": stepping.stages,
+            "rejected": integrator.rejected,
+            "sweeps": integrator.newton.sweeps,
+            "grid": list(grid.shape),
+            "dx": list(grid.spacing),
+        }
+        return Pass(dense, stats, integrator.context.work, integrator.unresolved)
