@@ -10,11 +10,12 @@ from ..errors import ProblemError
 from .branches import REWRITTEN
 from .functions import FUNCTIONS
 from .integrals import rebound
-from .symbols import CVaR, E, Process, Value
+from .sums import written_out
+from .symbols import Coordinate, CVaR, E, Process, Value, t, x
 
 MAX_NODES = 50_000
 MAX_DEPTH = 60
-MAX_SUM_TERMS = 1000
+"""Compiling anything larger is too slow, and deeper nesting can exhaust the stack in SymPy."""
 
 
 def exact_number(number: sp.Float) -> sp.Rational:
@@ -50,32 +51,10 @@ def _check_size(expr: sp.Basic, part: str) -> None:
         pending += [(arg, depth + 1) for arg in node.args]
 
 
-def _expand_sum(total: sp.Sum | sp.Product, part: str) -> sp.Expr:
-    variable, low, high = total.limits[-1]
-    sizes = [upper - lower + 1 for _, lower, upper in total.limits]
-    if (
-        not (low.is_Integer and high.is_Integer)
-        or math.prod(s for s in sizes if s.is_Integer) > MAX_SUM_TERMS
-    ):
-        raise ProblemError(
-            f"{part} has {total}. A {type(total).__name__} needs whole-number limits and at most "
-            f"{MAX_SUM_TERMS} terms. Write it in closed form or truncate it."
-        )
-    if len(total.limits) == 1 and high < low:
-        return total.doit(deep=False)
-    inner = total.func(total.function, *total.limits[:-1]) if len(total.limits) > 1 else total.function
-    terms = (_evaluated(inner.subs(variable, i), part) for i in range(low, high + 1))
-    return (sp.Add if isinstance(total, sp.Sum) else sp.Mul)(*terms)
-
-
-def _evaluated(expr: sp.Basic, part: str) -> sp.Basic:
-    """Write out each `Sum` and `Product`, and check that each `Integral` has limits."""
-    if isinstance(expr, sp.Sum | sp.Product):
-        return _expand_sum(expr, part)
-    if isinstance(expr, sp.Integral) and any(len(limit) != 3 for limit in expr.limits):
-        raise ProblemError(f"{part} has {expr}, which lacks limits. Write Integral(expr, (r, a, b)).")
-    args = tuple(_evaluated(arg, part) for arg in expr.args)
-    return expr if args == expr.args else expr.func(*args)
+def _check_limits(expr: sp.Basic, part: str) -> None:
+    for integral in expr.atoms(sp.Integral):
+        if any(len(limit) != 3 for limit in integral.limits):
+            raise ProblemError(f"{part} has {integral}, which lacks limits. Write Integral(expr, (r, a, b)).")
 
 
 def read_expression(given: Any, part: str) -> sp.Expr:
@@ -105,7 +84,8 @@ def read_expression(given: Any, part: str) -> sp.Expr:
     if expr.has(sp.Float):
         crumbs = {term: sp.S.Zero for term in expr.atoms(sp.Mul) if _is_rounding_crumb(term.args[0])}
         expr = expr.xreplace(crumbs | {number: exact_number(number) for number in expr.atoms(sp.Float)})
-    expr = rebound(_evaluated(expr, part))
+    _check_limits(expr, part)
+    expr = rebound(written_out(expr, part, MAX_NODES))
     _check_size(expr, part)
     return expr
 
@@ -126,6 +106,22 @@ def read_array(given: Any, part: str) -> np.ndarray:
             f"{part} is empty or has rows of different lengths. Give every row the same shape."
         )
     return np.stack(rows)
+
+
+def _check_order(call: sp.Function, part: str) -> None:
+    """Refuse an order at which the function, or a derivative that is needed, has no float64 version."""
+    order, name = call.args[0], type(call).__name__
+    if isinstance(call, sp.polygamma):
+        if not (order.is_integer and order.is_nonnegative) or order.has(t, x, Coordinate, Value):
+            raise ProblemError(
+                f"{part} has {call}, but polygamma is supported only for a fixed order 0, 1, 2, ... Use such "
+                "a number, or a parameter declared with integer=True and nonnegative=True."
+            )
+    elif (part != "generator" and order.has(x, Coordinate)) or (part == "exact" and order.has(t)):
+        raise ProblemError(
+            f"{part} has {call}, and {name} has no derivative in its order. Use a number or a parameter as "
+            "the order."
+        )
 
 
 def check_vocabulary(expr: sp.Expr, part: str) -> None:
@@ -149,3 +145,7 @@ def check_vocabulary(expr: sp.Expr, part: str) -> None:
                 "Write it with Piecewise, Abs, Max, Min, floor, Mod or: "
                 f"{', '.join(f.__name__ for f in FUNCTIONS)}."
             )
+        if type(node) in FUNCTIONS and len(node.args) > 1:
+            _check_order(node, part)
+        if type(node) in FUNCTIONS and node.is_number and node.evalf().is_extended_real is False:
+            raise ProblemError(f"{part} contains {node}, which is complex. Keep its argument in range.")
