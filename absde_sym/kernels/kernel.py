@@ -16,12 +16,16 @@ from ..language.integrals import peel
 from ..language.symbols import t
 from ..numerics.arrays import Array
 from ..numerics.heaviside import StepRule, pointwise
-from .printing import CAREFUL, FAST, namespace_for, to_function
+from .printing import FAST, namespace_for, to_function
 from .quadrature import Integrand, integrate
-from .repair import diagnosis, mended
+from .repair import Careful, careful_function, diagnosis, mended, rescued
 from .rewriting import STEP_RULE, blended, guarded, hoist
+from .scaling import InRange, can_leave_range, scaled
 
 Body = Callable[..., Array]
+
+_SMOOTH_NODES, _ROUGH_NODES = 15, 80
+"""About how many plain evaluations the quadrature of a smooth integrand costs, and of one with a kink."""
 
 
 @dataclass(frozen=True)
@@ -40,14 +44,17 @@ class Signature:
 
 def _as_integrand(expr: sp.Expr, variable: sp.Symbol, others: list[sp.Symbol], smooth: bool) -> Integrand:
     namespace = dict(FAST)
-    expr = _with_quadrature(expr, namespace)
-    function = to_function(
-        [variable, STEP_RULE, *others], [blended(expr, {variable}) if smooth else expr], namespace
-    )
+    plain = _with_quadrature(expr, namespace)
+    stable = scaled(blended(plain, {variable}) if smooth else plain, set())
+    function = to_function([variable, STEP_RULE, *others], [stable], namespace)
+    rescuable = can_leave_range(expr)
 
     def integrand(nodes: Array, arguments: list[Array], step_rule: StepRule) -> Array:
         shape = np.broadcast_shapes(nodes.shape, *(argument.shape for argument in arguments))
-        return np.broadcast_to(function(nodes, step_rule, *arguments)[0], shape)
+        values = np.broadcast_to(function(nodes, step_rule, *arguments)[0], shape)
+        if not rescuable or isfinite(values.sum()):
+            return values
+        return _rescue(expr, values.copy(), dict(zip([variable, *others], [nodes, *arguments])))
 
     return integrand
 
@@ -67,17 +74,25 @@ def _with_quadrature(expr: sp.Basic, namespace: dict[str, Any]) -> sp.Basic:
 
 
 @cache
-def _careful(expr: sp.Expr) -> tuple[list[sp.Symbol], Callable[..., Any]]:
-    symbols, namespace = sorted(expr.free_symbols, key=sp.default_sort_key), dict(CAREFUL)
-    function = to_function(symbols, [_with_quadrature(expr, namespace)], namespace)
-    return symbols, lambda *args: function(*args)[0]
+def _careful(expr: sp.Expr) -> tuple[list[sp.Symbol], Careful]:
+    symbols, calls = sorted(expr.free_symbols, key=sp.default_sort_key), dict[str, Any]()
+    return symbols, careful_function(_with_quadrature(expr, calls), symbols, calls)
+
+
+def _rescue(expr: sp.Expr, values: Array, given: dict[sp.Symbol, Any]) -> Array:
+    """Recompute in place the values that only the range of float64 spoilt."""
+    bad = ~np.isfinite(values)
+    symbols, careful = _careful(expr)
+    values[bad] = rescued(careful, values[bad], [np.broadcast_to(given[s], bad.shape)[bad] for s in symbols])
+    return values
 
 
 class Kernel:
     """Terms in the clocks alone run once per time, terms in the space once per grid, the rest per call.
 
     A value that comes out NaN or infinite is recomputed with more care. If it has none, a `strict`
-    kernel raises `NotFiniteError`, naming the `part` of the problem, the term and the point.
+    kernel raises `NotFiniteError`, naming the `part` of the problem, the term and the point. Any other
+    kernel mends overflow and underflow only, and returns what is left as it is.
     """
 
     def __init__(
@@ -92,10 +107,12 @@ class Kernel:
         plain = [_with_quadrature(expr, namespace) for expr in self.exprs]
         smoothed = [blended(expr, {*signature.space, *signature.fields}) for expr in plain]
         self.rough = smoothed != plain
-        self.setup = sum(80 if each.has(Branch) else 15 for each in sp.Tuple(*self.exprs).atoms(sp.Integral))
+        integrals = sp.Tuple(*self.exprs).atoms(sp.Integral)
+        self.setup = sum(_ROUGH_NODES if each.has(Branch) else _SMOOTH_NODES for each in integrals)
         self.needs = tuple(any(expr.has(symbol) for expr in self.exprs) for symbol in signature.fields)
-        rest, self.time_terms = hoist(smoothed, set(slow))
-        timed = [guarded(expr, fixed) for expr in self.time_terms.values()]
+        stable = [guarded(scaled(expr, set(slow)), fixed, set(slow)) for expr in smoothed]
+        rest, self.time_terms = hoist(stable, set(slow))
+        timed = [guarded(scaled(expr, set()), fixed) for expr in self.time_terms.values()]
         self._timed = to_function(slow, timed, namespace)
         known = [*slow, *self.time_terms, STEP_RULE, *signature.space]
         rest = [guarded(expr, set(known)) for expr in rest]
@@ -108,11 +125,12 @@ class Kernel:
             and isinstance(self.body[0], sp.Add | sp.Mul)
             and self.body[0].has(*signature.fields)
         )
-        # Only quotients can be 0/0; any other non-finite term is left to the check of the result.
-        self._quotients = [
+        self._rescuable = [] if strict else [i for i, expr in enumerate(self.exprs) if can_leave_range(expr)]
+        # Only a 0/0 or a loss of range can be mended; other non-finite terms are left to the final check.
+        self._fragile = [
             (i, expr)
             for i, expr in enumerate(self.time_terms.values())
-            if any(power.exp.is_negative for power in expr.atoms(sp.Pow))
+            if (timed[i].has(InRange) or any(power.exp.is_negative for power in expr.atoms(sp.Pow)))
             and not expr.has(sp.core.function.AppliedUndef)
         ]
 
@@ -143,7 +161,7 @@ class Kernel:
         """Fix the clocks and the space. The result maps the fields to an array (len(exprs), *shape)."""
         slow = (*self.values, *clocks)
         timed = self._timed(*slow)
-        for i, expr in self._quotients:
+        for i, expr in self._fragile:
             if not np.isfinite(timed[i]).all():
                 timed[i] = self._mend(expr, np.array(timed[i], dtype=float), slow)
         known = (*slow, *timed, step_rule, *space)
@@ -175,8 +193,11 @@ class Kernel:
         return values
 
     def _repair(self, out: Array, arguments: Sequence[Any]) -> None:
-        for i, expr in enumerate(self.exprs):
-            if not self.strict or np.isfinite(out[i]).all():
+        for i in self._rescuable:
+            if not np.isfinite(out[i]).all():
+                _rescue(self.exprs[i], out[i, ...], dict(zip(self.signature.symbols, arguments)))
+        for i, expr in enumerate(self.exprs if self.strict else ()):
+            if np.isfinite(out[i]).all():
                 continue
             bad = np.flatnonzero(~np.isfinite(self._mend(expr, out[i, ...], arguments)))
             if len(bad):

@@ -9,6 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from ..language.functions import FUNCTIONS
 from ..language.periodic import Nearest
+from . import scaling
 
 Blend = sp.Function("Blend")
 """`Blend(Step(switch), above, below)` is a `Branch` whose join is integrated to high order.
@@ -21,6 +22,12 @@ Guard = sp.Function("Guard")
 
 _ANGLE_ROUNDING = 2 * np.finfo(float).eps
 """The relative error of an angle such as π·t/p: a rounding each in π, t, p and the operations on them."""
+_SMALL_DENOMINATOR = 1e-5
+"""Dividing by less magnifies the rounding of terms of size 1 beyond 1e-11."""
+_SMALL_NUMERATOR = 1e-3
+"""A larger sum of terms of size 1 has lost at most three digits."""
+_CONSTANT_DIGITS = 25
+"""Enough for a constant to round correctly to float64."""
 
 
 class _Printer(StrPrinter):
@@ -89,12 +96,8 @@ def _sine_with_exact_zeros(angle: Any) -> Any:
 
 
 def _guard(base: Any, power: float, numerator: Any) -> Any:
-    return np.where((np.abs(base) < 1e-5 ** (1 / power)) & (np.abs(numerator) < 1e-3), np.nan, base)
-
-
-def _forgive(base: Any) -> Any:
-    """Zero for a base that only rounding made negative, such as the variance of a constant."""
-    return np.where((base < 0) & (base > -1e-11), 0, base)
+    small = np.abs(base) < _SMALL_DENOMINATOR ** (1 / power)
+    return np.where(small & (np.abs(numerator) < _SMALL_NUMERATOR), np.nan, base) if small.any() else base
 
 
 FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in FUNCTIONS.items()} | {
@@ -113,11 +116,7 @@ FAST: dict[str, Any] = {function.__name__: numeric for function, (numeric, _) in
     "Step": lambda switch, step_rule: (switch, step_rule(switch)),
     "Guard": _guard,
 }
-CAREFUL = FAST | {
-    "sqrt": lambda base: np.sqrt(_forgive(base)),
-    "log": lambda base: np.log(np.where(_forgive(base) == 0, np.abs(base), base)),
-    "power": lambda base, exponent: np.power(_forgive(base), exponent),
-}
+FAST |= scaling.OPERATIONS
 
 
 def namespace_for(exprs: Sequence[sp.Expr]) -> dict[str, Any]:
@@ -131,7 +130,7 @@ def _folded(expr: sp.Basic) -> sp.Basic:
     if not expr.args:
         return expr
     if expr.is_number and not expr.has(sp.core.function.AppliedUndef):
-        value = expr.evalf(25)
+        value = expr.evalf(_CONSTANT_DIGITS)
         return value if value.is_Number else sp.nan
     args = tuple(map(_folded, expr.args))
     return expr if args == expr.args else expr.func(*args)

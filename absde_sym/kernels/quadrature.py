@@ -19,32 +19,49 @@ Integrand = Callable[[Array, list[Array], StepRule], Array]
 """(nodes of shape (points or 1, n), arguments of shape (points, 1), step_rule) -> values (points, n)."""
 
 _BLOCK = 512
+"""Points integrated together: enough to hide the cost of a call, few enough to stay in the cache."""
 _NEGLIGIBLE = 1e-30
+"""An integral below this counts as zero."""
+_FIRST_REACH, _LAST_REACH, _WIDENING = 9.0, 40.0, 1.4
+"""A standard normal weight is below rounding at the first reach, and underflows at the last."""
+_SCOUTS, _TAIL = 19, 1e-15
+"""So many values are tried, and the outermost must be this far below the largest."""
+_SPACINGS = 0.6 * 0.6 ** np.arange(12)
+"""The first already integrates a Gaussian to rounding. Their ratio is not 1/2, so they share no nodes."""
+_ROUGH_START, _ROUGH_ORDER = 2, 12
+"""At a kink the correction spans this many nodes, which the two coarsest rules spread too widely."""
+_OFFSET = 0.37
+"""Keeps a kink at zero from looking the same on every level."""
+_KINK_SAMPLES = np.linspace(1e-12, 1 - 1e-12, 65)
+"""The fractions of an interval at which a switch is read. Its ends may be singular."""
+_GAUSS_COUNTS = (12, 20, 32, 64, 128, 256, 512)
+"""Small steps at first, because most integrands are done by the second rule."""
+_TAIL_SHARE = 1e-5
+"""An integral this far below the largest of its block lives in a far tail, and needs no digits of its own."""
 _TARGET, _ACCEPTABLE = 1e-10, 1e-9
 """Changes between two rules. They converge so fast that the finer one is several digits better."""
 
 
 def _whole_line(integrand: Integrand, arguments: list[Array], rough: bool) -> Iterator[tuple[Array, Array]]:
     """Ever finer trapezoid sums, which converge geometrically on a Gaussian weight."""
-    reach = 9.0
-    while reach < 40:
-        scout = np.abs(integrand(np.linspace(-reach, reach, 19)[None], arguments, pointwise))
-        if not np.any(scout[:, [0, -1]].max(axis=1) > 1e-15 * (scout.max(axis=1) + _NEGLIGIBLE)):
-            step_rule = partial(corrected_weights, axes=1, order=12) if rough else pointwise
-            for spacing in 0.6 * 0.6 ** np.arange(2 if rough else 0, 12):
-                # The offset keeps a kink at zero from looking the same on every level.
-                nodes = (np.arange(-int(reach / spacing) - 1, int(reach / spacing) + 1) + 0.37) * spacing
+    reach = _FIRST_REACH
+    while reach < _LAST_REACH:
+        scout = np.abs(integrand(np.linspace(-reach, reach, _SCOUTS)[None], arguments, pointwise))
+        if not np.any(scout[:, [0, -1]].max(axis=1) > _TAIL * (scout.max(axis=1) + _NEGLIGIBLE)):
+            step_rule = partial(corrected_weights, axes=1, order=_ROUGH_ORDER) if rough else pointwise
+            for spacing in _SPACINGS[_ROUGH_START if rough else 0 :]:
+                nodes = (np.arange(-int(reach / spacing) - 1, int(reach / spacing) + 1) + _OFFSET) * spacing
                 values = integrand(nodes[None], arguments, step_rule)
                 yield spacing * values.sum(axis=1), spacing * np.abs(values).sum(axis=1)
             return
-        reach *= 1.4
+        reach *= _WIDENING
 
 
 def _kinks(
     switches: list[Integrand], arguments: list[Array], place: Callable[[Array], Array], count: int
 ) -> Array:
     """For each point, the fractions of the interval at which a switch changes sign, padded with 1."""
-    samples = np.linspace(1e-12, 1 - 1e-12, 65)
+    samples = _KINK_SAMPLES
     found = [np.zeros((count, 1)), np.ones((count, 1))]
     for switch in switches:
 
@@ -71,7 +88,7 @@ def _between(
         return np.tan(position) if infinite else position
 
     edges = _kinks(switches, arguments, place, len(low))[:, :, None]
-    for count in 12, 20, 32, 64, 128, 256, 512:
+    for count in _GAUSS_COUNTS:
         nodes, weights = crowded_gauss(count)
         widths = np.diff(edges, axis=1)
         at = place((edges[:, :-1] + widths * nodes).reshape(len(edges), -1))
@@ -83,8 +100,7 @@ def _between(
 def _converged(sums: Iterator[tuple[Array, Array]], count: int) -> Array:
     last = change = np.full(count, np.nan)
     for total, size in sums:
-        # An integrand that lives only in a far tail needs no digits of its own.
-        floor = 1e-5 * min(size.max(), 1) + _NEGLIGIBLE
+        floor = _TAIL_SHARE * min(size.max(), 1) + _NEGLIGIBLE
         change, last = np.abs(total - last) / (size + floor), total
         if np.all(change <= _TARGET) or not np.isfinite(total).all():
             return total

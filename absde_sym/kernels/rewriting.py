@@ -9,8 +9,12 @@ from ..language.integrals import peel
 from ..language.periodic import Nearest
 from ..language.symbols import Value
 from .printing import Blend, Guard, Step
+from .scaling import can_leave_range
 
 MAX_SWITCHES = 6
+"""Each switch inside one nonlinear term doubles its blended form."""
+_GENERAL_PLACE = sp.Rational(3, 8)
+"""A place in an interval at which no symmetry makes an integrand vanish."""
 STEP_RULE = sp.Dummy("step_rule")
 """The argument through which a kernel receives the function that weighs a switch."""
 
@@ -43,18 +47,23 @@ def blended(expr: sp.Expr, spatial: set[sp.Symbol]) -> sp.Expr:
     return Blend(Step(key if same else -key, STEP_RULE), *sides)
 
 
-def guarded(expr: sp.Basic, fixed: set[sp.Symbol]) -> sp.Basic:
-    """Mark the denominators of quotients like (1 - exp(-t))/t, which lose their digits near 0/0."""
+def guarded(expr: sp.Basic, fixed: set[sp.Symbol], slow: set[sp.Symbol] | None = None) -> sp.Basic:
+    """Mark the denominators of quotients like (1 - exp(-t))/t, which lose their digits near 0/0.
+
+    With `slow`, mark only those that hoisting would part from their numerators, as in (exp(t·x) - 1)/t.
+    """
     if not expr.args:
         return expr
-    args = [guarded(arg, fixed) for arg in expr.args]
+    args = [guarded(arg, fixed, slow) for arg in expr.args]
     if expr.is_Mul:
         known = [arg for arg in expr.args if arg.free_symbols <= fixed]
         below = [arg for arg in known if arg.is_Pow and arg.exp.is_Rational and arg.exp < 0]
         for arg in below:
             moving = arg.free_symbols
             sums = [each for each in known if each not in below and each.has(sp.Add) and each.has(*moving)]
-            if sums and not (arg.base.is_Add and arg.base.is_positive):
+            if slow is not None and (not moving <= slow or sp.Tuple(*sums).free_symbols <= slow):
+                continue
+            if sums and arg.base.func != Guard and not (arg.base.is_Add and arg.base.is_positive):
                 scale = max(map(abs, sp.Tuple(1, *sums).atoms(sp.Rational)))
                 args[expr.args.index(arg)] = Guard(arg.base, -arg.exp, sp.Mul(*sums) / scale) ** arg.exp
     return expr if tuple(args) == expr.args else expr.func(*args)
@@ -92,7 +101,21 @@ def _at_one_node(integral: sp.Integral) -> sp.Expr:
     integrand = integrand.xreplace({n: n.args[1] for n in integrand.atoms(Nearest) if n.has(variable)})
     low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
     high = low + 1 if high.is_infinite else high
-    return integrand.xreplace({variable: low + (high - low) * sp.Rational(3, 8)})
+    return integrand.xreplace({variable: low + (high - low) * _GENERAL_PLACE})
+
+
+def _with_growth_undone(expr: sp.Basic, known: set[sp.Symbol]) -> sp.Basic:
+    """Fix the unknowns in a term like log(exp(x) + exp(Y)), which grows like x, not like exp(x)."""
+    if not expr.args or expr.free_symbols <= known:
+        return expr
+    factors = sp.Mul.make_args(expr)
+    undoing = [f.args[0] for f in factors if f.func is sp.log or (f.is_Pow and (1 - f.exp).is_positive)]
+    mixed = [base for base in undoing if not base.free_symbols <= known]
+    if expr.has(Branch) or not any(map(can_leave_range, hoist(mixed, known)[1].values())):
+        return expr.func(*(_with_growth_undone(arg, known) for arg in expr.args))
+    unknown = expr.free_symbols - known
+    (rest,), parts = hoist([expr], unknown)
+    return rest.xreplace(dict.fromkeys([*unknown, *parts], _GENERAL_PLACE))
 
 
 def explicit_parts(expr: sp.Basic, known: set[sp.Symbol]) -> list[sp.Expr]:
@@ -100,4 +123,4 @@ def explicit_parts(expr: sp.Basic, known: set[sp.Symbol]) -> list[sp.Expr]:
     expr = expr.xreplace({value: sp.Dummy(real=True) for value in expr.atoms(Value)})
     while expr.has(sp.Integral):
         expr = expr.replace(lambda node: isinstance(node, sp.Integral), _at_one_node)
-    return list(hoist([expr], known)[1].values())
+    return list(hoist([_with_growth_undone(expr, known)], known)[1].values())

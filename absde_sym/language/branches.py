@@ -126,7 +126,7 @@ def branched(expr: sp.Basic) -> sp.Basic:
 
 def _periodic(branch: Branch) -> sp.Expr:
     """The periodic function that `branch` stands for, or else `branch`."""
-    for a in {point.args[0] for point in branch.atoms(Nearest)}:
+    for a in {point.args[0] + shift for point in branch.atoms(Nearest) for shift in (0, sp.S.Half)}:
         calls = [sp.floor(a, evaluate=False), sp.frac(a, evaluate=False)]
         calls += [inverse(wave(a)) for inverse in (sp.asin, sp.acos) for wave in (sp.sin, sp.cos)]
         for call in *calls, sp.atan(sp.tan(a)), sp.atan(sp.cot(a)):

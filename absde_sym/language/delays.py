@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ..errors import ProblemError
-from .branches import switches
+from .branches import on_side, switches
 from .equation import Equation
 from .integrals import peel
 from .periodic import Nearest
 from .symbols import Value, t
 
+_CURVED_SAMPLES = 16
+"""Intervals at which to sample a distributed delay that is not linear, and so may peak between its ends."""
 CUTOFF = sp.Dummy("cutoff", dummy_index=0, positive=True)
 """The length to which a distributed delay that runs to infinity is cut."""
 
@@ -62,7 +64,7 @@ def _reads(expr: sp.Basic) -> Iterator[Read]:
     elif isinstance(expr, sp.Integral):
         integrand, variable, low, high = peel(expr)
         for read in _reads(integrand):
-            count = 1 if not read.time.diff(variable).has(variable) else 16
+            count = _CURVED_SAMPLES if read.time.diff(variable).has(variable) else 1
             for i in range(count + 1):
                 time = read.time.xreplace({variable: low + (high - low) * sp.Rational(i, count)})
                 yield Read(read.term, time, read.inside or 0 < i < count)
@@ -84,6 +86,9 @@ def landmarks(exprs: list[sp.Expr], variables: set[sp.Symbol], allowed: set[sp.S
     peak where x - 3 is zero, however small w is.
     """
     found = switches(exprs)
+    # The ends of a narrow window, such as Mod(t, 1) < 1e-3, are simple zeros of the switch's two sides.
+    nested = [(outer, inner[0]) for outer in found if (inner := switches([outer]))]
+    found += [on_side(outer, key, side) for outer, key in nested for side in (True, False)]
     for expr in exprs:
         for node in expr.atoms(sp.Function, sp.Pow):
             if not isinstance(node, Value | Nearest):

@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+_BRANCH_POINT = -np.exp(-1)
+_BRANCH_ROUNDING = 4 * np.spacing(np.exp(-1))
+"""How far a few roundings can move an argument that is meant to be -1/e."""
 
-def _special(name: str, pick: int | None = None) -> Callable[..., Any]:
+
+def special(name: str, pick: int | None = None) -> Callable[..., Any]:
+    """SciPy's function of this name, or its output number `pick`, with NaN where that is not real."""
+
     def call(*args: Any) -> Any:
         # Imported on use: most problems never need it, and it is slow to import.
         import scipy.special
@@ -17,6 +23,12 @@ def _special(name: str, pick: int | None = None) -> Callable[..., Any]:
         return np.where(value.imag == 0, value.real, np.nan) if np.iscomplexobj(value) else value
 
     return call
+
+
+def _lambert_w(argument: Any) -> Any:
+    """SciPy has no real value at the float nearest to -1/e, which lies just outside the domain."""
+    at_branch_point = (argument <= _BRANCH_POINT) & (argument >= _BRANCH_POINT - _BRANCH_ROUNDING)
+    return np.where(at_branch_point, -1.0, special("lambertw")(argument))
 
 
 FUNCTIONS: dict[type, tuple[Callable[..., Any], str]] = {
@@ -34,17 +46,17 @@ FUNCTIONS: dict[type, tuple[Callable[..., Any], str]] = {
     sp.asinh: (np.arcsinh, "asinh"),
     sp.acosh: (np.arccosh, "acosh"),
     sp.atanh: (np.arctanh, "atanh"),
-    sp.erf: (_special("erf"), "erf"),
-    sp.erfc: (_special("erfc"), "erfc"),
-    sp.erfi: (_special("erfi"), "erfi"),
-    sp.erfinv: (_special("erfinv"), "erfinv"),
-    sp.gamma: (_special("gamma"), "gamma"),
-    sp.loggamma: (_special("loggamma"), "loggamma"),
-    sp.polygamma: (_special("polygamma"), "polygamma"),
-    sp.besselj: (_special("jv"), "besselj"),
-    sp.bessely: (_special("yv"), "bessely"),
-    sp.besseli: (_special("iv"), "besseli"),
-    sp.besselk: (_special("kv"), "besselk"),
-    sp.LambertW: (_special("lambertw"), "lambertw"),
-    sp.Si: (_special("sici", 0), "si"),
+    sp.erf: (special("erf"), "erf"),
+    sp.erfc: (special("erfc"), "erfc"),
+    sp.erfi: (special("erfi"), "erfi"),
+    sp.erfinv: (special("erfinv"), "erfinv"),
+    sp.gamma: (special("gamma"), "gamma"),
+    sp.loggamma: (special("loggamma"), "loggamma"),
+    sp.polygamma: (special("polygamma"), "polygamma"),
+    sp.besselj: (special("jv"), "besselj"),
+    sp.bessely: (special("yv"), "bessely"),
+    sp.besseli: (special("iv"), "besseli"),
+    sp.besselk: (special("kv"), "besselk"),
+    sp.LambertW: (_lambert_w, "lambertw"),
+    sp.Si: (special("sici", 0), "si"),
 }

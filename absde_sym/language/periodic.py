@@ -37,8 +37,7 @@ class Nearest(RealFunction):
 
 def floor_sides(a: sp.Expr) -> Sides:
     """Between the integers, floor(a) is even where sin(πa) is positive and odd where it is negative."""
-    half = sp.S.Half
-    return sp.sin(sp.pi * a), Nearest(a, half, 2) - half, Nearest(a, 3 * half, 2) - half
+    return sp.sin(sp.pi * a), Nearest(a - sp.S.Half, 0, 2), Nearest(a - sp.S.Half, 1, 2)
 
 
 def inverse_sides(inverse: type, wave: sp.Expr) -> Sides | None:
