@@ -116,7 +116,8 @@ class _Scaling:
             return True
         if len(growing) > 1 and any(f.exp.is_negative for f in powers):
             return True
-        return masked and sum(_grows(f, self.steady) for f in factors) > 1
+        # One huge factor leaves the underflow of another below rounding, but two do not.
+        return sum(_grows(f, self.steady) for f in factors) > (1 if masked else 2)
 
     def _held(self, exponent: sp.Expr) -> sp.Expr:
         """The exponent as one number, so that its difference from the largest exponent can be exactly 0."""

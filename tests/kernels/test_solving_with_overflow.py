@@ -5,8 +5,9 @@ import sympy as sp
 from helpers import normal_mean
 from sympy import cosh, exp, log
 
-from absde_sym import Problem, Y, Z, solve, t, variables, x
+from absde_sym import Problem, Y, Z, solve, t, x
 from absde_sym.kernels import kernel
+from absde_sym.kernels.rewriting import explicit_parts
 
 pytestmark = pytest.mark.usefixtures("no_repair")
 
@@ -44,8 +45,7 @@ def test_a_soft_maximum_of_the_state_and_the_solution():
     assert solve(Problem(generator, T=1, terminal=x, x0=4)).y0 == pytest.approx(4 + 4 + 1.5, rel=1e-6)
 
 
-def test_growth_beside_a_logistic_of_the_solution_still_counts():
-    """The first component is zero, so the second has the source exp(3x)/2."""
-    _, (first, _), _ = variables(2, 1)
-    problem = Problem([0, exp(3 * x) / (1 + exp(first(t)))], T=1, terminal=[0, 0])
-    assert solve(problem).y0[1] == pytest.approx(float(exp(4.5) - 1) / 9, rel=1e-6)
+def test_growth_that_nothing_undoes_is_still_measured():
+    assert explicit_parts(exp(3 * x) / (1 + exp(Y(t))), {t, x}) == [exp(3 * x)]
+    (part,) = explicit_parts(sp.sqrt(exp(6 * x) + exp(Y(t))), {t, x})
+    assert float(log(part.subs(x, 100))) == pytest.approx(300)
