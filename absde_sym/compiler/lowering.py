@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import sympy as sp
 
@@ -15,10 +14,11 @@ from ..engine.expectations.term import Term
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, readable
-from ..language.delays import CUTOFF, landmarks
+from ..language.delays import CUTOFF
 from ..language.equation import Equation, Vector
 from ..language.integrals import peel
 from ..language.symbols import t
+from .landmarks import clock_landmarks
 from .plan import Distributed, Expectation, Plan
 from .slots import Slot, in_slots, slot_at
 from .split import later_times
@@ -115,11 +115,7 @@ class Lowering:
         )
         reader = Reader(integrand, signature, slots, self.rough_terminal, self.equation.x)
         common = self._timed(times, plan.clocks), readable(term.integrand), reader, uses_present
-        return (
-            Joint(*common)
-            if term.level is None
-            else Shortfall(*common, self._timed([term.level], plan.clocks))
-        )
+        return Joint(*common) if term.level is None else Shortfall(*common, self._timed([term.level], ()))
 
     def _distributed(self, term: Distributed, plan: Plan) -> DistributedDelay:
         inner = [each for each in term.plan.terms if isinstance(each, Expectation)]
@@ -137,9 +133,7 @@ class Lowering:
             [part for part in parts if part.has(r) and (part.has(Branch) or part.diff(r).has(r))]
             for parts in (arrivals, explicit_parts(integrand, known))
         )
-        lenient = partial(
-            Kernel, signature=Signature(self.equation.parameters, clocks), part="delay", strict=False
-        )
+        signature = Signature(self.equation.parameters, clocks)
         return DistributedDelay(
             label=readable(term.integral),
             limits=self._timed([low, high], plan.clocks),
@@ -149,6 +143,6 @@ class Lowering:
             endless=(low.has(CUTOFF), high.has(CUTOFF)),
             singular=singular,
             curved=bool(curved),
-            weights=lenient([*weights, *curved]),
-            marks=lenient(landmarks([*weights, *curved], {r}, known)),
+            weights=Kernel([*weights, *curved], signature, "delay", strict=False),
+            marks=clock_landmarks([*weights, *curved], signature),
         )

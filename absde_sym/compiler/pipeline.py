@@ -3,14 +3,14 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..engine.expectations.generator import Program
-from ..engine.model import Data, Kinks, Model
+from ..engine.model import Kinks, Model
 from ..engine.states.dynamics import Dynamics
 from ..inputs.delays import check_delays
 from ..inputs.problem import Problem
@@ -23,6 +23,7 @@ from ..language.limits import terminal_data
 from ..language.state import affine_state
 from ..language.symbols import CVaR, Value, t
 from .cutoff import cutoffs
+from .landmarks import clock_landmarks, compile_data
 from .lowering import Lowering
 from .plan import Distributed, Expectation, Plan, plan
 from .switches import compile_switches
@@ -47,23 +48,6 @@ class Compiled:
     """The same for its `Dynamics`."""
 
 
-def _data(equation: Equation, values: list[sp.Expr], sources: list[sp.Expr]) -> Data:
-    """`values` must be resolved in space; landmarks are sought in `sources`."""
-    timed = {t, *equation.parameters}
-    space, known = set(equation.x), timed | set(equation.x)
-    signature = Signature(equation.parameters, space=equation.x)
-    joins = [
-        s
-        for s in switches(sources)
-        if s.free_symbols & space and s.free_symbols <= known and not s.has(Value)
-    ]
-    moving = [value for value in values if value.free_symbols & space]
-    marks = [*landmarks(moving, space, known), *equation.x]
-    lenient = partial(Kernel, signature=signature, part="data", strict=False)
-    moments = lenient(landmarks(sources, {t}, timed), signature=Signature(equation.parameters))
-    return Data(lenient(moving), lenient(joins), lenient(marks), moments)
-
-
 def _dynamics(equation: Equation) -> dict[str, Any]:
     affine, signature = affine_state(equation), Signature(equation.parameters, space=equation.x)
     timed = Signature(equation.parameters)
@@ -76,7 +60,7 @@ def _dynamics(equation: Equation) -> dict[str, Any]:
     return {
         "coefficients": Kernel(coefficients, signature, "drift or diffusion"),
         "marks": Kernel(marks, signature, "diffusion", strict=False),
-        "moments": Kernel(landmarks(coefficients, {t}, set(timed.symbols)), timed, "data", strict=False),
+        "moments": clock_landmarks(coefficients, timed),
         "homogeneous": not any(expr.has(t) for expr in coefficients),
         "affine": Kernel(entries, timed, "drift or diffusion") if entries else None,
         "logs": affine.logs if affine else (False,),
@@ -140,8 +124,8 @@ def compile_equation(equation: Equation) -> Compiled:
         "terminal_z": terminal_z,
         "arrivals": Kernel(arrivals, timed, "delay"),
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
-        "terminal_data": _data(equation, after, after),
-        "generator_data": _data(equation, explicit, [*generator, *coefficients, *arrivals]),
+        "terminal_data": compile_data(equation, after, after),
+        "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *arrivals]),
         "switches": compile_switches(generator, equation, (t,)),
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,

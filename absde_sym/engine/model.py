@@ -13,6 +13,7 @@ from ..numerics.arrays import Array
 from .expectations.generator import Program
 from .expectations.history import Switches
 from .kernel import Kernel
+from .landmarks import Landmarks
 from .states.dynamics import Dynamics
 from .states.space import Space
 
@@ -35,9 +36,10 @@ class Data:
 
     values: Kernel
     joins: Kernel
+    phases: Kernel
+    """The arguments of the periodic functions in `joins`."""
     marks: Kernel
-    moments: Kernel
-    """Functions of t alone that vanish where something sudden may happen."""
+    moments: Landmarks
 
 
 @dataclass(frozen=True, eq=False)

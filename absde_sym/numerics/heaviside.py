@@ -17,6 +17,12 @@ StepRule = Callable[[Array], Array | None]
 """From the values of a switch to the corrections of its step function's weights, if any."""
 
 _INSIDE = 1e-15
+_SECTIONS = 32
+_CONVERGED = 1e-6
+"""In cells. The error after a Newton step this small is its square."""
+_MOST_STEPS = 12
+_FEW = 200
+"""With fewer roots, it costs more to set the converged ones aside than to carry them along."""
 
 
 def pointwise(switch: Array) -> None:
@@ -44,26 +50,47 @@ def _value(coefficients: Array, at: Array) -> Array:
 
 def _newton(coefficients: Array, at: Array, low: Array, high: Array, rising: Array) -> Array:
     """A root of each polynomial, kept inside its bracket."""
-    slopes, found, rows = _derivative(coefficients), at.copy(), np.arange(len(at))
-    for _ in range(12):
-        basis = powers(at, coefficients.shape[1])
-        value = np.einsum("rk,rk->r", coefficients, basis)
+    both = np.zeros((2, *coefficients.shape))
+    both[0], both[1, :, :-1] = coefficients, _derivative(coefficients)
+    found, rows = at.copy(), np.arange(len(at))
+    for _ in range(_MOST_STEPS):
+        value, slope = np.einsum("irk,rk->ir", both, powers(at, both.shape[2]))
+        step = value / slope
+        guess = at - step
+        if not (np.abs(step) > _CONVERGED).any():
+            found[rows] = np.fmax(np.fmin(guess, high), low)
+            break
         beyond = (value > 0) == rising
         low, high = np.where(beyond, low, at), np.where(beyond, at, high)
-        guess = at - value / np.einsum("rk,rk->r", slopes, basis[:, :-1])
         last, at = at, np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
         found[rows] = at
-        moving = np.flatnonzero(np.abs(at - last) > 1e-6)
+        moving = (np.abs(at - last) > _CONVERGED).nonzero()[0]
         if not len(moving):
             break
-        if 2 * len(moving) < len(at):
-            state = (rows, coefficients, slopes, at, low, high, rising)
-            rows, coefficients, slopes, at, low, high, rising = (each[moving] for each in state)
+        if len(at) > max(2 * len(moving), _FEW):
+            rows, at, low, high, rising = (each[moving] for each in (rows, at, low, high, rising))
+            both = both[:, moving]
     return found
 
 
+@cache
+def _at_sections(count: int) -> Array:
+    return powers(np.linspace(-0.5, 0.5, _SECTIONS + 1), count).T.copy()
+
+
+def _root_in_cell(coefficients: Array, rising: Array) -> Array:
+    """Tabulating each polynomial brackets its root so closely that two Newton steps are enough."""
+    table, rows = coefficients @ _at_sections(coefficients.shape[1]), np.arange(len(rising))
+    passed = (table[:, 1:] > 0) == rising[:, None]
+    passed[:, -1] = True
+    section = passed.argmax(axis=1)
+    left, low = table[rows, section], section / _SECTIONS - 0.5
+    fraction = np.fmin(np.fmax(left / (left - table[rows, section + 1]), 0), 1)
+    return _newton(coefficients, low + fraction / _SECTIONS, low, low + 1 / _SECTIONS, rising)
+
+
 def _around(cell: Array, count: int, order: int) -> Array:
-    return np.clip(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0, count - 1)
+    return np.minimum(np.maximum(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0), count - 1)
 
 
 def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> Array:
@@ -71,52 +98,44 @@ def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> Array:
     return switch.take(row[:, None] * count + _around(cell, count, order)) @ cell_basis(order)
 
 
-def _pairs(switch: Array, order: int) -> list[tuple[Array, ...]]:
-    """Two roots inside one cell, which no change of sign reveals."""
+def _pairs(switch: Array, order: int) -> tuple[Array, ...] | None:
+    """Two roots inside one cell, which no change of sign reveals: rows, cells, places and directions."""
     rises = switch[:, 1:] > switch[:, :-1]
-    row, node = np.divmod(np.flatnonzero(rises[:, 1:] != rises[:, :-1]), switch.shape[1] - 2)
-    before, here, after = (switch[row, node + k] for k in range(3))
+    row, node = np.divmod((rises[:, 1:] != rises[:, :-1]).ravel().nonzero()[0], switch.shape[1] - 2)
+    before, here, after = switch.take((row * switch.shape[1] + node) + np.arange(3)[:, None])
     bend = before - 2 * here + after
+    # A parabola's extreme lies within an eighth of its bend from the value at the nearest node.
     close = (np.abs(here) < np.abs(bend) / 4) & ((here > 0) == (bend > 0))
     if not close.any():
-        return []
+        return None
     row, node, bend = row[close], node[close], bend[close]
     here = _polynomials(switch, row, node + 1, order)
-    to_the_left = (_derivative(here) @ powers(np.array(-0.5), order - 1) > 0) == (bend > 0)
+    to_the_left = (_derivative(here) @ _at_sections(order - 1)[:, 0] > 0) == (bend > 0)
     cell = node + 1 - to_the_left
     coefficients = _polynomials(switch, row, cell, order)
-    half = np.full(len(row), 0.5)
-    turn = _newton(_derivative(coefficients), 0 * half, -half, half, bend > 0)
+    turn = _root_in_cell(_derivative(coefficients), bend > 0)
     extreme = _value(coefficients, turn)
     keep = ((extreme > 0) != (bend > 0)) & ((switch[row, cell] > 0) == (switch[row, cell + 1] > 0))
-    gap = np.sqrt(np.abs(2 * extreme / bend))
-    sides = (
-        (row, cell, coefficients, np.maximum(turn - gap, -0.5), -half, turn, bend < 0),
-        (row, cell, coefficients, np.minimum(turn + gap, 0.5), turn, half, bend > 0),
-    )
-    return [tuple(part[keep] for part in side) for side in sides]
+    if not keep.any():
+        return None
+    twice = np.tile(keep.nonzero()[0], 2)
+    side, turn = np.repeat([-1.0, 1.0], keep.sum()), turn[twice]
+    low, high, rising = np.minimum(turn, side / 2), np.maximum(turn, side / 2), side * bend[twice] > 0
+    guess = (turn + side * np.sqrt(np.abs(2 * extreme / bend))[twice]).clip(low, high)
+    return row[twice], cell[twice], _newton(coefficients[twice], guess, low, high, rising), rising
 
 
 def crossings(switch: Array, order: int) -> tuple[Array, Array, Array]:
     """For each root in the rows of a matrix: its row, its position in columns, and the sign of its slope."""
     mask = switch > 0
-    row, cell = np.divmod(np.flatnonzero(mask[:, 1:] != mask[:, :-1]), switch.shape[1] - 1)
-    left, right, half = switch[row, cell], switch[row, cell + 1], np.full(len(row), 0.5)
-    single = (
-        row,
-        cell,
-        _polynomials(switch, row, cell, order),
-        left / (left - right) - 0.5,
-        -half,
-        half,
-        right > 0,
-    )
-    row, cell, coefficients, guess, low, high, rising = map(
-        np.concatenate, zip(single, *_pairs(switch, order))
-    )
+    row, cell = np.divmod((mask[:, 1:] != mask[:, :-1]).ravel().nonzero()[0], switch.shape[1] - 1)
+    rising = ~mask[row, cell]
+    at = _root_in_cell(_polynomials(switch, row, cell, order), rising) if len(row) else np.empty(0)
+    if (pairs := _pairs(switch, order)) is not None:
+        single: tuple[Array, ...] = row, cell, at, rising
+        row, cell, at, rising = map(np.concatenate, zip(single, pairs))
     # A root on a grid point must stay in its own cell, on the side that the mask gives it.
-    at = _newton(coefficients, guess, low, high, rising).clip(-0.5, 0.5 - _INSIDE * (1 + cell))
-    return row, cell + 0.5 + at, np.where(rising, 1.0, -1.0)
+    return row, cell + 0.5 + np.minimum(at, 0.5 - _INSIDE * (1 + cell)), 2.0 * rising - 1
 
 
 def corrections(positions: Array, count: int, order: int) -> tuple[Array, Array, Array]:
@@ -127,14 +146,14 @@ def corrections(positions: Array, count: int, order: int) -> tuple[Array, Array,
 
 
 def _along(switch: Array, axis: int, order: int) -> Array | None:
-    lines = np.ascontiguousarray(np.moveaxis(switch, axis, -1))
+    lines = np.ascontiguousarray(switch.swapaxes(axis, -1))
     count = lines.shape[-1]
     row, positions, signs = crossings(lines.reshape(-1, count), order)
     if not len(row):
         return None
     _, columns, fix = corrections(positions, count, order)
     flat = np.bincount((row[:, None] * count + columns).ravel(), (signs[:, None] * fix).ravel(), lines.size)
-    return np.moveaxis(flat.reshape(lines.shape), -1, axis)
+    return flat.reshape(lines.shape).swapaxes(-1, axis)
 
 
 def corrected_weights(switch: Array, axes: int, order: int) -> Array | None:

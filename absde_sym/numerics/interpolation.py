@@ -8,6 +8,17 @@ import numpy as np
 from .arrays import Array
 from .polynomials import cell_weights, lagrange
 
+_DENSE = 128
+"""On up to this many points, a full matrix is quicker to build and to apply than a sparse one."""
+
+
+def along(matrix: Array, values: Array, axis: int) -> Array:
+    """Multiply each line of `values` along a negative `axis` by `matrix`."""
+    if axis == -1:
+        return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
+    lines = values.reshape(*values.shape[: axis + 1], -1)
+    return (matrix @ lines).reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
+
 
 def mirrored(index: Array, count: int) -> Array:
     """Fold any integer into range(count)."""
@@ -55,14 +66,34 @@ class Resampler:
         if mirror and np.array_equal(whole := np.rint(positions), positions):
             self.index = mirrored(whole.astype(np.intp), count)
             return
+        index, weights = taps(positions, count, order, mirror)
+        if count <= _DENSE:
+            flat = (index + count * np.arange(len(index))[:, None]).ravel()
+            self.matrix = np.bincount(flat, weights.ravel(), len(index) * count).reshape(-1, count)
+            return
         from scipy.sparse import csr_array
 
-        index, weights = taps(positions, count, order, mirror)
         starts = np.arange(0, index.size + 1, index.shape[1])
         self.matrix = csr_array((weights.ravel(), index.ravel(), starts), shape=(len(positions), count))
 
     def __call__(self, values: Array, axis: int) -> Array:
         if self.index is not None:
             return values.take(self.index, axis=axis)
+        if isinstance(self.matrix, np.ndarray):
+            return along(self.matrix, values, axis - values.ndim if axis >= 0 else axis)
         lines = values.swapaxes(axis, 0)
         return (self.matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]).swapaxes(0, axis)
+
+
+class ShiftSampler:
+    """Interpolation on one axis at the same `offsets` from each of the points `origins`, in grid units."""
+
+    def __init__(self, origins: Array, offsets: Array, count: int, order: int) -> None:
+        first, weights = cell_weights(offsets, order)
+        start = int(first.min())
+        self.matrix = np.zeros((int(first.max()) + order - start, len(offsets)))
+        self.matrix[first[:, None] - start + np.arange(order), np.arange(len(offsets))[:, None]] = weights
+        self.windows = mirrored(origins[:, None] + np.arange(start, start + len(self.matrix)), count)
+
+    def __call__(self, values: Array) -> Array:
+        return values.take(self.windows, axis=-1) @ self.matrix

@@ -10,6 +10,9 @@ from numpy.polynomial.legendre import leggauss
 
 from .arrays import Array
 
+_FEW_POINTS = 150
+"""For fewer, one slow NumPy call beats several quick ones."""
+
 
 @cache
 def gauss_legendre(count: int) -> tuple[Array, Array]:
@@ -33,10 +36,13 @@ def gauss_hermite(count: int) -> tuple[Array, Array]:
 
 
 def lagrange(nodes: Array, at: Array) -> Array:
-    """The weights, on a new last axis, that interpolate from `nodes` to each point of `at`."""
+    """The weights, on a new last axis, that interpolate from `nodes` to each point of `at`.
+
+    SciPy's barycentric interpolator gives values only, and takes longer to set up than this to run.
+    """
     gaps = nodes[:, None] - nodes + np.eye(len(nodes))
     offsets = np.asarray(at)[..., None] - nodes
-    terms = 1 / (gaps.prod(axis=1) * np.where(offsets == 0, 1e-200, offsets))
+    terms = 1 / (gaps.prod(axis=1) * np.where(np.abs(offsets) < 1e-200, 1e-200, offsets))
     return terms / terms.sum(axis=-1, keepdims=True)
 
 
@@ -57,7 +63,11 @@ def cell_basis(order: int) -> Array:
 
 def powers(at: Array, count: int) -> Array:
     """1, at, at**2, ... on a new last axis."""
-    out = np.empty((count, np.size(at)))
+    if at.size < _FEW_POINTS:
+        factors = np.empty((*at.shape, count))
+        factors[..., 0], factors[..., 1:] = 1, at[..., None]
+        return np.multiply.accumulate(factors, axis=-1)
+    out = np.empty((count, at.size))
     out[0], out[1], known = 1, np.ravel(at), 2
     while known < count:
         more = min(known - 1, count - known)

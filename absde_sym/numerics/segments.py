@@ -22,6 +22,13 @@ class Segments:
     high: Array
     values: Array
 
+    def of(self, chosen: Array) -> "Segments":
+        """Those of the rows where `chosen` is true, with these rows counted anew."""
+        kept = chosen[self.row]
+        return Segments(
+            (np.cumsum(chosen) - 1)[self.row[kept]], self.low[kept], self.high[kept], self.values[kept]
+        )
+
 
 def _forcing(sides: Iterator[bool | None], switch: Array) -> Array | None:
     """The rule that puts each switch in turn on a given side everywhere."""
@@ -30,11 +37,19 @@ def _forcing(sides: Iterator[bool | None], switch: Array) -> Array | None:
 
 
 def cut(evaluate: Callable[[StepRule], Array], order: int) -> tuple[Array, Segments]:
-    """The function's values and its segments. `evaluate` meets its switches in the same order every time."""
+    """The function's values, with all but the last axis flattened into rows, and its segments.
+
+    `evaluate` must meet its switches in the same order every time.
+    """
     switches: list[Array] = []
-    values = evaluate(switches.append)
+    shaped = evaluate(switches.append)
+    values = shaped.reshape(-1, shaped.shape[-1])
     (count, nodes), row = values.shape, np.arange(len(values))
-    live = {i: np.broadcast_to(s, values.shape) for i, s in enumerate(switches) if np.shape(s)[-1:] > (2,)}
+    live = {
+        i: np.broadcast_to(s, shaped.shape).reshape(values.shape)
+        for i, s in enumerate(switches)
+        if np.shape(s)[-1:] > (2,)
+    }
     if not live:
         return values, Segments(row, np.full(count, -1.0), np.full(count, float(nodes)), values)
     # A segment starts at the beginning of each row, and wherever a switch changes sign.
@@ -48,8 +63,9 @@ def cut(evaluate: Callable[[StepRule], Array], order: int) -> tuple[Array, Segme
     first = np.array([switch[:, 0] > 0 for switch in live.values()]).T
     sides = first[row] ^ ((flips - flips[which < 0][row]) % 2 == 1)
     continued, partial_rows = values[row], np.flatnonzero(high - low <= nodes)
-    patterns, members = np.unique(sides[partial_rows], axis=0, return_inverse=True)
-    for i, pattern in enumerate(patterns):
-        chosen, side_of = partial_rows[members.ravel() == i], dict(zip(live, pattern))
-        continued[chosen] = evaluate(partial(_forcing, map(side_of.get, range(len(switches)))))[row[chosen]]
+    patterns = sides[partial_rows]
+    for pattern in set(map(tuple, patterns.tolist())):
+        chosen, side_of = partial_rows[(patterns == pattern).all(axis=1)], dict(zip(live, pattern))
+        forced = evaluate(partial(_forcing, map(side_of.get, range(len(switches)))))
+        continued[chosen] = forced.reshape(values.shape)[row[chosen]]
     return values, Segments(row, low, high, continued)

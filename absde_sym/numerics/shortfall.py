@@ -4,6 +4,7 @@ import numpy as np
 
 from .arrays import Array
 from .heaviside import corrections, crossings
+from .polynomials import cell_weights
 from .segments import Segments
 
 
@@ -27,6 +28,20 @@ class _Tails:
         cell, columns, fix = corrections(positions, count, self.order)
         around = self.integrands.reshape(2, -1).take(segment[:, None] * count + columns, axis=1)
         return self.sums[:, segment, cell] - np.einsum("irk,rk->ir", around, fix)
+
+    def beyond(self, places: Array, upper: bool, share: float) -> tuple[Array, Array]:
+        """For one place in each row: the mean loss in the tail that starts there, and the loss there."""
+        segments, place = self.segments, places[self.segments.row]
+        own = ((segments.low <= place) & (place < segments.high)).nonzero()[0]
+        whole = (segments.low > place) if upper else (segments.high <= place)
+        parts = (self.at_high - self.at_low) * whole
+        middle = self._up_to(own, places)
+        parts[:, own] = self.at_high[:, own] - middle if upper else middle - self.at_low[:, own]
+        mass, total = (np.bincount(segments.row, part) for part in parts)
+        first, weights = cell_weights(places, self.order)
+        columns = (first[:, None] + np.arange(self.order)).clip(0, segments.values.shape[1] - 1)
+        quantile = np.vecdot(segments.values[own[:, None], columns], weights)
+        return (total + (share - mass) * quantile) / share, quantile
 
     def above(self, rows: Array, levels: Array) -> tuple[Array, Array]:
         """For increasing `rows`: the probability that the loss exceeds each level, and its mean excess."""
@@ -73,6 +88,20 @@ def _bracket(loss: Array, weights: Array, share: float) -> tuple[Array, Array, A
     high = np.where(place <= 5, np.maximum(high, here + np.abs(bend)), high)
     guess = np.where(capped, peak - depth, guess).clip(low, high)
     return guess, low, high, np.where(capped, share / (2 * depth), density)
+
+
+def monotone_shortfall(
+    segments: Segments, weights: Array, places: Array, share: float, order: int
+) -> tuple[Array, Array]:
+    """An upper bound on the shortfall of a loss with joins, and by how much it may be too high.
+
+    It is exact for a monotone loss. The upper and the lower tail start at the columns of `places`.
+    """
+    tails = _Tails(segments, weights, order)
+    upper, lower = (tails.beyond(places[:, side], side == 0, share) for side in (0, 1))
+    mean, quantile = np.where(upper[0] >= lower[0], upper, lower)
+    bound = quantile + tails.above(np.arange(len(places)), quantile)[1] / share
+    return bound, bound - mean
 
 
 def shortfall(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .interpolation import mirrored
+from .interpolation import along, mirrored
 
 _LONG = 1500
 """More weights than this are quicker by the fast Fourier transform."""
@@ -19,14 +19,6 @@ _SMALL = 15_000
 """Fewer products than this in a row are quicker summed directly."""
 _BAND = 96
 """Rows in a block of a banded matrix product."""
-
-
-def along(matrix: Array, values: Array, axis: int) -> Array:
-    """Multiply each line of `values` along a negative `axis` by `matrix`."""
-    if axis == -1:
-        return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
-    lines = values.reshape(*values.shape[: axis + 1], -1)
-    return (matrix @ lines).reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
 
 
 @lru_cache(maxsize=64)

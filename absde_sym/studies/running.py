@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
@@ -91,7 +92,7 @@ def run_all(
                 record(index, task, item)
                 continue
             try:
-                futures[executor.submit(alone, task, item)] = index
+                futures[executor.submit(partial(alone, task), item)] = index
             except BrokenExecutor as failure:
                 results[index] = failure
         for future in _as_completed(list(futures), executor):

@@ -81,5 +81,6 @@ def test_a_kernel_broadcasts_constants_and_sparse_axes():
 
 
 def test_the_engine_imports_no_sympy(pytester):
-    code = "import sys, absde_sym.engine.adaptive, absde_sym.engine.theta; sys.exit('sympy' in sys.modules)"
+    schemes = "absde_sym.engine.error_control.scheme, absde_sym.engine.theta.scheme"
+    code = f"import sys, {schemes}; sys.exit('sympy' in sys.modules)"
     assert pytester.runpython_c(code).ret == 0

@@ -52,7 +52,7 @@ class Analysis:
         drifted = np.maximum(usual[1] - usual[0], travel) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
-        self.domain = Domain(self.state, self.box, self.lines, travel)
+        self.domain = Domain(self.state, self.box, self.lines, travel, self.deviation)
         self.resolution = Resolution(model, self.lines, self.domain, self.length)
         self._breakpoints: dict[Tracking, tuple[list[Array], bool]] = {}
         self.terminal_jumps = model.terminal.rough and self.resolution.terminal_jumps()
@@ -84,8 +84,11 @@ class Analysis:
         return [each + 0 * points[:, 0] for each in drift]
 
     def space(self, grid: Grid, precision: Precision) -> Space:
-        chances = (self.domain.relevance(j, xi) for j, xi in enumerate(grid.points()))
-        return Space(self.state, grid, precision, reduce(np.multiply, chances))
+        return Space(self.state, grid, precision, self.relevance(grid))
+
+    def relevance(self, grid: Grid, remaining: float = 0) -> Array:
+        chances = (self.domain.relevance(j, xi, remaining) for j, xi in enumerate(grid.points()))
+        return reduce(np.multiply, chances)
 
     def grid(self, box: Array, spacing: Array, warp: Warp) -> Grid:
         """A grid over `box` with a point at x0, or else with its mirror at the state's wall."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.roots import preimages, roots
+from ...numerics.roots import preimages
 from ..model import Model
 
 _SAMPLES = 257
@@ -31,15 +31,21 @@ class Tracking:
 
 def switch_times(model: Model) -> Array:
     """The times in [0, T] at which the generator's data switches or peaks."""
-    return roots(model.generator_data.moments.at, np.linspace(0, model.T, _SAMPLES))
+    return model.generator_data.moments.between(0, model.T, _SAMPLES)
 
 
 def data_breakpoints(model: Model) -> Array:
     """T, and the times in (0, T + S] at which the generator or the terminal data switches."""
     found = [model.T, *switch_times(model)]
     if model.horizon > model.T:
-        found += [*roots(model.terminal_data.moments.at, np.linspace(model.T, model.horizon, _SAMPLES))]
+        found += [*model.terminal_data.moments.between(model.T, model.horizon, _SAMPLES)]
     return np.array(found)
+
+
+def _distances(times: Array, known: Array) -> Array:
+    """To the nearest of the increasing times `known`."""
+    after = known.searchsorted(times)
+    return np.abs(times - known.take([after - 1, after], mode="clip")).min(axis=0)
 
 
 def carried_back(model: Model, sources: Array, tracking: Tracking) -> tuple[list[Array], bool]:
@@ -52,19 +58,18 @@ def carried_back(model: Model, sources: Array, tracking: Tracking) -> tuple[list
     widest = max(tracking.widest, 2 * len(sources))
     known, fresh, result = np.zeros(1), np.unique(sources), list[Array]()
     for generation in range(tracking.generations + 1):
-        distance = np.abs(fresh[:, None] - known).min(axis=1)
-        fresh = fresh[distance > close]
+        fresh = fresh[_distances(fresh, known) > close]
         fresh = fresh[np.diff(fresh, append=np.inf) > close]
         if not len(fresh):
             return result, True
         too_many = len(fresh) > widest or (generation > 1 and len(known) + len(fresh) > _MOST_BREAKPOINTS)
         optional = generation > tracking.needed
-        if too_many or (optional and np.abs(fresh[:, None] - known[1:]).min() < _USUAL_STEP * model.T):
+        if too_many or (optional and _distances(fresh, known[1:]).min() < _USUAL_STEP * model.T):
             break
         result.append(fresh)
         if not len(model.arrivals):
             return result, True
         if generation == tracking.generations or len(fresh) * len(model.arrivals) > _MOST_CANDIDATES:
             break
-        known, fresh = np.concatenate([known, fresh]), preimages(model.arrivals.at, fresh, samples)
+        known, fresh = np.union1d(known, fresh), preimages(model.arrivals.at, fresh, samples)
     return result, len(result) > tracking.needed

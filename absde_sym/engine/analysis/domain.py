@@ -11,14 +11,19 @@ DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
 """The numbers of standard deviations that are tried. Beyond 40 the normal density underflows."""
 _ROUNDING_DEPTH = 8
 """A normal tail beyond this many deviations is below rounding error, so it may be given up."""
+_ORDINARY_DRIFT = 4
+"""In standard deviations."""
 
 
 class Domain:
     """What lies around `box`, in ξ. `travel` is how far the generator's Z may carry the solution."""
 
-    def __init__(self, state: State, box: Array, lines: list[Line], travel: Array) -> None:
+    def __init__(self, state: State, box: Array, lines: list[Line], travel: Array, deviation: Array) -> None:
         self.walls, self.travel = state.walls, travel
         self.reach = state.reach(box, DEVIATIONS)
+        drifted = np.abs(self.reach[0] - box) + travel
+        self.carried = np.maximum(drifted - _ORDINARY_DRIFT * deviation, 0)
+        """On each side and axis, how far the drift carries the state beyond what is ordinary."""
         self._log_contribution = self._log_growth(lines) - DEVIATIONS[:, None, None] ** 2 / 2
 
     def _log_growth(self, lines: list[Line]) -> Array:
@@ -48,9 +53,13 @@ class Domain:
         box = self.reach[ends] + np.array([-self.travel, self.travel])
         return box.clip(*self.walls), float(DEVIATIONS[index.max()])
 
-    def relevance(self, axis: int, at: Array) -> Array:
-        """Roughly the largest chance, from within the region, of coming to each point."""
-        travel, reach = self.travel[axis], self.reach[:, :, axis]
-        below = np.interp(-at - travel, -reach[:, 0], DEVIATIONS)
-        above = np.interp(at - travel, reach[:, 1], DEVIATIONS)
+    def relevance(self, axis: int, at: Array, remaining: float = 0) -> Array:
+        """Roughly the largest chance, from within the region, of coming to each point.
+
+        `remaining` is the share of the time to come, in which the drift has carried nothing yet.
+        """
+        reach = self.reach[:, :, axis]
+        travel = self.travel[axis] - remaining * self.carried[:, axis]
+        below = np.interp(-at - travel[0], -reach[:, 0], DEVIATIONS)
+        above = np.interp(at - travel[1], reach[:, 1], DEVIATIONS)
         return np.exp(-(np.maximum(below, above) ** 2) / 2)

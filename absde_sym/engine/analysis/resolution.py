@@ -112,6 +112,11 @@ class Resolution:
             # The stand-in for an integral has more detail than it, which on several axes costs too much.
             costly = self.model.d > 1 and self.model.program.kernel.setup > 0
             spacing[broad] = np.maximum(spacing[broad], length * _BROAD_SPACING[costly])
+        if len(line.data.phases):
+            # A side of a periodic join holds for only half an interval past it, and half a stencil must fit.
+            phases = line.read(line.data.phases, at + 1e-6 * length * np.array([[-1], [1]]))
+            frequency = np.abs(phases[:, 1] - phases[:, 0]).max(axis=0) / (2e-6 * length)
+            spacing = np.where(weight > 1, np.fmin(spacing, np.pi / (order * frequency)), spacing)
         return Needs(at, spacing)
 
     def fixed_joins(self, box: Array) -> Array:

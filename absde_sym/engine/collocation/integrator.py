@@ -112,7 +112,7 @@ class Integrator:
                 # Its polynomial may have misled the prediction, so the next attempt must be shorter anyway.
                 proposal, self.events.alert = step * (1 - 2 * _STRETCH), True
             else:
-                error = self.local_error.of(slab, unit, self._start_slope(time, slab, last))
+                error = self.local_error.of(time, slab, unit, self._start_slope(time, slab, last))
                 factor = SAFETY * (error + 1e-300) ** (-1 / self.stepping.stages)
                 if error <= 1 or step <= shortest:
                     self._accept(time, slab, error, event)
@@ -149,7 +149,7 @@ class Integrator:
     def _start_slope(self, time: float, slab: Slab, last: Slab | None) -> Array | None:
         if not self._checks_defect:
             return None
-        if last is None or time in self.stops:
+        if last is None or self.stops[bisect_left(self.stops, time)] == time:
             return self.newton.slope_at_start(time, slab)
         return last.slope
 

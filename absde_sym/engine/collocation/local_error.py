@@ -22,7 +22,7 @@ class LocalError:
 
     def __init__(self, analysis: Analysis, space: Space, rule: Radau, stepping: Stepping) -> None:
         self.space, self.rule, self.stepping, grid = space, rule, stepping, space.grid
-        self.m, self.lipschitz = analysis.model.m, analysis.lipschitz
+        self.analysis, self.m, self.lipschitz = analysis, analysis.model.m, analysis.lipschitz
         self._crowding = grid.warp.slope(grid.axis(0)) if grid.warp else 1.0
         self._smoothers = [
             Stencil(*gaussian_weights(0.0, max(_SMOOTHING * width / h, 1.8), 0, 6), grid.shape, j)
@@ -39,24 +39,33 @@ class LocalError:
         least = _SMALL * np.exp(-min(self.lipschitz.growth * time, 200))
         return 1.0 if least >= 1 else float(np.clip(np.max(np.abs(y) * self.space.relevance), least, 1))
 
-    def of(self, slab: Slab, unit: float, start_slope: Array | None) -> float:
+    def of(self, time: float, slab: Slab, unit: float, start_slope: Array | None) -> float:
         """The highest Legendre coefficient in time, and with `start_slope` also the defect at the start.
 
         The stages cannot see what the generator does before the first of them. The defect can.
         """
         m, rule = self.m, self.rule
+        relevance = self._relevance(time)
         fields = slab.fields[:m] if self.stepping.ripples else slab.fields
         sizes = np.abs(fields)
         allowed = self.stepping.tolerance * np.maximum(sizes.min(axis=1), unit)
         allowed += self._rounding * sizes[:m].max(axis=(0, 1))
-        error = self._norm(over_stages(rule.to_legendre[-1:], fields)[:, 0], allowed)
+        error = self._norm(over_stages(rule.to_legendre[-1:], fields)[:, 0], allowed / relevance)
         if start_slope is None:
             return error
         unseen = rule.nodes[1] * slab.step
         defect = (
             over_stages(rule.start_derivative / slab.step, fields[:m] - fields[:m, :1])[:, 0] - start_slope
         )
-        return max(error, self._norm(defect * unseen / (1 + self.lipschitz.in_y * unseen), allowed[:m]))
+        return max(
+            error, self._norm(defect * unseen / (1 + self.lipschitz.in_y * unseen), allowed[:m] / relevance)
+        )
+
+    def _relevance(self, time: float) -> Array:
+        """A strong drift brings the grid's edge in as a kink, but always outside what matters by then."""
+        if not self.analysis.domain.carried.any():
+            return self.space.relevance
+        return self.analysis.relevance(self.space.grid, 1 - time / self.analysis.model.horizon)
 
     def _norm(self, errors: Array, allowed: Array) -> float:
         if self.stepping.ripples:
@@ -64,4 +73,4 @@ class LocalError:
             errors = errors / self._crowding**2
             for smoother in self._smoothers:
                 errors = smoother(errors)
-        return float((np.abs(errors) * self.space.relevance / allowed).max())
+        return float((np.abs(errors) / allowed).max())

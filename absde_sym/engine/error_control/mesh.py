@@ -26,6 +26,8 @@ _WARP_SAVING = {False: 2, True: 8}
 """The factor in points that a knot must save, without and with convolutions that it turns into solves."""
 _GREATEST_REFINEMENT = (2, 1.6, 1.3)
 """For a smooth solution, in one, two and three dimensions, however far the estimate is from the tolerance."""
+_RIPPLE_DECAY = (0, 1.25, 2, 4, 20), (0.6, 1.1, 1.1, 2, 3)
+"""Measured: cell Péclet numbers, and the cells in which a ripple from the grid's end falls e-fold."""
 _MOST_DEVIATIONS = 30
 
 
@@ -98,9 +100,12 @@ class Mesh:
         speed = analysis.lipschitz.speed + np.array([np.abs(each).max() for each in analysis.drift(box)])
         if speed.any():
             # A drift out of the grid leaves a thin layer at its end, whose ripples fade by a factor per cell.
-            cells_per_fold = np.minimum(0.6 + 0.4 * speed * self.spacing, 1.1)
+            cells_per_fold = np.interp(speed * self.spacing, *_RIPPLE_DECAY)
             cells = -np.log(self.tol) * cells_per_fold + 3 * self.level
-            box = widened(box[0], box[1], analysis.box, np.where(speed > 0, cells * self.spacing, 0))
+            margin = np.where(speed > 0, cells * self.spacing, 0)
+            # A drift into the grid brings a kink from its end, smeared over as many cells.
+            inflow = np.minimum(analysis.domain.carried, margin)
+            box = widened(box[0] - inflow[0], box[1] + inflow[1], analysis.box, margin)
         return analysis.grid(box.clip(*analysis.state.walls), self.spacing, self.warp), depth
 
     def _factor(self, excess: float) -> float:

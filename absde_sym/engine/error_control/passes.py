@@ -28,6 +28,8 @@ _BAND_ARRAYS = 60
 """The same for the factors of a band matrix, for each pair of equations."""
 _SLOW_GAIN = 5
 """Data with a root converges more slowly than this if the root's argument meets zero."""
+_SLOWEST_SAFETY = 4
+"""The error over the gap for a first-order method, on a grid refined by a quarter."""
 _ROUNDING = 4e-15
 
 MORE_EFFORT = "Raise effort, or loosen tol."
@@ -88,6 +90,9 @@ class Passes:
         found = estimate(
             gap.start, earlier.start if earlier else None, strategy.greatest_gain, strategy.first_safety
         )
+        if earlier is None:
+            # Passes cannot agree by chance all across the region.
+            found = min(found, _SLOWEST_SAFETY * float(gap.dense[-1].max()) + SAFETY * gap.start)
         start_only = model.rough or kinked
         if not start_only:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))

@@ -14,8 +14,9 @@ import numpy as np
 from ...errors import SolverError
 from ...numerics.arrays import Array
 from ...numerics.polynomials import crowded_gauss
-from ...numerics.roots import preimages, roots
+from ...numerics.roots import preimages
 from ..kernel import Kernel
+from ..landmarks import Landmarks
 from .generator import Generator, Program
 from .history import History, Rule, Switches
 from .term import Bound, Clocks, Context, Term
@@ -55,7 +56,7 @@ class DistributedDelay(Term):
     """Whether an arrival is not linear in r."""
     weights: Kernel
     """The integrand's parts in the clocks alone that are not linear in r. `marks` are their landmarks."""
-    marks: Kernel
+    marks: Landmarks
 
     reads_interval = True
 
@@ -109,7 +110,7 @@ class DistributedDelay(Term):
     def _edges(self, clocks: Clocks, history: History, low: float, high: float) -> list[float]:
         """The ends, and between them the weight's landmarks, events, and where a curved delay meets a cut."""
         samples = np.linspace(min(low, high), max(low, high), _SAMPLES)
-        found = [*roots(partial(self.marks.at, *clocks), samples)]
+        found = [*self.marks.between(samples[0], samples[-1], _SAMPLES, *clocks)]
         found += [*history.events(self.switches, clocks, samples)]
         if any(self.endless):
             # Panels that double in length follow a decay at any rate.

@@ -14,13 +14,15 @@ from ...numerics.threads import on_all_cores
 from ..kernel import Kernel, Reader
 from ..states.space import Space
 from ..states.transition import Nodes
-from .term import Clocks, Context, Expect, PointDelay
+from .term import Bound, Clocks, Context, Expect, PointDelay
 
 Integrand = Callable[[StepRule], Array]
 """The values at a block of nodes, with their joins weighted by a given rule."""
 
 KINK_ORDER = 12
 """Of the corrections at a kink between nodes, which lie farther apart than the grid's points."""
+_BATCH = 8000
+"""Grid points times rows. Beyond this, each row alone hides the cost of a NumPy call."""
 _BLOCK_OVERHEAD = 2000
 """The fixed cost of a block of nodes, in evaluations of a generator at a point."""
 
@@ -46,13 +48,37 @@ class Joint(PointDelay):
     def uses_present(self) -> bool:
         return self.reads_present
 
-    def reduce(self, integrand: Integrand, nodes: Nodes, space: Space, clocks: Clocks) -> Array:
+    def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
         """From the values at the nodes to one number for each grid point."""
         weighted = integrand(partial(corrected_weights, axes=nodes.axes, order=KINK_ORDER)) * nodes.weights
         return weighted.sum(axis=tuple(range(-nodes.axes, 0)))
 
     def expectation(self, context: Context, clocks: Clocks) -> Expect:
         return partial(self._expect, context, clocks)
+
+    def block(self, context: Context, clocks: Clocks) -> Bound:
+        """On a line, rows that look equally far ahead share their nodes, and are summed in one go."""
+        space, laters = context.space, self.reads(context, clocks)[1]
+        times, later, count = clocks[0], laters[0, :, 0], len(clocks[0])
+        alike = laters.size == count and (later > times).all() and len(set((later >= space.T).tolist())) == 1
+        small = space.grid.d == 1 and count * space.grid.size <= _BATCH
+        if not (alike and small and space.transition.share_one_span(times, later)):
+            return super().block(context, clocks)
+        kernel, read = self.integrand((bool(later[0] >= space.T),)), context.history.reader(later)
+        settled, values = not self.uses_present and later.min() >= context.history.settled, None
+
+        def rows(now: Array, means: Sequence[Array], floor: bool) -> Array:
+            nonlocal values
+            if values is None or not settled:
+                needs = kernel.needs[len(now) + len(means) :]
+                quadrature = _Quadrature(
+                    self, kernel, clocks, times.item(0), [later.item(0)], [needs], (count,)
+                )
+                values, work = quadrature.on(space, [*now, *means], read() if any(needs[1:]) else now)
+                context.work += work
+            return values
+
+        return rows
 
     def _expect(
         self, context: Context, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
@@ -87,13 +113,18 @@ class _Quadrature:
     start: float
     times: Sequence[float]
     needs: Sequence[Sequence[bool]]
+    lead: tuple[int, ...] = ()
+    """The shape of any axis of rows, which the clocks and the fields then have."""
 
-    def on(self, space: Space, present: Sequence[Array], *fields: Sequence[Any]) -> tuple[Array, float]:
+    def on(self, space: Space, present: Sequence[Array], *fields: Any) -> tuple[Array, float]:
         """The values and their cost, from the present values and the field at each of `times`."""
-        legs, d, out = sorted(set(self.times)), space.grid.d, np.empty(space.shape)
+        legs, d, out = sorted(set(self.times)), space.grid.d, np.empty((*self.lead, *space.shape))
+
+        def own(nodes: Nodes) -> Any:
+            return ..., nodes.rows, *[slice(None)] * (d - 1)
 
         def at_origins(values: Array, nodes: Nodes) -> Array:
-            rows = values[nodes.rows] if values.ndim == d and len(values) > 1 else values
+            rows = values[own(nodes)] if values.ndim >= d and values.shape[-d] > 1 else values
             return rows.reshape(*rows.shape, *[1] * nodes.axes)
 
         def fill(nodes: Nodes) -> float:
@@ -106,11 +137,14 @@ class _Quadrature:
                     nodes.sample(leg, each) if used else unused for used, each in zip(need[d:], field)
                 ]
 
-            def integrand(rule: StepRule) -> Array:
-                return self.kernel.bind(self.clocks, x, nodes.shape, rule)(*arguments)[0]
+            shape = (*self.lead, *nodes.shape)
+            clocks = [np.reshape(clock, (*self.lead, *[1] * len(nodes.shape))) for clock in self.clocks]
 
-            out[nodes.rows] = self.term.reduce(integrand, nodes, space, self.clocks)
-            return prod(nodes.shape) * self.term.node_cost + _BLOCK_OVERHEAD
+            def integrand(rule: StepRule) -> Array:
+                return self.kernel.bind(clocks, x, shape, rule)(*arguments)[0]
+
+            out[own(nodes)] = self.term.reduce(integrand, nodes, space)
+            return prod(shape) * self.term.node_cost + _BLOCK_OVERHEAD
 
         kinked = self.kernel.rough or not self.term.linear
         blocks = space.transition.nodes(self.start, legs, kinked, self.term.label)

@@ -1,17 +1,18 @@
 """Conditional expected shortfall."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.segments import cut
-from ...numerics.shortfall import shortfall
+from ...numerics.shortfall import monotone_shortfall, shortfall
+from ...numerics.tails import TailRule
 from ..kernel import Kernel
 from ..states.space import Space
 from ..states.transition import Nodes
 from .joint import KINK_ORDER, Integrand, Joint
-from .term import Clocks
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,39 @@ class Shortfall(Joint):
     level: Kernel
 
     linear = False
-    node_cost = 0.4
+    node_cost = 0.15
     # The tail that is cut off is divided by the small share.
     extra_tail = 1.5
 
-    def reduce(self, integrand: Integrand, nodes: Nodes, space: Space, clocks: Clocks) -> Array:
-        level = float(self.level.at(*clocks)[0])
-        accuracy = space.precision.accuracy / np.maximum(space.relevance[nodes.rows], 1e-30)
-        return shortfall(*cut(integrand, KINK_ORDER), nodes.weights, level, KINK_ORDER, accuracy)
+    def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
+        """Three methods, each dearer and more general, and each for the points that the last left."""
+        (loss, segments), share = cut(integrand, KINK_ORDER), 1 - self._level
+        count = loss.shape[1]
+
+        def at(points: Array, values: Array) -> Array:
+            """Values that are given for each origin or once for all, at some rows of `loss`."""
+            return values[np.flatnonzero(points) % len(values)]
+
+        weights = nodes.weights.reshape(-1, count)
+        accuracy = np.resize(
+            space.precision.accuracy / np.maximum(space.relevance[nodes.rows], 1e-30), len(loss)
+        )
+        values, unsolved = np.empty(len(loss)), np.ones(len(loss), dtype=bool)
+        if share < 1 and count > KINK_ORDER:
+            if (key := (TailRule, share)) not in nodes.derived:
+                nodes.derived[key] = TailRule(weights, share, KINK_ORDER)
+            rule = nodes.derived[key]
+            values, slack = (each.ravel() for each in rule(loss.reshape(-1, *nodes.shape)))
+            joined = (np.bincount(segments.row) > 1) & np.isfinite(slack)
+            if joined.any():
+                own = segments.of(joined), at(joined, weights), at(joined, rule.places)
+                values[joined], slack[joined] = monotone_shortfall(*own, share, KINK_ORDER)
+            unsolved = ~(slack <= accuracy)
+        if unsolved.any():
+            given = loss[unsolved], segments.of(unsolved), at(unsolved, weights)
+            values[unsolved] = shortfall(*given, self._level, KINK_ORDER, accuracy[unsolved])
+        return values.reshape(-1, *nodes.shape[:-1])
+
+    @cached_property
+    def _level(self) -> float:
+        return float(self.level.at()[0])

@@ -15,6 +15,8 @@ from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transi
 _STAGES = 6
 _SUBSTEP_COST = {True: 4, False: 20}
 """Measured, in evaluations of a generator at each point, with and without steady coefficients."""
+_ARRAYS_PER_WEIGHT = 32
+"""Temporary arrays while a band of the transition matrix is found. A quarter as many are kept."""
 _MOST_SWEEPS = 20
 _DEEPEST_BISECTION = 12
 
@@ -26,7 +28,7 @@ class BackwardTransition(Transition):
         self.cost = (
             precision.substeps * _SUBSTEP_COST[dynamics.homogeneous] * (self.grid.size + CALL_OVERHEAD)
         )
-        self._means, self._matrices = (SpanCache(dynamics, precision.memory) for _ in range(2))
+        self._means, self._nodes = (SpanCache(dynamics, precision.memory) for _ in range(2))
 
     def mean(self, start: float, end: float) -> Mean:
         return self._means.get(self._mean, start, end)
@@ -49,10 +51,16 @@ class BackwardTransition(Transition):
         return mean, len(set(steps)) * 2 * _STAGES * self.precision.order * self.grid.size
 
     def _step(self, start: float, end: float, depth: int = 0) -> Mean:
-        """One Radau step. With steady coefficients its linear system is solved at the first sweep."""
+        """One Radau step."""
         rule, span, operator = radau(_STAGES), end - start, self.operator
         solve = operator.resolvent(rule.shifts / span, (start + end) / 2)
         coefficients = operator.coefficients(end - span * rule.nodes[1:] * (1 - 1e-13))
+
+        def steady_step(values: Array) -> Array:
+            """The stages solve a linear system, in which every one has the slope at the start."""
+            slope = operator.apply(values, operator.gradient(values), coefficients)
+            modes = solve(rule.to_modes.sum(axis=1)[:, None] * slope)
+            return values + over_stages(rule.from_modes[-1:], modes).real
 
         def step(values: Array) -> Array:
             increments = np.zeros((len(values), _STAGES, self.grid.size))
@@ -62,7 +70,7 @@ class BackwardTransition(Transition):
                 update = rule.correction(slopes - over_stages(rule.derivative / span, increments), solve)
                 increments += update
                 error = np.abs(update / (1 + np.abs(values))).max()
-                if self.dynamics.homogeneous or not error > max(self.precision.accuracy, 1e-12):
+                if not error > max(self.precision.accuracy, 1e-12):
                     return values + increments[:, -1:]
             if depth == _DEEPEST_BISECTION:
                 raise SolverError(
@@ -72,7 +80,7 @@ class BackwardTransition(Transition):
             middle = (start + end) / 2
             return self._step(start, middle, depth + 1)(self._step(middle, end, depth + 1)(values))
 
-        return step
+        return steady_step if self.dynamics.homogeneous else step
 
     def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
         if len({time for time in times if time > start}) > 1:
@@ -80,25 +88,26 @@ class BackwardTransition(Transition):
                 f"{label} joins the present and several later times without splitting, which needs a "
                 "Gaussian or geometric state. Write it as a sum of products, or use such a state."
             )
-        count, axis, stays = self.grid.size, self.grid.axis(0), [time <= start for time in times]
-        self.precision.memory.check(16 * count**2, f"{label} needs a transition matrix, which", "Loosen tol")
-        weights = self._matrices.get(self._matrix, start, times[-1])
+        return [self._nodes.get(self._band, start, times[-1], tuple(time <= start for time in times), label)]
+
+    def _band(self, start: float, end: float, stays: tuple[bool, ...], label: str) -> tuple[Nodes, float]:
+        """The nodes are the grid points near each origin, and the weights a band of the transition matrix."""
+        count, axis, precision = self.grid.size, self.grid.axis(0), self.precision
+        (drift,), volatility, _ = self.operator.coefficients(np.linspace(start, end, 5))
+        spread = precision.tail * np.abs(volatility).max() * np.sqrt(end - start)
+        # Near a wall the drift is singular but carries nothing far.
+        travel = np.quantile(np.abs(drift), 0.9) * (end - start)
+        radius = int((spread + travel) / self.grid.spacing[0]) + precision.order * 3 // 2
+        width, index = min(count, 2 * radius + 1), np.arange(count)
+        what = f"{label} needs this state's transition matrix, which"
+        precision.memory.check(_ARRAYS_PER_WEIGHT * count * width, what, "Use a coarser grid or tolerance")
+        columns = (index - radius).clip(0, count - width)[:, None] + np.arange(width)
+        # A row is narrow, so columns that lie a band apart can share one solve.
+        combs = self.mean(start, end)((index % width == np.arange(width)[:, None]).astype(float))
+        weights = combs[columns % width, index[:, None]]
 
         def sample(i: int, values: Array) -> Array:
-            return values[:, None] if stays[i] else values[None]
+            return values[..., None] if stays[i] else values.take(columns, axis=-1)
 
-        return [Nodes(slice(None), 1, (count, count), weights, sample, lambda i: [sample(i, axis)])]
-
-    def _matrix(self, start: float, end: float) -> tuple[Array, float]:
-        """The transition weights. A row is narrow, so distant columns can share one solve."""
-        count, h = self.grid.size, self.grid.spacing[0]
-        (drift,), volatility, _ = self.operator.coefficients(np.linspace(start, end, 5))
-        travel = self.precision.tail * np.abs(volatility).max() * np.sqrt(end - start)
-        radius = (
-            int((travel + np.quantile(np.abs(drift), 0.9) * (end - start)) / h) + 3 * self.precision.order
-        )
-        period, index = min(count, 2 * radius + 1), np.arange(count)
-        combs = self.mean(start, end)((index % period == np.arange(period)[:, None]).astype(float))
-        matrix = combs[index % period].T
-        matrix = matrix if period == count else np.where(np.abs(index[:, None] - index) <= radius, matrix, 0)
-        return matrix, matrix.size
+        nodes = Nodes(slice(None), 1, columns.shape, weights, sample, lambda i: [sample(i, axis)])
+        return nodes, _ARRAYS_PER_WEIGHT / 4 * weights.size

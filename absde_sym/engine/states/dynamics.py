@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-import numpy as np
-
 from ...numerics.arrays import Array
-from ...numerics.roots import roots
 from ..kernel import Kernel
+from ..landmarks import Landmarks
 
 _SAMPLES = 513
 
@@ -19,7 +17,7 @@ class Dynamics:
 
     `coefficients` maps (t, x) to the drift and then the diffusion. If the state is Gaussian once
     logarithms are taken on the axes in `logs`, then `affine` maps t to the slope, the offset and the
-    noise of its equation. `marks` vanish where the diffusion may, and `moments` at the times at which
+    noise of its equation. `marks` vanish where the diffusion may, and `moments` are the times at which
     a coefficient may change suddenly.
     """
 
@@ -28,7 +26,7 @@ class Dynamics:
     horizon: float
     coefficients: Kernel
     marks: Kernel
-    moments: Kernel
+    moments: Landmarks
     homogeneous: bool
     affine: Kernel | None
     logs: tuple[bool, ...]
@@ -39,7 +37,7 @@ class Dynamics:
 
     @cached_property
     def _kinks(self) -> Array:
-        return roots(self.moments.at, np.linspace(0, self.horizon, _SAMPLES))
+        return self.moments.between(0, self.horizon, _SAMPLES)
 
     def pieces(self, start: float, end: float) -> list[tuple[float, float]]:
         """[start, end], cut where the coefficients may jump."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.gaussian_weights import gaussian_rows, gaussian_weights, second_difference_symbol
-from ...numerics.interpolation import Resampler, interpolate
+from ...numerics.interpolation import Resampler, ShiftSampler, interpolate
 from ...numerics.polynomials import differences, gauss_hermite
 from ...numerics.stencil import RowStencil, Stencil
 from ..grids.chart import combine
@@ -189,7 +189,15 @@ class GaussianTransition(Transition):
             if not separable:
                 return lambda values: interpolate(values, positions, order, mirror=True)
             positions = [np.rint(p) if np.abs(p - np.rint(p)).max() < 1e-10 else p for p in positions]
-            stages = [partial(Resampler(p, grid.shape[j], order), axis=j) for j, p in enumerate(positions)]
+            rigid = d == axes == 1 and legs[i][0].item() == 1
+            if rigid and np.any(positions[0][0] % 1):
+                offsets = legs[i][1][0] / grid.spacing[0]
+                return ShiftSampler(np.arange(grid.size)[rows], offsets, grid.size, order)
+            stages = [
+                partial(Resampler(p, grid.shape[j], order), axis=j - d) for j, p in enumerate(positions)
+            ]
+            if d == 1:
+                return lambda values: stages[0](values).reshape(*values.shape[:-1], *positions[0].shape)
             # Axis j of the result runs over that axis of the grid and over its nodes in every leg.
             owned = [axis for j in range(d) for axis in range(j, d + axes, d)]
             sizes = np.broadcast_shapes((1,) * (d + axes), *(p.shape for p in positions))

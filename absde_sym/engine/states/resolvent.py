@@ -8,9 +8,8 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.gaussian_weights import second_difference_symbol
-from ...numerics.interpolation import mirrored
+from ...numerics.interpolation import along, mirrored
 from ...numerics.polynomials import differences, upwind_correction
-from ...numerics.stencil import along
 from ...numerics.threads import lapack
 from ..grids.grid import Grid
 

@@ -60,8 +60,8 @@ class Nodes:
     """The quadrature nodes for some `rows` of the grid, at each of several later times.
 
     Arrays have the grid's axes and then `axes` axes of nodes. `sample(i, values)` carries grid values
-    to the nodes at the i-th time, and `xi(i)` gives those nodes. Terms keep what they derive from the
-    weights in `derived`.
+    to the nodes at the i-th time, with any leading axes if the grid is a line, and `xi(i)` gives those
+    nodes. Terms keep what they derive from the weights in `derived`.
     """
 
     rows: slice

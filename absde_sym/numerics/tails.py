@@ -1,0 +1,63 @@
+"""Expected shortfall where the worst losses lie in one tail of the nodes, as they do for a monotone loss.
+
+The quantile's place is then known beforehand, and the shortfall is a fixed weighted sum.
+"""
+
+import numpy as np
+
+from .arrays import Array
+from .heaviside import corrections
+from .polynomials import cell_weights
+
+_NEWTON_STEPS = 4
+"""From a guess within a cell. The place need not be exact: the shortfall is stationary in it."""
+_RESOLVED = 1e-6
+"""The relative error in a tail's mass beyond which its weights are too rough for this rule."""
+
+
+def _upper_tail(weights: Array, share: float, order: int) -> tuple[Array, ...]:
+    """For each row: the weights of the tail's mean and of its first value, its nodes, and its start."""
+    rows, count = np.arange(len(weights))[:, None], weights.shape[1]
+    beyond = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    node = np.maximum((beyond > share).sum(axis=1) - 1, 0)
+    here = rows[:, 0], node
+    place = node - 0.5 + (beyond[here] - share) / weights[here]
+    for _ in range(_NEWTON_STEPS):
+        place = np.nan_to_num(place).clip(0, count - 2)
+        cell, columns, fix = corrections(place, count, order)
+        near, lagrange = weights[rows, columns], cell_weights(place, order)[1]
+        mass = beyond[rows[:, 0], cell + 1] + (near * fix).sum(axis=1)
+        start, place = place, place + (mass - share) / (near * lagrange).sum(axis=1)
+    inside = np.arange(count) > cell[:, None]
+    step, at_start = inside.astype(float), np.zeros(weights.shape)
+    np.add.at(step, (rows, columns), fix)
+    np.add.at(at_start, (rows, columns), lagrange)
+    # Any mass that is still missing is made up at the start of the tail.
+    mean = (weights * step + (share - mass)[:, None] * at_start) / share
+    return mean, at_start, inside, np.where(np.abs(mass - share) <= _RESOLVED * share, start, np.nan)
+
+
+class TailRule:
+    """For `weights` on uniform nodes: one row for all losses, or one for each."""
+
+    def __init__(self, weights: Array, share: float, order: int) -> None:
+        self.weights, self.share = np.atleast_2d(weights), share
+        both = _upper_tail(np.concatenate([self.weights, self.weights[:, ::-1]]), share, order)
+        count = len(self.weights)
+        upper, lower = [part[:count] for part in both[:3]], [part[count:, ::-1] for part in both[:3]]
+        self._sums = np.stack([upper[0], lower[0], upper[1], lower[1]], axis=-1)
+        self._signs = np.where(upper[2], -1.0, 1.0), np.where(lower[2], -1.0, 1.0)
+        self.places = np.stack([both[3][:count], self.weights.shape[1] - 1 - both[3][count:]], axis=-1)
+        """Where the upper and the lower tail start, counted in nodes. NaN where the rule does not hold."""
+
+    def __call__(self, loss: Array) -> tuple[Array, Array]:
+        """The mean of the worse tail in each row, and about how far the shortfall can exceed it.
+
+        By Rockafellar and Uryasev's bound, that is what lies on the wrong side of the quantile.
+        """
+        sums = loss @ self._sums[0] if len(self._sums) == 1 else (loss[..., None, :] @ self._sums)[..., 0, :]
+        upper = sums[..., :1] >= sums[..., 1:2]
+        misplaced = loss - np.where(upper, sums[..., 2:3], sums[..., 3:])
+        misplaced *= np.where(upper, *self._signs)
+        slack = np.vecdot(np.maximum(misplaced, 0, out=misplaced), np.abs(self.weights)) / self.share
+        return sums[..., :2].max(axis=-1), slack + 0 * self.places.sum(axis=-1)
