@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..language.equation import Equation, Vector, build_equation
+from ..language.floats import Roundings, rounded_floats
 from ..language.reading import read_expression
 from ..language.state import affine_state
 from ..language.symbols import CVaR, E, t
@@ -81,6 +82,7 @@ class Problem:
 
     _equation: Equation
     _values: Vector
+    _floats: Roundings
     _start: tuple[float, ...]
     _latest: tuple[float, float]
     name: str | None
@@ -109,6 +111,7 @@ class Problem:
         equation = build_equation(given, _parameter_symbols(parameters))
         affine_state(equation)
         self._fill(equation, list(parameters.values()), name)
+        vars(self).update(_floats=rounded_floats([*given.values(), *parameters.values()]))
 
     def _fill(self, equation: Equation, values: list[Any], name: str | None) -> None:
         checked = tuple(map(_parameter_value, equation.parameters, values))
@@ -137,6 +140,7 @@ class Problem:
         changes = {self._parameter(key): value for key, value in {**(values or {}), **named}.items()}
         copy = object.__new__(Problem)
         copy._fill(self._equation, list({**self.parameters, **changes}.values()), self.name)
+        vars(copy).update(_floats=self._floats | rounded_floats(list(changes.values())))
         return copy
 
     def _named(self, name: str) -> "Problem":

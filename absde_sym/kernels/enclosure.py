@@ -42,9 +42,11 @@ def contexts(digits: int) -> tuple[Any, Any]:
 
 
 class _Evaluation:
-    def __init__(self, point: Mapping[sp.Symbol, Any], digits: int, over_box: bool) -> None:
+    def __init__(
+        self, point: Mapping[sp.Symbol, Any], digits: int, over_box: bool, hull: bool = False
+    ) -> None:
         self.iv, self.mp = contexts(digits)
-        self.digits, self.over_box = digits, over_box
+        self.digits, self.over_box, self.hull = digits, over_box, hull or over_box
         self.known: dict[sp.Basic, Interval] = {}
         self.point = point
         for symbol, value in point.items():
@@ -89,9 +91,9 @@ class _Evaluation:
 
     def _branch(self, expr: Branch) -> Interval:
         switch = self(expr.args[0])
-        if switch.a > 0 or switch.b < 0:
+        if switch.a > 0 or switch.b < 0 or (self.hull and switch.b == 0):
             return self(expr.args[1 if switch.a > 0 else 2])
-        if not self.over_box:
+        if not self.hull:
             raise Unresolved(expr)
         above, below = map(self, expr.args[1:])
         return self.iv.mpf([min(above.a, below.a), max(above.b, below.b)])
@@ -160,14 +162,13 @@ class _Evaluation:
         mp = MPContext()
         mp.dps = min(self.digits, 40) - 10
 
+        widths = [mp.zero]
+
         def value(of: sp.Expr, at: Any) -> Any:
-            try:
-                ends = _Evaluation({**self.point, variable: at}, mp.dps + 10, False)(of)._mpi_
-            except Unresolved as near_join:
-                if not isinstance(near_join.culprit, Branch):
-                    raise
-                return mp.zero
-            return (mp.mpf(ends[0]) + mp.mpf(ends[1])) / 2
+            evaluation = _Evaluation({**self.point, variable: at}, mp.dps + 10, over_box=False, hull=True)
+            least, most = map(mp.mpf, evaluation(of)._mpi_)
+            widths.extend([most - least] if of is integrand else [])
+            return (least + most) / 2
 
         a, b = (
             mp.mpf(16 * int(sp.sign(e))) if e.is_infinite else mp.mpf(self._ends(self(e))[0])
@@ -191,6 +192,7 @@ class _Evaluation:
             method="gauss-legendre",
             error=True,
         )
+        error += max(widths) * abs(b - a)
         tails = sum(abs(value(integrand, at)) for at, end in ((a, low), (b, high)) if end.is_infinite)
         if error + tails > 1e-15 * (1 + abs(total)):
             raise Unresolved(expr)
@@ -198,9 +200,12 @@ class _Evaluation:
         return self._padded(self.mp.mpf(total), radius=self.mp.mpf(radius))
 
 
-def enclose(expr: sp.Expr, point: Mapping[sp.Symbol, Any], digits: int = 40) -> Interval:
-    """An interval around the value of `expr` at a point that lies on no join."""
-    return _Evaluation(point, digits, over_box=False)(expr)
+def enclose(expr: sp.Expr, point: Mapping[sp.Symbol, Any], digits: int = 40, hull: bool = False) -> Interval:
+    """An interval around the value of `expr` at a point.
+
+    A switch of uncertain sign is `Unresolved`, or with `hull` gives an interval around both its branches.
+    """
+    return _Evaluation(point, digits, over_box=False, hull=hull)(expr)
 
 
 def enclose_over(expr: sp.Expr, box: Mapping[sp.Symbol, Any]) -> Interval:

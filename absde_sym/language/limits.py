@@ -4,23 +4,78 @@ import sympy as sp
 
 from .branches import Branch, branched
 from .equation import Equation, Vector
-from .symbols import t
+from .symbols import RealFunction, t
 
 _SATURATED = {sp.erf: (1, -1), sp.erfc: (0, 2), sp.tanh: (1, -1), sp.atan: (sp.pi / 2, -sp.pi / 2)}
 
 
-def is_singular(expr: sp.Expr) -> bool:
+def is_singular(expr: sp.Basic) -> bool:
+    """Whether `expr` holds an undefined or infinite value, other than as a limit of integration."""
     return expr.has(sp.nan, sp.zoo, sp.AccumBounds) or any(
         node in (sp.oo, -sp.oo) for node in expr.replace(sp.Integral, lambda f, *_: f).atoms()
     )
 
 
-def _leading(expr: sp.Expr, small: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+def _is_zero(expr: sp.Expr) -> bool | None:
+    """Whether an expression without branches vanishes identically. None if neither answer is shown."""
+    if expr.is_zero is not None and (expr.is_number or expr.is_nonzero):
+        return bool(expr.is_zero)
+    if sp.expand(expr) == 0:
+        return True
+    symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
+    point = {s: sp.Rational(3 + 2 * i, 11) * (-1 if s.is_nonpositive else 1) for i, s in enumerate(symbols)}
     try:
-        coefficient, power = sp.expand_mul(expr).leadterm(small)
-    except (ValueError, NotImplementedError, sp.PoleError):
+        value = expr.xreplace(point).evalf(strict=True)
+    except sp.PrecisionExhausted:
+        value = sp.S.Zero
+    if value.is_number and value.is_zero is False:
+        return False
+    return True if sp.simplify(expr) == 0 else None
+
+
+def _leading(expr: sp.Expr, small: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """c and p with expr ~ c·small**p, for an expression without branches in `small`. Zero has p = ∞."""
+    expr = sp.expand_mul(expr)
+    if expr == 0:
+        return expr, sp.oo
+    try:
+        coefficient, power = expr.leadterm(small)
+    except (ValueError, NotImplementedError, TypeError, sp.PoleError):
         return None
-    return None if coefficient.has(small) or not power.is_number else (coefficient, power)
+    if coefficient.has(small) or is_singular(coefficient) or not power.is_number:
+        return None
+    return (coefficient, power) if coefficient.has(Branch) or _is_zero(coefficient) is False else None
+
+
+def _approach(variable: sp.Symbol, at: sp.Expr, side: int, small: sp.Symbol) -> dict[sp.Symbol, sp.Expr]:
+    return {variable: -side / small if at.is_infinite else at + side * small}
+
+
+def beside(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.Expr:
+    """A branched `expr` just above (side 1) or below (-1) a point, which may be infinite.
+
+    Each switch in `variable` is replaced by its sign there, or by NaN if that is not found.
+    """
+    small = sp.Dummy(positive=True)
+
+    def chosen(switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr:
+        if not switch.has(variable):
+            return Branch(switch, above, below)
+        lead = _leading(switch.xreplace(_approach(variable, at, side, small)), small)
+        return sp.nan if lead is None else Branch(lead[0], above, below)
+
+    return expr.replace(Branch, chosen)
+
+
+def leading_term(
+    expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int
+) -> tuple[sp.Expr, sp.Expr] | None:
+    """c and p with expr ~ c·y**p, where y is the distance from `at`, or 1/|variable| at infinity."""
+    small = sp.Dummy(positive=True)
+    near = beside(expr, variable, at, side).xreplace(_approach(variable, at, side, small))
+    if is_singular(near) or any(branch.has(small) for branch in near.atoms(Branch)):
+        return None
+    return _leading(near, small)
 
 
 def _without_logs(switch: sp.Expr) -> sp.Expr:
@@ -43,15 +98,27 @@ def one_sided(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.
     arrive = {small: sp.S.Zero}
     bounded: dict[sp.Symbol, sp.Expr] = {}
 
+    def choose(switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr:
+        inner = next((n for n in sp.postorder_traversal(switch) if isinstance(n, Branch)), None)
+        if inner is not None:
+            sides = (choose(switch.xreplace({inner: each}), above, below) for each in inner.args[1:])
+            return Branch(inner.args[0], *sides)
+        if switch.has(*bounded) and not sp.cancel((above - below) / switch).is_number:
+            # A switch that tends to zero keeps a sign that its limit does not show, and the branches differ.
+            return sp.nan
+        there = switch.xreplace(arrive)
+        vanishes = True if is_singular(there) else _is_zero(there)
+        if vanishes is False:
+            return Branch(there, above, below)
+        lead = _leading(switch, small) if vanishes else None
+        return sp.nan if lead is None else Branch(lead[0], above, below)
+
     def settle(node: sp.Basic) -> sp.Basic:
         if not node.has(small) or node.is_Atom:
             return node
         first, *rest = map(settle, node.args)
         if isinstance(node, Branch):
-            there = first.xreplace(arrive)
-            if is_singular(there) or sp.expand(there) == 0:
-                lead = _leading(first, small)
-                return sp.nan if lead is None else Branch(lead[0], *rest)
+            return choose(first, *rest)
         if type(node) in (*_SATURATED, sp.exp) and is_singular(first.xreplace(arrive)):
             lead = _leading(first, small)
             if (
@@ -66,7 +133,34 @@ def one_sided(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.
         return node.func(first, *rest)
 
     value = settle(expr.xreplace({variable: at + side * small})).xreplace(arrive)
-    return None if is_singular(value) else value.xreplace(bounded)
+    limit = value.xreplace(bounded)
+    return None if is_singular(value) or is_singular(limit) else limit
+
+
+def _removable(expr: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
+    """The limit as `symbol` tends to `value`, if a series shows that both sides have the same finite one."""
+    small, stand_ins = sp.Dummy(positive=True), {n: sp.Dummy(real=True) for n in expr.atoms(RealFunction)}
+    if any(node.has(symbol) for node in stand_ins) or expr.has(sp.Integral):
+        return None
+    limits = []
+    for side in 1, -1:
+        near = expr.xreplace(stand_ins).xreplace({symbol: value + side * small})
+        try:
+            limits.append(sp.expand(near.series(small, 0, 1).removeO()))
+        except (ValueError, NotImplementedError, sp.PoleError):
+            return None
+    if limits[0] != limits[1] or limits[0].has(small) or is_singular(limits[0]):
+        return None
+    return limits[0].xreplace({stand_in: node for node, stand_in in stand_ins.items()})
+
+
+def at_value(expr: sp.Basic, symbol: sp.Symbol, value: sp.Expr) -> sp.Basic:
+    """A branched `expr` at one value of a parameter. (1 - exp(-r))/r at r = 0 stands for its limit."""
+    plain = expr.xreplace({symbol: value})
+    if not expr.args or not is_singular(plain):
+        return plain
+    limit = _removable(expr, symbol, value) if isinstance(expr, sp.Expr) else None
+    return expr.func(*(at_value(arg, symbol, value) for arg in expr.args)) if limit is None else limit
 
 
 def terminal_data(equation: Equation) -> Vector:

@@ -7,11 +7,17 @@ import sympy as sp
 from ..errors import ProblemError
 from ..inputs.problem import Problem
 from ..language.branches import unbranched
-from .claims import Claims, state_spans
-from .region import cases
-from .residual import Substitution
-from .sampling import sample
-from .transition import NoRule
+from .algebra.cases import cases
+from .claims import Claims, Identity
+from .expectations.transition import NoRule
+from .joins import joins
+from .rounding import Rounding
+from .witnesses import search
+
+
+def _beyond_a_source(claims: Claims) -> list[Identity]:
+    """The identities that do not involve the generator."""
+    return [*joins(claims), *claims.terminal(), *claims.start()]
 
 
 def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
@@ -24,11 +30,11 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
         raise ProblemError("manufacture needs the solution to aim for. Give exact=...")
     draft = Problem(generator, exact=exact, T=T, **rest)
     equation = draft._equation
-    claims = Claims(equation, state_spans(draft), draft.parameters)
-    for identity in (*claims.joins(), *claims.terminal()):
-        region = claims.region_of(identity)
+    claims, rounding = Claims(equation, draft.parameters), Rounding(draft, _beyond_a_source)
+    for identity in _beyond_a_source(claims):
         if any(
-            sample(piece, part, 2, thorough=False).witness for piece, part in cases(identity.expr, region)
+            search(claims, identity, piece, part, rounding.explains, thorough=False).witness
+            for piece, part in cases(identity.expr, claims.region_of(identity))
         ):
             where = ", ".join(
                 f"{claims.shown(symbol)} = {claims.shown(at)}" for symbol, at in identity.fixed.items()
@@ -38,14 +44,14 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
                 f"exact {fault} at {where}, which no source term can produce. Choose a smooth exact that "
                 "meets the terminal data."
             )
-    substitution = Substitution(equation, claims.positive)
+    substitution = claims.substitution(symbolic=True)
     try:
         means = substitution.generator()
     except NoRule as missing:
         raise ProblemError(
             f"The source term cannot be built: {missing}. Choose another exact or generator."
         ) from None
-    if not claims.expectations_exist(substitution.provisos):
+    if not claims.expectations_exist(substitution):
         raise ProblemError(claims.obstacles[-1])
     sources = [-unbranched(sp.Add(local, mean)) for local, mean in zip(substitution.local(), means)]
     return Problem([f + source for f, source in zip(equation.generator, sources)], exact=exact, T=T, **rest)

@@ -1,33 +1,43 @@
-"""Look for a point at which an expression is certainly not zero."""
+"""Points at which to look for a residual that is not zero. Sampling refutes, and never proves."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import sympy as sp
 
-from ..kernels.enclosure import Interval, Undefined, Unresolved, enclose
+from ..kernels.enclosure import Interval, Unresolved, enclose
 from ..kernels.kernel import Kernel, Signature
 from ..language.delays import landmarks
 from ..numerics.arrays import Array
 from ..numerics.roots import roots
-from .region import Region, between
+from .algebra.points import Point, between
+from .algebra.region import Region
 
-Point = dict[sp.Symbol, sp.Expr]
+_DEVIATIONS = tuple(map(sp.Rational, ("1/97", "-3/7", "8/7", "-13/7", "22/7", "-31/7")))
+"""From x0, in units of the state's scale. Sevenths avoid the round numbers at which users put joins."""
+_DISTANCES = tuple(sp.Rational(23, 17) * 10**k for k in (1, 2, 3, 6))
+"""The far field, in the same units. Their inverses give the approach to a finite end."""
+_GENERAL, _NEAR_LANDMARKS, _MAX_LANDMARKS = 12, 150, 40
+_WITH_QUADRATURE = 3
+"""Points of each kind for a residual with an integral, which costs a second at each."""
+_DEEP_DIGITS = 1500
+"""For two last points, to see a residual that is tiny everywhere."""
+_NEGLIGIBLE = 1e-12
+"""An interval around zero that is wider than this says nothing."""
 
 
-@dataclass
-class Samples:
-    """What evaluation at some points showed."""
+@dataclass(frozen=True)
+class Spread:
+    """Where the state starts on each axis, and about how far it moves by T."""
 
-    witness: tuple[Point, Interval] | None = None
-    zeros: int = 0
-    undefined: tuple[Point, sp.Expr] | None = None
+    centre: Mapping[sp.Symbol, sp.Rational] = field(default_factory=dict)
+    scale: Mapping[sp.Symbol, sp.Rational] = field(default_factory=dict)
 
 
-def _general_points(region: Region) -> Iterator[Point]:
+def general_points(region: Region) -> Iterator[Point]:
     for n in range(1, 200):
         fractions = [sp.Rational(1 + (n * step) % 96, 97) for step in (59, 37, 71, 23)]
         yield {
@@ -36,30 +46,54 @@ def _general_points(region: Region) -> Iterator[Point]:
         }
 
 
-def _near_landmarks(expr: sp.Expr, region: Region) -> Iterator[Point]:
-    """Points beside and between the zeros of every switch and inner sum, along each axis, however far out."""
-    symbols = tuple(region.spans)
-    marks = [key - end for key, span in region.levels.items() for end in span if end.is_finite]
-    marks = [m for m in marks + landmarks([expr], set(symbols), set(symbols)) if not m.has(sp.Integral)]
-    if not marks:
-        return
-    kernel = Kernel(marks[:40], Signature(clocks=symbols), "residual", strict=False)
+def near_start(region: Region, spread: Spread) -> Iterator[Point]:
+    """On the state's own scale, and then a thousand times closer to x0."""
+    axes = [symbol for symbol in region.spans if symbol in spread.centre]
+    for n, base in enumerate(islice(general_points(region), len(_DEVIATIONS) + 2 if axes else 0)):
+        shrink = 1 if n < len(_DEVIATIONS) else 1000
+        steps = (_DEVIATIONS[(n + 2 * j) % len(_DEVIATIONS)] / shrink for j in range(len(axes)))
+        yield base | {x: spread.centre[x] + spread.scale[x] * step for x, step in zip(axes, steps)}
 
-    def along(base: Point, symbol: sp.Symbol, at: Array) -> Array:
+
+def _near_ends(region: Region, spread: Spread) -> Iterator[Point]:
+    for distance, base in zip(_DISTANCES, general_points(region)):
+        for symbol, span in region.spans.items():
+            centre, scale = spread.centre.get(symbol, 0), max(spread.scale.get(symbol, 1), 1)
+            for end, side in zip(span, (-1, 1)):
+                if end.is_infinite:
+                    yield base | {symbol: centre + side * scale * distance}
+                else:
+                    yield base | {symbol: between(*sorted((end, end + (base[symbol] - end) / distance)))}
+
+
+def zeros_along(marks: list[sp.Expr], region: Region, base: Point) -> Iterator[tuple[sp.Symbol, list[float]]]:
+    """For each axis, the nearest dozen points at which a mark changes sign on the line through `base`."""
+    symbols = tuple(region.spans)
+    kernel = Kernel(marks, Signature(clocks=symbols), "residual", strict=False)
+
+    def along(symbol: sp.Symbol, at: Array) -> Array:
         with np.errstate(all="ignore"):
             return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))
 
     reach = np.concatenate([np.linspace(0.01, 10, 200), np.geomspace(10.1, 1e18, 200)])
-    for base in islice(_general_points(region), 3):
-        for symbol, (low, high) in region.spans.items():
-            centre = float(base[symbol])
-            samples = np.unique(
-                np.clip([*(centre - reach), centre, *(centre + reach)], float(low), float(high))
-            )
-            found = roots(partial(along, base, symbol), samples)
-            nearest = sorted(sorted(found, key=lambda root: abs(root - centre))[:12])
-            cuts = [low, *(root for root in map(sp.Rational, nearest) if low < root < high), high]
-            for span in pairwise(cuts) if len(cuts) > 2 else ():
+    for symbol, (low, high) in region.spans.items():
+        centre = float(base[symbol])
+        samples = np.unique(np.clip([*(centre - reach), centre, *(centre + reach)], float(low), float(high)))
+        found = roots(partial(along, symbol), samples)
+        yield symbol, sorted(sorted(found, key=lambda root: abs(root - centre))[:12])
+
+
+def _near_landmarks(expr: sp.Expr, region: Region, spread: Spread) -> Iterator[Point]:
+    """Points beside and between the zeros of every switch and inner sum, along each axis, however far out."""
+    symbols = set(region.spans)
+    marks = [key - end for key, span in region.levels.items() for end in span if end.is_finite]
+    marks = [m for m in marks + landmarks([expr], symbols, symbols) if not m.has(sp.Integral)]
+    bases = chain(islice(general_points(region), 3), islice(near_start(region, spread), 1))
+    for base in bases if marks else ():
+        for symbol, zeros in zeros_along(marks[:_MAX_LANDMARKS], region, base):
+            low, high = region.spans[symbol]
+            cuts = [low, *(root for root in map(sp.Rational, zeros) if low < root < high), high]
+            for span in pairwise(dict.fromkeys(cuts)) if len(cuts) > 2 else ():
                 for fraction in sp.Rational(1, 2), sp.Rational(1, 200):
                     yield {**base, symbol: between(*span, fraction)}
             for root in cuts[1:-1]:
@@ -72,42 +106,34 @@ def _digits(expr: sp.Expr) -> int:
     return 50 + int(0.7 * bits)
 
 
-def sample(expr: sp.Expr, region: Region, count: int, thorough: bool) -> Samples:
-    """Evaluate at `count` general points of the region, and if `thorough` wherever a residual can hide."""
-    result, slow = Samples(), expr.has(sp.Integral)
+def trials(expr: sp.Expr, region: Region, spread: Spread, thorough: bool) -> Iterator[tuple[Point, int]]:
+    """Points in the region, each with a precision: two, or if `thorough` wherever a residual can hide."""
+    slow = expr.has(sp.Integral)
     digits = 30 if slow else _digits(expr)
-    general = list(islice(filter(region.holds_at, islice(_general_points(region), 10 * count)), count))
-    trials = [(point, digits) for point in general[: 3 if slow else count]]
+    if not region.spans:
+        yield from [({}, digits)] + [({}, _DEEP_DIGITS)] * (thorough and not slow)
+        return
+    general = islice(general_points(region), 10 * _GENERAL if thorough else 20)
+    kinds: list[tuple[Iterator[Point], int]] = [(general, _GENERAL if thorough else 2)]
     if thorough:
-        trials += [
-            (point, digits)
-            for point in islice(filter(region.holds_at, _near_landmarks(expr, region)), 4 if slow else 150)
+        kinds += [
+            (near_start(region, spread), _GENERAL),
+            (_near_landmarks(expr, region, spread), _NEAR_LANDMARKS),
         ]
-        trials += [(point, 1500) for point, _ in trials[:2] if not slow]
-    for point, precision in trials:
-        try:
-            value = enclose(expr, point, precision)
-        except Undefined as fault:
-            result.undefined = result.undefined or (point, fault.culprit)
-            continue
-        except Unresolved:
-            continue
-        if 0 not in value:
-            return Samples((point, value))
-        result.zeros += bool(value.delta < 1e-12)
-    return result
+        kinds += [] if slow else [(_near_ends(region, spread), _NEAR_LANDMARKS)]
+    tried = []
+    for points, count in kinds:
+        for point in islice(filter(region.holds_at, points), min(count, _WITH_QUADRATURE) if slow else count):
+            tried.append(point)
+            yield point, digits
+    if thorough and not slow:
+        yield from ((point, _DEEP_DIGITS) for point in tried[:2])
 
 
-def first_undefined(expr: sp.Expr, region: Region) -> sp.Expr | None:
-    """A part of `expr` that is not real at one of some general points."""
-    can_fail = expr.has(sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh) or any(
-        not p.exp.is_Integer for p in expr.atoms(sp.Pow)
-    )
-    for point in islice(_general_points(region), 12 if can_fail else 0):
-        try:
-            enclose(expr, point, 20)
-        except Undefined as fault:
-            return fault.culprit
-        except Unresolved:
-            continue
-    return None
+def value_at(expr: sp.Expr, point: Point, digits: int) -> Interval | None:
+    """An interval that excludes zero, or a narrow one around it. Otherwise None. It may be `Undefined`."""
+    try:
+        value = enclose(expr, point, digits, hull=True)
+    except Unresolved:
+        return None
+    return value if 0 not in value or value.delta < _NEGLIGIBLE else None

@@ -23,6 +23,7 @@ class Witness(dict[sp.Symbol, sp.Expr]):
     """A point {t: ..., x: ...} at which the residual of `condition`, for equation `equation`, is `value`.
 
     `condition` is "pde", "terminal" or "smoothness". Interval arithmetic shows that `value` is not zero.
+    At a pole it is infinite.
     """
 
     condition: str
@@ -39,6 +40,8 @@ class Witness(dict[sp.Symbol, sp.Expr]):
 
     def __str__(self) -> str:
         where = ", ".join(f"{symbol} = {float(value):.12g}" for symbol, value in self.items())
+        if self.value.is_infinite:
+            return f"exact has a pole at {where}"
         return f"{_FAILURES[self.condition]} at {where}, by {sp.sstr(self.value, full_prec=False)}"
 
 

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -11,17 +10,41 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..inputs.problem import Problem, check_is_problem
-from ..kernels.enclosure import Interval
-from ..language.limits import is_singular
-from .claims import Claims, Identity, state_spans
+from .algebra.cases import cases, is_real
+from .algebra.conditions import Conditions
+from .algebra.hazards import hazards
+from .algebra.normal_form import is_zero
+from .algebra.points import sign_at
+from .algebra.region import Region
+from .claims import Claims, Identity
 from .deadline import finishes_within
-from .normal_form import is_zero
-from .region import Region, Span, cases, sign_at
-from .residual import displayed_pde
-from .sampling import Point, sample
+from .expectations.residual import displayed_pde
+from .hypotheses import missing_hypotheses
+from .joins import joins, poles
+from .rounding import Rounding
 from .verdict import Verdict, Witness
+from .witnesses import Search, search, search_joins
 
 DEFAULT_TIMEOUT = 20.0
+
+_PROVED = "exact is smooth, solves the PDE and meets the terminal data"
+_REASONS_SHOWN = 3
+_GENERAL_SHARE = 1 / 4
+"""Of the time limit, for proving again with symbolic parameters what is already proved."""
+
+
+def identities(claims: Claims) -> Iterator[Identity]:
+    """Everything that must vanish."""
+    yield from claims.pde()
+    yield from claims.terminal()
+    yield from joins(claims)
+    yield from claims.start()
+    yield from claims.boundaries()
+
+
+def _identities_and_poles(claims: Claims) -> Iterator[Identity]:
+    yield from identities(claims)
+    yield from poles(claims)
 
 
 class _Inquiry:
@@ -29,126 +52,156 @@ class _Inquiry:
 
     def __init__(self, problem: Problem, timeout: float) -> None:
         self.problem = problem
-        self.spans: list[Span] = []
+        self.rounding = Rounding(problem, _identities_and_poles)
+        self.unsettled: list[tuple[sp.Expr, Region]] = []
+        """The cases that the normal form did not show to be zero."""
         reason = f"the time limit of {timeout:g} s ran out. Raise it with timeout=... (--timeout)."
         self.verdict = Verdict("undecided", reason, displayed_pde(problem._equation))
 
     def _conclude(self, **fields: Any) -> None:
         self.verdict = replace(self.verdict, **fields)
 
-    def _refute(self, claims: Claims, identity: Identity, found: tuple[Point, Interval]) -> None:
-        point, value = found
-        point = point | {symbol: root.xreplace(point) for symbol, root in identity.fixed.items()}
-        witness = Witness({claims.outward.get(s, s): point[s] for s in claims.region.spans})
-        witness.condition, witness.equation = identity.condition, identity.equation
-        witness.value = sp.Float(sp.Float(value.mid._mpi_[0], 30), 6)
-        reason = f"{witness}{f' in equation {identity.equation}' if len(claims.exact) > 1 else ''}."
-        if abs(witness.value) < 1e-11 and any(
-            n.q > 10**10 and abs(n.p) > 10**10 for n in identity.expr.atoms(sp.Rational)
-        ):
-            reason += (
-                " That may be the rounding of a float such as 1/3 or exp(0.5). If so, write Rational(1, 3) "
-                "or exp(Rational(1, 2)), or make the number a parameter."
-            )
-        self._conclude(status="refuted", reason=reason, residual=claims.shown(identity.expr), witness=witness)
+    def _refute(self, witness: Witness, residual: sp.Expr) -> None:
+        reason = f"{witness}{f' in equation {witness.equation}' if self.problem.m > 1 else ''}."
+        self._conclude(status="refuted", reason=reason, residual=residual, witness=witness)
 
-    def _open_cases(self, claims: Claims, identity: Identity) -> list[tuple[sp.Expr, Region]] | None:
-        """The cases that the normal form does not settle, or None after a refutation."""
-        unsettled = []
-        for piece, region in cases(identity.expr, claims.region_of(identity)):
-            # Sampling comes first, to catch a wrong solution quickly and as a check on every proof.
-            samples = sample(piece, region, 2, thorough=False) if not piece.has(sp.Integral) else None
-            if (samples is None or samples.witness is None) and is_zero(piece, region):
-                if samples and samples.undefined:
-                    claims.obstacles.append(f"{claims.shown(samples.undefined[1])} is not real everywhere.")
+    def _search(self, claims: Claims, identity: Identity, piece: sp.Expr, region: Region) -> Search | None:
+        """None if the case is proved."""
+        # Sampling comes first, to catch a wrong solution quickly and as a check on every proof.
+        quick = Search()
+        if not piece.has(sp.Integral):
+            quick = search(claims, identity, piece, region, self.rounding.explains, thorough=False)
+        if quick.witness:
+            return quick
+        if not (quick.excused or quick.unreachable) and is_zero(piece, region):
+            return None
+        return search(claims, identity, piece, region, self.rounding.explains, thorough=True)
+
+    def _settle(self, claims: Claims, identity: Identity) -> Witness | None:
+        """Prove each case, or refute one. What is neither is noted."""
+        whole, unseen = claims.region_of(identity), []
+        for piece, region in cases(identity.expr, whole):
+            if (found := self._search(claims, identity, piece, region)) is None:
                 continue
-            samples = samples if samples and samples.witness else sample(piece, region, 12, thorough=True)
-            if samples.witness:
-                self._refute(claims, identity, samples.witness)
-                return None
-            if samples.undefined or not samples.zeros:
-                culprit = claims.shown(samples.undefined[1] if samples.undefined else piece)
-                claims.obstacles.append(
-                    f"In one case, {str(culprit)[:200]} could not be evaluated as a real number."
-                )
-            unsettled.append((piece, region))
-        return unsettled
+            if found.witness:
+                return found.witness
+            self.unsettled.append((piece, region))
+            if not (found.zeros or found.excused or found.undefined or found.unreachable):
+                unseen.append(piece)
+            self._note(claims, identity, found)
+        # No point was found in those cases, which may never occur. So try the identity everywhere.
+        found = (
+            search(claims, identity, identity.expr, whole, self.rounding.explains, True) if unseen else None
+        )
+        if found and not found.witness:
+            self._note(claims, identity, found)
+            if not (found.zeros or found.excused):
+                claims.obstacles.append(f"{str(claims.shown(unseen[0]))[:200]} could not be evaluated.")
+            # Those cases are not zero, or the normal form would say so, and simplifying them is slow.
+            claims.gaps.append("A branch that was never met could not be ruled out.")
+        return found.witness if found else None
 
-    def _pde(self, claims: Claims) -> Iterator[Identity]:
-        found = claims.pde(substituted=False)
-        if self.problem.parameters and (not found or any(is_singular(identity.expr) for identity in found)):
-            claims.obstacles.clear()
-            found = claims.pde(substituted=True)
-        if found:
-            residuals = [claims.shown(identity.expr) for identity in found]
-            self._conclude(residual=residuals[0] if len(found) == 1 else sp.ImmutableMatrix(residuals))
-        yield from found
+    @staticmethod
+    def _note(claims: Claims, identity: Identity, found: Search) -> None:
+        if found.undefined is not None:
+            claims.obstacles.append(f"{str(claims.shown(found.undefined))[:200]} is not real everywhere.")
+        if found.unreachable:
+            claims.obstacles.append(
+                f"The {identity.condition} condition fails, but only at points that the state is not shown "
+                "to reach."
+            )
+
+    def _is_refuted(self, claims: Claims) -> bool:
+        residuals: list[sp.Expr] = []
+        for identity in identities(claims):
+            if identity.condition == "pde" and len(residuals) < self.problem.m:
+                residuals.append(claims.shown(identity.expr))
+                self._conclude(residual=self._column(residuals))
+            if witness := self._settle(claims, identity):
+                self._refute(witness, claims.shown(identity.expr))
+                return True
+        return False
+
+    def _has_singularity(self, claims: Claims) -> bool:
+        """A last look for a pole, or for a kink that has no closed form."""
+        for pole in poles(claims):
+            found = search(claims, pole, pole.expr, claims.region_of(pole), self.rounding.explains, True)
+            if found.witness:
+                self._refute(found.witness, claims.shown(claims.exact[pole.equation]))
+                return True
+        if kink := search_joins(claims):
+            self._refute(kink[0], claims.shown(kink[1]))
+        return kink is not None
+
+    def _column(self, entries: list[sp.Expr]) -> sp.Expr:
+        return entries[0] if self.problem.m == 1 else sp.ImmutableMatrix(entries)
 
     def run(self) -> None:
-        self.spans = state_spans(self.problem)
-        claims = Claims(self.problem._equation, self.spans, self.problem.parameters)
-        unsettled = []
-        for identity in chain(self._pde(claims), claims.terminal(), claims.joins()):
-            if (more := self._open_cases(claims, identity)) is None:
-                return
-            unsettled += more
-        claims.check_regularity()
-        claims.check_generator_is_real()
-        if claims.obstacles:
-            self._conclude(reason=" ".join(list(dict.fromkeys(claims.obstacles))[:3]))
+        claims = Claims(self.problem._equation, self.problem.parameters)
+        if self._is_refuted(claims):
             return
-        why = claims.gaps[0] if claims.gaps else "No proof was found."
+        if missing := [*claims.obstacles, *missing_hypotheses(claims)]:
+            shown = not (claims.obstacles or self.unsettled)
+            lead = ["exact solves the PDE and meets the terminal data, but may not solve the BSDE."] * shown
+            self._conclude(reason=" ".join(lead + list(dict.fromkeys(missing))[:_REASONS_SHOWN]))
+            self._has_singularity(claims)
+            return
+        doubts = [self.rounding.in_words()] * bool(self.rounding.blamed) + claims.gaps
+        why = doubts[0] if doubts else "No proof was found."
+        precision = "zero or nearly so" if self.rounding.blamed else "zero at high precision"
         self._conclude(
-            status="numerical",
-            reason=f"every residual is zero at high precision wherever it was tried. {why}",
+            status="numerical", reason=f"every residual is {precision} wherever it was tried. {why}"
         )
-        if not claims.gaps and all(
-            is_zero(sp.simplify(piece, doit=False), region) for piece, region in unsettled
+        if not doubts and all(
+            is_zero(sp.simplify(piece, doit=False), part) for piece, part in self.unsettled
         ):
-            reason = "exact is smooth, solves the PDE and meets the terminal data"
-            scope, suffix = (
-                ("given values", " for the given parameter values.")
-                if self.problem.parameters
-                else ("general", ".")
+            given = bool(self.problem.parameters)
+            self._conclude(
+                status="proved",
+                reason=_PROVED + (" for the given parameter values." if given else "."),
+                residual=self._column([sp.S.Zero] * self.problem.m),
+                scope="given values" if given else "general",
             )
-            zero = sp.S.Zero if self.problem.m == 1 else sp.ImmutableMatrix.zeros(self.problem.m, 1)
-            self._conclude(status="proved", reason=reason + suffix, residual=zero, scope=scope)
 
     def generalize(self) -> None:
-        """Prove it again for symbolic parameters: as declared, or else with the signs of their values."""
-        free = {s: sp.Dummy(s.name, **{**s.assumptions0, "real": True}) for s in self.problem.parameters}
-        signs = {
-            s: sign
-            for s, value in self.problem.parameters.items()
-            if (sign := sign_at(value, {})) and not free[s].is_nonzero
-        }
+        """Prove it again for symbolic parameters: as declared, then with more and more conditions."""
+        given = self.problem.parameters
+        free = {s: sp.Dummy(s.name, **{**s.assumptions0, "real": True}) for s in given}
+        signs = {s: sign_at(value, {}) for s, value in given.items() if not free[s].is_nonzero}
         signed = free | {
-            s: sp.Dummy(s.name, **{"positive" if sign > 0 else "negative": True}) for s, sign in signs.items()
+            s: sp.Dummy(s.name, **{**s.assumptions0, "positive" if sign > 0 else "negative": True})
+            for s, sign in signs.items()
+            if sign
         }
-        limits = " with " + ", ".join(f"{s} {'>' if sign > 0 else '<'} 0" for s, sign in signs.items())
-        for values, condition in [(free, "")] + [(signed, limits)] * bool(signs):
-            if self._holds_for(values):
-                general = f"for all values of {', '.join(map(str, free))}{condition} for which it is defined"
-                self._conclude(
-                    scope="general",
-                    reason=self.verdict.reason.replace("for the given parameter values", general),
-                )
+        for symbols, eager in [(free, False), (free, True)] + [(signed, True)] * (signed != free):
+            conditions = Conditions({symbols[s]: value for s, value in given.items()}, eager)
+            if self._holds_for(symbols, conditions):
+                limits = f" with {', '.join(words)}" if (words := conditions.in_words()) else ""
+                names = ", ".join(map(str, given))
+                reason = f"{_PROVED} for all values of {names}{limits} for which the problem is defined."
+                self._conclude(scope="general", reason=reason)
                 return
 
-    def _holds_for(self, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
-        claims = Claims(self.problem._equation, self.spans, values)
-        for identity in chain(claims.pde(substituted=False), claims.terminal(), claims.joins()):
+    def _holds_for(self, symbols: Mapping[sp.Symbol, sp.Expr], conditions: Conditions) -> bool:
+        claims = Claims(self.problem._equation, symbols, conditions)
+        if claims.state.fault:
+            return False
+        for identity in identities(claims):
             if not all(is_zero(*case) for case in cases(identity.expr, claims.region_of(identity))):
                 return False
-        claims.check_regularity()
-        return not claims.obstacles and not claims.gaps
+        # A rule may divide by a parameter, as the mean of a state that reverts at the rate k divides by k.
+        divisors = [each for each in hazards(sp.Tuple(*claims.means)) if conditions.covers(each.guard)]
+        if not all(is_real(each, claims.region) for each in divisors):
+            return False
+        return not (claims.obstacles or missing_hypotheses(claims) or claims.gaps)
 
 
 def verify(problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Verdict:
-    """Check `exact` against the anticipated PDE, the terminal data and smoothness, within `timeout` seconds.
+    """Check that `exact` solves the BSDE, within `timeout` seconds.
 
-    The status is "proved", "refuted" (with a witness), "numerical" (zero at high precision wherever
-    tried, but not proved) or "undecided".
+    The status is "proved", "refuted" (with a witness that the state can reach), "numerical" (every
+    residual is zero at high precision wherever tried, or within the rounding of the problem's floats)
+    or "undecided".
     """
     check_is_problem(problem)
     if problem._equation.exact is None:
@@ -158,5 +211,5 @@ def verify(problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Verdict:
     deadline, inquiry = time.monotonic() + timeout, _Inquiry(problem, timeout)
     finishes_within(timeout, inquiry.run)
     if inquiry.verdict.scope == "given values":
-        finishes_within(min(deadline - time.monotonic(), timeout / 4), inquiry.generalize)
+        finishes_within(min(deadline - time.monotonic(), _GENERAL_SHARE * timeout), inquiry.generalize)
     return inquiry.verdict

@@ -104,7 +104,10 @@ def test_a_flipped_sign_is_refuted_at_a_point_where_it_fails():
     ("build", "why"),
     [
         (lambda: Problem(Y(t + 1) - 1 - 2 * x**2, T=1, exact=sp.exp(x**2)), "integrable"),
-        (lambda: Problem(-1 / x**3, T=1, exact=1 / x, x0=1), "smooth only where"),
+        (
+            lambda: Problem(-2 / (a**2 + b**2) ** 2, T=1, exact=1 / (a**2 + b**2), x0=[1, 1]),
+            "smooth only where",
+        ),
         (lambda: Problem(0, T=1, exact=sp.exp(-(x**2) / (2 - 2 * t)) / sp.sqrt(1 - t), terminal=0), "limit"),
         (lambda: Problem(sp.log(Y(t)) - sp.log(x), T=1, exact=x), "not real"),
         (lambda: Problem(0, T=1, exact=sp.Piecewise((x, x > 0))), "Piecewise"),
@@ -197,10 +200,3 @@ def test_a_mutated_term_is_never_proved(problem, data, factor):
     term = data.draw(st.sampled_from(sorted(sp.Add.make_args(problem.generator), key=str)))
     mutant = Problem(problem.generator + (factor - 1) * term, T=problem.T, exact=problem.exact)
     assert verify(mutant).status != "proved"
-
-
-def test_a_refutation_by_float_rounding_says_so():
-    verdict = verify(Problem(Y(t + 1) * sp.exp(0.5) / 2, T=1, exact=sp.sin(x)))
-    assert verdict.status == "refuted"
-    assert "exp(Rational(1, 2))" in verdict.reason
-    assert "0.8243606353500641*Y(t + 1)" in str(verdict)

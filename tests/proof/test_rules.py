@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from absde_sym import x
 from absde_sym.language.branches import branched, unbranched
-from absde_sym.proof.rules import Provisos, definite_integral, gaussian_mean
+from absde_sym.proof.expectations.rules import Provisos, definite_integral, gaussian_mean
 
 numbers = st.integers(-12, 12).filter(bool).map(lambda n: sp.Rational(n, 8))
 powers = st.integers(0, 3)

@@ -5,7 +5,7 @@ from functools import reduce
 
 import sympy as sp
 
-from ..language.branches import Branch
+from ...language.branches import Branch
 
 MAX_TERMS = 400
 ZERO, ONE = sp.S.Zero, sp.S.One

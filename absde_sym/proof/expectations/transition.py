@@ -1,15 +1,17 @@
 """Conditional expectations over the state's transition, in closed form where a rule applies."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
 
-from ..language.branches import Branch, branched, on_side, switches
-from ..language.equation import Equation, Vector
-from ..language.state import AffineState, affine_state
-from ..language.symbols import t
+from ...language.branches import Branch, branched, on_join, on_side, switches
+from ...language.equation import Equation, Vector
+from ...language.state import AffineState
+from ...language.symbols import t
+from ..algebra.terms import coefficients
+from ..states.state import State
 from .rules import Provisos, definite_integral, gaussian_mean
-from .terms import coefficients
 
 
 class NoRule(Exception):
@@ -61,6 +63,8 @@ def _draw(state: AffineState, x: Vector, start: sp.Expr, end: sp.Expr) -> _Draw:
     for j in range(d):
         name = sp.Dummy("s", positive=True)
         variance = (covariance[j, j] - sum(root[j, k] ** 2 for k in range(j))).xreplace(deviations)
+        if sp.expand(variance) == 0:
+            continue
         root[j, j], deviations[name] = name, sp.sqrt(sp.factor_terms(sp.expand_mul(variance)))
         for i in range(j + 1, d):
             root[i, j] = (covariance[i, j] - sum(root[i, k] * root[j, k] for k in range(j))) / name
@@ -77,12 +81,25 @@ def _draw(state: AffineState, x: Vector, start: sp.Expr, end: sp.Expr) -> _Draw:
 
 
 def _polynomial_mean(
-    equation: Equation, expr: sp.Expr, later: sp.Symbol, now: sp.Symbol, span: sp.Expr
+    equation: Equation, state: State, expr: sp.Expr, later: sp.Symbol, now: sp.Symbol, span: sp.Expr
 ) -> sp.Expr:
-    """Where L maps polynomials to polynomials of no higher degree, exp(span·L) is a matrix exponential."""
+    """Where L maps polynomials to polynomials of no higher degree, exp(span·L) is a matrix exponential.
+
+    That is Dynkin's formula, which needs the moments: E[X] is not x if the diffusion is x².
+    """
+    for key in switches([expr]):
+        if not key.has(later) and not expr.is_polynomial(later):
+            return _by_side(expr, key, lambda side: _polynomial_mean(equation, state, side, later, now, span))
+    if state.fault:
+        raise NoRule(state.fault)
     drift, variance = sp.Tuple(equation.drift[0], equation.diffusion[0] ** 2).xreplace({equation.x[0]: later})
     if expr.is_polynomial(later) and not sp.Tuple(drift, variance).has(t):
-        size = sp.degree(expr, later) + 1
+        given = sp.Matrix(sp.Poly(expr, later).all_coeffs()[::-1])
+        size = len(given)
+        if not all(
+            (end.path_moments - size + 1).is_extended_positive for end in state.ends if end.at.is_infinite
+        ):
+            raise NoRule(f"the state is not shown to have the moment of order {size - 1} along its path")
         images = [
             sp.expand(drift * (later**k).diff(later) + variance * (later**k).diff(later, 2) / 2)
             for k in range(size)
@@ -91,12 +108,17 @@ def _polynomial_mean(
             clock = sp.Dummy(positive=True)
             action = sp.Matrix(size, size, lambda i, k: images[k].coeff(later, i))
             flow = (action * clock).exp().xreplace({clock: span})
-            given = sp.Matrix(sp.Poly(expr, later).all_coeffs()[::-1])
             return sp.Add(*(c * now**k for k, c in enumerate(flow * given)))
     raise NoRule(
         "this state has no Gaussian transition, and only polynomial moments of a polynomial diffusion "
         "have a rule"
     )
+
+
+def _by_side(expr: sp.Expr, key: sp.Expr, rule: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """Apply `rule` apart on each side of a switch that is known at the earlier time, and on its tie."""
+    above, below, tie = map(rule, (on_side(expr, key, True), on_side(expr, key, False), on_join(expr, key)))
+    return Branch(key, above, Branch(-key, below, tie))
 
 
 def _directions(expr: sp.Basic, noises: list[sp.Symbol]) -> set[tuple[sp.Expr, ...]]:
@@ -126,6 +148,7 @@ def _along_one_noise(expr: sp.Expr, noises: list[sp.Symbol]) -> sp.Expr:
 
 def conditional_mean(
     equation: Equation,
+    state: State,
     expr: sp.Expr,
     later: Vector,
     now: Vector,
@@ -133,12 +156,11 @@ def conditional_mean(
     provisos: Provisos,
 ) -> sp.Expr:
     """E[expr], where `later` are the symbols of the state at the end of `span` and `now` at its start."""
-    state = affine_state(equation)
     if not expr.has(*later):
         return expr
-    if state is None:
-        return _polynomial_mean(equation, expr, later[0], now[0], span[1] - span[0])
-    draw, own = _draw(state, now, *span), Provisos(unbounded=provisos.unbounded)
+    if state.affine is None:
+        return _polynomial_mean(equation, state, expr, later[0], now[0], span[1] - span[0])
+    draw, own = _draw(state.affine, now, *span), Provisos(unbounded=provisos.unbounded)
     terms = sp.Add.make_args(expr.xreplace(dict(zip(later, draw.state))))
     expr = sp.Add(*(_along_one_noise(term, draw.noises) for term in terms))
     for noise in reversed(draw.noises):
@@ -149,6 +171,7 @@ def conditional_mean(
 
 def conditional_shortfall(
     equation: Equation,
+    state: State,
     loss: sp.Expr,
     level: sp.Expr,
     later: Vector,
@@ -157,21 +180,19 @@ def conditional_shortfall(
     provisos: Provisos,
 ) -> sp.Expr:
     """For a loss that is monotone in the noise, the larger of the means of its two tails."""
-    state = affine_state(equation)
     if not loss.has(*later):
         return loss
     if level == 0:
-        return conditional_mean(equation, loss, later, now, (t, end), provisos)
+        return conditional_mean(equation, state, loss, later, now, (t, end), provisos)
     for key in switches([loss]):
         if not key.has(*later):
-            sides = (on_side(loss, key, side) for side in (True, False))
-            tie = loss.xreplace({b: b.args[2] for b in loss.atoms(Branch) if (b.args[0] / key).is_number})
-            above, below, at = (
-                conditional_shortfall(equation, e, level, later, now, end, provisos) for e in (*sides, tie)
+            return _by_side(
+                loss,
+                key,
+                lambda side: conditional_shortfall(equation, state, side, level, later, now, end, provisos),
             )
-            return Branch(key, above, Branch(-key, below, at))
-    if state is not None:
-        draw, own = _draw(state, now, t, end), Provisos(unbounded=provisos.unbounded)
+    if state.affine is not None:
+        draw, own = _draw(state.affine, now, t, end), Provisos(unbounded=provisos.unbounded)
         (w,), moved = draw.noises, loss.xreplace(dict(zip(later, draw.state)))
         slope = sp.factor_terms(moved.diff(w)).as_independent(w, as_Add=False)[1]
         if not moved.has(Branch) and (slope.is_nonnegative or slope.is_nonpositive):

@@ -12,11 +12,17 @@ from math import floor
 
 import sympy as sp
 
-from ..language.branches import Branch, Uncovered, oriented
-from ..language.integrals import rebound
+from ...language.branches import Branch, Uncovered, oriented
+from ...language.integrals import rebound
 from .region import Region
 
 MAX_TERMS = 40_000
+_MAX_EXPONENTS = 60
+"""Exponents are compared in pairs, so the cost is quadratic in their number."""
+_MAX_REDUCED_TERMS = 40
+"""A longer sum shows its sign no better than the expression that it came from."""
+_MAX_FACTORED_OPS, _MAX_DEGREE = 200, 200
+"""Beyond these, SymPy's `factor` can take seconds."""
 
 Monomial = frozenset[tuple[int, Fraction]]
 """Atoms, by number, with their powers. Atom 0 is the imaginary unit."""
@@ -106,6 +112,8 @@ class _Algebra:
         self.radicands: dict[int, sp.Expr] = {}
         """Atoms whose whole powers must be multiplied out."""
         self.exponents: dict[int, sp.Expr] = {}
+        self.quotients: list[sp.Expr] = []
+        """The exponents that have a denominator."""
         self.forms: dict[sp.Expr, _Quotient] = {}
 
     def _atom(self, expr: sp.Expr) -> int:
@@ -175,7 +183,7 @@ class _Algebra:
     def _factors(self, base: sp.Expr) -> list[tuple[sp.Expr, Fraction]]:
         """Powers whose product is `base`. All but the last are of certainly positive factors."""
         factors, rest = [], sp.S.One
-        for part in sp.Mul.make_args(sp.factor(base) if sp.count_ops(base) < 200 else base):
+        for part in sp.Mul.make_args(_factored(base)):
             factor, power = part.as_base_exp() if part.is_Pow and part.exp.is_Rational else (part, sp.S.One)
             sign = self.region.sign(factor)
             if sign is None or (sign == -1 and not power.is_Integer):
@@ -207,9 +215,22 @@ class _Algebra:
         value = sp.log(factor)
         return self._opaque(value) if isinstance(value, sp.log) else self.form(value)
 
+    def _related_exp(self, argument: sp.Expr) -> _Quotient | None:
+        """Through an earlier exponent that differs by no quotient, as d₁²/2 and d₂²/2 do for a call."""
+        if argument in self.quotients or not argument.has(sp.log) or argument.has(sp.exp):
+            return None
+        for known in self.quotients[:_MAX_EXPONENTS]:
+            gap = sp.cancel(sp.expand(argument - known))
+            if not self.form(gap).bottom:
+                return self._exp(known) * self._exp(gap)
+        return None
+
     def _exp(self, argument: sp.Expr) -> _Quotient:
         form, total = self._reduced(self.form(argument)), _Quotient.of(1)
+        if form.bottom and (related := self._related_exp(argument)):
+            return related
         if form.bottom:
+            self.quotients.append(argument)
             negative = argument.could_extract_minus_sign()
             pieces = [(-argument if negative else argument, Fraction(-1 if negative else 1))]
         else:
@@ -251,9 +272,8 @@ class _Algebra:
             )
         return form
 
-    def is_zero(self, expr: sp.Expr) -> bool:
-        top = self._reduced(_Quotient(self.form(expr).top, Counter())).top
-        # Exponents with denominators have no unique form, so terms are grouped by testing them for equality.
+    def _by_exponent(self, top: Polynomial) -> dict[sp.Expr, Polynomial]:
+        """The nonzero coefficients of the distinct exponentials."""
         groups: dict[sp.Expr, list[Polynomial]] = {}
         for monomial, coefficient in top.items():
             exponent = sp.Add(
@@ -261,13 +281,35 @@ class _Algebra:
             )
             rest = frozenset(item for item in monomial if item[0] not in self.exponents)
             groups.setdefault(exponent, []).append({rest: coefficient})
-        if not 1 < len(groups) < 60 or all(exponent.is_polynomial() for exponent in groups):
-            return not top
-        merged: dict[sp.Expr, list[Polynomial]] = {}
-        for exponent, group in groups.items():
-            same = next((other for other in merged if self.is_zero(exponent - other)), exponent)
-            merged.setdefault(same, []).extend(group)
-        return not any(map(_sum, merged.values()))
+        # Exponents with denominators have no unique form, so they are tested for equality.
+        if len(groups) < _MAX_EXPONENTS and not all(exponent.is_polynomial() for exponent in groups):
+            merged: dict[sp.Expr, list[Polynomial]] = {}
+            for exponent, group in groups.items():
+                same = next((other for other in merged if self.is_zero(exponent - other)), exponent)
+                merged.setdefault(same, []).extend(group)
+            groups = merged
+        return {exponent: total for exponent, group in groups.items() if (total := _sum(group))}
+
+    def is_zero(self, expr: sp.Expr) -> bool:
+        return not self._by_exponent(self._reduced(_Quotient(self.form(expr).top, Counter())).top)
+
+    def _written(self, polynomial: Polynomial) -> sp.Expr:
+        return sp.Add(*(sp.Rational(c) * self._expr(monomial) for monomial, c in polynomial.items()))
+
+    def reduced(self, expr: sp.Expr) -> sp.Expr:
+        form = self._reduced(self.form(expr))
+        groups = self._by_exponent(form.top)
+        if sum(map(len, groups.values())) > _MAX_REDUCED_TERMS:
+            raise _GiveUp
+        top = sp.Add(*(sp.exp(exponent) * _factored(self._written(c)) for exponent, c in groups.items()))
+        return top / sp.Mul(*(self._written(dict(factor)) ** n for factor, n in form.bottom.items()))
+
+
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """Factoring takes exp(p·t/q) for a p-th power, and would build a polynomial of that degree."""
+    exponents = [node.as_base_exp()[1] for node in expr.atoms(sp.exp, sp.Pow)]
+    huge = any(abs(n.p) > _MAX_DEGREE for exponent in exponents for n in exponent.atoms(sp.Rational))
+    return sp.factor_terms(expr) if huge or sp.count_ops(expr) >= _MAX_FACTORED_OPS else sp.factor(expr)
 
 
 def is_zero(expr: sp.Expr, region: Region) -> bool:
@@ -276,3 +318,12 @@ def is_zero(expr: sp.Expr, region: Region) -> bool:
         return expr == 0 or _Algebra(region).is_zero(expr)
     except _GiveUp:
         return False
+
+
+def reduced(expr: sp.Expr, region: Region) -> sp.Expr:
+    """The same function with every cancellation made, if that is short and real. Otherwise `expr`."""
+    try:
+        result = _Algebra(region).reduced(expr)
+    except _GiveUp:
+        return expr
+    return expr if result.has(sp.I) else result

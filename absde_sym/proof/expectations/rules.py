@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from ..language.branches import Branch
-from .growth import is_tame
-from .terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
+from ...language.branches import Branch
+from ..algebra.growth import is_tame
+from ..algebra.terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
 
 Pair = tuple[sp.Expr, sp.Expr]
 """The real and imaginary parts of a number. Pairs keep every result in real functions."""

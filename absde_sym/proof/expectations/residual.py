@@ -1,19 +1,22 @@
 """The anticipated PDE, ∂u/∂t + Lu + E[f] = 0, with a claimed solution put in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy as sp
 
-from ..compiler.plan import pull_integrals
-from ..compiler.split import later_times
-from ..errors import ProblemError
-from ..language.branches import Branch, branched, unbranched
-from ..language.equation import Equation, Vector
-from ..language.integrals import peel, rebound
-from ..language.limits import terminal_data
-from ..language.symbols import CVaR, E, Value, t
+from ...compiler.plan import pull_integrals
+from ...compiler.split import later_times
+from ...errors import ProblemError
+from ...language.branches import Branch, branched, unbranched
+from ...language.equation import Equation, Vector
+from ...language.integrals import peel, rebound
+from ...language.limits import terminal_data
+from ...language.symbols import CVaR, E, Value, t
+from ..algebra.hazards import Hazard, hazards
+from ..algebra.points import Span
+from ..states.state import State
 from .rules import Provisos, definite_integral
 from .transition import NoRule, conditional_mean, conditional_shortfall
 
@@ -27,18 +30,27 @@ def _local_part(equation: Equation, u: sp.Expr) -> sp.Expr:
     return u.diff(t) + drift + sum(covariance[i, j] * gradient[i].diff(xs[j]) for i, j in pairs) / sp.S(2)
 
 
+def _worst(proviso: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    """A proviso that is monotone in r need hold only at the ends. Any other must hold for every r."""
+    slope = proviso.diff(r)
+    is_monotone = not slope.has(r) or slope.is_nonnegative or slope.is_nonpositive
+    if is_monotone and not any(branch.args[0].has(r) for branch in proviso.atoms(Branch)):
+        return [proviso.xreplace({r: end}) for end in (low, high)]
+    return [proviso]
+
+
 @dataclass
 class Substitution:
-    """Evaluates the generator along the claimed solution. `positive` says which axes stay above zero."""
+    """Evaluates the generator along the claimed solution."""
 
     equation: Equation
-    positive: Sequence[bool]
+    state: State
     provisos: Provisos = field(default_factory=Provisos)
-    parts: list[sp.Expr] = field(default_factory=list)
-    """The generator's terms along the solution, before any of them cancel."""
+    spans: dict[sp.Symbol, Span] = field(default_factory=dict)
+    """The range of each later state and each variable of a distributed delay that `hazards` leaves free."""
 
     def _state(self) -> Vector:
-        return tuple(sp.Dummy("X", positive=True) if p else sp.Dummy("X", real=True) for p in self.positive)
+        return tuple(self.state.coordinate(axis, "X") for axis in range(self.equation.d))
 
     @cached_property
     def _now(self) -> Vector:
@@ -71,7 +83,13 @@ class Substitution:
         if not rest:
             for earlier, later in reversed(list(zip([t, *done], done))):
                 expr = conditional_mean(
-                    self.equation, expr, states[later], states[earlier], (earlier, later), self.provisos
+                    self.equation,
+                    self.state,
+                    expr,
+                    states[later],
+                    states[earlier],
+                    (earlier, later),
+                    self.provisos,
                 )
             return expr
 
@@ -97,7 +115,9 @@ class Substitution:
             raise NoRule(f"{node} reads several later times")
         end, later = (times or [t])[0], self._state()
         loss = self._at(loss, {end: later, t: self._now})
-        return conditional_shortfall(self.equation, loss, node.args[1], later, self._now, end, self.provisos)
+        return conditional_shortfall(
+            self.equation, self.state, loss, node.args[1], later, self._now, end, self.provisos
+        )
 
     def _mean(self, expr: sp.Expr) -> sp.Expr:
         total, by_times = [], dict[tuple[sp.Expr, ...], list[sp.Expr]]()
@@ -110,14 +130,11 @@ class Substitution:
             r, first = sp.Dummy("r", real=True), len(self.provisos.positive)
             inner = self._mean(integrand.xreplace({variable: r}))
             provisos = self.provisos.positive
-            # The variance is monotone in an affine delay, so it is enough to look at the ends.
-            provisos[first:] = [each.xreplace({r: end}) for each in provisos[first:] for end in (low, high)]
+            provisos[first:] = [worst for each in provisos[first:] for worst in _worst(each, r, low, high)]
             total.append(self._at(factor, {t: self._now}) * definite_integral(inner, r, low, high))
         for times, terms in by_times.items():
             states = {t: self._now} | {time: self._state() for time in times}
-            along = [self._at(term, states) for term in terms]
-            self.parts += [] if times else along
-            total.append(self._in_order(sp.Add(*along), states, [], list(times)))
+            total.append(self._in_order(self._at(sp.Add(*terms), states), states, [], list(times)))
         return sp.Add(*total)
 
     def generator(self) -> Vector:
@@ -128,12 +145,40 @@ class Substitution:
         except ProblemError as unsupported:
             raise NoRule(str(unsupported)) from None
         self.provisos.positive = [each.xreplace(outside) for each in self.provisos.positive]
-        self.parts = [
-            part.xreplace(outside)
-            for part in self.parts
-            if part.free_symbols <= {t, *self._now, *self.equation.parameters}
-        ]
         return tuple(rebound(mean.xreplace(outside)) for mean in means)
+
+    def _data_hazards(self, value: Value) -> Iterator[Hazard]:
+        """Those of the terminal data, where a later value reads it."""
+        later = self._later_state()
+        shift = {t: value.time, **dict(zip(self.equation.x, later))}
+        for hazard in hazards(self._fields[1][value.component]):
+            yield replace(hazard, guard=Branch(self.equation.T - value.time, 1, hazard.guard.xreplace(shift)))
+
+    def _later_state(self) -> Vector:
+        later = self._state()
+        self.spans |= dict(zip(later, self.state.spans))
+        return later
+
+    def _guard_along(self, guard: sp.Expr) -> sp.Expr:
+        guard = self._explicit(guard.xreplace(dict(zip(self.equation.x, self._now))))
+        states = {t: self._now} | {time: self._later_state() for time in later_times(guard)}
+        return self._at(guard, states).xreplace(dict(zip(self._now, self.equation.x)))
+
+    def hazards(self) -> list[Hazard]:
+        """What must hold for the generator to be real. It is read before any terms can cancel."""
+        generator = sp.Tuple(*map(branched, self.equation.generator))
+        for variable, low, high in (limit for each in generator.atoms(sp.Integral) for limit in each.limits):
+            # Integrals share the names of their variables, so each range must hold all of them.
+            ends = [low, high, *self.spans.get(variable, ())]
+            self.spans[variable] = sp.Min(*ends), sp.Max(*ends)
+        # The expectations in a guard are among those already taken, and add no proviso.
+        apart = replace(self, provisos=Provisos())
+        found = [replace(hazard, guard=apart._guard_along(hazard.guard)) for hazard in hazards(generator)]
+        self.spans = apart.spans
+        later = sorted(
+            (value for value in generator.atoms(Value) if value.time != t), key=sp.default_sort_key
+        )
+        return found + [hazard for value in later for hazard in self._data_hazards(value)]
 
     def local(self) -> Vector:
         """∂u/∂t + Lu for each equation."""

@@ -1,0 +1,93 @@
+"""What makes a solution of the PDE a solution of the BSDE, beside the identities.
+
+Itô's formula must apply wherever the state goes, and the generator must be real there.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy as sp
+
+from ..language.branches import Uncovered, readable
+from ..language.limits import beside, is_singular, one_sided
+from .algebra.cases import is_clear, is_real
+from .algebra.hazards import Hazard, Need, hazards
+from .algebra.region import Region
+from .claims import Claims, Identity
+from .martingale import martingale_fault
+from .states.state import Boundary, End
+
+_UNCOVERED = "A Piecewise in {} does not cover every point. Add a default branch."
+
+
+def _region_at(claims: Claims, place: dict[sp.Symbol, sp.Expr]) -> Region:
+    return claims.region_of(Identity("smoothness", 0, sp.S.Zero, place))
+
+
+def _smoothness_faults(claims: Claims, u: sp.Expr) -> Iterator[str]:
+    """Between its joins, `exact` must have no pole or branch point, at t = 0 either."""
+    start = one_sided(u, claims.t, sp.S.Zero, 1)
+    if start is None:
+        yield "exact is unbounded at t = 0."
+    for hazard in hazards(sp.Tuple(u, start or 0)):
+        node, guard = claims.shown(hazard.node), hazard.guard.xreplace(claims.pinned)
+        if isinstance(hazard.node, sp.Integral):
+            claims.gaps.append(f"No rule shows that {node} in exact is smooth.")
+        elif is_clear(replace(hazard, guard=guard), claims.region):
+            continue
+        elif hazard.need is Need.UNKNOWN:
+            yield f"No rule shows that {node} in exact is smooth."
+        elif isinstance(hazard.node, Uncovered):
+            yield _UNCOVERED.format("exact")
+        else:
+            needed = f"{claims.shown(hazard.guard)} {'>' if hazard.need is Need.POSITIVE else '≠'} 0"
+            yield f"exact is smooth only where {needed}, which could not be shown everywhere."
+
+
+def _boundary_faults(claims: Claims, u: sp.Expr, end: End) -> Iterator[str]:
+    """At a boundary that the state reaches, u must extend smoothly, or Itô's formula gains a local time."""
+    x = claims.x[end.axis]
+    place, near = {x: end.at}, beside(u, x, end.at, end.side)
+    there = (replace(hazard, guard=hazard.guard.xreplace(place)) for hazard in hazards(near))
+    if is_singular(near) or not all(is_clear(hazard, _region_at(claims, place)) for hazard in there):
+        yield (
+            f"The state {'reaches' if end.certain else 'may reach'} {claims.shown(x)} = {end.at}, and exact "
+            "is not shown to be smooth up to that boundary."
+        )
+
+
+def _is_real_everywhere(claims: Claims, hazard: Hazard, region: Region) -> bool:
+    """Inside the range, and on each absorbing boundary, for the present state and for each later one."""
+    places = claims.places()
+    for boundary in places[1:]:
+        ((x, at),) = boundary.items()
+        later = [s for s in hazard.guard.free_symbols - {x} if region.spans.get(s) == region.spans[x]]
+        places += [{symbol: at} for symbol in later] + [dict.fromkeys([x, *later], at)] * bool(later)
+    return all(is_real(replace(hazard, guard=hazard.guard.xreplace(place)), region) for place in places)
+
+
+def _generator_faults(claims: Claims) -> Iterator[str]:
+    """A term such as log(Y(t)) can cancel from the residual although it is complex along `exact`."""
+    for hazard, region in claims.hazards:
+        if _is_real_everywhere(claims, hazard, region):
+            continue
+        if isinstance(hazard.node, Uncovered):
+            yield _UNCOVERED.format("the generator or the terminal data")
+        else:
+            yield (
+                f"Along exact, the term {readable(hazard.node)} is not real, or is not shown to be, wherever "
+                "the state goes."
+            )
+
+
+def missing_hypotheses(claims: Claims) -> list[str]:
+    """Each hypothesis that could not be shown, in words. Call it after `claims.pde()`."""
+    if claims.state.fault:
+        return [f"The state is not known well enough: {claims.state.fault}."]
+    reached = [end for end in claims.state.ends if end.boundary is not Boundary.UNREACHED]
+    faults = [fault for u in claims.exact for fault in _smoothness_faults(claims, u)]
+    faults += [fault for u in claims.exact for end in reached for fault in _boundary_faults(claims, u, end)]
+    faults += _generator_faults(claims)
+    if faults or not claims.means:
+        return faults
+    return [fault for i in range(len(claims.exact)) if (fault := martingale_fault(claims, i))]

@@ -1,0 +1,67 @@
+"""What the verifier knows of the forward state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import sympy as sp
+
+from ...language.state import AffineState
+from ..algebra.points import Span
+
+
+class Boundary(Enum):
+    UNREACHED = auto()
+    REFLECTING = auto()
+    """The noise vanishes there and the drift points inward, so the state spends no time on it."""
+    ABSORBING = auto()
+    """The noise and the drift both vanish there, and the state stays."""
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of the range of a coordinate. Let y be the distance to it, or 1/|x| if it is infinite.
+
+    E[sup y**-n] over [0, T] is finite for every n below `path_moments`, and E[y(t)**-n] is bounded on
+    [0, T] for every n below `moments`.
+    """
+
+    axis: int
+    at: sp.Expr
+    side: int
+    """1 if the range lies above this end, and -1 if below."""
+    boundary: Boundary = Boundary.UNREACHED
+    path_moments: sp.Expr = sp.oo
+    moments: sp.Expr = sp.oo
+    gaussian_tail: bool = False
+    certain: bool = True
+    """False if the end is only treated as reached, because Feller's test could not rule that out."""
+
+
+@dataclass(frozen=True)
+class State:
+    """The state stays in the closure of the box `spans`, on the surface where each of `pinned` holds.
+
+    If it `fills` that set, it has a positive density there at every t > 0. A `fault` says why not even
+    that much is known, and rules out a proof.
+    """
+
+    spans: tuple[Span, ...]
+    ends: tuple[End, ...] = ()
+    affine: AffineState | None = None
+    pinned: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    fills: bool = True
+    fault: str | None = None
+
+    @property
+    def is_diffuse(self) -> bool:
+        """Whether the state certainly spends no time on a null set inside its range."""
+        return self.fills and not self.pinned
+
+    def coordinate(self, axis: int, name: str) -> sp.Symbol:
+        """A fresh symbol for one coordinate, which carries the sign that it has almost surely."""
+        low = self.spans[axis][0]
+        rests = any(e.axis == axis and e.at == 0 and e.boundary is Boundary.ABSORBING for e in self.ends)
+        if low.is_nonnegative:
+            return sp.Dummy(name, **{"nonnegative" if rests else "positive": True})
+        return sp.Dummy(name, real=True)
