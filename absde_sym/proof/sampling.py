@@ -21,6 +21,8 @@ _DEVIATIONS = tuple(map(sp.Rational, ("1/97", "-3/7", "8/7", "-13/7", "22/7", "-
 _DISTANCES = tuple(sp.Rational(23, 17) * 10**k for k in (1, 2, 3, 6))
 """The far field, in the same units. Their inverses give the approach to a finite end."""
 _GENERAL, _NEAR_LANDMARKS, _MAX_LANDMARKS = 12, 150, 40
+_ZEROS_PER_MARK = 4
+"""So that a periodic switch does not crowd out a single far bump."""
 _WITH_QUADRATURE = 3
 """Points of each kind for a residual with an integral, which costs a second at each."""
 _DEEP_DIGITS = 1500
@@ -67,20 +69,23 @@ def _near_ends(region: Region, spread: Spread) -> Iterator[Point]:
 
 
 def zeros_along(marks: list[sp.Expr], region: Region, base: Point) -> Iterator[tuple[sp.Symbol, list[float]]]:
-    """For each axis, the nearest dozen points at which a mark changes sign on the line through `base`."""
+    """For each axis, the nearest few points at which each mark changes sign on the line through `base`."""
     symbols = tuple(region.spans)
     kernel = Kernel(marks, Signature(clocks=symbols), "residual", strict=False)
 
-    def along(symbol: sp.Symbol, at: Array) -> Array:
+    def along(symbol: sp.Symbol, row: int, at: Array) -> Array:
         with np.errstate(all="ignore"):
-            return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))
+            return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))[
+                row : row + 1
+            ]
 
     reach = np.concatenate([np.linspace(0.01, 10, 200), np.geomspace(10.1, 1e18, 200)])
     for symbol, (low, high) in region.spans.items():
         centre = float(base[symbol])
         samples = np.unique(np.clip([*(centre - reach), centre, *(centre + reach)], float(low), float(high)))
-        found = roots(partial(along, symbol), samples)
-        yield symbol, sorted(sorted(found, key=lambda root: abs(root - centre))[:12])
+        found = (roots(partial(along, symbol, row), samples) for row in range(len(marks)))
+        nearest = (sorted(zeros, key=lambda zero: abs(zero - centre))[:_ZEROS_PER_MARK] for zeros in found)
+        yield symbol, sorted(set(chain.from_iterable(nearest)))
 
 
 def _near_landmarks(expr: sp.Expr, region: Region, spread: Spread) -> Iterator[Point]:
