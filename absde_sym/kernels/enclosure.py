@@ -91,7 +91,7 @@ class _Evaluation:
 
     def _branch(self, expr: Branch) -> Interval:
         switch = self(expr.args[0])
-        if switch.a > 0 or switch.b < 0 or (self.hull and switch.b == 0):
+        if switch.a > 0 or switch.b < 0:
             return self(expr.args[1 if switch.a > 0 else 2])
         if not self.hull:
             raise Unresolved(expr)
@@ -204,6 +204,7 @@ def enclose(expr: sp.Expr, point: Mapping[sp.Symbol, Any], digits: int = 40, hul
     """An interval around the value of `expr` at a point.
 
     A switch of uncertain sign is `Unresolved`, or with `hull` gives an interval around both its branches.
+    So an interval that excludes zero does so in a whole neighbourhood, and not only on a join.
     """
     return _Evaluation(point, digits, over_box=False, hull=hull)(expr)
 

@@ -4,6 +4,7 @@ import sympy as sp
 
 from .branches import Branch, branched
 from .equation import Equation, Vector
+from .periodic import Nearest
 from .symbols import RealFunction, t
 
 _SATURATED = {sp.erf: (1, -1), sp.erfc: (0, 2), sp.tanh: (1, -1), sp.atan: (sp.pi / 2, -sp.pi / 2)}
@@ -22,6 +23,9 @@ def _is_zero(expr: sp.Expr) -> bool | None:
         return bool(expr.is_zero)
     if sp.expand(expr) == 0:
         return True
+    if expr.has(Nearest) and not expr.xreplace(dict.fromkeys(expr.atoms(Nearest), sp.pi)).free_symbols:
+        # A function of steps alone can vanish on one step and not on another.
+        return None
     symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
     point = {s: sp.Rational(3 + 2 * i, 11) * (-1 if s.is_nonpositive else 1) for i, s in enumerate(symbols)}
     try:

@@ -40,8 +40,10 @@ def with_values(equation: Equation, values: Mapping[sp.Symbol, sp.Expr]) -> Equa
 
     def at(expr: sp.Expr) -> sp.Expr:
         expr = branched(expr)
-        for symbol, value in values.items() if is_singular(expr.xreplace(values)) else ():
-            expr = at_value(expr, symbol, value)
+        if is_singular(expr.xreplace(values)):
+            # A limit is quicker to find once the harmless values are in.
+            for symbol in sorted(values, key=lambda each: is_singular(expr.xreplace({each: values[each]}))):
+                expr = at_value(expr, symbol, values[symbol])
         return branched(expr.xreplace(values))
 
     parts = {name: part for name, part in vars(equation).items() if name not in ("T", "parameters") and part}
@@ -61,6 +63,7 @@ class Claims:
         self._symbolic, self._values = equation, values
         self.equation = with_values(equation, values)
         self.conditions = conditions or Conditions()
+        self.conditions.sign(self.equation.T)
         self.state = state_of(self.equation, self.conditions)
         self.obstacles, self.gaps = list[str](), list[str]()
         self.t, self.T = sp.Dummy("t", positive=True), self.equation.T
@@ -80,6 +83,9 @@ class Claims:
     def shown(self, expr: sp.Expr) -> sp.Expr:
         """In the user's symbols and SymPy's own functions."""
         return unbranched(expr.xreplace(self.outward))
+
+    def has_join_in_space(self, *exprs: sp.Expr) -> bool:
+        return any(key.has(*self.x) for key in switches(exprs))
 
     def region_of(self, identity: Identity) -> Region:
         """The free coordinates. A join that moves must also lie inside the state's range."""
@@ -142,9 +148,9 @@ class Claims:
             del self.obstacles[before:]
             residuals = self._residuals(symbolic=False)
         # On a kink the derivatives of one branch mean nothing, and a degenerate state can stay there.
-        refutes = self.state.is_diffuse or not any(key.has(*self.x) for key in switches(self.exact))
+        refutes = not (self.pinned and self.has_join_in_space(*self.exact))
         return [
-            Identity("pde", i, residual.xreplace(place), place, refutes or not self.pinned)
+            Identity("pde", i, residual.xreplace(place), place, refutes)
             for place in self.places()
             for i, residual in enumerate(residuals)
         ]

@@ -45,8 +45,14 @@ def _has_moment(claims: Claims, size: Size, end: End, limit: sp.Expr) -> bool:
     return order < float("inf") and claims.conditions.sign(limit - sp.Rational(order)) == 1
 
 
+def _has_gaussian_moment(claims: Claims, size: Size) -> bool:
+    return size.square == 0 or size.square < claims.state.square_moments
+
+
 def _is_integrable(claims: Claims, size: Size, limit: Callable[[End], sp.Expr]) -> bool:
-    return size.is_known and all(_has_moment(claims, size, end, limit(end)) for end in claims.state.ends)
+    return _has_gaussian_moment(claims, size) and all(
+        _has_moment(claims, size, end, limit(end)) for end in claims.state.ends
+    )
 
 
 def _is_removable(claims: Claims, u: sp.Expr, end: End, order: float) -> bool:
@@ -64,7 +70,9 @@ def _is_removable(claims: Claims, u: sp.Expr, end: End, order: float) -> bool:
 
 def _value_is_integrable(claims: Claims, u: sp.Expr, size: Size) -> bool:
     """Its supremum is integrable. Or near an end it is bounded before T, and has a moment above 1 up to T."""
-    return size.time == 0 and all(
+    if size.time or not _has_gaussian_moment(claims, size):
+        return False
+    return all(
         _has_moment(claims, size, end, end.path_moments)
         or (_has_moment(claims, size, end, end.moments) and _is_removable(claims, u, end, _order(size, end)))
         for end in claims.state.ends

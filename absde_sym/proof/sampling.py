@@ -12,7 +12,7 @@ from ..kernels.enclosure import Interval, Unresolved, enclose
 from ..kernels.kernel import Kernel, Signature
 from ..language.delays import landmarks
 from ..numerics.arrays import Array
-from ..numerics.roots import roots
+from ..numerics.roots import changes
 from .algebra.points import Point, between
 from .algebra.region import Region
 
@@ -26,7 +26,7 @@ _ZEROS_PER_MARK = 4
 _WITH_QUADRATURE = 3
 """Points of each kind for a residual with an integral, which costs a second at each."""
 _DEEP_DIGITS = 1500
-"""For two last points, to see a residual that is tiny everywhere."""
+"""For one last point, to see a residual that is tiny everywhere."""
 _NEGLIGIBLE = 1e-12
 """An interval around zero that is wider than this says nothing."""
 
@@ -73,17 +73,16 @@ def zeros_along(marks: list[sp.Expr], region: Region, base: Point) -> Iterator[t
     symbols = tuple(region.spans)
     kernel = Kernel(marks, Signature(clocks=symbols), "residual", strict=False)
 
-    def along(symbol: sp.Symbol, row: int, at: Array) -> Array:
+    def along(symbol: sp.Symbol, at: Array) -> Array:
         with np.errstate(all="ignore"):
-            return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))[
-                row : row + 1
-            ]
+            return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))
 
     reach = np.concatenate([np.linspace(0.01, 10, 200), np.geomspace(10.1, 1e18, 200)])
     for symbol, (low, high) in region.spans.items():
         centre = float(base[symbol])
         samples = np.unique(np.clip([*(centre - reach), centre, *(centre + reach)], float(low), float(high)))
-        found = (roots(partial(along, symbol, row), samples) for row in range(len(marks)))
+        rows, crossings = changes(partial(along, symbol), samples)
+        found = (crossings[rows == row].tolist() for row in range(len(marks)))
         nearest = (sorted(zeros, key=lambda zero: abs(zero - centre))[:_ZEROS_PER_MARK] for zeros in found)
         yield symbol, sorted(set(chain.from_iterable(nearest)))
 
@@ -132,7 +131,7 @@ def trials(expr: sp.Expr, region: Region, spread: Spread, thorough: bool) -> Ite
             tried.append(point)
             yield point, digits
     if thorough and not slow:
-        yield from ((point, _DEEP_DIGITS) for point in tried[:2])
+        yield from ((point, _DEEP_DIGITS) for point in tried[:1])
 
 
 def value_at(expr: sp.Expr, point: Point, digits: int) -> Interval | None:

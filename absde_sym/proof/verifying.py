@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -35,8 +36,13 @@ _GENERAL_SHARE = 1 / 4
 
 def identities(claims: Claims) -> Iterator[Identity]:
     """Everything that must vanish."""
-    yield from claims.pde()
-    yield from claims.terminal()
+    for identity in chain(claims.pde(), claims.terminal()):
+        if not claims.state.fills and claims.has_join_in_space(identity.expr):
+            claims.obstacles.append(
+                "The generator or the terminal data has a join, and the state may stay on it, because its "
+                "noise is not shown to be regular."
+            )
+        yield identity
     yield from joins(claims)
     yield from claims.start()
     yield from claims.boundaries()

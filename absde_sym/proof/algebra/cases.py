@@ -123,7 +123,7 @@ def is_real(hazard: Hazard, region: Region) -> bool:
     """Whether the hazard's node certainly has a real value almost everywhere."""
     if hazard.need is Need.UNKNOWN or is_clear(hazard, region):
         return True
-    if hazard.integrated and not hazard.is_real_at_zero:
+    if hazard.everywhere and not hazard.is_real_at_zero:
         return False
     return all(
         (hazard.need is Need.NONZERO or guard == 0 or certain_sign(guard, part, weak=True) == 1)

@@ -1,15 +1,17 @@
 """Upper bounds on how fast an expression grows, which show that its expectations exist."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import astuple, dataclass, field, fields, replace
 from math import inf, isfinite
 
 import sympy as sp
 
 from ...language.branches import Branch
+from ...language.functions import FUNCTIONS
 from ...language.limits import leading_term
 from ...language.periodic import Nearest
 from .cases import cases, certain_sign
+from .hazards import hazards
 from .points import LINE
 from .region import Region, enclosed, sign_on, until
 from .terms import coefficients
@@ -25,10 +27,11 @@ class Size:
     """The bound C·exp(C·|v|**p)**exponential·(T - t)**-time·e**-edge·(1 + |x|)**far·(1 + |v|)**normal.
 
     Here v are the variables with Gaussian tails, x the others, e the distance to an edge, and p < 2.
-    `some_power` stands for a further, unknown power of 1 + |x| and of 1/e.
+    `some_power` stands for a further, unknown power of 1 + |x| and of 1/e, and `square` for exp(square·v²).
     """
 
     time: float = 0.0
+    square: float = 0.0
     exponential: float = 0.0
     some_power: float = 0.0
     edge: float = 0.0
@@ -46,7 +49,7 @@ class Size:
         return isfinite(self.time)
 
 
-BOUNDED, UNKNOWN = Size(), Size(*[inf] * 6)
+BOUNDED, UNKNOWN = Size(), Size(*[inf] * len(fields(Size)))
 
 
 def largest(sizes: Iterable[Size]) -> Size:
@@ -107,7 +110,16 @@ class Growth:
             return _logarithm(largest([self._size(expr.args[0]), self._reciprocal(expr.args[0])]))
         if isinstance(expr, sp.asinh | sp.acosh):
             return _logarithm(self._size(expr.args[0]))
-        return self._integral(expr) if isinstance(expr, sp.Integral) else UNKNOWN
+        if isinstance(expr, sp.erfi):
+            return self._exponential(expr.args[0] ** 2)
+        return self._integral(expr) if isinstance(expr, sp.Integral) else self._on_compact_range(expr)
+
+    def _on_compact_range(self, call: sp.Expr) -> Size:
+        """A function such as gamma is bounded if its argument is, and keeps away from its singularities."""
+        if type(call) not in FUNCTIONS or any(self._size(arg) != BOUNDED for arg in call.args):
+            return UNKNOWN
+        guards = [hazard.guard for hazard in hazards(call) if hazard.node == call]
+        return BOUNDED if all(sign_on(guard, self.region.box(guard)) == 1 for guard in guards) else UNKNOWN
 
     def _product(self, expr: sp.Mul) -> Size:
         size = BOUNDED
@@ -133,7 +145,7 @@ class Growth:
             return self._exponential(exponent * sp.log(base, evaluate=base.is_number))
         inverse = BOUNDED if self.region.weak_sign(exponent) == 1 else self._reciprocal(base)
         size = largest([self._size(base), inverse])
-        if size.time:
+        if size.time or size.square:
             return UNKNOWN
         return Size(
             exponential=float(bool(size.exponential or size.normal)),
@@ -154,6 +166,8 @@ class Growth:
             return BOUNDED
         if inner == Size(normal=inner.normal) and inner.normal < 2:
             return Size(exponential=1)
+        if (gaussian := self._exponential_of_quadratic(term)).is_known:
+            return gaussian
         for factor in sp.Mul.make_args(term):
             if isinstance(factor, sp.log) and self._size(term / factor) == BOUNDED:
                 return self._power(factor.args[0], term / factor)
@@ -163,6 +177,15 @@ class Growth:
         if len(sums) == 1:
             return self._exponential(sp.Add(*(term / sums[0] * each for each in sums[0].args)))
         return UNKNOWN
+
+    def _exponential_of_quadratic(self, term: sp.Expr) -> Size:
+        quadratic = coefficients(term, next(iter(self.normal)), 2) if len(self.normal) == 1 else None
+        if quadratic is None or any(self._size(each) != BOUNDED for each in quadratic):
+            return UNKNOWN
+        curvature = enclosed(quadratic[2], self.region.box(quadratic[2]))
+        if curvature is None or not curvature.b < inf:
+            return UNKNOWN
+        return Size(square=max(float(curvature.b), 0.0), exponential=1)
 
     def _reciprocal(self, expr: sp.Expr) -> Size:
         """The size of 1/expr."""
@@ -220,7 +243,8 @@ class Growth:
                 size *= self._size(high - low)
                 ends = tuple(sorted((low, high))) if low.is_number and high.is_number else LINE
                 region = region.within({variable: ends})
-        return size * replace(self, region=region, normal=frozenset(normal))._size(integral.function)
+        inner = replace(self, region=region, normal=frozenset(normal))._size(integral.function)
+        return UNKNOWN if inner.square else size * inner
 
 
 def _logarithm(size: Size) -> Size:
@@ -231,10 +255,10 @@ def _logarithm(size: Size) -> Size:
         time=_LOGARITHM * bool(size.time),
         edge=_LOGARITHM * bool(size.edge or size.some_power),
         far=_LOGARITHM * bool(size.far or size.some_power),
-        normal=2.0 if size.exponential else _LOGARITHM * bool(size.normal),
+        normal=2.0 if size.exponential or size.square else _LOGARITHM * bool(size.normal),
     )
 
 
 def is_tame(expr: sp.Expr, variable: sp.Symbol) -> bool:
     """Whether `expr` certainly has no pole and grows more slowly than any exp(c·variable²)."""
-    return Growth(Region({variable: LINE}), frozenset([variable])).of(expr).is_known
+    return Growth(Region({variable: LINE}), frozenset([variable])).of(expr).square == 0

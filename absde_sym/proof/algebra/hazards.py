@@ -31,8 +31,8 @@ class Hazard:
     node: sp.Expr
     guard: sp.Expr
     need: Need
-    integrated: bool = False
-    """Whether the node is inside an `Integral`, where even an isolated pole matters."""
+    everywhere: bool = False
+    """Whether even an isolated pole matters, as it does inside an `Integral`."""
 
     @property
     def is_real_at_zero(self) -> bool:
@@ -70,7 +70,7 @@ def _hazards(node: sp.Basic) -> Iterator[Hazard]:
         return
     for arg in node.args:
         inner = hazards(arg)
-        yield from (replace(h, integrated=True) for h in inner) if isinstance(node, sp.Integral) else inner
+        yield from (replace(h, everywhere=True) for h in inner) if isinstance(node, sp.Integral) else inner
     if guard := _guard(node):
         yield Hazard(node, *guard)
 

@@ -7,12 +7,11 @@ import sympy as sp
 
 from ...language.branches import Branch, branched, readable
 from ...language.equation import Equation
-from ...language.limits import is_singular
 from ...language.symbols import t
 from ..algebra.cases import certain_sign, is_real
 from ..algebra.growth import BOUNDED, Growth, Size, largest
 from ..algebra.hazards import Need, hazards
-from ..algebra.points import LINE, Span, between, compare
+from ..algebra.points import LINE, Span, compare
 from ..algebra.region import Region
 from ..algebra.roots import all_roots, factors
 from .feller import Local, classify, direction, local_form
@@ -67,7 +66,7 @@ class _Diffusion:
 
     def _local(self, at: sp.Expr, side: int) -> Local:
         local = local_form(self.drift, self.noise, self.x, at, side)
-        # The leading terms must hold at all times, so a coefficient may not vanish at any of them.
+        # The leading terms must hold uniformly in time.
         if local is None or not all(map(self._is_steady, (local.beta, local.s))):
             raise _Unknown(f"Feller's test cannot be applied to the state at {self.x} = {at}", at)
         return local
@@ -109,6 +108,8 @@ class _Diffusion:
         """Walk through `points`. `last` is the outermost special point on that side, or any number."""
         for at in points:
             local = self._local(at, side)
+            if local.q == sp.oo:
+                raise _Unknown(f"the state has no noise beside {self.x} = {at}", at)
             if not self._is_passed(at, side, local):
                 return self._classified(at, side, local)
         at = -side * sp.oo
@@ -159,8 +160,9 @@ class _Diffusion:
             span = (limits[0], limits[1]) if compare(*limits) == -1 else LINE
             return State((span,), fills=False, fault=faults[0])
         span = (limits[0], limits[1])
-        is_noisy = not is_singular(self.noise) and self.noise.xreplace({self.x: between(*span)}) != 0
-        return self._checked(State((span,), tuple(found), fills=bool(is_noisy or points)))
+        # With no special point, a branch without noise would have to cover the whole line.
+        fills = bool(points) or not self.noise.has(Branch) or certain_sign(self.noise, self.clock) is not None
+        return self._checked(State((span,), tuple(found), fills=fills))
 
     def _checked(self, state: State) -> State:
         region = self.clock.within({self.x: state.spans[0]})

@@ -55,13 +55,16 @@ def _unreached(end: End, local: Local, clock: Region) -> End | None:
     p, q = local.p, local.q
     if q >= 2 and p >= 1:
         return replace(end, gaussian_tail=bool(q >= 4))
-    if p < q - 1:
-        return replace(end, gaussian_tail=bool(q >= 4)) if direction(local, clock) == 1 else None
-    kappa = 2 * local.beta / local.s
-    if p > q - 1 or certain_sign(2 * local.beta - local.s, clock, weak=True) != 1:
+    if p > q - 1 or (p < q - 1 and direction(local, clock) != 1):
         return None
-    if kappa.has(t):
+    if p == q - 1 and certain_sign(2 * local.beta - local.s, clock, weak=True) != 1:
+        return None
+    if q < 2 and (local.beta / local.s).has(t):
+        # The drift that keeps the state away may fade at 0 or at T.
         return replace(end, path_moments=sp.S.Zero, moments=sp.S.Zero)
+    if p < q - 1:
+        return replace(end, gaussian_tail=bool(q >= 4))
+    kappa = 2 * local.beta / local.s
     return replace(end, path_moments=kappa - 1, moments=kappa + 1 - q)
 
 

@@ -1,5 +1,7 @@
 """The range of a state that is Gaussian, directly or after taking logarithms."""
 
+import math
+
 import sympy as sp
 
 from ...language.branches import branched, readable
@@ -10,8 +12,13 @@ from ..algebra.cases import cases, is_rarely_zero, is_real
 from ..algebra.growth import BOUNDED, Growth
 from ..algebra.hazards import hazards
 from ..algebra.points import LINE
-from ..algebra.region import Region
+from ..algebra.region import Region, enclosed
 from .state import End, State
+
+_SAFETY = 1 - 1e-9
+"""Covers the rounding of the few float operations in a bound."""
+_LARGEST_EXPONENT = 700
+"""The exponential of a larger number is no float."""
 
 
 def _directions(affine: AffineState) -> sp.Matrix:
@@ -46,6 +53,18 @@ def _pinned(equation: Equation, affine: AffineState) -> dict[sp.Symbol, sp.Expr]
     return pinned
 
 
+def _square_moments(affine: AffineState, clock: Region) -> float:
+    """In one dimension, 1/(2v) for a bound v on the variance, by Borell's inequality. Otherwise 0."""
+    parts = [branched(affine.noise[0] ** 2), branched(affine.slope[0])]
+    variance, rate = (enclosed(part, clock.box(part)) for part in parts)
+    if affine.logs != (False,) or variance is None or rate is None:
+        return 0.0
+    span, exponent = float(clock.spans[t][1]), 2 * max(float(rate.b), 0.0)
+    if not exponent * span < _LARGEST_EXPONENT or not variance.b > 0:
+        return 0.0
+    return _SAFETY / (2 * float(variance.b) * span * math.exp(exponent * span))
+
+
 def gaussian_state(equation: Equation, affine: AffineState, clock: Region) -> State:
     """It has every moment, provided that its coefficients are bounded on [0, T]."""
     spans = tuple((sp.S.Zero, sp.oo) if log else LINE for log in affine.logs)
@@ -60,6 +79,6 @@ def gaussian_state(equation: Equation, affine: AffineState, clock: Region) -> St
             fault = f"the state's coefficient {readable(entry)} is not shown to be real and bounded on [0, T]"
             return State(spans, ends, affine, fills=False, fault=fault)
     if _fills(affine, clock):
-        return State(spans, ends, affine)
+        return State(spans, ends, affine, square_moments=_square_moments(affine, clock))
     pinned = _pinned(equation, affine)
     return State(spans, ends, affine, pinned or {}, fills=bool(pinned))

@@ -52,6 +52,8 @@ class State:
     pinned: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     fills: bool = True
     fault: str | None = None
+    square_moments: float = 0.0
+    """E[sup exp(c·|X|²)] over [0, T] is finite for every c below this."""
 
     @property
     def is_diffuse(self) -> bool:
