@@ -9,7 +9,7 @@ from math import floor
 
 import sympy as sp
 
-from ..language.branches import Branch, branched, on_side, switches
+from ..language.branches import Branch, branched, on_side, oriented, switches
 from ..language.limits import is_singular, leading_term, one_sided
 from .algebra.cases import cases, certain_sign
 from .algebra.hazards import Need, hazards
@@ -97,8 +97,9 @@ def _is_smooth_across(claims: Claims, u: sp.Expr, key: sp.Expr) -> bool:
     """Whether the two sides agree wherever the switch vanishes, by algebra, without finding where it does."""
     if key.has(Branch) or not key.has(*claims.x):
         return False
+    vanishing = {b.args[0]: sp.S.Zero for b in u.atoms(Branch) if oriented(b.args[0])[0] == key}
     for part in _continuous_parts(claims, u, key):
-        above, below = (on_side(part, key, side).xreplace({key: sp.S.Zero}) for side in (True, False))
+        above, below = (on_side(part, key, side).xreplace(vanishing) for side in (True, False))
         if (above - below).has(Branch) or not is_zero(above - below, claims.region):
             return False
     return True

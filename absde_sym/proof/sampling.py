@@ -74,14 +74,14 @@ def zeros_along(marks: list[sp.Expr], region: Region, base: Point) -> Iterator[t
     kernel = Kernel(marks, Signature(clocks=symbols), "residual", strict=False)
 
     def along(symbol: sp.Symbol, at: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))
+        return kernel.at(*(at if each == symbol else float(base[each]) for each in symbols))
 
     reach = np.concatenate([np.linspace(0.01, 10, 200), np.geomspace(10.1, 1e18, 200)])
     for symbol, (low, high) in region.spans.items():
         centre = float(base[symbol])
         samples = np.unique(np.clip([*(centre - reach), centre, *(centre + reach)], float(low), float(high)))
-        rows, crossings = changes(partial(along, symbol), samples)
+        with np.errstate(all="ignore"):
+            rows, crossings = changes(partial(along, symbol), samples)
         found = (crossings[rows == row].tolist() for row in range(len(marks)))
         nearest = (sorted(zeros, key=lambda zero: abs(zero - centre))[:_ZEROS_PER_MARK] for zeros in found)
         yield symbol, sorted(set(chain.from_iterable(nearest)))
