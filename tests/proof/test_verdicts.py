@@ -105,6 +105,11 @@ def test_the_mean_of_a_strict_local_martingale_is_not_its_start():
     assert verdict.status == "undecided" and "moment" in verdict.reason
 
 
+def test_an_inner_mean_of_zero_does_not_hide_a_divergent_factor():
+    verdict = verify(Problem((Y(t + 2) - Y(t + 1)) * exp(Y(t + 1) ** 2), T=1, exact=x))
+    assert verdict.status == "undecided" and "integrable" in verdict.reason
+
+
 def test_a_state_that_may_stay_on_a_join_proves_nothing():
     verdict = verify(Problem(sp.sign(x) ** 2 - 1, T=1, exact=x, diffusion=Heaviside(t - half)))
     assert verdict.status == "undecided" and "stay on it" in verdict.reason
@@ -115,6 +120,12 @@ PROVED = {
         Max(Y(t), 0), exp(1 - t) * normal((x - 30) / sqrt(1 - t)), terminal=Heaviside(x - 30), x0=30
     ),
     "borrowing call": option(BORROWING, "call", Rational(1, 10)),
+    "ambiguous Bachelier call": claim(
+        abs(Z(t)),
+        (x + 1 - t) * normal((x + 1 - t) / sqrt(1 - t))
+        + sqrt((1 - t) / 2 / sp.pi) * exp(-((x + 1 - t) ** 2) / (2 - 2 * t)),
+        terminal=Max(x, 0),
+    ),
     "lending put": option(BORROWING, "put", Rational(1, 20)),
     "bessel": claim(0, erf(x / sqrt(2 - 2 * t)) / x, terminal=1 / x, x0=1, drift=1 / x),
     "inverse bessel": claim(0, x * erf(1 / (x * sqrt(2 - 2 * t))), terminal=x, x0=1, diffusion=x**2),

@@ -125,12 +125,22 @@ class Growth:
         size = BOUNDED
         for factor in expr.args:
             size *= self._size(factor)
+        if size.is_known and size.time:
+            size = replace(size, time=max(size.time - sum(map(self._vanishing_order, expr.args)), 0.0))
         # A sum of terms of one sign is at least any of them, which may cancel: exp(x)/(1 + exp(x)) ≤ 1.
         for factor in expr.args if size != BOUNDED else ():
             if factor.is_Pow and factor.exp.is_negative and factor.base.is_Add:
                 options = (expr / factor * term**factor.exp for term in self._minorants(factor.base))
                 return min([size, *map(self._size, options)])
         return size
+
+    def _vanishing_order(self, factor: sp.Expr) -> float:
+        """p if the factor is a multiple of (T - t)**p with p > 0, and otherwise 0."""
+        base, power = factor.as_base_exp()
+        line = self.clock and coefficients(base, self.clock[0], 1)
+        if not (self.clock and line and power.is_Rational and power > 0) or self._moves(sp.Tuple(*line)):
+            return 0.0
+        return float(power) if sp.expand(line[0] + line[1] * self.clock[1]) == 0 else 0.0
 
     def _minorants(self, total: sp.Add) -> list[sp.Expr]:
         signs = {self.region.weak_sign(term) for term in total.args}

@@ -14,8 +14,10 @@ from ...language.equation import Equation, Vector
 from ...language.integrals import peel, rebound
 from ...language.limits import terminal_data
 from ...language.symbols import CVaR, E, Value, t
+from ..algebra.growth import Growth
 from ..algebra.hazards import Hazard, hazards
 from ..algebra.points import Span
+from ..algebra.region import Region
 from ..states.state import State
 from .rules import Provisos, definite_integral
 from .transition import NoRule, conditional_mean, conditional_shortfall
@@ -134,8 +136,19 @@ class Substitution:
             total.append(self._at(factor, {t: self._now}) * definite_integral(inner, r, low, high))
         for times, terms in by_times.items():
             states = {t: self._now} | {time: self._state() for time in times}
-            total.append(self._in_order(self._at(sp.Add(*terms), states), states, [], list(times)))
+            along = self._at(sp.Add(*terms), states)
+            self._check_fubini(along, [states[time] for time in times])
+            total.append(self._in_order(along, states, [], list(times)))
         return sp.Add(*total)
+
+    def _check_fubini(self, expr: sp.Expr, later: list[Vector]) -> None:
+        """Over several noises, an inner mean of zero can hide a factor that is not integrable."""
+        spans = {symbol: span for state in later for symbol, span in zip(state, self.state.spans)}
+        if self.state.affine is None or len(spans) < 2:
+            return
+        normal = frozenset(symbol for symbol, (low, _) in spans.items() if low.is_infinite)
+        if Growth(Region(spans), normal, dict.fromkeys(spans.keys() - normal, (sp.S.Zero,))).of(expr).square:
+            self.provisos.unbounded.append(expr)
 
     def generator(self) -> Vector:
         """E[f] for each equation, as a branched function of t and x."""
