@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from ..language.branches import Branch, branched, switches, unbranched
+from ..language.branches import Branch, branched, readable, switches, unbranched
 from ..language.equation import Equation
 from ..language.limits import at_value, is_singular, one_sided, terminal_data
 from ..language.state import affine_state
@@ -155,17 +155,29 @@ class Claims:
             for i, residual in enumerate(residuals)
         ]
 
-    def expectations_exist(self, substitution: Substitution) -> bool:
-        provisos = substitution.provisos
-        for proviso in dict.fromkeys(map(self.inside, provisos.positive)):
+    def _first_not_positive(self, provisos: list[sp.Expr]) -> sp.Expr | None:
+        for proviso in dict.fromkeys(map(self.inside, provisos)):
             if any(certain_sign(piece, region) != 1 for piece, region in cases(proviso, self.region)):
-                self.obstacles.append(
-                    "A conditional expectation diverges, or cannot be shown not to: its integrand grows like "
-                    f"exp(x**2), and is integrable only while {self.shown(proviso)} > 0. Shorten the delay."
-                )
-                return False
+                return self.shown(proviso)
+        return None
+
+    def expectations_exist(self, substitution: Substitution) -> bool:
+        """False if a formula for one may be that of a divergent integral."""
+        provisos = substitution.provisos
+        if (proviso := self._first_not_positive(provisos.positive)) is not None:
+            self.obstacles.append(
+                "A conditional expectation diverges, or cannot be shown not to: its integrand grows like "
+                f"exp(x**2), and is integrable only while {proviso} > 0. Shorten the delay."
+            )
+            return False
+        if (rate := self._first_not_positive(provisos.decays)) is not None:
+            self.obstacles.append(
+                f"An endless delay is integrable only if its rate of decay, {rate}, is positive. Make its "
+                "weight decay faster."
+            )
+            return False
         for integrand in provisos.unbounded[:1]:
-            self.obstacles.append(f"No rule shows that {self.shown(integrand)} is integrable.")
+            self.obstacles.append(f"No rule shows that {readable(integrand)} is integrable.")
         return True
 
     def terminal(self) -> Iterator[Identity]:

@@ -110,6 +110,12 @@ def test_an_inner_mean_of_zero_does_not_hide_a_divergent_factor():
     assert verdict.status == "undecided" and "integrable" in verdict.reason
 
 
+@pytest.mark.parametrize(("exact", "rest"), [(exp(2 * x), -Y(t)), (exp(t) * sin(x), -Y(t) * 5 / 2)])
+def test_an_endless_delay_that_diverges_is_not_proved(exact, rest):
+    verdict = verify(Problem(sp.Integral(exp(-r) * Y(t + r), (r, 0, sp.oo)) + rest, T=1, exact=exact))
+    assert verdict.status == "undecided" and "integrable" in verdict.reason
+
+
 def test_a_state_that_may_stay_on_a_join_proves_nothing():
     verdict = verify(Problem(sp.sign(x) ** 2 - 1, T=1, exact=x, diffusion=Heaviside(t - half)))
     assert verdict.status == "undecided" and "stay on it" in verdict.reason
@@ -143,6 +149,7 @@ PROVED = {
     "from the boundary": claim(-1, x, drift=1, diffusion=2 * sqrt(x)),
     "slow Gaussian growth": claim(0, exp(x**2 / (6 + 2 * t)) / sqrt(3 + t)),
     "double well": claim(x**3 - x, x, drift=x - x**3),
+    "endless delay": claim(sp.Integral(exp(-r) * Y(t + r), (r, 0, sp.oo)) - x**2 - 2, x**2),
     "right at x0": claim(0, Piecewise((x, t > 0), (2 * x, True)), terminal=x),
     "unreached kink": claim(0, abs(x), x0=-1, diffusion=x),
     "unreached pole": claim(-(x**2) / (x + 1) ** 3, 1 / (x + 1), x0=1, diffusion=x),

@@ -14,7 +14,7 @@ from ...language.equation import Equation, Vector
 from ...language.integrals import peel, rebound
 from ...language.limits import terminal_data
 from ...language.symbols import CVaR, E, Value, t
-from ..algebra.growth import Growth
+from ..algebra.growth import BOUNDED, Growth
 from ..algebra.hazards import Hazard, hazards
 from ..algebra.points import Span
 from ..algebra.region import Region
@@ -36,7 +36,11 @@ def _worst(proviso: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[
     """A proviso that is monotone in r need hold only at the ends. Any other must hold for every r."""
     slope = proviso.diff(r)
     is_monotone = not slope.has(r) or slope.is_nonnegative or slope.is_nonpositive
-    if is_monotone and not any(branch.args[0].has(r) for branch in proviso.atoms(Branch)):
+    if (
+        is_monotone
+        and not (low.is_infinite or high.is_infinite)
+        and not any(branch.args[0].has(r) for branch in proviso.atoms(Branch))
+    ):
         return [proviso.xreplace({r: end}) for end in (low, high)]
     return [proviso]
 
@@ -133,13 +137,29 @@ class Substitution:
             inner = self._mean(integrand.xreplace({variable: r}))
             provisos = self.provisos.positive
             provisos[first:] = [worst for each in provisos[first:] for worst in _worst(each, r, low, high)]
-            total.append(self._at(factor, {t: self._now}) * definite_integral(inner, r, low, high))
+            if low.is_infinite or high.is_infinite:
+                self._check_endless(integral)
+            value = definite_integral(inner, r, low, high, self.provisos)
+            total.append(self._at(factor, {t: self._now}) * value)
         for times, terms in by_times.items():
             states = {t: self._now} | {time: self._state() for time in times}
             along = self._at(sp.Add(*terms), states)
             self._check_fubini(along, [states[time] for time in times])
             total.append(self._in_order(along, states, [], list(times)))
         return sp.Add(*total)
+
+    def _check_endless(self, integral: sp.Integral) -> None:
+        """The mean of a wave decays although its size does not, so its weight must decay by itself."""
+        integrand, r, low, high = peel(integral)
+        fields = {value: self._fields[1][value.component] for value in integrand.atoms(Value)}
+        if any(
+            w.has(Value, *self.equation.x)
+            for w in sp.Tuple(integrand, *fields.values()).atoms(sp.sin, sp.cos)
+        ):
+            spans = {t: (sp.S.Zero, sp.oo), **dict(zip(self.equation.x, self.state.spans))}
+            self.provisos.unbounded += [u for u in fields.values() if Growth(Region(spans)).of(u) != BOUNDED]
+            weight = integrand.xreplace({value: sp.Dummy(real=True) for value in fields})
+            definite_integral(weight, r, low, high, self.provisos)
 
     def _check_fubini(self, expr: sp.Expr, later: list[Vector]) -> None:
         """Over several noises, an inner mean of zero can hide a factor that is not integrable."""
@@ -158,6 +178,7 @@ class Substitution:
         except ProblemError as unsupported:
             raise NoRule(str(unsupported)) from None
         self.provisos.positive = [each.xreplace(outside) for each in self.provisos.positive]
+        self.provisos.decays = [each.xreplace(outside) for each in self.provisos.decays]
         return tuple(rebound(mean.xreplace(outside)) for mean in means)
 
     def _data_hazards(self, value: Value) -> Iterator[Hazard]:

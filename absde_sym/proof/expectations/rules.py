@@ -18,6 +18,8 @@ class Provisos:
 
     positive: list[sp.Expr] = field(default_factory=list)
     """Each of these must be positive, or a Gaussian integral diverges."""
+    decays: list[sp.Expr] = field(default_factory=list)
+    """Each of these rates must be positive, or an integral over an endless delay diverges."""
     unbounded: list[sp.Expr] = field(default_factory=list)
     """Integrands whose growth no rule bounds."""
 
@@ -127,16 +129,30 @@ def _antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
     return Branch(b[0] ** 2 + b[1] ** 2, _real_part(total, (c[0] + b[0] * r, c[1] + b[1] * r)), flat)
 
 
-def definite_integral(expr: sp.Expr, r: sp.Symbol, start: sp.Expr, end: sp.Expr) -> sp.Expr:
-    """The integral of `expr` over `r` between finite limits."""
-    total = []
+def _clipped(limit: sp.Expr, term: Term) -> sp.Expr:
+    """The nearest point of the interval on which the term lives."""
+    low, high = term.ends()
+    if low is not None and limit != sp.oo:
+        limit = low if limit.is_infinite else larger(limit, low)
+    if high is not None and limit != -sp.oo:
+        limit = high if limit.is_infinite else smaller(limit, high)
+    return limit
+
+
+def definite_integral(
+    expr: sp.Expr, r: sp.Symbol, start: sp.Expr, end: sp.Expr, provisos: Provisos | None = None
+) -> sp.Expr:
+    """The integral of `expr` over `r`. An infinite limit needs `provisos`, to hold the rates of decay."""
+    total, provisos = [], provisos or Provisos()
     for term, coefficient in decompose(expr, r).items():
         primitive = _antiderivative(replace(term, lower=frozenset(), upper=frozenset()), r)
         if primitive is None:
+            if start.is_infinite or end.is_infinite:
+                provisos.unbounded.append(term.expr(r))
             total.append(coefficient * sp.Integral(term.expr(r), (r, start, end)))
             continue
-        low, high = term.ends()
-        limits = [limit if low is None else larger(limit, low) for limit in (start, end)]
-        limits = [limit if high is None else smaller(limit, high) for limit in limits]
-        total.append(coefficient * (primitive.xreplace({r: limits[1]}) - primitive.xreplace({r: limits[0]})))
+        limits = _clipped(start, term), _clipped(end, term)
+        provisos.decays += [-sp.sign(e) * _quadratic(term, r)[1][0] for e in limits if e.is_infinite]
+        first, last = (ZERO if e.is_infinite else primitive.xreplace({r: e}) for e in limits)
+        total.append(coefficient * (last - first))
     return sp.Add(*total)
