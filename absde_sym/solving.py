@@ -100,11 +100,10 @@ def solve_quietly(
     chosen, request = read_options(problem, scheme, progress=progress, **options)
     with np.errstate(all="ignore"):
         model, outcome, seconds = _run(problem, chosen, request)
-        at_start = outcome.dense.at_origin(model.dynamics.x0)
     request.progress("done", 1.0)
     return Solution(
         output=Deferred((outcome.dense, outcome.errors), outcome.refine),
-        at_start=at_start,
+        at_start=outcome.at_start,
         bounds=outcome.region,
         dynamics=outcome.dynamics,
         start=model.dynamics.x0,

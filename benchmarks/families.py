@@ -213,6 +213,79 @@ def exchange(r: Dice) -> Case:
     return Case(problem, reference, start_only=True)
 
 
+def relay(r: Dice) -> Case:
+    """A delay ODE whose generator jumps or kinks when a present or later value passes a level."""
+    T, delay, level, start = r(1, 3), r.pick(0, r(0.2, 1), r(0.2, 1)), r(-0.3, 0.3), r(0.5, 1.2)
+    decay, size = r(0, 1.2), r(0.5, 1.5)
+    # Without a delay, the solution must be driven through the level and not stick to it.
+    push = -r(0.1, 1) - (0 if delay else size + decay)
+    gap = Y(t + delay) - level
+    term, sides = r.pick(
+        (sp.sign(gap), (lambda g: -1, lambda g: 1)),
+        (sp.Heaviside(gap), (lambda g: 0, lambda g: 1)),
+        (sp.Piecewise((gap, gap < 0), (1, True)), (lambda g: g, lambda g: 1)),
+        (sp.Abs(gap), (lambda g: -g, lambda g: g)),
+    )
+    value = ref.switching_ode(
+        lambda now, ahead, above: push - decay * now - size * sides[above](ahead - level),
+        delay,
+        level,
+        start,
+        T,
+    )
+    # A ripple that is far below any tolerance keeps the switch from being exactly the same at every x.
+    terminal = start + r.pick(0, 1e-13) * sp.sin(x)
+    return Case(
+        Problem(push - decay * Y(t) - size * term, T=T, terminal=terminal), lambda s, at: [value(s), 0]
+    )
+
+
+def many_delays(r: Dice) -> Case:
+    """Uneven constant delays, with terminal data that does not continue the solution."""
+    T, k, decay, count = r(0.5, 1.2), r(0.3, 2), r(-1, 1), r.pick(4, 7, 12, 30)
+    lags, weights = [r(0.2, 0.9) + i * 1e-4 for i in range(count)], [r(-1, 3) / count for _ in range(count)]
+    generator = sum(weight * Y(t + lag) for weight, lag in zip(weights, lags)) - decay * Y(t)
+    amplitude = ref.linear_delay_ode(
+        -decay - k**2 / 2, [w * np.exp(-(k**2) * lag / 2) for w, lag in zip(weights, lags)], lags, T
+    )
+    problem = Problem(generator, T=T, terminal=sp.sin(k * x), x0=r(-1, 1))
+    return Case(problem, lambda s, at: amplitude(s) * np.array([np.sin(k * at), k * np.cos(k * at)]))
+
+
+def strong_drift(r: Dice) -> Case:
+    """The drift is 30 to 3,000 times the diffusion."""
+    T, k, mu, delay, weight = (
+        r(0.5, 1.5),
+        r(0.3, 3),
+        r.pick(-1, 1) * r(0.5, 2),
+        r(0.15, 0.6),
+        r.pick(0, r(-1, 1)),
+    )
+    sigma = float(f"{abs(mu) * 10 ** -r(1.5, 3.5):.2g}")
+    symbol = 1j * k * mu - (k * sigma) ** 2 / 2
+    amplitude = ref.linear_delay_ode(symbol, [weight * np.exp(symbol * delay)], [delay], T)
+    problem = Problem(weight * Y(t + delay), T=T, terminal=sp.sin(k * x), drift=mu, diffusion=sigma)
+    return Case(
+        problem, lambda s, at: (amplitude(s) * np.exp(1j * k * at) * np.array([1, 1j * k * sigma])).imag
+    )
+
+
+def margin(r: Dice) -> Case:
+    """Initial margin on a call, which is monotone, so that its shortfall is linear in it."""
+    T, delay, level, cost, strike = (
+        r(0.3, 1),
+        r(0.02, 0.2),
+        r.pick(0.9, 0.975, 0.99),
+        r(0.01, 0.3),
+        r(-0.5, 0.5),
+    )
+    generator = cost * CVaR(Y(t) - Y(sp.Min(t + delay, T)), level)
+    value = ref.margined_call(strike, cost, 1 - level, delay, T)
+    return Case(Problem(generator, T=T, terminal=sp.Max(x - strike, 0)), lambda s, at: value, start_only=True)
+
+
 SMOOTH = [manufactured] * 6 + [manufactured_stock, manufactured_stock, local_volatility, square_root]
 BROKEN = [wave, wave, wave, moves, moves, stock_option, stock_option, reverting_option, ambiguity, exchange]
 """Their terminal data does not continue the solution smoothly."""
+AWKWARD = [relay] * 4 + [many_delays] * 2 + [strong_drift] * 2 + [margin] * 2
+"""Generators that switch with the solution, many delays, strong drifts and initial margin."""

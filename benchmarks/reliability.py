@@ -9,7 +9,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from families import BROKEN, SMOOTH, Dice
+from families import AWKWARD, BROKEN, SMOOTH, Dice
 
 import absde_sym as ab
 
@@ -27,7 +27,7 @@ class Trial:
 
 
 def trial(seed: int) -> Trial:
-    dice, family = Dice(seed), (SMOOTH, BROKEN)[seed % 2][seed // 2 % 10]
+    dice, family = Dice(seed), (SMOOTH, BROKEN, AWKWARD)[seed % 3][seed // 3 % 10]
     case, tol = family(dice), 10.0 ** -(4 + seed % 7)
     began, miss = time.perf_counter(), 0.0
     with warnings.catch_warnings():
@@ -53,7 +53,7 @@ def trial(seed: int) -> Trial:
     return Trial(seed, family.__name__, tol, miss, False, seconds)
 
 
-def main(count: int = 420, first: int = 0) -> int:
+def main(count: int = 630, first: int = 0) -> int:
     trials = []
     for seed in range(first, first + count):
         trials.append(last := trial(seed))

@@ -127,6 +127,7 @@ def compile_equation(equation: Equation) -> Compiled:
         "terminal_data": compile_data(equation, after, after),
         "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *arrivals]),
         "switches": compile_switches(generator, equation, (t,)),
+        "reads_z": any(value.is_z for value in sp.Tuple(*generator).atoms(Value)),
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,
         "rough_data": rough_data or generator_kinks in (Kinks.FIXED, Kinks.MOVING),

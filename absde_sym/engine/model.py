@@ -52,6 +52,7 @@ class Model:
     terminal: Kernel
     terminal_z: Kernel
     own_terminal_z: bool
+    reads_z: bool
     reads_z_after_T: bool
     arrivals: Kernel
     reach: Kernel

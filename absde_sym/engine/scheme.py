@@ -26,6 +26,7 @@ class Request:
 class Outcome:
     """`errors` has the estimated errors of Y and Z across the region: one row for each slab, then t = 0."""
 
+    at_start: Array
     dense: Dense
     region: Array
     dynamics: Array

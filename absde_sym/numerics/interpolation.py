@@ -35,7 +35,7 @@ def taps(positions: Array, count: int, order: int, mirror: bool) -> tuple[Array,
         first, weights = cell_weights(positions, order)
         return mirrored(first[..., None] + np.arange(order), count), weights
     order = min(order, count)
-    first = np.clip(np.floor(positions).astype(np.intp) + 1 - order // 2, 0, count - order)
+    first = np.minimum(np.maximum(positions + (1 - order // 2), 0), count - order).astype(np.intp)
     return first[..., None] + np.arange(order), lagrange(np.arange(float(order)), positions - first)
 
 

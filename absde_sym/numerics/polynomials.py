@@ -40,10 +40,16 @@ def lagrange(nodes: Array, at: Array) -> Array:
 
     SciPy's barycentric interpolator gives values only, and takes longer to set up than this to run.
     """
-    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
-    offsets = np.asarray(at)[..., None] - nodes
-    terms = 1 / (gaps.prod(axis=1) * np.where(np.abs(offsets) < 1e-200, 1e-200, offsets))
-    return terms / terms.sum(axis=-1, keepdims=True)
+    offsets = at[..., None] - nodes
+    offsets[np.abs(offsets) < 1e-200] = 1e-200
+    terms = _barycentric(tuple(nodes.tolist())) / offsets
+    terms /= terms.sum(axis=-1, keepdims=True)
+    return terms
+
+
+@cache
+def _barycentric(nodes: tuple[float, ...]) -> Array:
+    return 1 / (np.subtract.outer(nodes, nodes) + np.eye(len(nodes))).prod(axis=1)
 
 
 @cache

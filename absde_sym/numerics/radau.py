@@ -12,6 +12,9 @@ from .arrays import Array
 
 def over_stages(matrix: Array, values: Array) -> Array:
     """Multiply by `matrix` along the second axis, which runs over stages."""
+    if values.ndim == 3 and len(values) == 1:
+        # One equation on a line, where the cost of each call counts.
+        return matrix.dot(values[0])[None]
     return (matrix @ values.reshape(*values.shape[:2], -1)).reshape(len(values), -1, *values.shape[2:])
 
 
@@ -30,12 +33,6 @@ class Radau:
     to_legendre: Array
     start_derivative: Array
     """From the values at the nodes to the slope at the start, as a matrix of one row."""
-    barycentric: Array
-
-    def lagrange(self, at: Array) -> Array:
-        """The weights, on a new last axis, that interpolate from the nodes to each point of `at`."""
-        terms = self.barycentric / (at[..., None] - self.nodes + 1e-200)
-        return terms / terms.sum(axis=-1, keepdims=True)
 
     def correction(self, residual: Array, solve: Callable[[Array], Array]) -> Array:
         """Newton's update, where `solve` inverts shift/step - Jacobian for every shift.
@@ -66,5 +63,4 @@ def radau(stages: int) -> Radau:
         from_modes=2 * vectors[:, upper],
         to_legendre=np.linalg.inv(legendre.legvander(2 * nodes - 1, stages)),
         start_derivative=slopes[:1],
-        barycentric=1 / gaps.prod(axis=1),
     )

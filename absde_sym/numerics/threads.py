@@ -3,9 +3,9 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -45,19 +45,18 @@ class _OneThread:
                     self.original[library.filepath] = library, library.num_threads
                     library.set_num_threads(1)
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
+    def __enter__(self) -> None:
         with self.lock:
             self.users += 1
-        try:
+        if self.users == 1 or not self.original:
             self.limit()
-            yield
-        finally:
-            with self.lock:
-                self.users -= 1
-                while self.original and not self.users:
-                    library, count = self.original.popitem()[1]
-                    library.set_num_threads(count)
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            while self.original and not self.users:
+                library, count = self.original.popitem()[1]
+                library.set_num_threads(count)
 
 
 _ONE_THREAD = _OneThread()
@@ -67,7 +66,7 @@ if hasattr(os, "register_at_fork"):
 
 def threads_for(points: int) -> AbstractContextManager[None]:
     """Around work on a grid of that many points. The user's own settings are put back afterwards."""
-    return _ONE_THREAD.held() if points < _SMALL_GRID else nullcontext()
+    return _ONE_THREAD if points < _SMALL_GRID else nullcontext()
 
 
 def alone(task: Callable[[Item], Result], item: Item) -> Result:
@@ -75,7 +74,7 @@ def alone(task: Callable[[Item], Result], item: Item) -> Result:
     thread = threading.current_thread()
     name, thread.name = thread.name, _NAME
     try:
-        with _ONE_THREAD.held():
+        with _ONE_THREAD:
             return task(item)
     finally:
         thread.name = name
@@ -107,5 +106,5 @@ def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         with np.errstate(all="ignore"):
             return function(item)
 
-    with _ONE_THREAD.held():
+    with _ONE_THREAD:
         return list(_pool(os.getpid()).map(quietly, items))

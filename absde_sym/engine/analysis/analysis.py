@@ -83,6 +83,12 @@ class Analysis:
         drift = self.state.coefficients(self.model.T / 2, list(points.T)).drift
         return [each + 0 * points[:, 0] for each in drift]
 
+    def speed(self, box: Array) -> Array:
+        """On each axis, the largest drift at the ends of `box`, with that which comes from Z."""
+        if self.state.constant_drift is not None:
+            return self.lipschitz.speed + np.abs(self.state.constant_drift)
+        return self.lipschitz.speed + np.abs(self.drift(box)).max(axis=1)
+
     def space(self, grid: Grid, precision: Precision) -> Space:
         return Space(self.state, grid, precision, self.relevance(grid))
 

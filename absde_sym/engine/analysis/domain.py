@@ -1,5 +1,7 @@
 """Truncating the domain: how far out does the data still matter?"""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from ...errors import ProblemError
@@ -25,6 +27,8 @@ class Domain:
         self.carried = np.maximum(drifted - _ORDINARY_DRIFT * deviation, 0)
         """On each side and axis, how far the drift carries the state beyond what is ordinary."""
         self._log_contribution = self._log_growth(lines) - DEVIATIONS[:, None, None] ** 2 / 2
+        self._thresholds = np.unique(np.nan_to_num(self._log_contribution)).tolist()
+        self._extents: dict[tuple[int, bool], tuple[Array, float]] = {}
 
     def _log_growth(self, lines: list[Line]) -> Array:
         """The log of the data's growth, for each number of deviations, side and axis. NaN if it overflows."""
@@ -39,13 +43,20 @@ class Domain:
 
     def extent(self, deviations: float) -> tuple[Array, float]:
         """The box outside which the data matters less than a normal tail that far out, and its depth."""
+        # The box changes only where a threshold is passed, so the count of those identifies it.
+        key = bisect_right(self._thresholds, -(deviations**2) / 2), deviations > _ROUNDING_DEPTH
+        if key not in self._extents:
+            self._extents[key] = self._extent(deviations)
+        return self._extents[key]
+
+    def _extent(self, deviations: float) -> tuple[Array, float]:
         matters = self._log_contribution > -(deviations**2) / 2
         beyond = len(DEVIATIONS) - matters[::-1].argmax(axis=0)
         index = np.minimum(beyond, len(DEVIATIONS) - 1)
         ends = index, np.arange(2)[:, None], np.arange(index.shape[1])
         if beyond.max() == len(DEVIATIONS) or np.isnan(self._log_contribution[ends]).any():
             if deviations > _ROUNDING_DEPTH:
-                return self.extent(deviations - 1)
+                return self._extent(deviations - 1)
             raise ProblemError(
                 "The terminal data or the generator grows so fast in x that its expectation diverges or "
                 "overflows. Use data that grows more slowly, or a shorter T or delay."

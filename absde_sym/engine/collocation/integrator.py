@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
+from math import ceil
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _SHORTEST = 1e-13
 """As a share of T. A step this short is accepted whatever its error, which is then counted."""
 _MOST_FORCED, _MOST_UNRESOLVED = 200, 1e-3
 """How many such steps, and how much error from them, before the solution counts as broken down."""
+_FINAL_LAYER = 1 / 50
+"""The share of T before t = 0 in which steps no longer shrink."""
 _EVENT_WIDTH = 1e-2
 """Times the tolerance and T: the step that crosses an event. Its error is its length times the jump."""
 
@@ -77,7 +80,7 @@ class Integrator:
     def run(self, watch: Watch) -> Dense:
         model, space, T = self.model, self.space, self.model.T
         window, inside = space.grid.window(self.analysis.box, space.precision.order // 2)
-        y, time, proposal = model.terminal_y(space, T), T, self.stepping.longest * T
+        y, time, proposal = model.terminal_y(space, T), T, self.stepping.first * T
         self._first_size = 1 + np.abs(y).max()
         edges, kept, slab = [T], [], None
         while time > 0:
@@ -127,10 +130,11 @@ class Integrator:
         """Where equal steps up to the next breakpoint put this one's end, and whether it is that point."""
         stepping, T = self.stepping, self.model.T
         stop = self.stops[bisect_left(self.stops, time) - 1]
-        # A kink on the grid is as wide as a cell, as if it had diffused for that cell's square.
-        age = T - time + self.space.grid.finest**2
-        longest = min(stepping.longest * T, stepping.grading * age, stepping.final_grading * (time + T / 20))
-        pieces = np.ceil((time - stop) / max(min(proposal, longest), _SHORTEST * T / 2) - _STRETCH)
+        age = T - time + stepping.first_age
+        longest = min(
+            stepping.longest * T, stepping.grading * age, stepping.final_grading * (time + _FINAL_LAYER * T)
+        )
+        pieces = ceil((time - stop) / max(min(proposal, longest), _SHORTEST * T / 2) - _STRETCH)
         return (time - (time - stop) / pieces, False) if pieces > 1 else (stop, True)
 
     def _try(self, time: float, step: float, y: Array, unit: float, last: Slab | None) -> Slab | None:

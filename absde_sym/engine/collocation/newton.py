@@ -26,6 +26,8 @@ _FAR_FIELD_ERROR = 1e-3
 """Far from the region an iteration need only stay bounded, but there it must not diverge unseen."""
 _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
+_SWEEP_OVERHEAD = 1500
+"""The fixed cost of a sweep, in evaluations of the generator at a point."""
 _DIFFERENCE = 1e-6
 _MOST_SWEEPS = {False: 14, True: 30}
 _SLOWEST = {False: 0.2, True: 0.7}
@@ -64,12 +66,12 @@ class Newton:
 
     def times(self, time: float, step: float) -> Array:
         nudge = min(_NUDGE * self.model.T, max(step * 1e-3, 4 * EPS * time))
-        return (time - step * self.rule.nodes).clip(time - step + nudge, time - nudge)
+        return np.minimum(np.maximum(time - step * self.rule.nodes, time - step + nudge), time - nudge)
 
     def solve(self, time: float, step: float, y: Array, unit: float, last: Slab | None) -> Slab | None:
         """The slab from `y` at `time`, or None if the iteration fails. It stays open in the history."""
         times = self.times(time, step)
-        fields = np.empty((self.model.components, len(times), *y.shape[1:]))
+        fields = np.zeros((self.model.components, len(times), *y.shape[1:]))
         self.history.open(time, step, fields)
         if last is not None and self.model.dynamics.homogeneous:
             fields[:, 0] = last.fields[:, -1]
@@ -93,7 +95,7 @@ class Newton:
         times, field = self.times(time, slab.step)[:1], slab.fields[:, :1]
         y, coefficients = field[: self.model.m], self.operator.coefficients(times)
         generator = self.model.program.bind(self.context, (times,))
-        return (self.operator.apply(y, self.operator.gradient(y), coefficients) + generator(field))[:, 0]
+        return (self.operator.apply(y, coefficients) + generator(field))[:, 0]
 
     def _guess(self, y: Array, step: float, last: Slab | None) -> Array:
         """The stages' increments, by extrapolating the last slab at a degree that keeps its errors small."""
@@ -129,27 +131,26 @@ class Newton:
         rule, operator, m = self.rule, self.operator, self.model.m
         coefficients, solve = operator.coefficients(times[1:]), self._resolvent(times, step)
         y, stages, derivative = fields[:m, :1], fields[:, 1:], rule.derivative / step
+        stage_y, stage_z = stages[:m], stages[m:]
         target, sizes = _FREE_STEPS / max(_FREE_STEPS, self.solved), list[float]()
-
-        def load() -> list[Array]:
-            np.add(y, increments, out=stages[:m])
-            gradient = operator.gradient(stages[:m])
-            operator.fill_z(stages, gradient, coefficients)
-            return gradient
 
         for sweep in range(_MOST_SWEEPS[fresh]):
             self.sweeps += 1
-            slopes = operator.apply(stages[:m], load(), coefficients)
+            self.context.work += _SWEEP_OVERHEAD
+            np.add(y, increments, out=stage_y)
+            slopes = operator.apply(stage_y, coefficients, stage_z if self.model.reads_z else None)
             slopes += generator(stages)
             update = rule.correction(slopes - over_stages(derivative, increments), solve)
             increments += update
-            sizes.append(float(np.abs(update / allowed).max()))
+            np.abs(update, out=update)
+            sizes.append(float((update / allowed).max()))
             # What is left is the sum of a geometric series, whose ratio is never taken to be tiny.
             ratio = sizes[-1] / sizes[-2] if sweep else 0.5
             converged = ratio < 1 and sizes[-1] * max(ratio, 0.02) / (1 - ratio) < target
             stalled = sweep > 2 and ratio > 0.7 and sizes[-1] < self._noise
             if converged or stalled:
-                load()
+                np.add(y, increments, out=stage_y)
+                operator.fill_z(stage_y, coefficients, stage_z)
                 return slopes[:, -1]
             slow = sweep > 2 and sizes[-1] > _SLOWEST[fresh] * sizes[-3]
             if slow or not sizes[-1] < 1e3 * sizes[0]:

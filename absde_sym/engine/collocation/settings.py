@@ -10,12 +10,15 @@ class Stepping:
     stages: int
     tolerance: float
     """For the local error of a slab."""
+    first: float
     longest: float
-    """The longest step, as a share of T."""
+    """The step that is tried first and the longest one, as shares of T."""
     grading: float
     """Kinks in the data leave a layer of width √(T - t). A step is at most this many times T - t."""
+    first_age: float
+    """It is added to T - t: a kink on the grid is as wide as a cell, as if it had diffused for its square."""
     final_grading: float
-    """The value at t = 0 feels the kinks that pass just before. A step is at most this times t + T/20."""
+    """The value at t = 0 feels the kinks that pass just before. A step is at most about this times t."""
     ripples: bool
     """Whether kinks leave grid-scale ripples, which die out by themselves and must not shorten the steps."""
     flicker: float

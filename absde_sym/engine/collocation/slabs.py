@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.polynomials import crowded_gauss, gauss_legendre
+from ...numerics.polynomials import crowded_gauss, gauss_legendre, lagrange
 from ...numerics.radau import Radau, over_stages
 from ..analysis.analysis import Analysis
 from ..expectations.history import History, Rule, Switches
@@ -69,7 +69,7 @@ class Slabs(History):
         starts = np.array(self.starts)
         slabs = np.maximum((-starts).searchsorted(-times, side="right") - 1, 0)
         fractions = (starts[slabs] - times) / np.array(self.spans)[slabs]
-        weights = self.rule.lagrange(np.minimum(fractions, _EXTRAPOLATION))
+        weights = lagrange(self.rule.nodes, np.minimum(fractions, _EXTRAPOLATION))
         distinct = set(slabs.tolist())
         if len(distinct) == 1:
             values = fields(distinct.pop())

@@ -24,40 +24,44 @@ class Gap:
 
     start: float
     dense: Array
-    ends: Array
-    """The earlier end of each slab, and then 0."""
+    edges: Array
+    at_start: Array
+    """The finer pass's Y(0) and Z(0)."""
 
     def until(self, time: float) -> Array:
         """For Y and for Z, the largest across the region in the slabs that reach below `time`."""
-        return self.dense[self.ends < time].max(axis=0)
+        return self.dense[np.append(self.edges[1:], 0) < time].max(axis=0)
+
+
+def _relative(coarse: Array, fine: Array) -> Array:
+    return np.abs(coarse - fine) / np.maximum(np.abs(fine), 1)
 
 
 def compare(coarse: Dense, fine: Dense, analysis: Analysis) -> Gap:
-    model, m = analysis.model, analysis.model.m
-
-    def gaps(times: Array, axes: list[Array]) -> Array:
-        a, b = coarse.table(times, axes), fine.table(times, axes)
-        return np.abs(a - b) / np.maximum(np.abs(b), 1)
-
-    counts = [min(int(n * 1.3), _MOST_POINTS[model.d - 1]) for n in fine.grid.shape]
-    warp = fine.grid.warp
-    axes = [warp.inverse(np.linspace(low, high, n)) for low, high, n in zip(*warp(analysis.box), counts)]
-    near = list(
-        (analysis.start[:, None] + analysis.deviation[:, None] * _NEIGHBOURS).clip(*analysis.box[:, :, None])
-    )
-    within = fine.edges[:-1, None] + np.diff(fine.edges)[:, None] * _FRACTIONS
-    times = np.append(within, np.zeros(len(_FRACTIONS)))
+    model, warp, edges, count = analysis.model, fine.grid.warp, fine.edges, len(_FRACTIONS)
+    axes, near = [], []
+    for j, (low, high) in enumerate(analysis.box.T):
+        points = min(int(fine.grid.shape[j] * 1.3), _MOST_POINTS[model.d - 1])
+        first, last = warp(low), warp(high)
+        axes.append(warp.inverse(first + (last - first) / (points - 1) * np.arange(points)))
+        near.append(
+            np.minimum(np.maximum(analysis.start[j] + analysis.deviation[j] * _NEIGHBOURS, low), high)
+        )
+    times = np.zeros((len(edges), count))
+    times[:-1] = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * _FRACTIONS
     if model.d == 1:
-        # One table for both is quicker where the cost of each call counts.
-        both = gaps(times, [np.concatenate([*near, *axes])])
-        start, table = both[-1, :, : len(_NEIGHBOURS)], both[:, :, len(_NEIGHBOURS) :].max(axis=2)
+        # One table for everything is quicker where the cost of each call counts.
+        tables = [each.table(times.ravel(), [np.concatenate(near + axes)]) for each in (coarse, fine)]
+        before, after = (table[-1, :, : len(_NEIGHBOURS)] for table in tables)
+        gaps = _relative(*tables).reshape(len(edges), count, model.components, -1).max(axis=(1, 3))
     else:
-        start = gaps(np.zeros(1), near)
-        slabs = (gaps(each, axes) for each in times.reshape(-1, len(_FRACTIONS)))
-        table = np.concatenate([each.reshape(*each.shape[:2], -1).max(axis=2) for each in slabs])
-    by_slab = table.reshape(-1, len(_FRACTIONS), model.components).max(axis=1)
-    dense = np.stack([by_slab[:, :m].max(axis=1), by_slab[:, m:].max(axis=1)], axis=1)
-    return Gap(float(start.max()), dense, np.append(fine.edges[1:], 0.0))
+        before, after = (
+            each.table(np.zeros(1), near).reshape(model.components, -1) for each in (coarse, fine)
+        )
+        slabs = (_relative(coarse.table(row, axes), fine.table(row, axes)) for row in times)
+        gaps = np.array([slab.reshape(count, model.components, -1).max(axis=(0, 2)) for slab in slabs])
+    dense = np.maximum.reduceat(gaps, [0, model.m], axis=1)
+    return Gap(float(_relative(before, after).max()), dense, edges, after[:, after.shape[1] // 2].copy())
 
 
 def estimate(gap: float, earlier: float | None, greatest_gain: float, first_safety: float) -> float:

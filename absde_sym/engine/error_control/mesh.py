@@ -41,14 +41,16 @@ class Mesh:
         self.deviations = float(np.sqrt(-2 * np.log(tol / 10)))
         box, _ = analysis.domain.extent(self.deviations)
         # Kinks limit the first pass to about six digits anyway.
-        accuracy = max(strategy.data_accuracy * tol, 1e-6 if model.rough else 1e-13)
+        accuracy = max(strategy.data_accuracy[model.d - 1] * tol, 1e-6 if model.rough else 1e-13)
         self._needs = analysis.resolution.needs(accuracy, order, box)
         self.feature = np.array([axis.met_by(Warp()) for axis in self._needs])
         self._scale = (tol / REFERENCE_TOL) ** (1 / _SPACING_ORDER)
         self.spacing = np.minimum(self.feature, analysis.length * strategy.spacing[model.d - 1] * self._scale)
         self.joins, self.narrow, self.join_width = np.empty(0), Warp(), _JOIN_WIDTH * deviation[0]
+        self.at_start: tuple[tuple[float, float, float], ...] = ()
         uniform = any(term.uses_nodes for term in model.program.all_terms())
-        if model.d == 1 and not uniform and analysis.state.walls[1] == np.inf:
+        uneven = model.rough or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
+        if model.d == 1 and uneven and not uniform and analysis.state.walls[1] == np.inf:
             self._consider_warp(box)
         finest = (box[1] - box[0]) / _MOST_POINTS[model.d - 1]
         self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))
@@ -70,6 +72,11 @@ class Mesh:
             not convolves or analysis.terminal_jumps or nearest < 2 * self.spacing[0]
         ):
             self.joins, self.join_width = joins, min(self.join_width, nearest / 10)
+        elif len(joins) > MAX_KNOTS:
+            # Too many to crowd at, so the whole grid must keep their corrections apart.
+            self.spacing = np.minimum(self.spacing, nearest / (self.order / 2))
+        if self.strategy.start_width and not convolves:
+            self.at_start = ((float(analysis.start[0]), self.strategy.start_width * length, length),)
         plain = self.warp
         crowded = wanted.crowded(plain, spacing, length)
         if crowded != plain:
@@ -86,6 +93,7 @@ class Mesh:
         strength = float(self.analysis.deviation[0])
         knots = (
             *((site, float(self.join_width), strength) for site in self.joins.tolist()),
+            *self.at_start,
             *self.narrow.knots,
         )
         if self.analysis.state.walls[0] == 0:
@@ -97,7 +105,7 @@ class Mesh:
         """The grid, and how many standard deviations beyond the region the data matters."""
         analysis = self.analysis
         box, depth = analysis.domain.extent(self.deviations)
-        speed = analysis.lipschitz.speed + np.array([np.abs(each).max() for each in analysis.drift(box)])
+        speed = analysis.speed(box)
         if speed.any():
             # A drift out of the grid leaves a thin layer at its end, whose ripples fade by a factor per cell.
             cells_per_fold = np.interp(speed * self.spacing, *_RIPPLE_DECAY)

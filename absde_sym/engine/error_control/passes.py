@@ -16,11 +16,10 @@ from ..analysis.analysis import Analysis
 from ..collocation.integrator import Integrator
 from ..grids.dense import Dense
 from ..memory import MemoryLimit
-from ..model import Kinks
 from ..scheme import Progress
 from .estimates import SAFETY, Gap, compare, estimate
 from .refinement import Refinement
-from .strategy import STRATEGIES
+from .strategy import MOVING_KINKS
 
 _WORKING_ARRAYS = 12
 """Of the size of Y, for each node of a slab, while it is being solved."""
@@ -30,6 +29,8 @@ _SLOW_GAIN = 5
 """Data with a root converges more slowly than this if the root's argument meets zero."""
 _SLOWEST_SAFETY = 4
 """The error over the gap for a first-order method, on a grid refined by a quarter."""
+_MOST_REJECTIONS = 300
+"""A pass with more is stopped as soon as it falls behind the pace that its budget allows."""
 _ROUNDING = 4e-15
 
 MORE_EFFORT = "Raise effort, or loosen tol."
@@ -86,7 +87,7 @@ class Passes:
         self.gaps.append(gap)
         whole, whole_before = float(gap.dense.max()), float(earlier.dense.max()) if earlier else None
         kinked = model.may_kink and whole_before is not None and whole > max(whole_before / _SLOW_GAIN, 1e-10)
-        strategy = STRATEGIES[Kinks.MOVING] if kinked else strategy
+        strategy = MOVING_KINKS if kinked else strategy
         found = estimate(
             gap.start, earlier.start if earlier else None, strategy.greatest_gain, strategy.first_safety
         )
@@ -100,7 +101,9 @@ class Passes:
 
     def _run(self, budget: float, progress: Progress) -> Pass:
         analysis, model, refinement = self.analysis, self.analysis.model, self.refinement
-        (grid, depth), stepping = refinement.mesh.grid(), refinement.stepping()
+        first = 1 - self.last.dense.edges.item(1) / model.T if self.last else 1.0
+        grid, depth = refinement.mesh.grid()
+        stepping = refinement.stepping(grid, first)
         arrays = 2 * model.components + _WORKING_ARRAYS * model.m + 2 * len(model.program.terms)
         working = grid.size * (stepping.stages + 1) * (arrays + (model.d == 1) * _BAND_ARRAYS * model.m**2)
         working += self.last.dense.values.size if self.last else 0
@@ -114,7 +117,8 @@ class Passes:
         def watch(done: float, work: float, stored: int) -> None:
             progress(task, done)
             self.memory.check(working + stored, what, remedy)
-            if work > budget:
+            stuck = integrator.rejected > _MOST_REJECTIONS and work > done * budget
+            if work > budget or stuck:
                 time = (1 - done) * model.T
                 raise EffortExhausted(f"The effort limit was reached at t = {time:.6g}. {MORE_EFFORT}")
 

@@ -5,20 +5,20 @@ import numpy as np
 from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import Tracking
 from ..collocation.settings import Stepping
+from ..grids.grid import Grid
 from ..memory import MemoryLimit
 from ..states.transition import Precision
 from .mesh import Mesh
-from .strategy import REFERENCE_TOL, STRATEGIES, chosen
+from .strategy import REFERENCE_TOL, chosen, strategy_for
 
 _TIGHTEST = 1e-13
 """Rounding error stops every problem before this."""
-_NODE_SPACING, _NODE_ORDER = 0.45, 20
-"""Between quadrature nodes, in standard deviations at the reference tolerance, and the p of its tol^(1/p)."""
+_NODE_ORDER = 20
+"""The p of tol^(1/p), for the spacing of quadrature nodes."""
 _SHRINK = 0.8
 """The factor from pass to pass in the spacing of quadrature nodes, in space and over a delay."""
 _STEP_SHRINK = 0.75
 """The same for the longest step."""
-_GRADING = 1.2
 _TAIL = 3
 """Standard deviations by which a Gaussian's cut-off exceeds the depth of the domain."""
 _INNER_ACCURACY = 1 / 20
@@ -30,7 +30,7 @@ _WIDEST_GENERATION = 24
 class Refinement:
     def __init__(self, analysis: Analysis, tol: float) -> None:
         self.analysis, self.tol, self.level = analysis, max(tol, _TIGHTEST), 0
-        self.strategy = STRATEGIES[analysis.model.kinks]
+        self.strategy = strategy_for(analysis.model)
         self.order, self.stages = chosen(self.strategy.orders, tol), chosen(self.strategy.stages, tol)
         self.mesh = Mesh(analysis, self.strategy, self.tol, self.order)
 
@@ -43,7 +43,7 @@ class Refinement:
         return Precision(
             order=self.order,
             tail=max(depth, self.mesh.deviations) + _TAIL,
-            spacing=_NODE_SPACING * (self.tol / REFERENCE_TOL) ** (1 / _NODE_ORDER) * shrink,
+            spacing=self.strategy.node_spacing * (self.tol / REFERENCE_TOL) ** (1 / _NODE_ORDER) * shrink,
             # The trapezoid rule integrates a wave with half the points that interpolation needs.
             feature=float(2 * self.mesh.feature.min() * shrink),
             substeps=4 + 2 * self.level,
@@ -52,7 +52,8 @@ class Refinement:
             upwind=self.analysis.lipschitz.speed,
         )
 
-    def stepping(self) -> Stepping:
+    def stepping(self, grid: Grid, first: float) -> Stepping:
+        """`first` is the step, as a share of T, that the last pass began with."""
         strategy, level, shrink = self.strategy, self.level, _STEP_SHRINK**self.level
         model = self.analysis.model
         # A jump in the derivative of order k costs nothing once k exceeds what the stages resolve.
@@ -61,9 +62,11 @@ class Refinement:
         return Stepping(
             stages=self.stages + strategy.extra_stages * bool(level),
             tolerance=self._tolerance,
-            longest=(0.6 if strategy.ripples else 1) * shrink,
-            grading=_GRADING * shrink if model.rough_data else np.inf,
-            final_grading=strategy.final_grading * _GRADING * shrink,
+            first=first,
+            longest=strategy.longest * shrink,
+            grading=strategy.grading * shrink if model.rough_data else np.inf,
+            first_age=(grid.finest if len(self.mesh.joins) else min(grid.spacing)) ** 2,
+            final_grading=strategy.final_grading * shrink,
             ripples=strategy.ripples,
             flicker=strategy.flicker,
             delay_nodes=int((self.stages + 1) * 1.3**level),

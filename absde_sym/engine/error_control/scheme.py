@@ -18,11 +18,14 @@ WORK_LIMIT = 6e8
 _MAX_PASSES = 14
 _PATIENCE = 1 / 20
 """The share of the work limit that is spent before a forecast of failure is acted on."""
-_FORECAST_MARGIN = 10
-"""Convergence may speed up, so the forecast work must exceed the limit by this factor."""
+_FORECAST_MARGIN = 0.3
+"""Convergence may speed up, so the forecast work must exceed the limit by this over the share spent."""
 _NO_GAIN = 1.5
 """Gaps that fall by less than this over two passes have stopped falling."""
+_SMALL_GAP, _SMALL_RELATIVE_GAP = 1e-8, 1e-11
+"""Gaps that stop falling below these, the second times the solution's size, are rounding error."""
 _LARGE_GAP = 0.01
+"""Gaps that stop falling above this mean that there is no solution to converge to."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class ErrorControl:
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {best.estimate:.1e}."
         deferred = not reason and needs_refining(best, self.tol)
         return Outcome(
+            at_start=best.gap.at_start if best.gap else best.dense.at_origin(analysis.start),
             dense=best.dense,
             region=analysis.region,
             dynamics=analysis.coefficient_table,
@@ -80,24 +84,27 @@ class ErrorControl:
     def _reason_to_stop(self, passes: Passes, last: Pass, gaps: list[float], limit: float) -> str:
         if gaps and last.unresolved > self.tol:
             return "The generator is singular in time, beyond what steps can follow. Loosen tol."
-        if len(gaps) >= 3:
-            stagnant = min(gaps[-2:]) > gaps[-3] / _NO_GAIN
-            if stagnant and min(gaps[-2:]) < max(1e-8, 1e-11 * np.abs(last.dense.values[-1]).max()):
+        if len(gaps) >= 3 and min(gaps[-2:]) > gaps[-3] / _NO_GAIN:
+            if min(gaps[-2:]) < max(_SMALL_GAP, _SMALL_RELATIVE_GAP * np.abs(last.dense.values[-1]).max()):
                 return "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."
-            if passes.next_total > _PATIENCE * limit:
-                starts = [gap.start for gap in passes.gaps[-3:]]
-                if min(starts[1:]) > max(starts[0] / _NO_GAIN, _LARGE_GAP):
-                    raise _divergence(last)
-                if self._forecast(passes, last, gaps) > _FORECAST_MARGIN * limit:
-                    return f"At the observed rate it lies far beyond the effort limit. {MORE_EFFORT}"
+            if (
+                passes.next_total > _PATIENCE * limit
+                and min(gap.start for gap in passes.gaps[-2:]) > _LARGE_GAP
+            ):
+                raise _divergence(last)
+        if gaps and passes.next_total > _PATIENCE * limit:
+            margin = max(_FORECAST_MARGIN * limit / passes.next_total, 1)
+            if self._forecast(passes, last, gaps) > margin * limit:
+                return f"At the observed rate it lies beyond the effort limit. {MORE_EFFORT}"
         if passes.next_total > limit:
             return f"The effort limit was reached. {MORE_EFFORT}"
         return ""
 
     def _forecast(self, passes: Passes, last: Pass, gaps: list[float]) -> float:
-        """The work of the pass that would meet the tolerance, at the best of the recent rates."""
+        """The work of the pass that would meet the tolerance, at the best rate over two or three passes."""
         recent = np.array(gaps[-4:]) + 1e-300
-        gain = max((recent[:-2] / recent[-1]) ** (1 / np.arange(len(recent) - 1, 1, -1)))
+        gains = (recent[:-2] / recent[-1]) ** (1 / np.arange(len(recent) - 1, 1, -1))
+        gain = gains.max() if len(gains) else passes.refinement.strategy.greatest_gain
         count = np.log(last.estimate / self.tol) / np.log(max(gain, 1.01))
         return float(last.work * passes.growth ** min(count, _MAX_PASSES))
 

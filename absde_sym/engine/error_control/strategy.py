@@ -5,11 +5,11 @@ were fitted on benchmarks/reliability.py and the catalogue, to make the first pa
 the tolerance. They affect only the cost: the estimate comes from comparing passes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import Kinks
+from ..model import Kinks, Model
 
 REFERENCE_TOL = 1e-4
 """The tolerance at which the fitted sizes apply."""
@@ -27,7 +27,7 @@ class Strategy:
     """Added after the first pass. For a smooth solution that is cheaper than more steps."""
     spacing: tuple[float, float, float]
     """Of the first grid, in units of the length scale, at the reference tolerance."""
-    data_accuracy: float
+    data_accuracy: tuple[float, float, float]
     """The first grid interpolates the data to this many times the tolerance."""
     refinement: tuple[float, float, float]
     """The least factor between the spacings of two passes."""
@@ -37,62 +37,62 @@ class Strategy:
     """Two passes can agree by chance, so a gap that falls faster than this is not believed."""
     first_safety: float
     """The estimate over the gap, while there is only one gap and so no rate."""
+    node_spacing: float
+    """Between quadrature nodes, in standard deviations, at the reference tolerance."""
+    longest: float
+    """The longest step of the first pass, as a share of T."""
     ripples: bool = True
+    grading: float = 2
     final_grading: float = np.inf
     flicker: float = 5
+    """These four are those of `Stepping`."""
+    start_width: float = 0
+    """If not zero, the grid is crowded within this many standard deviations of x0."""
 
 
 def chosen(table: tuple[tuple[float, int], ...], tol: float) -> int:
     return next(value for least, value in table if tol >= least)
 
 
-STRATEGIES = {
-    Kinks.NONE: Strategy(
-        orders=((0, 12),),
-        stages=((1e-4, 4), (1e-8, 6), (0, 8)),
-        extra_stages=2,
-        spacing=(0.6, 0.6, 0.6),
-        data_accuracy=1 / 30,
-        refinement=(1.25, 1.25, 1.2),
-        tightening=0.25,
-        greatest_gain=np.inf,
-        first_safety=2,
-        ripples=False,
-    ),
-    Kinks.FIXED: Strategy(
-        orders=((0, 12),),
-        stages=((1e-5, 4), (0, 6)),
-        extra_stages=0,
-        spacing=(0.2, 0.4, 0.6),
-        data_accuracy=1,
-        refinement=(1.7, 1.4, 1.25),
-        tightening=0.5,
-        greatest_gain=60,
-        first_safety=30,
-    ),
-    Kinks.AVERAGED: Strategy(
-        orders=((3e-7, 8), (0, 12)),
-        stages=((1e-5, 4), (0, 6)),
-        extra_stages=0,
-        spacing=(0.2, 0.4, 0.6),
-        data_accuracy=1,
-        refinement=(1.7, 1.4, 1.25),
-        tightening=0.5,
-        greatest_gain=8,
-        first_safety=30,
-        flicker=200,
-    ),
-    Kinks.MOVING: Strategy(
-        orders=((3e-7, 8), (0, 12)),
-        stages=((1e-5, 4), (0, 6)),
-        extra_stages=0,
-        spacing=(0.2, 0.4, 0.6),
-        data_accuracy=1,
-        refinement=(1.7, 1.4, 1.25),
-        tightening=0.5,
-        greatest_gain=8,
-        first_safety=30,
-        final_grading=2,
-        flicker=200,
-    ),
-}
+SMOOTH = Strategy(
+    orders=((0, 12),),
+    stages=((1e-4, 4), (1e-7, 6), (0, 8)),
+    extra_stages=2,
+    spacing=(0.6, 0.75, 0.9),
+    data_accuracy=(1 / 30, 1 / 3, 1),
+    refinement=(1.25, 1.15, 1.12),
+    tightening=0.25,
+    greatest_gain=np.inf,
+    first_safety=2,
+    node_spacing=0.45,
+    longest=4 / 3,
+    ripples=False,
+)
+FIXED_KINKS = Strategy(
+    orders=((0, 12),),
+    stages=((1e-5, 4), (0, 6)),
+    extra_stages=0,
+    spacing=(0.2, 0.4, 0.6),
+    data_accuracy=(1, 1, 1),
+    refinement=(1.7, 1.4, 1.25),
+    tightening=0.5,
+    greatest_gain=60,
+    first_safety=30,
+    node_spacing=0.45,
+    longest=0.6,
+)
+_KINKS_IN_VALUES = replace(FIXED_KINKS, orders=((3e-7, 8), (0, 12)), greatest_gain=8, flicker=200)
+AVERAGED_KINKS = replace(_KINKS_IN_VALUES, spacing=(0.12, 0.4, 0.6), refinement=(1.4, 1.4, 1.25))
+"""A quadrature cannot be crowded at the kinks of the data, so it needs a finer grid."""
+AVERAGED_KINKS_ALONE = replace(
+    AVERAGED_KINKS, spacing=(0.4, 0.7, 0.8), refinement=(1.4, 1.25, 1.2), node_spacing=0.6
+)
+"""With smooth data the solution is mostly smooth too, and the quadrature is what costs."""
+MOVING_KINKS = replace(_KINKS_IN_VALUES, final_grading=1, start_width=0.01)
+"""Z converges slowly where a kink passes, so the start has a finer grid and shorter steps."""
+
+
+def strategy_for(model: Model) -> Strategy:
+    if model.kinks is Kinks.AVERAGED:
+        return AVERAGED_KINKS if model.rough_data else AVERAGED_KINKS_ALONE
+    return {Kinks.NONE: SMOOTH, Kinks.FIXED: FIXED_KINKS, Kinks.MOVING: MOVING_KINKS}[model.kinks]

@@ -9,6 +9,9 @@ from ..kernel import Kernel
 from ..states.transition import CALL_OVERHEAD
 from .term import Bound, Clocks, Context, Term
 
+_KINK_OVERHEAD = 4000
+"""The fixed cost of locating kinks, in grid points."""
+
 
 class Generator:
     """The generator at fixed clocks, as a function of the field now. Any axis of rows comes second."""
@@ -17,6 +20,7 @@ class Generator:
         self, context: Context, kernel: Kernel, clocks: Clocks, shape: tuple[int, ...], terms: Sequence[Bound]
     ) -> None:
         self.context, self.terms, self.cost = context, terms, prod(shape) + CALL_OVERHEAD
+        self.cost += _KINK_OVERHEAD * kernel.rough
         self.combine = kernel.bind(clocks, context.space.x, shape, context.space.step_rule)
         context.work += kernel.setup * self.cost
 

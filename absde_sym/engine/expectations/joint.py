@@ -23,7 +23,7 @@ KINK_ORDER = 12
 """Of the corrections at a kink between nodes, which lie farther apart than the grid's points."""
 _BATCH = 8000
 """Grid points times rows. Beyond this, each row alone hides the cost of a NumPy call."""
-_BLOCK_OVERHEAD = 2000
+_BLOCK_OVERHEAD = 10_000
 """The fixed cost of a block of nodes, in evaluations of a generator at a point."""
 
 

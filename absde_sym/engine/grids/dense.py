@@ -11,6 +11,9 @@ from ...numerics.polynomials import lagrange
 from .chart import Chart
 from .grid import Grid
 
+_TIMES_AT_ONCE = 24
+"""They share one matrix product, whose zeros grow with the number of slabs that they span."""
+
 
 @dataclass(frozen=True)
 class Dense:
@@ -29,19 +32,20 @@ class Dense:
     values: Array
 
     def slab_of(self, times: Array) -> Array:
-        return np.clip(np.searchsorted(-self.edges, -times, side="right") - 1, 0, len(self.edges) - 2)
+        return (-self.edges[1:-1]).searchsorted(-times, side="right")
 
-    def _in_time(self, slab: int, times: Array) -> tuple[Array, Array]:
-        fractions = (self.edges[slab] - times) / (self.edges[slab] - self.edges[slab + 1] or 1.0)
-        return lagrange(self.nodes, fractions), self.values[slab * self.stride :][: len(self.nodes)]
+    def _weights(self, slabs: Array, times: Array) -> Array:
+        """On the nodes of each time's slab."""
+        starts = self.edges[slabs]
+        return lagrange(self.nodes, (starts - times) / np.maximum(starts - self.edges[slabs + 1], 1e-300))
 
     def at_start(self) -> "Dense":
         """Only t = 0."""
         return replace(self, edges=np.zeros(2), nodes=np.zeros(1), stride=1, values=self.values[-1:].copy())
 
-    def at_origin(self, x0: Array) -> Array:
-        """Every component at (0, x0)."""
-        return self.table(np.zeros(1), self.chart.to_xi(list(x0[:, None]))).ravel()
+    def at_origin(self, start: Array) -> Array:
+        """Every component at t = 0, at the point `start` in ξ."""
+        return self._resampled(self.values[-1:], list(start[:, None])).ravel()
 
     def at(self, times: Array, x: Sequence[Array], components: slice) -> Array:
         """Some components at a flat list of points."""
@@ -50,8 +54,11 @@ class Dense:
         out = np.empty((len(self.values[0, components]), len(times)))
         for slab in np.unique(slabs):
             here = np.flatnonzero(slabs == slab)
-            weights, values = self._in_time(slab, times[here])
-            values, spots = values[:, components], [position[here] for position in positions]
+            weights, spots = (
+                self._weights(slabs[here], times[here]),
+                [position[here] for position in positions],
+            )
+            values = self.values[slab * self.stride :][: len(self.nodes), components]
             if np.ptp(times[here]) == 0:
                 out[:, here] = interpolate(np.tensordot(weights[0], values, 1), spots, self.order)
             else:
@@ -59,17 +66,21 @@ class Dense:
         return out
 
     def table(self, times: Array, axes: Sequence[Array]) -> Array:
-        """Every component at each time, on the product of `axes` in ξ."""
-        samplers = [
-            Resampler(self.grid.index(j, at), self.grid.shape[j], self.order, False)
-            for j, at in enumerate(axes)
-        ]
-        slabs = self.slab_of(times)
-        out = np.empty((len(times), self.values.shape[1], *map(len, axes)))
-        for slab in np.unique(slabs):
-            weights, values = self._in_time(slab, times[slabs == slab])
-            fields = (weights @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
-            for j, sampler in enumerate(samplers):
-                fields = sampler(fields, 2 + j)
-            out[slabs == slab] = fields
-        return out
+        """Every component at each of the decreasing `times`, on the product of `axes` in ξ."""
+        slabs, count = self.slab_of(times), len(self.nodes)
+        weights, fields = self._weights(slabs, times), np.empty((len(times), self.values[0].size))
+        for first in range(0, len(times), _TIMES_AT_ONCE):
+            block = slice(first, first + _TIMES_AT_ONCE)
+            starts = slabs[block] * self.stride
+            low, high = starts.item(0), starts.item(-1) + count
+            matrix = np.zeros((len(starts), high - low))
+            matrix[np.arange(len(starts))[:, None], (starts - low)[:, None] + np.arange(count)] = weights[
+                block
+            ]
+            matrix.dot(self.values[low:high].reshape(high - low, -1), out=fields[block])
+        return self._resampled(fields.reshape(-1, *self.values.shape[1:]), axes)
+
+    def _resampled(self, fields: Array, axes: Sequence[Array]) -> Array:
+        for j, at in enumerate(axes):
+            fields = Resampler(self.grid.index(j, at), self.grid.shape[j], self.order, False)(fields, 2 + j)
+        return fields

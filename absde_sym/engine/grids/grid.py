@@ -1,7 +1,8 @@
 """Grids."""
 
 from dataclasses import dataclass
-from math import prod
+from functools import cached_property
+from math import ceil, floor, prod
 
 import numpy as np
 
@@ -35,7 +36,12 @@ class Grid:
         return min(self.spacing) / self.warp.steepest
 
     def axis(self, j: int) -> Array:
-        return self.warp.inverse(self.origin[j] + self.spacing[j] * np.arange(self.shape[j]))
+        return self._axes[j]
+
+    @cached_property
+    def _axes(self) -> list[Array]:
+        parts = zip(self.origin, self.spacing, self.shape)
+        return [self.warp.inverse(origin + spacing * np.arange(count)) for origin, spacing, count in parts]
 
     def points(self) -> list[Array]:
         """The axes, shaped to broadcast against each other."""
@@ -47,10 +53,8 @@ class Grid:
 
     def window(self, box: Array, margin: int) -> tuple["Grid", tuple[slice, ...]]:
         """The part that covers `box` (rows: low, high) with `margin` more points, and its slices."""
-        starts = [max(0, int(np.floor(self.index(j, box[0, j]))) - margin) for j in range(self.d)]
-        stops = [
-            min(n, int(np.ceil(self.index(j, box[1, j]))) + margin + 1) for j, n in enumerate(self.shape)
-        ]
+        starts = [max(0, floor(self.index(j, box[0, j])) - margin) for j in range(self.d)]
+        stops = [min(n, ceil(self.index(j, box[1, j])) + margin + 1) for j, n in enumerate(self.shape)]
         origin = tuple(o + h * i for o, h, i in zip(self.origin, self.spacing, starts))
         shape = tuple(stop - start for start, stop in zip(starts, stops))
         return Grid(origin, self.spacing, shape, self.warp), tuple(map(slice, starts, stops))

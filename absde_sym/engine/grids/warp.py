@@ -1,6 +1,7 @@
 """A stretching of one axis that crowds a uniform grid around a few places."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,9 +29,11 @@ class Warp:
     def bend(self, xi: Array) -> Array:
         return sum((a * (c - xi) / np.hypot(xi - c, w) ** 3 for c, w, a in self.knots), np.zeros_like(xi))
 
-    @property
+    @cached_property
     def steepest(self) -> float:
         """The factor by which the spacing shrinks at the most crowded centre."""
+        if not self.knots:
+            return 1.0
         return float(self.slope(np.array([centre for centre, _, _ in self.knots])).max(initial=1))
 
     def inverse(self, eta: Array) -> Array:

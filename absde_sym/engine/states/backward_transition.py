@@ -58,15 +58,14 @@ class BackwardTransition(Transition):
 
         def steady_step(values: Array) -> Array:
             """The stages solve a linear system, in which every one has the slope at the start."""
-            slope = operator.apply(values, operator.gradient(values), coefficients)
+            slope = operator.apply(values, coefficients)
             modes = solve(rule.to_modes.sum(axis=1)[:, None] * slope)
             return values + over_stages(rule.from_modes[-1:], modes).real
 
         def step(values: Array) -> Array:
             increments = np.zeros((len(values), _STAGES, self.grid.size))
             for _ in range(_MOST_SWEEPS):
-                stages = values + increments
-                slopes = operator.apply(stages, operator.gradient(stages), coefficients)
+                slopes = operator.apply(values + increments, coefficients)
                 update = rule.correction(slopes - over_stages(rule.derivative / span, increments), solve)
                 increments += update
                 error = np.abs(update / (1 + np.abs(values))).max()

@@ -26,6 +26,8 @@ _BLOCK = 200_000
 """Nodes in a block: enough to hide the cost of a NumPy call, and few enough to stay in the cache."""
 _ARRAYS_PER_NODE = 16
 """Temporary arrays while an integrand is summed, on two cores at once."""
+_SPARE_TAIL = {False: 2, True: 3.25}
+"""Standard deviations of the tail that quadrature does without: on one axis, and on several."""
 _MOST_HERMITE_NODES = 150
 """NumPy's rule loses its weights to underflow soon after."""
 
@@ -120,7 +122,9 @@ class GaussianTransition(Transition):
 
         return self._nodes.get(build, *spans[0], kinked)
 
-    def _rule(self, deviation: float, shift: float, cell: float | None, uniform: bool) -> tuple[Array, Array]:
+    def _rule(
+        self, deviation: float, shift: float, cell: float | None, uniform: bool, axes: int
+    ) -> tuple[Array, Array]:
         """Displacements in ξ and their weights. With a `cell` size they fall on grid points if they can."""
         precision = self.precision
         if deviation == 0:
@@ -132,7 +136,7 @@ class GaussianTransition(Transition):
         gap, centre = spacing * deviation, shift
         if cell is not None and gap >= cell:
             gap, centre = cell * (gap // cell), cell * round(shift / cell)
-        count = int(np.ceil((precision.tail - 2) * deviation / gap))
+        count = int(np.ceil((precision.tail - _SPARE_TAIL[axes > 1]) * deviation / gap))
         nodes = centre + gap * np.arange(-count, count + 1)
         weights = np.exp(-0.5 * ((nodes - shift) / deviation) ** 2)
         return nodes, weights / weights.sum()
@@ -153,7 +157,7 @@ class GaussianTransition(Transition):
             for j in range(d):
                 # Nodes on grid points save an interpolation, but on several axes their number costs more.
                 aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 else None
-                nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform)
+                nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform, axes)
                 place = [-1 if axis == i * d + j else 1 for axis in range(axes)]
                 weights, moves[j] = weights * factor.reshape(place), moves[j] + nodes.reshape(place)
                 for k in range(j + 1, 0 if separable or not root[j, j] else d):

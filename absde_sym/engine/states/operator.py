@@ -5,7 +5,7 @@ have to resolve the thin layers that a strong drift leaves at its ends.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,16 @@ from ...numerics.arrays import Array
 from ...numerics.polynomials import differences, upwind_correction
 from ...numerics.stencil import Stencil
 from ..grids.grid import Grid
-from .resolvent import BandedResolvent, Solve, TensorResolvent
+from .resolvent import BandedResolvent, Solve, TensorResolvent, heat_resolvent
 from .transition import Precision
+
+_SHORT_LINE = 128
+"""On up to this many points, a product with a full matrix is quicker than a stencil or a band solve."""
+
+
+@lru_cache(maxsize=64)
+def _unit_matrices(count: int, order: int) -> list[Array]:
+    return [Stencil(weights, -order // 2, (count,), 0).matrix.T.copy() for weights in differences(order)]
 
 
 class Coefficients(NamedTuple):
@@ -36,13 +44,10 @@ class Operator:
         precision: Precision,
     ) -> None:
         self.grid, self._in_xi, self._upwind = grid, coefficients, precision.upwind
-        self.order = order = precision.order
-        self.first, self.second = (
-            [Stencil(weights / h**n, -order // 2, grid.shape, j) for j, h in enumerate(grid.spacing)]
-            for n, weights in enumerate(differences(order), 1)
-        )
+        self.order = precision.order
         self._points = grid.points()
         self._steady = self._along_grid(0.0) if steady else None
+        self._matrices = self._as_matrices()
 
     def _along_grid(self, time: Any) -> Coefficients:
         drift, volatility, _ = self._in_xi(time, self._points)
@@ -55,46 +60,77 @@ class Operator:
         if self._upwind is None:
             return ()
         speeds = (abs(own) + added * abs(volatility) for own, added in zip(drift, self._upwind))
-        excess = [np.maximum(speed - 2 * volatility**2 / h, 0) for speed, h in zip(speeds, self.grid.spacing)]
-        return tuple(excess) if any(each.any() for each in excess) else ()
+        excess = [speed - 2 * volatility**2 / h for speed, h in zip(speeds, self.grid.spacing)]
+        return (
+            tuple(np.maximum(each, 0) for each in excess) if any((each > 0).any() for each in excess) else ()
+        )
+
+    def _stencils(self, weights: Array, power: int) -> list[Stencil]:
+        grid, first = self.grid, -self.order // 2
+        return [Stencil(weights / h**power, first, grid.shape, j) for j, h in enumerate(grid.spacing)]
+
+    @cached_property
+    def first(self) -> list[Stencil]:
+        return self._stencils(differences(self.order)[0], 1)
+
+    @cached_property
+    def second(self) -> list[Stencil]:
+        return self._stencils(differences(self.order)[1], 2)
 
     @cached_property
     def dissipation(self) -> list[Stencil]:
-        weights, grid = upwind_correction(self.order), self.grid
-        return [Stencil(weights / h, -self.order // 2, grid.shape, j) for j, h in enumerate(grid.spacing)]
+        return self._stencils(upwind_correction(self.order), 1)
 
     def coefficients(self, times: Any) -> Coefficients:
         """Those along the grid, for one time or with a leading axis of times."""
         return self._steady or self._along_grid(np.reshape(times, (*np.shape(times), *[1] * self.grid.d)))
 
-    def gradient(self, y: Array) -> list[Array]:
-        return [stencil(y) for stencil in self.first]
-
-    def apply(self, y: Array, gradient: list[Array], coefficients: Coefficients) -> Array:
-        """Ly."""
+    def apply(self, y: Array, coefficients: Coefficients, z: Array | None = None) -> Array:
+        """Ly. If there is a `z`, it receives volatility·∇y, in the layout of a field's Z."""
+        if self._matrices is not None:
+            lines, (generator, derivative) = y.reshape(-1, y.shape[-1]), self._matrices
+            if z is not None:
+                z[...] = lines.dot(derivative).reshape(y.shape)
+            return lines.dot(generator).reshape(y.shape)
         total = self.second[0](y)
         for stencil in self.second[1:]:
             total += stencil(y)
-        total = total * (coefficients.volatility**2 / 2)
-        for speed, slope in zip(coefficients.drift, gradient):
-            if np.ndim(speed) or speed:
+        total *= coefficients.volatility**2 / 2
+        for j, speed in enumerate(coefficients.drift):
+            drifts = bool(np.ndim(speed) or speed)
+            slope = self.first[j](y) if drifts or z is not None else 0.0
+            if z is not None:
+                np.multiply(slope, coefficients.volatility, out=z[j :: self.grid.d])
+            if drifts:
                 total += speed * slope
         for j, speed in enumerate(coefficients.upwinding):
             total += speed * self.dissipation[j](y)
         return total
 
+    def fill_z(self, y: Array, coefficients: Coefficients, z: Array) -> None:
+        if self._matrices is not None:
+            z[...] = y.reshape(-1, y.shape[-1]).dot(self._matrices[1]).reshape(y.shape)
+            return
+        for j, stencil in enumerate(self.first):
+            np.multiply(stencil(y), coefficients.volatility, out=z[j :: self.grid.d])
+
     def field(self, y: Array, coefficients: Coefficients) -> Array:
         """Y followed by Z = volatility·∇Y."""
         out = np.empty((len(y) * (1 + self.grid.d), *y.shape[1:]))
         out[: len(y)] = y
-        self.fill_z(out, self.gradient(y), coefficients)
+        self.fill_z(y, coefficients, out[len(y) :])
         return out
 
-    @staticmethod
-    def fill_z(field: Array, gradient: list[Array], coefficients: Coefficients) -> None:
-        m = len(gradient[0])
-        for j, slope in enumerate(gradient):
-            np.multiply(slope, coefficients.volatility, out=field[m + j :: len(gradient)])
+    def _as_matrices(self) -> tuple[Array, Array] | None:
+        """L and volatility·∇ for products from the right, on a short line with steady coefficients."""
+        if self._steady is None or self._steady.upwinding or self.grid.d > 1 or self.grid.size > _SHORT_LINE:
+            return None
+        (drift,), volatility, _ = self._steady
+        (first, second), (h,) = _unit_matrices(self.grid.size, self.order), self.grid.spacing
+        generator = second * (volatility**2 / (2 * h**2))
+        if np.ndim(drift) or drift:
+            generator += first * (drift / h)
+        return generator, first * (volatility / h)
 
     def resolvent(self, shifts: Array, time: float, jacobian: Array | None = None) -> Solve:
         """The inverse of shift - L - J on arrays (m, shifts, *grid). J is ∂f/∂field, (m, fields, *grid).
@@ -105,6 +141,9 @@ class Operator:
         if self.grid.d > 1:
             return self._tensor.solver(shifts, jacobian)
         (drift,), volatility, upwinding = self.coefficients(time)
+        brownian = np.ndim(drift) == np.ndim(volatility) == 0 and not drift
+        if brownian and self._matrices and jacobian is None:
+            return heat_resolvent(self.grid, self.order, shifts, volatility)
         return self._banded.solver(shifts, drift, volatility, sum(upwinding), jacobian)
 
     @cached_property

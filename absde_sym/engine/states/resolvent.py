@@ -1,7 +1,7 @@
 """The linear solves of an implicit step: shift - L - J, for several complex shifts at once."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,30 @@ def _sylvester(triangles: list[Array], shift: Any, values: Array) -> Array:
         known = np.tensordot(first[i, i + 1 :], out[i + 1 :], 1)
         out[i] = _sylvester(rest, shift - first[i, i], values[i] + known)
     return out
+
+
+@lru_cache(maxsize=32)
+def _cosine_basis(count: int, order: int, dtype: type = float) -> tuple[Array, Array]:
+    """The orthonormal eigenvectors of the second difference with mirrored ends, as rows, and its eigenvalues.
+
+    A product with them beats scipy.fft.dct at these sizes, and at prime ones by far.
+    """
+    angles = np.pi * np.arange(count) / count
+    basis = np.cos(np.outer(angles, np.arange(count) + 0.5))
+    basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+    return basis.astype(dtype), second_difference_symbol(order, angles)
+
+
+def heat_resolvent(grid: Grid, order: int, shifts: Array, volatility: float) -> Solve:
+    """On a short line with no drift, where it needs no factorization."""
+    basis, symbol = _cosine_basis(grid.size, order, complex)
+    inverse = 1 / (shifts[:, None] - symbol * (volatility**2 / (2 * grid.spacing[0] ** 2)))
+
+    def solve(values: Array) -> Array:
+        modes = values.reshape(-1, grid.size).dot(basis.T).reshape(values.shape) * inverse
+        return modes.reshape(-1, grid.size).dot(basis).reshape(values.shape)
+
+    return solve
 
 
 class BandedResolvent:
@@ -118,13 +142,12 @@ class TensorResolvent:
 
     @cached_property
     def _cosines(self) -> tuple[list[Array], Array]:
-        """The orthogonal eigenvectors on each axis, and the eigenvalues of ½Δ."""
+        """The eigenvectors on each axis, and the eigenvalues of ½Δ."""
         bases, eigenvalues = [], np.zeros(())
         for count, h in zip(self.grid.shape, self.grid.spacing):
-            angles = np.pi * np.arange(count) / count
-            basis = np.cos(np.outer(angles, np.arange(count) + 0.5))
-            bases.append(basis / np.linalg.norm(basis, axis=1, keepdims=True))
-            eigenvalues = eigenvalues[..., None] + second_difference_symbol(self.order, angles) / (2 * h**2)
+            basis, symbol = _cosine_basis(count, self.order)
+            bases.append(basis)
+            eigenvalues = eigenvalues[..., None] + symbol / (2 * h**2)
         return bases, eigenvalues
 
     def _spectral(self, shifts: Array) -> Solve:

@@ -124,7 +124,8 @@ class ThetaScheme:
         stats = {"method": "theta", "theta": list(self.theta), "steps": steps}
         stats |= {"grid": list(grid.shape), "dx": list(grid.spacing)}
         doubts += too_few_steps(recursion.rate, model.T, steps)
-        return Outcome(dense, analysis.region, analysis.coefficient_table, stats, doubts=doubts)
+        at_start = dense.at_origin(analysis.start)
+        return Outcome(at_start, dense, analysis.region, analysis.coefficient_table, stats, doubts=doubts)
 
     def _one_step(self, model: Model, space: Space) -> OneStep:
         """The paper's rule where it applies. At a kink its error would depend on where the nodes fall."""
