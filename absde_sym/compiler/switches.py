@@ -34,8 +34,8 @@ def _found(expr: sp.Basic) -> Iterator[sp.Expr]:
 
 def compile_switches(exprs: Sequence[sp.Expr], equation: Equation, clocks: tuple[sp.Symbol, ...]) -> Switches:
     """One with an integral in it is left to the step control."""
-    found = (without_noise(switch) for expr in exprs for switch in _found(expr))
-    usable = {oriented(s)[0] for s in found if s.has(Value) and not s.has(sp.Integral)}
+    found = [switch for expr in exprs for switch in _found(expr)]
+    usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
     keys = sorted(usable, key=sp.default_sort_key)
     times = sorted({value.time for key in keys for value in key.atoms(Value)}, key=sp.default_sort_key)
     slots = [slot_at(equation, time, equation.x) for time in times]
@@ -44,4 +44,5 @@ def compile_switches(exprs: Sequence[sp.Expr], equation: Equation, clocks: tuple
     return Switches(
         arrivals=Kernel(list(map(branched, times)), Signature(equation.parameters, clocks), "delay"),
         values=Kernel([in_slots(key, slots) for key in keys], signature, "generator", strict=False),
+        pathwise=not any(switch.has(E, CVaR) for switch in found),
     )

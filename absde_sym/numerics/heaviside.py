@@ -6,7 +6,7 @@ interpolating polynomial up to that root. The result does not depend on where th
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -48,10 +48,15 @@ def _value(coefficients: Array, at: Array) -> Array:
     return np.einsum("rk,rk->r", coefficients, powers(at, coefficients.shape[1]))
 
 
+@cache
+def _value_and_slope(count: int) -> Array:
+    """From a polynomial's coefficients to themselves and those of its derivative."""
+    return np.array([np.eye(count), np.diag(np.arange(1.0, count), -1)])
+
+
 def _newton(coefficients: Array, at: Array, low: Array, high: Array, rising: Array) -> Array:
     """A root of each polynomial, kept inside its bracket."""
-    both = np.zeros((2, *coefficients.shape))
-    both[0], both[1, :, :-1] = coefficients, _derivative(coefficients)
+    both = coefficients @ _value_and_slope(coefficients.shape[1])
     found, rows = at.copy(), np.arange(len(at))
     for _ in range(_MOST_STEPS):
         value, slope = np.einsum("irk,rk->ir", both, powers(at, both.shape[2]))
@@ -89,8 +94,13 @@ def _root_in_cell(coefficients: Array, rising: Array) -> Array:
     return _newton(coefficients, low + fraction / _SECTIONS, low, low + 1 / _SECTIONS, rising)
 
 
+@lru_cache(maxsize=16)
+def _neighbours(count: int, order: int) -> Array:
+    return (np.arange(count)[:, None] + np.arange(1 - order // 2, 1 + order // 2)).clip(0, count - 1)
+
+
 def _around(cell: Array, count: int, order: int) -> Array:
-    return np.minimum(np.maximum(cell[:, None] + np.arange(1 - order // 2, 1 + order // 2), 0), count - 1)
+    return _neighbours(count, order).take(cell, axis=0, mode="clip")
 
 
 def _polynomials(switch: Array, row: Array, cell: Array, order: int) -> Array:
@@ -166,6 +176,8 @@ def corrected_weights(switch: Array, axes: int, order: int) -> Array | None:
     sums = switch.reshape(-1, *shape[summed[0] :])
     positive, total = sums > 0, np.zeros(sums.shape)
     best = np.argmax([np.count_nonzero(np.diff(positive, axis=axis), summed) for axis in live], axis=0)
+    if best.min() == best.max():
+        return _along(switch, live[best[0]], order)
     for i in np.unique(best):
         part = _along(sums[best == i], live[i], order)
         total[best == i] = 0 if part is None else part

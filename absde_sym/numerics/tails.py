@@ -9,21 +9,20 @@ from .arrays import Array
 from .heaviside import corrections
 from .polynomials import cell_weights
 
-_NEWTON_STEPS = 4
+_NEWTON_STEPS = 5
 """From a guess within a cell. The place need not be exact: the shortfall is stationary in it."""
-_RESOLVED = 1e-6
-"""The relative error in a tail's mass beyond which its weights are too rough for this rule."""
 
 
 def _upper_tail(weights: Array, share: float, order: int) -> tuple[Array, ...]:
-    """For each row: the weights of the tail's mean and of its first value, its nodes, and its start."""
+    """For each row: the weights of the tail's mean and of its first value, its nodes, its start,
+    and the relative error of its mass, which is large only where the weights are rough."""
     rows, count = np.arange(len(weights))[:, None], weights.shape[1]
     beyond = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     node = np.maximum((beyond > share).sum(axis=1) - 1, 0)
     here = rows[:, 0], node
     place = node - 0.5 + (beyond[here] - share) / weights[here]
     for _ in range(_NEWTON_STEPS):
-        place = np.nan_to_num(place).clip(0, count - 2)
+        place = np.fmin(np.fmax(place, np.maximum(node - 1, 0)), np.minimum(node + 1, count - 2))
         cell, columns, fix = corrections(place, count, order)
         near, lagrange = weights[rows, columns], cell_weights(place, order)[1]
         mass = beyond[rows[:, 0], cell + 1] + (near * fix).sum(axis=1)
@@ -34,7 +33,7 @@ def _upper_tail(weights: Array, share: float, order: int) -> tuple[Array, ...]:
     np.add.at(at_start, (rows, columns), lagrange)
     # Any mass that is still missing is made up at the start of the tail.
     mean = (weights * step + (share - mass)[:, None] * at_start) / share
-    return mean, at_start, inside, np.where(np.abs(mass - share) <= _RESOLVED * share, start, np.nan)
+    return mean, at_start, inside, start, np.abs(mass / share - 1)
 
 
 class TailRule:
@@ -48,7 +47,8 @@ class TailRule:
         self._sums = np.stack([upper[0], lower[0], upper[1], lower[1]], axis=-1)
         self._signs = np.where(upper[2], -1.0, 1.0), np.where(lower[2], -1.0, 1.0)
         self.places = np.stack([both[3][:count], self.weights.shape[1] - 1 - both[3][count:]], axis=-1)
-        """Where the upper and the lower tail start, counted in nodes. NaN where the rule does not hold."""
+        """Where the upper and the lower tail start, counted in nodes."""
+        self._defect = np.maximum(both[4][:count], both[4][count:])
 
     def __call__(self, loss: Array) -> tuple[Array, Array]:
         """The mean of the worse tail in each row, and about how far the shortfall can exceed it.
@@ -57,7 +57,8 @@ class TailRule:
         """
         sums = loss @ self._sums[0] if len(self._sums) == 1 else (loss[..., None, :] @ self._sums)[..., 0, :]
         upper = sums[..., :1] >= sums[..., 1:2]
-        misplaced = loss - np.where(upper, sums[..., 2:3], sums[..., 3:])
+        mean, quantile = sums[..., :2].max(axis=-1), np.where(upper, sums[..., 2:3], sums[..., 3:])
+        misplaced = loss - quantile
         misplaced *= np.where(upper, *self._signs)
         slack = np.vecdot(np.maximum(misplaced, 0, out=misplaced), np.abs(self.weights)) / self.share
-        return sums[..., :2].max(axis=-1), slack + 0 * self.places.sum(axis=-1)
+        return mean, slack + self._defect * np.abs(mean - quantile[..., 0])

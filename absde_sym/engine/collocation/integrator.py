@@ -65,7 +65,7 @@ class Integrator:
         self.local_error = LocalError(analysis, space, rule, stepping)
         width = max(_EVENT_WIDTH * min(stepping.tolerance, 1e-6), 10 * _SHORTEST) * model.T
         self.events = EventLocator(self.history, model.switches, width)
-        self.stops = [0.0]
+        self.stops = [0.0, *stepping.stops]
         breakpoints, complete = analysis.breakpoints(stepping.tracking)
         self._add_breakpoints(breakpoints)
         self._checks_defect = len(model.switches.values) > 0 or not complete

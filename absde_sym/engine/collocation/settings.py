@@ -10,6 +10,8 @@ class Stepping:
     stages: int
     tolerance: float
     """For the local error of a slab."""
+    stops: tuple[float, ...]
+    """Times at which steps must end, besides the breakpoints."""
     first: float
     longest: float
     """The step that is tried first and the longest one, as shares of T."""

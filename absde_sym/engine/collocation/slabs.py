@@ -126,6 +126,10 @@ class Slabs(History):
         def values(at: Array) -> Array:
             arrivals = switches.arrivals.at(*clocks, at.ravel())
             fields = self._at_probes(arrivals.ravel()).reshape(self.model.components, *arrivals.shape, -1)
+            if switches.pathwise:
+                # The state moves between two times, so a switch must flip wherever it has gone.
+                later = arrivals > (clocks[0] if clocks else at.ravel())
+                fields = np.where(later[..., None], np.roll(fields, 1, axis=-1), fields)
             by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
             found = switches.values.at(*clocks, at.reshape(-1, 1), *self._probes[1], *by_time)
             return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)

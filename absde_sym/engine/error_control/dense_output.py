@@ -34,7 +34,9 @@ def refined(passes: Passes, tol: float, effort: float) -> tuple[Dense, Array]:
     """The best dense output within the effort, and its estimated errors."""
     best = passes.last
     assert best is not None
-    earlier = np.inf
+    # Errors are judged slab by slab, so none should straddle a time up to which they count.
+    model, earlier = passes.analysis.model, np.inf
+    passes.refinement.stops = _Y_UNTIL[model.d - 1] * model.T, _BOTH_UNTIL[model.d - 1] * model.T
     for _ in range(_MAX_PASSES):
         y, both = _excess(best, tol)
         limit = effort * (_Y_WORK if y > 1 else _BOTH_WORK)

@@ -32,6 +32,8 @@ class Refinement:
         self.analysis, self.tol, self.level = analysis, max(tol, _TIGHTEST), 0
         self.strategy = strategy_for(analysis.model)
         self.order, self.stages = chosen(self.strategy.orders, tol), chosen(self.strategy.stages, tol)
+        self.stops: tuple[float, ...] = ()
+        """Times at which steps must end, besides the breakpoints."""
         self.mesh = Mesh(analysis, self.strategy, self.tol, self.order)
 
     @property
@@ -43,7 +45,9 @@ class Refinement:
         return Precision(
             order=self.order,
             tail=max(depth, self.mesh.deviations) + _TAIL,
-            spacing=self.strategy.node_spacing * (self.tol / REFERENCE_TOL) ** (1 / _NODE_ORDER) * shrink,
+            spacing=self.strategy.node_spacing[self.analysis.model.d - 1]
+            * (self.tol / REFERENCE_TOL) ** (1 / _NODE_ORDER)
+            * shrink,
             # The trapezoid rule integrates a wave with half the points that interpolation needs.
             feature=float(2 * self.mesh.feature.min() * shrink),
             substeps=4 + 2 * self.level,
@@ -62,6 +66,7 @@ class Refinement:
         return Stepping(
             stages=self.stages + strategy.extra_stages * bool(level),
             tolerance=self._tolerance,
+            stops=self.stops,
             first=first,
             longest=strategy.longest * shrink,
             grading=strategy.grading * shrink if model.rough_data else np.inf,

@@ -37,7 +37,7 @@ class Strategy:
     """Two passes can agree by chance, so a gap that falls faster than this is not believed."""
     first_safety: float
     """The estimate over the gap, while there is only one gap and so no rate."""
-    node_spacing: float
+    node_spacing: tuple[float, float, float]
     """Between quadrature nodes, in standard deviations, at the reference tolerance."""
     longest: float
     """The longest step of the first pass, as a share of T."""
@@ -64,7 +64,7 @@ SMOOTH = Strategy(
     tightening=0.25,
     greatest_gain=np.inf,
     first_safety=2,
-    node_spacing=0.45,
+    node_spacing=(0.45, 0.55, 0.6),
     longest=4 / 3,
     ripples=False,
 )
@@ -78,14 +78,17 @@ FIXED_KINKS = Strategy(
     tightening=0.5,
     greatest_gain=60,
     first_safety=30,
-    node_spacing=0.45,
+    node_spacing=(0.45, 0.62, 0.7),
     longest=0.6,
 )
 _KINKS_IN_VALUES = replace(FIXED_KINKS, orders=((3e-7, 8), (0, 12)), greatest_gain=8, flicker=200)
 AVERAGED_KINKS = replace(_KINKS_IN_VALUES, spacing=(0.12, 0.4, 0.6), refinement=(1.4, 1.4, 1.25))
 """A quadrature cannot be crowded at the kinks of the data, so it needs a finer grid."""
 AVERAGED_KINKS_ALONE = replace(
-    AVERAGED_KINKS, spacing=(0.4, 0.7, 0.8), refinement=(1.4, 1.25, 1.2), node_spacing=0.6
+    AVERAGED_KINKS,
+    orders=((0, 12),),
+    spacing=(0.4, 0.8, 0.9),
+    refinement=(1.4, 1.15, 1.12),
 )
 """With smooth data the solution is mostly smooth too, and the quadrature is what costs."""
 MOVING_KINKS = replace(_KINKS_IN_VALUES, final_grading=1, start_width=0.01)

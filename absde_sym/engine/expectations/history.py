@@ -16,7 +16,7 @@ Rule = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Switches:
-    """Switches that depend on the solution, along a path that stays at x.
+    """Switches that depend on the solution, as functions along one path.
 
     `arrivals` maps the clocks to the times read, and `values` maps the clocks, x and the field at each
     of those times to the switches.
@@ -24,6 +24,8 @@ class Switches:
 
     arrivals: Kernel
     values: Kernel
+    pathwise: bool
+    """Whether they use the later values themselves, and not means of them."""
 
 
 class History(ABC):

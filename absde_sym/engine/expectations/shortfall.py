@@ -45,11 +45,11 @@ class Shortfall(Joint):
                 nodes.derived[key] = TailRule(weights, share, KINK_ORDER)
             rule = nodes.derived[key]
             values, slack = (each.ravel() for each in rule(loss.reshape(-1, *nodes.shape)))
-            joined = (np.bincount(segments.row) > 1) & np.isfinite(slack)
+            joined = np.bincount(segments.row) > 1
             if joined.any():
                 own = segments.of(joined), at(joined, weights), at(joined, rule.places)
                 values[joined], slack[joined] = monotone_shortfall(*own, share, KINK_ORDER)
-            unsolved = ~(slack <= accuracy)
+            unsolved = ~(np.abs(slack) <= accuracy)
         if unsolved.any():
             given = loss[unsolved], segments.of(unsolved), at(unsolved, weights)
             values[unsolved] = shortfall(*given, self._level, KINK_ORDER, accuracy[unsolved])

@@ -22,11 +22,11 @@ Moments = tuple[Array, Array, Array]
 
 _CONVOLUTION_COST = 0.3
 """Measured, in evaluations of a generator at each point."""
-_BLOCK = 200_000
+_BLOCK = 100_000
 """Nodes in a block: enough to hide the cost of a NumPy call, and few enough to stay in the cache."""
 _ARRAYS_PER_NODE = 16
 """Temporary arrays while an integrand is summed, on two cores at once."""
-_SPARE_TAIL = {False: 2, True: 3.25}
+_SPARE_TAIL = {False: 2, True: 3.75}
 """Standard deviations of the tail that quadrature does without: on one axis, and on several."""
 _MOST_HERMITE_NODES = 150
 """NumPy's rule loses its weights to underflow soon after."""
