@@ -14,7 +14,7 @@ from .engine.memory import MemoryLimit
 from .engine.model import Model
 from .engine.scheme import Outcome, Progress, Request, Scheme
 from .engine.theta.scheme import ThetaScheme
-from .errors import ProblemError, warn_accuracy
+from .errors import NotFiniteError, ProblemError, warn_accuracy
 from .inputs.problem import Problem, check_is_problem
 from .numerics.arrays import Array
 from .results.deferred import Deferred
@@ -80,12 +80,17 @@ def read_options(
 
 def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Outcome, float]:
     """The model that was solved, the outcome, and the seconds that it took once compiled."""
+    fault = None
     for model in models(problem, scheme.accuracy):
         began = time.perf_counter()
         try:
             return model, scheme.solve(model, request), time.perf_counter() - began
         except CutOffTooSoon as raised:
             fault = raised
+        except NotFiniteError:
+            if fault is None:
+                raise
+            break
     raise ProblemError(str(fault))
 
 

@@ -21,7 +21,7 @@ from ..language.delays import landmarks, reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import terminal_data
 from ..language.state import affine_state
-from ..language.symbols import CVaR, Value, t
+from ..language.symbols import CVaR, E, Value, t
 from .cutoff import cutoffs
 from .landmarks import clock_landmarks, compile_data
 from .lowering import Lowering
@@ -89,6 +89,21 @@ def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Ki
     return Kinks.AVERAGED if whole.has(CVaR) else Kinks.FIXED if in_x else Kinks.NONE
 
 
+def _is_linear_in_z(generator: Vector) -> bool:
+    def reads_z(node: sp.Basic) -> bool:
+        return any(value.is_z for value in node.atoms(Value))
+
+    def is_linear(node: sp.Basic) -> bool:
+        if not reads_z(node) or isinstance(node, Value):
+            return True
+        if node.is_Add or isinstance(node, E | sp.Integral):
+            return all(map(is_linear, node.args))
+        moving = [arg for arg in node.args if arg.has(Value)]
+        return bool(node.is_Mul) and len(moving) == 1 and is_linear(moving[0])
+
+    return all(map(is_linear, generator))
+
+
 def _delays(equation: Equation) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The times read, and more times with which they enclose every read."""
     delays = reads(equation)
@@ -128,6 +143,7 @@ def compile_equation(equation: Equation) -> Compiled:
         "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *arrivals]),
         "switches": compile_switches(generator, equation, (t,)),
         "reads_z": any(value.is_z for value in sp.Tuple(*generator).atoms(Value)),
+        "linear_in_z": _is_linear_in_z(generator),
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,
         "rough_data": rough_data or generator_kinks in (Kinks.FIXED, Kinks.MOVING),

@@ -53,6 +53,8 @@ class Model:
     terminal_z: Kernel
     own_terminal_z: bool
     reads_z: bool
+    linear_in_z: bool
+    """Whether Z acts as a drift that does not depend on the solution, and so makes no fronts."""
     reads_z_after_T: bool
     arrivals: Kernel
     reach: Kernel

@@ -49,7 +49,7 @@ class Analysis:
         self.deviation = np.minimum((usual[1] - usual[0]) / (2 * REGION_DEVIATIONS), np.sqrt(model.T))
         self.lipschitz = lipschitz_constants(model, self.state, self.box)
         travel = np.minimum(self.lipschitz.speed * model.T, _FARTHEST_TRAVEL * self.deviation)
-        drifted = np.maximum(usual[1] - usual[0], travel) / _CELLS_PER_TRAVEL
+        drifted = np.maximum(usual[1] - usual[0], travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
         self.domain = Domain(self.state, self.box, self.lines, travel, self.deviation)

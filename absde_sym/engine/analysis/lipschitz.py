@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import NotFiniteError
 from ...numerics.arrays import Array
+from ...numerics.differentiation import slope
 from ...numerics.heaviside import pointwise
 from ..expectations.generator import Generator
 from ..expectations.history import Frozen
@@ -24,8 +25,6 @@ _POINTS = (24, 10, 6)
 _TIMES = np.array([0.13, 0.55, 0.97])
 """Shares of T. Like `_OFFSET`, a share of a cell, they avoid the round numbers where data has kinks."""
 _OFFSET = 0.43
-_DIFFERENCE = 1e-6
-"""The relative step of a forward difference."""
 _HOP = 3
 """Standard deviations that a Z read δ later can carry the solution in the time δ."""
 _PULSE = 0.4
@@ -66,21 +65,24 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     m, d = model.m, model.d
     try:
         generator, now = _frozen(model, state, box, model.T * _TIMES)
-        means = generator.means(now)
-        base, slopes, present_slopes = generator.combine(*now, *means), [], []
-        for c in range(model.components):
-            moved, step = now.copy(), _DIFFERENCE * (1 + np.abs(now[c]))
-            moved[c] += step
-            slopes.append((generator(moved) - base) / step)
-            present_slopes.append((generator.combine(*moved, *means) - base) / step if c >= m else base)
+        means, zeros = generator.means(now), np.zeros(now.shape)
+        base = None if len(model.switches.values) else generator.combine(*now, *means)
+
+        def moved(component: int, later_too: bool, step: Array) -> Array:
+            change = zeros.copy()
+            change[component] = step
+            return generator(now + change) if later_too else generator.combine(*(now + change), *means)
+
+        slopes = [slope(partial(moved, c, True), now[c], base) for c in range(model.components)]
+        present_slopes = [slope(partial(moved, c, False), now[c], base) for c in range(m, model.components)]
     except NotFiniteError:
         return Lipschitz(0.0, 0.0, np.zeros(d), np.zeros(d))
-    # A generator with a jump has no slope there, which the quantile leaves out.
+    # Beside a kink a slope can be of any size, which the quantile leaves out.
     top: Any = partial(np.quantile, q=0.9) if model.rough_generator else np.max
     by_y = np.abs(slopes[:m]).sum(axis=0)
     damping = np.array([np.minimum(slopes[i][i], 0) for i in range(m)])
     in_z, in_present_z = (
-        top(np.abs(each[m:]).reshape(m, d, -1).sum(axis=0), axis=1) for each in (slopes, present_slopes)
+        top(np.abs(each).reshape(m, d, -1).sum(axis=0), axis=1) for each in (slopes[m:], present_slopes)
     )
     # A later Z is read through a Gaussian, so it cannot act as a drift of any size.
     delay = _shortest_delay(model)

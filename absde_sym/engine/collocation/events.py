@@ -22,8 +22,10 @@ _NOISE = 1e-13
 _SAMPLES = np.linspace(0, 1, 33)
 _SHORT_OF = 1e-3
 """A step stops short of an event by this share of the way, which exceeds the error of its prediction."""
-_MOST_CROSSINGS = 40
-"""Events in a row with no ordinary step between them."""
+_TRIAL_WIDTHS = 100
+"""The step after a crossing, in lengths of a crossing."""
+_SOON, _MOST_RETURNS = 0.02, 10
+"""A solution sticks if it comes back to a switch within this share of T, with trouble, so often in a row."""
 
 
 def simultaneous_roots(function: Callable[[Array], Array], samples: Array) -> Array:
@@ -49,11 +51,13 @@ class EventLocator:
     on it from one side, each predicting it from the smooth slab before.
     """
 
-    def __init__(self, history: History, switches: Switches, width: float) -> None:
-        self.history, self.switches, self.width = history, switches, width
+    def __init__(self, history: History, switches: Switches, width: float, T: float) -> None:
+        self.history, self.switches, self.width, self.T = history, switches, width, T
         self.alert = False
         """Whether to look ahead before each step. That is worth its cost once one step has met trouble."""
-        self._crossings = 0
+        self.longest_step = np.inf
+        """Just after an event it is short, to see whether the switch flips straight back."""
+        self._aims_across, self._returns, self._last_crossing = False, 0, (np.inf, 0)
 
     def next_event(self, time: float, end: float) -> float | None:
         """The first on the way from `time` down to `end`, as far as the history can tell."""
@@ -66,19 +70,25 @@ class EventLocator:
     def end_for(self, time: float, event: float) -> float:
         """Where a step from `time` should end: just short of `event`, or just past it once it is near."""
         distance = time - event
+        self._aims_across = distance <= self.width
         return (
-            time - 2 * self.width
-            if distance <= self.width
-            else event + max(_SHORT_OF * distance, self.width / 2)
+            time - 2 * self.width if self._aims_across else event + max(_SHORT_OF * distance, self.width / 2)
         )
 
     def is_crossing(self, step: float) -> bool:
         return step <= 2.5 * self.width
 
-    def count(self, time: float, crossed: bool, step: float) -> None:
-        """Note an accepted step, and stop a solution that sticks to a switch."""
-        self._crossings = self._crossings + crossed if step < 1000 * self.width else 0
-        if self._crossings > _MOST_CROSSINGS:
+    def note(self, time: float, step: float, troubles: int) -> None:
+        """Take in an accepted step and Newton's count of troubles. Stop a solution that sticks."""
+        crossing, self._aims_across = self._aims_across and self.is_crossing(step), False
+        self.longest_step = _TRIAL_WIDTHS * self.width if crossing else np.inf
+        if not crossing:
+            return
+        last_time, last_troubles = self._last_crossing
+        at_once = last_time - time <= 2 * _TRIAL_WIDTHS * self.width
+        laboured = last_time - time <= _SOON * self.T and troubles > last_troubles
+        self._returns, self._last_crossing = self._returns + 1 if at_once or laboured else 0, (time, troubles)
+        if self._returns > _MOST_RETURNS:
             raise SolverError(
                 f"From t = {time:.6g} down, the generator pushes the solution back onto one of its own jumps "
                 "from both sides, so it switches without end. Smooth the jump, as tanh does for sign."

@@ -64,7 +64,7 @@ class Integrator:
         self.newton = Newton(analysis, self.context, self.history, stepping)
         self.local_error = LocalError(analysis, space, rule, stepping)
         width = max(_EVENT_WIDTH * min(stepping.tolerance, 1e-6), 10 * _SHORTEST) * model.T
-        self.events = EventLocator(self.history, model.switches, width)
+        self.events = EventLocator(self.history, model.switches, width, model.T)
         self.stops = [0.0, *stepping.stops]
         breakpoints, complete = analysis.breakpoints(stepping.tracking)
         self._add_breakpoints(breakpoints)
@@ -106,6 +106,8 @@ class Integrator:
                 event = self.events.next_event(time, end) or event
             if event is not None and self.events.end_for(time, event) > end:
                 end, cut_short = self.events.end_for(time, event), True
+            if (latest := time - self.events.longest_step) > end:
+                end, cut_short = latest, True
             step = time - end
             slab = self._try(time, step, y, unit, last)
             event = self.events.next_event(time, end) if slab else None
@@ -159,7 +161,7 @@ class Integrator:
 
     def _accept(self, time: float, slab: Slab, error: float, event: float | None) -> None:
         T, step = self.model.T, slab.step
-        self.events.count(time, event is not None, step)
+        self.events.note(time, step, self.newton.troubles)
         if event is not None:
             generations, _ = carried_back(self.model, np.array([event]), self.stepping.tracking)
             self._add_breakpoints(generations)

@@ -38,7 +38,7 @@ class LocalError:
 
     def unit(self, time: float, y: Array) -> float:
         """The size below which errors count as absolute. It is 1, unless a small solution may still grow."""
-        least = _SMALL * exp(-min(self.lipschitz.growth * time, 200))
+        least = _SMALL * exp(-min(max(self.lipschitz.growth, 0) * time, 200))
         return 1.0 if least >= 1 else float(np.clip(np.max(np.abs(y) * self.space.relevance), least, 1))
 
     def of(self, time: float, slab: Slab, unit: float, start_slope: Array | None) -> float:

@@ -1,12 +1,13 @@
 """The collocation equations of one slab, by a simplified Newton iteration."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ...numerics.arrays import Array
+from ...numerics.differentiation import slope
 from ...numerics.radau import over_stages, radau
 from ..analysis.analysis import Analysis
 from ..expectations.generator import Generator
@@ -28,7 +29,6 @@ _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
 _SWEEP_OVERHEAD = 1500
 """The fixed cost of a sweep, in evaluations of the generator at a point."""
-_DIFFERENCE = 1e-6
 _MOST_SWEEPS = {False: 14, True: 30}
 _SLOWEST = {False: 0.2, True: 0.7}
 """The contraction over two sweeps at which to give up: with an old Jacobian, and with a fresh one."""
@@ -58,6 +58,8 @@ class Newton:
         self.rule, self.operator, self.rate = history.rule, context.space.operator, analysis.lipschitz.in_y
         self.jacobian: Array | None = None
         self.sweeps = self.solved = 0
+        self.troubles = 0
+        """Iterations that failed or stalled."""
         self._factored: tuple[float, Solve] | None = None
         allowed = _ITERATION_ERROR * stepping.tolerance
         self._relative = np.minimum(allowed / context.space.relevance, _FAR_FIELD_ERROR)
@@ -84,10 +86,12 @@ class Newton:
             if fresh or (self.jacobian is None and self.rate * step > _STIFF):
                 fields[:, 1:] = fields[:, :1]
                 self.jacobian, self._factored = self._differentiate(generator, fields), None
-            slope = self._iterate(generator, fields, times, step, self._guess(y, step, last), allowed, fresh)
-            if slope is not None:
+            last_slope = self._iterate(
+                generator, fields, times, step, self._guess(y, step, last), allowed, fresh
+            )
+            if last_slope is not None:
                 self.solved += 1
-                return Slab(step, fields, fields[: len(y), -1], slope)
+                return Slab(step, fields, fields[: len(y), -1], last_slope)
         return None
 
     def slope_at_start(self, time: float, slab: Slab) -> Array:
@@ -149,21 +153,26 @@ class Newton:
             converged = ratio < 1 and sizes[-1] * max(ratio, 0.02) / (1 - ratio) < target
             stalled = sweep > 2 and ratio > 0.7 and sizes[-1] < self._noise
             if converged or stalled:
+                self.troubles += not converged
                 np.add(y, increments, out=stage_y)
                 operator.fill_z(stage_y, coefficients, stage_z)
                 return slopes[:, -1]
             slow = sweep > 2 and sizes[-1] > _SLOWEST[fresh] * sizes[-3]
             if slow or not sizes[-1] < 1e3 * sizes[0]:
                 break
+        self.troubles += 1
         return None
 
     def _differentiate(self, generator: Generator, fields: Array) -> Array:
         """∂f/∂field at mid-slab. Moving the whole slab also catches the delays that land inside it."""
-        middle, base = self.stepping.stages // 2, generator(fields[:, 1:])
-        columns = []
-        for c in range(len(fields)):
-            saved, step = fields[c].copy(), _DIFFERENCE * (1 + np.abs(fields[c, 0]))
-            fields[c] += step
-            columns.append((generator(fields[:, 1:])[:, middle] - base[:, middle]) / step)
-            fields[c] = saved
-        return np.stack(columns, axis=1)
+        middle = self.stepping.stages // 2
+
+        def moved(component: int, step: Array) -> Array:
+            saved = fields[component].copy()
+            fields[component] += step
+            values = generator(fields[:, 1:])[:, middle]
+            fields[component] = saved
+            return values
+
+        base = None if len(self.model.switches.values) else generator(fields[:, 1:])[:, middle]
+        return np.stack([slope(partial(moved, c), fields[c, 0], base) for c in range(len(fields))], axis=1)

@@ -28,6 +28,7 @@ _GREATEST_REFINEMENT = (2, 1.6, 1.3)
 """For a smooth solution, in one, two and three dimensions, however far the estimate is from the tolerance."""
 _RIPPLE_DECAY = (0, 1.25, 2, 4, 20), (0.6, 1.1, 1.1, 2, 3)
 """Measured: cell Péclet numbers, and the cells in which a ripple from the grid's end falls e-fold."""
+_PECLET = 2
 _MOST_DEVIATIONS = 30
 
 
@@ -46,6 +47,9 @@ class Mesh:
         self.feature = np.array([axis.met_by(Warp()) for axis in self._needs])
         self._scale = (tol / REFERENCE_TOL) ** (1 / _SPACING_ORDER)
         self.spacing = np.minimum(self.feature, analysis.length * strategy.spacing[model.d - 1] * self._scale)
+        # A speed that depends on the solution steepens it into fronts, as narrow as diffusion allows.
+        self._front = _PECLET / (analysis.lipschitz.speed * (not model.linear_in_z) + 1e-300)
+        self.spacing = np.minimum(self.spacing, self._front)
         self.joins, self.narrow, self.join_width = np.empty(0), Warp(), _JOIN_WIDTH * deviation[0]
         self.at_start: tuple[tuple[float, float, float], ...] = ()
         uniform = any(term.uses_nodes for term in model.program.all_terms())
@@ -64,7 +68,7 @@ class Mesh:
         """Crowd the grid at kinks and narrow features, if that is cheaper than a fine grid everywhere."""
         analysis, (wanted,) = self.analysis, self._needs
         length = float(analysis.length[0])
-        spacing = length * _WARPED_SPACING * self._scale
+        spacing = min(length * _WARPED_SPACING * self._scale, self._front[0])
         convolves = bool(analysis.model.program.terms) and analysis.state.convolves
         joins = analysis.resolution.fixed_joins(box)
         nearest = np.diff(joins).min(initial=np.inf)

@@ -29,8 +29,8 @@ _SLOW_GAIN = 5
 """Data with a root converges more slowly than this if the root's argument meets zero."""
 _SLOWEST_SAFETY = 4
 """The error over the gap for a first-order method, on a grid refined by a quarter."""
-_MOST_REJECTIONS = 300
-"""A pass with more is stopped as soon as it falls behind the pace that its budget allows."""
+_TROUBLES = 300
+"""After each so many failed steps or iterations, a pass is stopped if its pace cannot keep its budget."""
 _ROUNDING = 4e-15
 
 MORE_EFFORT = "Raise effort, or loosen tol."
@@ -114,10 +114,15 @@ class Passes:
         self.memory.check(working, what, remedy)
         task = f"pass {refinement.level + 1}"
 
+        checked = [0.0, 0.0, 0.0]
+
         def watch(done: float, work: float, stored: int) -> None:
             progress(task, done)
             self.memory.check(working + stored, what, remedy)
-            stuck = integrator.rejected > _MOST_REJECTIONS and work > done * budget
+            stuck, troubles = False, integrator.rejected + integrator.newton.troubles
+            if troubles > checked[0] + _TROUBLES:
+                stuck = (work - checked[1]) * (1 - done) > (budget - work) * (done - checked[2])
+                checked[:] = troubles, work, done
             if work > budget or stuck:
                 time = (1 - done) * model.T
                 raise EffortExhausted(f"The effort limit was reached at t = {time:.6g}. {MORE_EFFORT}")

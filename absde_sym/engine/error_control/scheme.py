@@ -95,6 +95,8 @@ class ErrorControl:
         if gaps and passes.next_total > _PATIENCE * limit:
             margin = max(_FORECAST_MARGIN * limit / passes.next_total, 1)
             if self._forecast(passes, last, gaps) > margin * limit:
+                if len(gaps) > 1 and min(gaps[-2:]) > 1 / 2:
+                    raise _divergence(last)
                 return f"At the observed rate it lies beyond the effort limit. {MORE_EFFORT}"
         if passes.next_total > limit:
             return f"The effort limit was reached. {MORE_EFFORT}"
@@ -110,7 +112,9 @@ class ErrorControl:
 
 
 def _divergence(last: Pass) -> SolverError:
-    time = last.dense.edges[np.argmax(last.errors[:, 0] > 2 * _LARGE_GAP)]
+    # Just before a blow-up the passes already differ, so its time is where they have no digit in common.
+    errors = last.errors[:, 0]
+    time = last.dense.edges[np.argmax(errors >= min(1, errors.max()))]
     return SolverError(
         f"Finer grids and wider domains keep changing the solution from about t = {time:.3g} down, so it may "
         "blow up there. Shorten T, or use data that grows more slowly."
