@@ -84,6 +84,10 @@ class _Evaluation:
     def _ends(self, value: Interval) -> list[Any]:
         return [self.mp.mpf(end) for end in value._mpi_]
 
+    def _is_huge(self, value: Interval) -> bool:
+        """Reducing such an angle takes π to as many digits as it has, which can exhaust the memory."""
+        return any(self.mp.mpf(10) ** self.digits < abs(end) < self.mp.inf for end in self._ends(value))
+
     def _padded(self, *values: Any, radius: Any = 0) -> Interval:
         slack = self.mp.mpf(10) ** -self.digits
         low, high = min(values), max(values)
@@ -126,6 +130,10 @@ class _Evaluation:
             return self._exp(argument, expr)
         if kind is sp.log and argument.a <= 0:
             raise Undefined(expr) if argument.b < 0 else Unresolved(expr)
+        if kind in (sp.sin, sp.cos, sp.tan) and self._is_huge(argument):
+            if kind is sp.tan:
+                raise Unresolved(expr)
+            return self.iv.mpf([-1, 1])
         if kind in (sp.log, sp.sin, sp.cos, sp.tan):
             return getattr(self.iv, name)(argument)
         if kind is sp.cosh:
@@ -134,6 +142,8 @@ class _Evaluation:
             return 1 - self(sp.erf(expr.args[0], evaluate=False))
         ends = self._ends(argument)
         narrow = argument.delta < self.mp.mpf(10) ** (-self.digits // 2)
+        if any(order.delta > self.mp.mpf(10) ** (-self.digits // 2) for order in orders):
+            raise Unresolved(expr)
         if not (narrow or kind in _INCREASING):
             raise Unresolved(expr)
         if kind in (sp.erf, sp.tanh):
