@@ -67,7 +67,7 @@ class Resampler:
             self.index = mirrored(whole.astype(np.intp), count)
             return
         index, weights = taps(positions, count, order, mirror)
-        if count <= _DENSE:
+        if count <= _DENSE or count * len(index) <= _DENSE**2:
             flat = (index + count * np.arange(len(index))[:, None]).ravel()
             self.matrix = np.bincount(flat, weights.ravel(), len(index) * count).reshape(-1, count)
             return

@@ -31,10 +31,12 @@ def _is_of_one_size(values: Array) -> bool:
     return np.abs(values).max() < 1e3 * (1 + np.abs(values[..., values.shape[-1] // 2]).min())
 
 
-def _by_transform(padded: Array, weights: Array, count: int) -> Array:
+def _by_transform(padded: Array, weights: Array, count: int, which: Any = ...) -> Array:
     length = padded.shape[-1]
     size = min(factor << ((length - 1) // factor).bit_length() for factor in (1, 3, 5, 9))
-    return np.fft.irfft(np.fft.rfft(padded, size) * np.fft.rfft(weights, size).conj(), size)[..., :count]
+    spectrum = np.fft.rfft(padded, size)
+    spectrum *= np.fft.rfft(weights, size).conj()[which]
+    return np.fft.irfft(spectrum, size)[..., :count]
 
 
 class Stencil:
@@ -52,7 +54,7 @@ class Stencil:
             return np.correlate(values.ravel().take(self.index), self.weights).reshape(values.shape)
         if len(self.weights) > _LONG and _is_of_one_size(values):
             return _by_transform(values.take(self.index, axis=-1), self.weights, self.count)
-        windows, toeplitz = self._blocks
+        windows, toeplitz = self.blocks
         if values.ndim == 1:
             return values[windows].dot(toeplitz).ravel()[: self.count]
         out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)).dot(toeplitz)
@@ -73,13 +75,13 @@ class Stencil:
         return 16 if width < 32 else 32 if width < 512 else 256
 
     @cached_property
-    def _blocks(self) -> tuple[Array, Array]:
+    def blocks(self) -> tuple[Array, Array]:
         """The convolution as one matrix product: the points that each block reads, and their weights."""
         width, block = len(self.weights), self._block
         places = np.add.outer(np.arange(0, self.count, block), np.arange(width + block - 1))
         rows = np.zeros((block, width + block))
         rows[:, :width] = self.weights
-        return self.index.take(places, mode="clip"), rows.ravel()[:-block].reshape(block, -1).T
+        return self.index.take(places, mode="clip"), rows.ravel()[:-block].reshape(block, -1).T.copy()
 
     @cached_property
     def matrix(self) -> Array:
@@ -104,20 +106,34 @@ class Stencil:
 
 
 class RowStencil:
-    """out[r, i] = Σ weights[r, k]·values[r, i + first + k], on one axis of `count` points."""
+    """out[r, i] = Σ weights[which[r], k]·values[r, i + first + k], on one axis of `count` points."""
 
-    def __init__(self, weights: Array, first: int, count: int) -> None:
-        self.weights, self.first, self.count = weights, first, count
+    def __init__(self, weights: Array, which: list[int], first: int, count: int) -> None:
+        self.weights, self.which, self.first, self.count = weights, np.array(which), first, count
         self.index = _mirrored_range(first, first + count + weights.shape[1] - 1, count)
 
     def __call__(self, values: Array) -> Array:
-        (rows, width), count = self.weights.shape, self.count
-        if count * width <= _SMALL:
+        shape = len(values), self.count, self.weights.shape[1]
+        if shape[1] * shape[2] <= _SMALL:
             padded = values.take(self.index, axis=1)
-            windows = np.ndarray((rows, count, width), float, padded, 0, (*padded.strides, padded.itemsize))
-            return np.einsum("rik,rk->ri", windows, self.weights)
+            windows = np.ndarray(shape, float, padded, 0, (*padded.strides, padded.itemsize))
+            return np.vecdot(windows, self.weights[self.which, None])
         if _is_of_one_size(values):
-            return _by_transform(values.take(self.index, axis=1), self.weights, count)
-        return np.array(
-            [Stencil(own, self.first, (count,), 0)(row) for own, row in zip(self.weights, values)]
-        )
+            return _by_transform(values.take(self.index, axis=1), self.weights, self.count, self.which)
+        stencils = [Stencil(own, self.first, (self.count,), 0) for own in self.weights]
+        return np.array([stencils[i](row) for i, row in zip(self.which, values)])
+
+
+class StencilPair:
+    """Two sets of weights with the same offsets, on a line. It gathers the values once for both."""
+
+    def __init__(self, weights: tuple[Array, Array], first: int, count: int) -> None:
+        self.count = count
+        (self.windows, self.left), (_, self.right) = (Stencil(w, first, (count,), 0).blocks for w in weights)
+
+    def __call__(self, values: Array, split: int) -> tuple[Array, Array]:
+        """The first on the rows of `values` before `split`, and the second on the rest."""
+        blocks, count = len(self.windows), self.count
+        gathered = values.take(self.windows, axis=-1).reshape(-1, len(self.left))
+        first, second = gathered[: split * blocks].dot(self.left), gathered[split * blocks :].dot(self.right)
+        return first.reshape(split, -1)[:, :count], second.reshape(len(values) - split, -1)[:, :count]

@@ -29,6 +29,8 @@ _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
 _SWEEP_OVERHEAD = 1500
 """The fixed cost of a sweep, in evaluations of the generator at a point."""
+_GUESS_DEGREES = ((1.5, 7), (5, 5), (np.inf, 1))
+"""Fitted: up to each ratio of a step to the last, the degree of extrapolation that saves most sweeps."""
 _MOST_SWEEPS = {False: 14, True: 30}
 _SLOWEST = {False: 0.2, True: 0.7}
 """The contraction over two sweeps at which to give up: with an old Jacobian, and with a fresh one."""
@@ -107,7 +109,8 @@ class Newton:
         if last is None:
             return np.zeros((len(y), stages, *y.shape[1:]))
         ratio = step / last.step
-        degree = 1 if ratio > 5 else 2 if self.stepping.ripples else min(stages - 1, 5)
+        degree = next(degree for farthest, degree in _GUESS_DEGREES if ratio <= farthest)
+        degree = min(degree, 2 if self.stepping.ripples else stages - 1)
         return over_stages(_extrapolation(stages, degree, round(ratio, 12)), last.fields[: len(y)])
 
     def _resolvent(self, times: Array, step: float) -> Solve:

@@ -15,7 +15,7 @@ from ...numerics.stencil import RowStencil, Stencil
 from ..grids.chart import combine
 from ..grids.grid import Grid
 from .dynamics import Dynamics
-from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transition, in_turn
+from .transition import CALL_OVERHEAD, SAME_SPAN, Mean, Nodes, Precision, SpanCache, Transition, in_turn
 
 Moments = tuple[Array, Array, Array]
 """(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""
@@ -56,9 +56,14 @@ class GaussianTransition(Transition):
     def means(self, starts: Array, ends: Array) -> Mean:
         if self.grid.d > 1 or self.constant_drift is None or self.share_one_span(starts, ends):
             return super().means(starts, ends)
-        spans, (h,), precision = ends - starts, self.grid.spacing, self.precision
+        (h,), precision = self.grid.spacing, self.precision
+        # Spans of a whole number of steps recur, and share their weights.
+        keys = np.rint((ends - starts) / (SAME_SPAN * self.dynamics.horizon)).tolist()
+        distinct = dict(zip(keys, (ends - starts).tolist()))
+        spans, places = np.array(list(distinct.values())), dict(zip(distinct, range(len(keys))))
         shifts, deviations = spans * (self.constant_drift[0] / h), np.sqrt(spans) / h
-        return RowStencil(*gaussian_rows(shifts, deviations, precision.order, precision.tail), self.grid.size)
+        weights, first = gaussian_rows(shifts, deviations, precision.order, precision.tail)
+        return RowStencil(weights, [places[key] for key in keys], first, self.grid.size)
 
     def _mean(self, start: float, end: float) -> tuple[Mean, float]:
         grid, order = self.grid, self.precision.order

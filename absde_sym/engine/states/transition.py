@@ -17,7 +17,7 @@ Mean = Callable[[Array], Array]
 
 CALL_OVERHEAD = 300
 """The fixed cost of an operation on a grid, in grid points."""
-_SAME_SPAN = 1e-14
+SAME_SPAN = 1e-14
 """Of the horizon: what rounding can do to a span of time."""
 _CACHE_SHARE = 1 / 16
 """Of the memory limit, for each cache."""
@@ -93,7 +93,7 @@ class Transition(ABC):
 
     def share_one_span(self, starts: Array, ends: Array) -> bool:
         spans = (ends - starts).tolist()
-        return self.dynamics.homogeneous and max(spans) - min(spans) <= _SAME_SPAN * self.dynamics.horizon
+        return self.dynamics.homogeneous and max(spans) - min(spans) <= SAME_SPAN * self.dynamics.horizon
 
     @abstractmethod
     def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
@@ -104,7 +104,7 @@ class SpanCache:
     """Keeps what was last built for transitions. Spans that differ only by rounding share one entry."""
 
     def __init__(self, dynamics: Dynamics, memory: MemoryLimit) -> None:
-        self.homogeneous, self.resolution = dynamics.homogeneous, _SAME_SPAN * dynamics.horizon
+        self.homogeneous, self.resolution = dynamics.homogeneous, SAME_SPAN * dynamics.horizon
         self.capacity, self.held = min(_CACHE_NUMBERS, _CACHE_SHARE * memory.numbers), 0.0
         self.items: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
 

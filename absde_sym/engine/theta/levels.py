@@ -1,6 +1,8 @@
 """The θ-scheme's history: fields at the time levels that a delay can still reach."""
 
 from collections.abc import Callable
+from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -25,11 +27,11 @@ def bracket(ratio: Array) -> tuple[Array, Array]:
 
 
 class Levels(History):
-    """`reach` has, for each level n, bounds on the times read from it. `terminal` gives fields from T on."""
+    """`reach` has, for each level n, bounds on the times read from it. `terminal` gives the field at a time
+    from T on, or with an axis for an array of them.
+    """
 
-    def __init__(
-        self, times: Array, horizon: float, reach: Array, terminal: Callable[[float], Array]
-    ) -> None:
+    def __init__(self, times: Array, horizon: float, reach: Array, terminal: Callable[[Any], Array]) -> None:
         self.times, self.horizon, self.terminal = times, horizon, terminal
         self.steps, self.T = len(times) - 1, float(times[-1])
         self.dt, self._delays = self.T / self.steps, len(reach)
@@ -59,11 +61,22 @@ class Levels(History):
         k[cut] = np.maximum(0.0, (self.horizon - arrivals[cut]) / (self.horizon - below[cut]))
         return np.stack([k, 1 - k], axis=-1), np.minimum(np.stack([below, above], axis=-1), self.horizon)
 
+    def _level(self, time: float) -> int:
+        """Rounded up, since T + S stands for the level after it."""
+        return ceil(time / self.dt - 100 * SNAP)
+
     def value(self, time: float) -> Array:
-        level = int(-((SNAP * 100 - time / self.dt) // 1))
+        level = self._level(time)
         if level not in self.fields and level > self.steps:
             self.fields[level] = self.terminal(time)
         return self.fields[level]
+
+    def reader(self, times: Array) -> Callable[[], Array]:
+        levels = list(map(self._level, times.tolist()))
+        missing = {level: time for level, time in zip(levels, times.tolist()) if level not in self.fields}
+        if missing:
+            self.fields.update(zip(missing, self.terminal(np.array(list(missing.values()))).swapaxes(0, 1)))
+        return lambda: np.array([self.fields[level] for level in levels]).swapaxes(0, 1)
 
     @property
     def settled(self) -> float:
@@ -76,8 +89,7 @@ class Levels(History):
         if level < lowest:
             del self.fields[level]
         if len(self.fields) > 1 and highest < self._highest.item(min(level + 1, self.steps)):
-            for old in [n for n in self.fields if n > highest]:
-                del self.fields[old]
+            self.fields = {n: kept for n, kept in self.fields.items() if n <= highest}
 
     def quadrature(self, low: float, high: float, arrivals: Array, singular: bool, steep: bool) -> Rule:
         """The trapezoid rule, with nodes where the fastest arrival meets a level, or if `steep` Gauss's."""
