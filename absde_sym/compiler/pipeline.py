@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from ..language.equation import Equation, Vector
 from ..language.limits import terminal_data
 from ..language.state import affine_state
 from ..language.symbols import CVaR, E, Value, t
+from .comoving import comoving
 from .cutoff import cutoffs
 from .landmarks import clock_landmarks, compile_data
 from .lowering import Lowering
@@ -29,6 +30,8 @@ from .plan import Distributed, Expectation, Plan, plan
 from .switches import compile_switches
 
 _COMPILING = threading.Lock()
+_ROUNDED = 1 + 1e-15
+"""A delay like Min(δ, T - t) ends on T only within this factor."""
 
 
 @dataclass(frozen=True)
@@ -166,35 +169,47 @@ def _given(part: Any, values: tuple[float, ...]) -> Any:
     return part
 
 
-def compile_problem(problem: Problem) -> Compiled:
-    """The output of each stage of the compiler."""
-    equation = problem._equation if np.isfinite(problem._latest[0]) else truncated(problem._equation)
+def _compiled(equation: Equation) -> Compiled:
     with _COMPILING:
         return compile_equation(equation)
+
+
+def compile_problem(problem: Problem) -> Compiled:
+    """The output of each stage of the compiler."""
+    return _compiled(problem._equation if np.isfinite(problem._latest[0]) else truncated(problem._equation))
+
+
+def _model(
+    equation: Equation, values: tuple[float, ...], problem: Problem, latest: tuple[float, float]
+) -> Model:
+    compiled, T, (horizon, latest_z) = _compiled(equation), problem._number(equation.T, "T"), latest
+    parts = {name: _given(part, values) for name, part in compiled.parts.items()}
+    dynamics = {name: _given(part, values) for name, part in compiled.dynamics.items()}
+
+    @cache
+    def in_moving_frame() -> Model | None:
+        moving = comoving(equation)
+        return None if moving is None else _model(moving, values, problem, latest)
+
+    return Model(
+        m=equation.m,
+        dynamics=Dynamics(np.array(problem._start), T, horizon if horizon > T * _ROUNDED else T, **dynamics),
+        program=_given(compiled.program, values),
+        own_terminal_z=equation.terminal_z is not None,
+        reads_z_after_T=latest_z * _ROUNDED >= T,
+        comoving=in_moving_frame,
+        **parts,
+    )
 
 
 @lru_cache(maxsize=16)
 def build_model(problem: Problem, cutoff: float | None = None) -> Model:
     """What the engine solves: the compiled equation with this problem's numbers."""
-    equation, compiled = problem._equation, compile_problem(problem)
-    values, T = tuple(map(float, problem._values)), problem._number(equation.T, "T")
-    horizon, latest_z = problem._latest
-    if cutoff is not None:
-        values = (*values, cutoff)
-        horizon, latest_z = check_delays(truncated(equation), values, T)
-    parts, dynamics = (
-        {name: _given(part, values) for name, part in each.items()}
-        for each in (compiled.parts, compiled.dynamics)
-    )
-    horizon = horizon if horizon > T * (1 + 1e-15) else T
-    return Model(
-        m=equation.m,
-        dynamics=Dynamics(x0=np.array(problem._start), T=T, horizon=horizon, **dynamics),
-        program=_given(compiled.program, values),
-        own_terminal_z=equation.terminal_z is not None,
-        reads_z_after_T=latest_z >= T * (1 - 1e-15),
-        **parts,
-    )
+    equation, values = problem._equation, tuple(map(float, problem._values))
+    if cutoff is None:
+        return _model(equation, values, problem, problem._latest)
+    equation, values = truncated(equation), (*values, cutoff)
+    return _model(equation, values, problem, check_delays(equation, values, problem._number(equation.T, "T")))
 
 
 def models(problem: Problem, accuracy: float) -> Iterator[Model]:

@@ -3,6 +3,7 @@
 A field has the m components of Y followed by the m·d components of Z on its first axis.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -67,6 +68,8 @@ class Model:
     """Whether any of the kinks are the generator's."""
     rough_data: bool
     """Whether any of them lie on the grid at T, and so leave a layer there."""
+    comoving: Callable[[], "Model | None"]
+    """The same problem in a frame that moves with a constant drift, if it has that form."""
     may_kink: bool
     """Whether the data takes a root, as in a norm, which has a kink if its argument meets zero."""
 

@@ -11,7 +11,7 @@ from mpmath.ctx_mp import MPContext
 from ..language.branches import Branch, Clipped, Uncovered, switches
 from ..language.functions import FUNCTIONS
 from ..language.integrals import peel
-from ..language.periodic import Nearest
+from ..language.joins.periodic import Nearest
 
 Interval = Any
 

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..language.functions import FUNCTIONS
-from ..language.periodic import Nearest
+from ..language.joins.periodic import Nearest
 from . import scaling
 
 Blend = sp.Function("Blend")

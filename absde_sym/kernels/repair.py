@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..language.branches import Branch, Uncovered, readable
-from ..language.periodic import Nearest
+from ..language.joins.periodic import Nearest
 from ..numerics.arrays import Array
 from .cancellation import without_cancellation
 from .enclosure import Undefined, Unresolved, contexts, enclose

@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..language.branches import Branch, on_join, on_side, oriented, switches
 from ..language.integrals import peel
-from ..language.periodic import Nearest
+from ..language.joins.periodic import Nearest
 from ..language.symbols import Value
 from .printing import Blend, Guard, Step
 from .scaling import can_leave_range

@@ -8,8 +8,8 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from ..errors import ProblemError
-from .hidden import exposed
-from .periodic import Nearest, floor_sides, inverse_sides
+from .joins.hidden import exposed
+from .joins.periodic import Nearest, floor_sides, inverse_sides
 from .symbols import RealFunction
 
 

@@ -9,7 +9,7 @@ from ..errors import ProblemError
 from .branches import on_side, switches
 from .equation import Equation
 from .integrals import peel
-from .periodic import Nearest
+from .joins.periodic import Nearest
 from .symbols import Value, t
 
 _CURVED_SAMPLES = 16

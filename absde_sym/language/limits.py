@@ -4,7 +4,7 @@ import sympy as sp
 
 from .branches import Branch, branched
 from .equation import Equation, Vector
-from .periodic import Nearest
+from .joins.periodic import Nearest
 from .symbols import RealFunction, t
 
 _SATURATED = {sp.erf: (1, -1), sp.erfc: (0, 2), sp.tanh: (1, -1), sp.atan: (sp.pi / 2, -sp.pi / 2)}

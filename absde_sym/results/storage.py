@@ -21,14 +21,15 @@ from .files import atomic
 from .record import Record
 
 FORMAT = "absde_sym.solution"
-VERSION = 1
+VERSION = 2
+"""The newest. A file has the oldest version that can hold its solution."""
 
 
 def write_record(solution: Record, path: str | PathLike[str]) -> None:
     dense, estimate = solution.dense, solution.error_estimate
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if dense.velocity is None else 2,
         "name": solution.name,
         "description": solution.description,
         "parameters": solution.parameters,
@@ -55,6 +56,8 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         "dynamics": solution.dynamics,
         "start_values": solution.at_start,
     }
+    if dense.velocity is not None:
+        arrays["velocity"] = dense.velocity
     if solution.errors is not None:
         arrays |= {"errors": solution.errors, "error_estimate": estimate}
     with atomic(path) as file:
@@ -88,7 +91,8 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
     controlled = "tol" in header["stats"]
-    dense, x0 = Dense(chart, grid, order, edges, nodes, stride, values), read("x0", d)
+    velocity = read("velocity", d) if header["version"] > 1 else None
+    dense, x0 = Dense(chart, grid, order, edges, nodes, stride, values, velocity), read("x0", d)
     errors = read("errors", len(edges), 2, finite=False) if controlled else None
     if "start_values" in archive:
         at_start = read("start_values", values.shape[1])

@@ -21,6 +21,23 @@ def test_a_drift_a_thousand_times_the_diffusion(drift, through_z):
     assert solution.stats["grid"][0] < 600 and solution.stats["steps"] < 60
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_kink_that_a_strong_drift_carries_along(side):
+    solution = solve(Problem(0, T=1, terminal=sp.Max(side * x - 1, 0), drift=side, diffusion=1e-3))
+    at = 0.64 + np.linspace(-3e-3, 3e-3, 13)
+    wanted = [references.option("call", 0.64, each, 0.6e-3, False)[0] for each in at]
+    assert solution.y(0.64, side * at) == pytest.approx(wanted, abs=1e-8)
+    assert solution.stats["steps"] < 30
+
+
+def test_a_stock_that_drifts_far_more_than_it_diffuses():
+    problem = Problem(0, T=1, terminal=sp.Heaviside(x - 105.1), x0=100, drift=x / 20, diffusion=x / 2000)
+    value, slope = references.option("digital", 105.1, np.log(100) + 0.05 - 1.25e-7, 5e-4, True)
+    solution = solve(problem, region=(99, 107))
+    assert (solution.y0, solution.z0) == pytest.approx((value, slope / 2000), abs=1e-6)
+    assert solution.y(0.9, [99, 107]) == pytest.approx([0, 1], abs=1e-6)
+
+
 def test_a_strong_drift_in_two_dimensions():
     solution = solve(
         Problem(0, T=1, terminal=sp.sin(a + b), drift=[1, 0], diffusion=[[1e-3, 0], [0, 1]]), tol=1e-5

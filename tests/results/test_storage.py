@@ -8,7 +8,7 @@ import pytest
 from helpers import bundled
 from scipy.special import ndtr
 
-from absde_sym import ProblemError, ThetaScheme, load_solution, solve
+from absde_sym import Problem, ProblemError, ThetaScheme, load_solution, solve, x
 
 VERSION_1 = Path(__file__).parents[1] / "data/solution_v1.npz"
 
@@ -34,6 +34,24 @@ def test_a_saved_solution_comes_back_whole(tmp_path, name, scheme):
     assert loaded.to_dict() == solution.to_dict()
     assert loaded.to_xarray().identical(solution.to_xarray())
     assert os.listdir(tmp_path) == ["any name.absde"]
+
+
+def test_version_2_opens():
+    """A call struck at 1 on x = t + W/25, on a grid that moves with the drift."""
+    solution = load_solution(VERSION_1.with_name("solution_v2.npz"))
+    assert solution.name == "strong drift" and solution.y0 == pytest.approx(
+        0.04 / np.sqrt(2 * np.pi), abs=1e-6
+    )
+    assert solution.y(0.5, [0.3, 0.5]) == pytest.approx([0, 0.02 / np.sqrt(np.pi)], abs=1e-5)
+
+
+@pytest.mark.parametrize(("diffusion", "version"), [(1, 1), (0.04, 2)])
+def test_a_file_has_the_oldest_version_that_holds_it(tmp_path, diffusion, version):
+    solution = solve(Problem(0, T=1, terminal=abs(x - 1), drift=1, diffusion=diffusion), tol=1e-3)
+    solution.save(tmp_path / "u.npz")
+    with np.load(tmp_path / "u.npz") as archive:
+        assert json.loads(bytes(archive["header"]))["version"] == version
+    assert load_solution(tmp_path / "u.npz").y(0.5, 0.52) == solution.y(0.5, 0.52)
 
 
 def test_version_1_opens():
@@ -80,8 +98,8 @@ def test_foreign_and_newer_files(tmp_path):
     for name in "other.npz", "empty":
         with pytest.raises(ProblemError, match="not a saved solution"):
             load_solution(tmp_path / name)
-    with pytest.raises(ProblemError, match="version 2.*Upgrade"):
-        load_solution(rewritten(tmp_path / "newer.npz", {"version": 2}))
+    with pytest.raises(ProblemError, match="version 3.*Upgrade"):
+        load_solution(rewritten(tmp_path / "newer.npz", {"version": 3}))
     with pytest.raises(ProblemError, match="damaged"):
         load_solution(rewritten(tmp_path / "short.npz", edges=np.ones(3)))
 

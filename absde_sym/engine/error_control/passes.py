@@ -59,9 +59,13 @@ class Pass:
 
 
 class Passes:
-    """`gaps` has those of all passes but the first. Only the last solution is kept."""
+    """`gaps` has those of all passes but the first. Only the last solution is kept.
 
-    def __init__(self, analysis: Analysis, tol: float, memory: MemoryLimit) -> None:
+    `velocity` is that of the frame in which `analysis` sees the problem, if it moves.
+    """
+
+    def __init__(self, analysis: Analysis, velocity: Array | None, tol: float, memory: MemoryLimit) -> None:
+        self.velocity = velocity
         self.analysis, self.memory, self.refinement = analysis, memory, Refinement(analysis, tol)
         self.last: Pass | None = None
         self.gaps: list[Gap] = []
@@ -139,4 +143,5 @@ class Passes:
             "grid": list(grid.shape),
             "dx": list(grid.spacing),
         }
+        dense = dense if self.velocity is None else replace(dense, velocity=self.velocity)
         return Pass(dense, stats, integrator.context.work, integrator.unresolved)

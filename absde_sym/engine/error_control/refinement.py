@@ -13,8 +13,6 @@ from .strategy import REFERENCE_TOL, chosen, strategy_for
 
 _TIGHTEST = 1e-13
 """Rounding error stops every problem before this."""
-_NODE_ORDER = 20
-"""The p of tol^(1/p), for the spacing of quadrature nodes."""
 _SHRINK = 0.8
 """The factor from pass to pass in the spacing of quadrature nodes, in space and over a delay."""
 _STEP_SHRINK = 0.75
@@ -46,7 +44,7 @@ class Refinement:
             order=self.order,
             tail=max(depth, self.mesh.deviations) + _TAIL,
             spacing=self.strategy.node_spacing[self.analysis.model.d - 1]
-            * (self.tol / REFERENCE_TOL) ** (1 / _NODE_ORDER)
+            * (self.tol / REFERENCE_TOL) ** (1 / self.strategy.node_order)
             * shrink,
             # The trapezoid rule integrates a wave with half the points that interpolation needs.
             feature=float(2 * self.mesh.feature.min() * shrink),

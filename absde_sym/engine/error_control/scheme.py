@@ -11,6 +11,7 @@ from ..memory import MemoryLimitError
 from ..model import Model
 from ..scheme import Outcome, Progress, Request
 from .dense_output import needs_refining, refined
+from .moving_frame import in_moving_frame
 from .passes import MORE_EFFORT, EffortExhausted, Pass, Passes
 
 WORK_LIMIT = 6e8
@@ -39,7 +40,7 @@ class ErrorControl:
 
     def solve(self, model: Model, request: Request) -> Outcome:
         analysis = analysis_of(model, request.region)
-        passes = Passes(analysis, self.tol, request.memory)
+        passes = Passes(*in_moving_frame(analysis), self.tol, request.memory)
         best, reason = self._converge(passes, request.progress)
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {best.estimate:.1e}."
         deferred = not reason and needs_refining(best, self.tol)

@@ -39,6 +39,8 @@ class Strategy:
     """The estimate over the gap, while there is only one gap and so no rate."""
     node_spacing: tuple[float, float, float]
     """Between quadrature nodes, in standard deviations, at the reference tolerance."""
+    node_order: int
+    """The p of tol^(1/p) for that spacing. Away from kinks the trapezoid rule beats any power."""
     longest: float
     """The longest step of the first pass, as a share of T."""
     ripples: bool = True
@@ -65,6 +67,7 @@ SMOOTH = Strategy(
     greatest_gain=np.inf,
     first_safety=2,
     node_spacing=(0.45, 0.55, 0.6),
+    node_order=20,
     longest=4 / 3,
     ripples=False,
 )
@@ -79,6 +82,7 @@ FIXED_KINKS = Strategy(
     greatest_gain=60,
     first_safety=30,
     node_spacing=(0.45, 0.62, 0.7),
+    node_order=13,
     longest=0.6,
 )
 _KINKS_IN_VALUES = replace(FIXED_KINKS, orders=((3e-7, 8), (0, 12)), greatest_gain=8, flicker=200)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.segments import cut
-from ...numerics.shortfall import monotone_shortfall, shortfall
-from ...numerics.tails import TailRule
+from ...numerics.risk.segments import cut
+from ...numerics.risk.shortfall import monotone_shortfall, shortfall
+from ...numerics.risk.tails import TailRule
 from ..kernel import Kernel
 from ..states.space import Space
 from ..states.transition import Nodes

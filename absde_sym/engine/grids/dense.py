@@ -30,6 +30,8 @@ class Dense:
     nodes: Array
     stride: int
     values: Array
+    velocity: Array | None = None
+    """If the grid moves: the point ξ is at ξ - velocity·t on it. Only `at` takes this into account."""
 
     def slab_of(self, times: Array) -> Array:
         return (-self.edges[1:-1]).searchsorted(-times, side="right")
@@ -49,7 +51,10 @@ class Dense:
 
     def at(self, times: Array, x: Sequence[Array], components: slice) -> Array:
         """Some components at a flat list of points."""
-        positions = [self.grid.index(j, xi) for j, xi in enumerate(self.chart.to_xi(x))]
+        xi = self.chart.to_xi(x)
+        if self.velocity is not None:
+            xi = [each - speed * times for each, speed in zip(xi, self.velocity)]
+        positions = [self.grid.index(j, each) for j, each in enumerate(xi)]
         slabs = self.slab_of(times)
         out = np.empty((len(self.values[0, components]), len(times)))
         for slab in np.unique(slabs):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from ...language.branches import Branch, on_join, on_side, switches
-from ...language.periodic import Nearest
+from ...language.joins.periodic import Nearest
 from .hazards import Hazard, Need, hazards
 from .normal_form import is_zero, reduced
 from .points import between, sign_at

@@ -8,8 +8,8 @@ import sympy as sp
 
 from ...language.branches import Branch
 from ...language.functions import FUNCTIONS
+from ...language.joins.periodic import Nearest
 from ...language.limits import leading_term
-from ...language.periodic import Nearest
 from .cases import cases, certain_sign
 from .hazards import hazards
 from .points import LINE

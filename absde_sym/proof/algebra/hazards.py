@@ -7,7 +7,7 @@ from enum import Enum, auto
 import sympy as sp
 
 from ...language.branches import Branch, Uncovered
-from ...language.periodic import Nearest
+from ...language.joins.periodic import Nearest
 from ...language.symbols import CVaR, E, Value
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi, sp.Si)

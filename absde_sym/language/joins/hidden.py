@@ -6,8 +6,8 @@ sides that continue smoothly past it.
 
 import sympy as sp
 
+from ..symbols import Coordinate, Value, t, x
 from .squares import square_factors
-from .symbols import Coordinate, Value, t, x
 
 _STATE = (x, Coordinate, Value, sp.Dummy)
 """What varies at a fixed time. A dummy is the variable of an integral."""

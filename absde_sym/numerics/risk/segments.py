@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from .arrays import Array
-from .heaviside import StepRule, crossings
+from ..arrays import Array
+from ..heaviside import StepRule, crossings
 
 
 @dataclass(frozen=True)

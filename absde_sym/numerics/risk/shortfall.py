@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Array
-from .heaviside import corrections, crossings
-from .polynomials import cell_weights
+from ..arrays import Array
+from ..heaviside import corrections, crossings
+from ..polynomials import cell_weights
 from .segments import Segments
 
 

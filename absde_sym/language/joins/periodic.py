@@ -6,7 +6,7 @@ past both ends, and only there jumps to its next interval, where the other side 
 
 import sympy as sp
 
-from .symbols import RealFunction
+from ..symbols import RealFunction
 
 Sides = tuple[sp.Expr, sp.Expr, sp.Expr]
 """A switch, the value where it is positive and the value where it is negative."""

@@ -5,9 +5,9 @@ The quantile's place is then known beforehand, and the shortfall is a fixed weig
 
 import numpy as np
 
-from .arrays import Array
-from .heaviside import corrections
-from .polynomials import cell_weights
+from ..arrays import Array
+from ..heaviside import corrections
+from ..polynomials import cell_weights
 
 _NEWTON_STEPS = 5
 """From a guess within a cell. The place need not be exact: the shortfall is stationary in it."""
