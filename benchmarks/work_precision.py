@@ -10,10 +10,12 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pde
+import QuantLib as ql
 from baseline import solve_directly
+from everyday import VANILLA_CALL
 from scipy import sparse
 from scipy.integrate import solve_ivp
-from scipy.special import expit
+from scipy.special import expit, ndtr
 from timing import UNIT, best_times
 
 import absde_sym as ab
@@ -67,35 +69,66 @@ def py_pde(dx: float) -> Run:
     return run
 
 
-def rivals(problem: ab.Problem) -> dict[str, list[Run]]:
-    runs = {
-        "to a tolerance": [partial(ours, problem, tol=10.0**-k) for k in (2, 4, 6, 8, 10)],
+def quantlib(steps: int, points: int) -> Run:
+    """Its default scheme, with two damping steps for the kink. Each run builds and solves the grid anew."""
+    today, count = ql.Date(1, 1, 2025), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, count)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.15, count)),
+    )
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 365))
+
+    def run() -> tuple[float, float]:
+        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, steps, points, 2))
+        return option.NPV(), option.delta() * 15
+
+    return run
+
+
+def our_runs(problem: ab.Problem) -> dict[str, list[Run]]:
+    return {
+        "to a tolerance": [partial(ours, problem, tol=10.0**-k) for k in range(2, 11)],
         "θ engine": [partial(ours, problem, ab.ThetaScheme(steps=n)) for n in (12, 28, 92, 368, 1000)],
     }
-    if problem is hu_jiang_2.problem:
-        return runs | {"direct baseline": [partial(solve_directly, n) for n in (12, 28, 92, 368)]}
-    return runs | {
+
+
+def contests() -> list[tuple[str, tuple[float, float], dict[str, list[Run]]]]:
+    """The title, the exact Y(0) and Z(0), and each solver's runs."""
+    direct = {"direct baseline": [partial(solve_directly, n) for n in (12, 28, 92, 368)]}
+    lines = {
         "solve_ivp, 2nd order (LSODA)": [method_of_lines(2, dx) for dx in (0.4, 0.1, 0.02, 0.004, 0.001)],
-        "solve_ivp, 6th order (LSODA)": [method_of_lines(6, dx) for dx in (0.8, 0.4, 0.2, 0.1, 0.05)],
+        "solve_ivp, 6th order (LSODA)": [
+            method_of_lines(6, dx) for dx in (0.8, 0.4, 0.25, 0.2, 0.14, 0.1, 0.05)
+        ],
         "py-pde": [py_pde(dx) for dx in (0.4, 0.1, 0.03, 0.01)],
     }
+    sizes = (25, 100), (100, 400), (300, 1200), (800, 3200), (2000, 8000)
+    differences = {"QuantLib, finite differences": [quantlib(*size) for size in sizes]}
+    return [
+        ("Example 2", (0, 1), our_runs(hu_jiang_2.problem) | direct),
+        ("No delay: logistic", (0.5, 0.25), our_runs(logistic.problem) | lines),
+        ("Black-Scholes call", (7.485087593912603, 15 * ndtr(0.275)), our_runs(VANILLA_CALL) | differences),
+    ]
 
 
 def main(picture: str = "docs/images/work_precision.png") -> None:
-    figure, panels = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(13, 4.2), sharey=True, layout="constrained")
     (unit,), colours = best_times(UNIT), {}
-    for axes, module, title in zip(panels, (hu_jiang_2, logistic), ("Example 2", "No delay: logistic")):
-        exact = np.array([module.reference["y0"], module.reference["z0"]])
-        for name, runs in rivals(module.problem).items():
-            errors = [np.abs(run() - exact).max() for run in runs]
-            units = np.array(best_times(*runs, rounds=3)) / unit
+    for axes, (title, exact, solvers) in zip(panels, contests()):
+        for name, runs in solvers.items():
+            errors = [
+                np.max(np.abs(np.subtract(run(), exact)) / np.maximum(1, np.abs(exact))) for run in runs
+            ]
+            units = np.array(best_times(*runs, rounds=3 if "baseline" in name else 7)) / unit
             axes.loglog(units, errors, "o-", label=name, color=colours.setdefault(name, f"C{len(colours)}"))
             print(title, name, *(f"{e:.0e} in {u:.2g}" for e, u in zip(errors, units)), sep=" | ")
         axes.set(title=title, xlabel="time, in runs of the baseline at 92 steps")
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small")
     panels[0].set_ylabel("larger error of Y(0) and Z(0)")
-    figure.savefig(picture, dpi=110)
+    figure.savefig(picture, dpi=100)
 
 
 if __name__ == "__main__":

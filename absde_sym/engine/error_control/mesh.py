@@ -28,6 +28,8 @@ _GREATEST_REFINEMENT = (2, 1.6, 1.3)
 """For a smooth solution, in one, two and three dimensions, however far the estimate is from the tolerance."""
 _RIPPLE_DECAY = (0, 1.25, 2, 4, 20), (0.6, 1.1, 1.1, 2, 3)
 """Measured: cell Péclet numbers, and the cells in which a ripple from the grid's end falls e-fold."""
+_WARP_WITH_NODES = 5e-7
+"""Measured: below this tolerance, crowding at a kink repays the interpolation at every quadrature node."""
 _PECLET = 2
 _MOST_DEVIATIONS = 30
 
@@ -52,7 +54,8 @@ class Mesh:
         self.spacing = np.minimum(self.spacing, self._front)
         self.joins, self.narrow, self.join_width = np.empty(0), Warp(), _JOIN_WIDTH * deviation[0]
         self.at_start: tuple[tuple[float, float, float], ...] = ()
-        uniform = any(term.uses_nodes for term in model.program.all_terms())
+        crowds_nodes = analysis.state.convolves and (tol < _WARP_WITH_NODES or analysis.terminal_jumps)
+        uniform = not crowds_nodes and any(term.uses_nodes for term in model.program.all_terms())
         uneven = model.rough or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
         if model.d == 1 and uneven and not uniform and analysis.state.walls[1] == np.inf:
             self._consider_warp(box)
@@ -69,7 +72,9 @@ class Mesh:
         analysis, (wanted,) = self.analysis, self._needs
         length = float(analysis.length[0])
         spacing = min(length * _WARPED_SPACING * self._scale, self._front[0])
-        convolves = bool(analysis.model.program.terms) and analysis.state.convolves
+        convolves = analysis.state.convolves and not all(
+            term.uses_nodes for term in analysis.model.program.terms
+        )
         joins = analysis.resolution.fixed_joins(box)
         nearest = np.diff(joins).min(initial=np.inf)
         if len(joins) <= MAX_KNOTS and (
@@ -135,7 +140,7 @@ class Mesh:
         # A gap that hardly falls may come from the edge of the domain.
         self.deviations = min(self.deviations + (3 if gain < 1.5 else 0.5), _MOST_DEVIATIONS)
         # Slow progress far from the tolerance means a singularity at a join, such as a cusp.
-        singular = gain < 20 and excess > 10 and self.analysis.model.kinks is not Kinks.MOVING
+        singular = gain < 20 and excess > 10 and self.analysis.model.kinks <= Kinks.FIXED
         narrower = self.join_width * (0.05 if singular else 0.5)
         # Cells that are too small drown Z in rounding error.
         least = max(2e-13 / self.tol, 1e-7) * self.analysis.deviation[0] ** 2 / self.spacing[0]

@@ -87,7 +87,7 @@ FIXED_KINKS = Strategy(
 )
 _KINKS_IN_VALUES = replace(FIXED_KINKS, orders=((3e-7, 8), (0, 12)), greatest_gain=8, flicker=200)
 AVERAGED_KINKS = replace(_KINKS_IN_VALUES, spacing=(0.12, 0.4, 0.6), refinement=(1.4, 1.4, 1.25))
-"""A quadrature cannot be crowded at the kinks of the data, so it needs a finer grid."""
+"""At loose tolerances a grid with quadrature is not crowded at kinks, so it must be finer."""
 AVERAGED_KINKS_ALONE = replace(
     AVERAGED_KINKS,
     orders=((0, 12),),

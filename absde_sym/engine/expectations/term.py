@@ -48,7 +48,7 @@ class Term(ABC):
     """One conditional expectation, or the like, in a generator. A subclass must define `rows`."""
 
     uses_nodes: ClassVar[bool] = False
-    """Whether it sums over quadrature nodes at each point, which needs a uniform grid."""
+    """Whether it sums over quadrature nodes at each point, which is cheapest on a uniform grid."""
     reads_interval: ClassVar[bool] = False
     """Whether it reads every time between its arrivals."""
     extra_tail: ClassVar[float] = 0

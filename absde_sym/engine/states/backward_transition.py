@@ -22,9 +22,13 @@ _DEEPEST_BISECTION = 12
 
 
 class BackwardTransition(Transition):
-    def __init__(self, dynamics: Dynamics, operator: Operator, precision: Precision) -> None:
+    """Quadrature nodes are the grid's points, unless the transition is known as `exact` on this grid."""
+
+    def __init__(
+        self, dynamics: Dynamics, operator: Operator, precision: Precision, exact: Transition | None = None
+    ) -> None:
         super().__init__(dynamics, operator.grid, precision)
-        self.operator = operator
+        self.operator, self.exact = operator, exact
         self.cost = (
             precision.substeps * _SUBSTEP_COST[dynamics.homogeneous] * (self.grid.size + CALL_OVERHEAD)
         )
@@ -82,6 +86,8 @@ class BackwardTransition(Transition):
         return steady_step if self.dynamics.homogeneous else step
 
     def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
+        if self.exact is not None:
+            return self.exact.nodes(start, times, kinked, label)
         if len({time for time in times if time > start}) > 1:
             raise ProblemError(
                 f"{label} joins the present and several later times without splitting, which needs a "

@@ -11,6 +11,7 @@ from ...numerics.arrays import Array
 from ...numerics.polynomials import gauss_legendre, lagrange
 from ..grids.chart import Chart, combine
 from ..grids.grid import Grid
+from .backward_transition import BackwardTransition
 from .dynamics import Dynamics
 from .gaussian_transition import GaussianTransition, Moments
 from .operator import Coefficients
@@ -63,9 +64,12 @@ class GaussianState(State):
             self.constant_drift = self.offset
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
-        if grid.warp:
-            return super().transition(grid, precision)
-        return GaussianTransition(self.dynamics, grid, precision, self.moments, self.constant_drift)
+        exact = GaussianTransition(self.dynamics, grid, precision, self.moments, self.constant_drift)
+        return (
+            BackwardTransition(self.dynamics, self.operator(grid, precision), precision, exact)
+            if grid.warp
+            else exact
+        )
 
     def _affine(self, time: Any) -> tuple[Array, Array, Array]:
         assert self.dynamics.affine is not None

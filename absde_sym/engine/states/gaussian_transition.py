@@ -161,7 +161,7 @@ class GaussianTransition(Transition):
             moves = [combine(row, moves) for row in slope]
             for j in range(d):
                 # Nodes on grid points save an interpolation, but on several axes their number costs more.
-                aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 else None
+                aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 and not grid.warp else None
                 nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform, axes)
                 place = [-1 if axis == i * d + j else 1 for axis in range(axes)]
                 weights, moves[j] = weights * factor.reshape(place), moves[j] + nodes.reshape(place)
@@ -198,7 +198,7 @@ class GaussianTransition(Transition):
             if not separable:
                 return lambda values: interpolate(values, positions, order, mirror=True)
             positions = [np.rint(p) if np.abs(p - np.rint(p)).max() < 1e-10 else p for p in positions]
-            rigid = d == axes == 1 and legs[i][0].item() == 1
+            rigid = d == axes == 1 and legs[i][0].item() == 1 and not grid.warp
             if rigid and np.any(positions[0][0] % 1):
                 offsets = legs[i][1][0] / grid.spacing[0]
                 return ShiftSampler(np.arange(grid.size)[rows], offsets, grid.size, order)
