@@ -146,6 +146,22 @@ def _along_one_noise(expr: sp.Expr, noises: list[sp.Symbol]) -> sp.Expr:
     return expr.xreplace({w: c * noises[0] / length for w, c in zip(noises, direction)})
 
 
+def _may_jump(expr: sp.Expr, later: Vector) -> bool:
+    """Whether a branch in the later state is anything but a kink like that of `Abs` or `Max`."""
+    branches = (branch.args for branch in expr.atoms(Branch) if branch.args[0].has(*later))
+    return any(not sp.cancel((above - below) / switch).is_number for switch, above, below in branches)
+
+
+def _without_noise(
+    state: AffineState, draw: _Draw, now: Vector, span: tuple[sp.Expr, sp.Expr]
+) -> tuple[sp.Expr, list[sp.Expr]]:
+    """An expression that is positive unless the draw has no noise, and the later state if it has none."""
+    if len(now) > 1:
+        return branched(sp.expand_mul(span[1] - span[0])), list(now)
+    variance = _moments(state, *span)[2][0]
+    return branched(variance), [each.xreplace({draw.noises[0]: sp.S.Zero}) for each in draw.state]
+
+
 def conditional_mean(
     equation: Equation,
     state: State,
@@ -162,11 +178,16 @@ def conditional_mean(
         return _polynomial_mean(equation, state, expr, later[0], now[0], span[1] - span[0])
     draw, own = _draw(state.affine, now, *span), Provisos(unbounded=provisos.unbounded)
     terms = sp.Add.make_args(expr.xreplace(dict(zip(later, draw.state))))
-    expr = sp.Add(*(_along_one_noise(term, draw.noises) for term in terms))
+    mean = sp.Add(*(_along_one_noise(term, draw.noises) for term in terms))
     for noise in reversed(draw.noises):
-        expr = gaussian_mean(expr, noise, own)
+        mean = gaussian_mean(mean, noise, own)
     provisos.positive += [each.xreplace(draw.deviations) for each in own.positive]
-    return expr.xreplace(draw.deviations)
+    mean = mean.xreplace(draw.deviations)
+    if not _may_jump(expr, later):
+        return mean
+    # The rules take a tie to have no probability. Without noise it may be certain.
+    spread, certain = _without_noise(state.affine, draw, now, span)
+    return Branch(spread, mean, expr.xreplace(dict(zip(later, certain))))
 
 
 def conditional_shortfall(
