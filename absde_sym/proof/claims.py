@@ -18,7 +18,7 @@ from .algebra.region import Region, until
 from .expectations.residual import Substitution
 from .expectations.transition import NoRule
 from .states.reach import is_reached_directly, state_of
-from .states.state import Boundary, End
+from .states.state import End
 
 
 @dataclass(frozen=True)
@@ -105,15 +105,17 @@ class Claims:
             return False
         if not state.fills:
             return is_reached_directly(self.equation, {self.outward[s]: v for s, v in point.items()})
-        resting = {self.x[e.axis] for e in self._absorbing() if e.certain and point[self.x[e.axis]] == e.at}
+        resting = {
+            self.x[e.axis] for e in self._resting_ends() if e.certain and point[self.x[e.axis]] == e.at
+        }
         return Region({x: self.region.spans[x] for x in self.x if x not in resting}).holds_at(point)
 
-    def _absorbing(self) -> list[End]:
-        return [end for end in self.state.ends if end.boundary is Boundary.ABSORBING]
+    def _resting_ends(self) -> list[End]:
+        return [end for end in self.state.ends if end.holds_mass]
 
     def places(self) -> list[Point]:
-        """The sets on which the state spends time: the inside of its range, and each absorbing boundary."""
-        return [dict(self.pinned), *({self.x[end.axis]: end.at} for end in self._absorbing())]
+        """The sets on which the state spends time: the inside of its range, and each end that holds it."""
+        return [dict(self.pinned), *({self.x[end.axis]: end.at} for end in self._resting_ends())]
 
     def substitution(self, symbolic: bool) -> Substitution:
         """Takes expectations with the parameters as symbols, or at their values."""
@@ -212,8 +214,8 @@ class Claims:
                 yield Identity("smoothness", i, branched(value - limit), fixed, self.state.fills)
 
     def boundaries(self) -> Iterator[Identity]:
-        """Where the state is absorbed, a branch must not give `exact` a value of its own either."""
-        for end in self._absorbing():
+        """Where the state rests on an end, a branch must not give `exact` a value of its own either."""
+        for end in self._resting_ends():
             x = self.x[end.axis]
             for i, u in enumerate(self.exact):
                 limit = one_sided(u, x, end.at, end.side)

@@ -57,7 +57,7 @@ def _boundary_faults(claims: Claims, u: sp.Expr, end: End) -> Iterator[str]:
 
 
 def _is_real_everywhere(claims: Claims, hazard: Hazard, region: Region) -> bool:
-    """Inside the range, and on each absorbing boundary, for the present state and for each later one."""
+    """Inside the range, and on each end that holds it, for the present state and for each later one."""
     places = claims.places()
     hazard = hazard if claims.state.fills else replace(hazard, everywhere=True)
     for boundary in places[1:]:

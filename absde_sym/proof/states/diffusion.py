@@ -80,6 +80,8 @@ class _Diffusion:
         if not (near.is_ordinary or carried):
             return False
         far = self._local(at, -side)
+        if near.is_sticky or far.is_sticky:
+            return False
         is_noisy = far.q < sp.oo and certain_sign(far.s, self.clock) == 1
         onward = far.p == 0 and far.q >= 0 and direction(far, self.clock) == 1
         return bool(is_noisy and (onward or (near.is_ordinary and far.is_ordinary)))
@@ -128,7 +130,7 @@ class _Diffusion:
         local = self._local(self.start, side)
         if local.p != 0 or local.q <= 0 or direction(local, self.clock) != 1:
             return None
-        return End(0, self.start, side, Boundary.REFLECTING, sp.S.Zero, sp.S.Zero)
+        return End(0, self.start, side, local.boundary, sp.S.Zero, sp.S.Zero)
 
     def _walk(self, points: list[sp.Expr], side: int) -> End:
         outward = points[::-side]

@@ -29,6 +29,18 @@ class Local:
     def is_ordinary(self) -> bool:
         return bool(self.q == 0 and self.p >= 0)
 
+    @property
+    def is_sticky(self) -> bool:
+        """Whether a drift through this point gains a local time there, and so spends time on it."""
+        return bool(self.p == 0 and 0 < self.q < 1)
+
+    @property
+    def boundary(self) -> Boundary:
+        """What an end is if the state reaches it, the noise vanishes, and no drift points outward."""
+        if self.p != 0:
+            return Boundary.ABSORBING
+        return Boundary.STICKY if self.is_sticky else Boundary.REFLECTING
+
 
 def local_form(drift: sp.Expr, noise: sp.Expr, x: sp.Symbol, at: sp.Expr, side: int) -> Local | None:
     """The leading terms on one side of a point. At infinity y = 1/|x|, by Itô's formula."""
@@ -77,5 +89,4 @@ def classify(end: End, local: Local, clock: Region) -> End | None:
     if local.p == 0 and direction(local, clock) != 1:
         return None
     certain = local.p != local.q - 1 or certain_sign(local.s - 2 * local.beta, clock) == 1
-    boundary = Boundary.REFLECTING if local.p == 0 else Boundary.ABSORBING
-    return replace(end, boundary=boundary, path_moments=sp.S.Zero, moments=sp.S.Zero, certain=certain)
+    return replace(end, boundary=local.boundary, path_moments=sp.S.Zero, moments=sp.S.Zero, certain=certain)

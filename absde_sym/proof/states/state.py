@@ -14,6 +14,8 @@ class Boundary(Enum):
     UNREACHED = auto()
     REFLECTING = auto()
     """The noise vanishes there and the drift points inward, so the state spends no time on it."""
+    STICKY = auto()
+    """The same, but the variance vanishes more slowly than the distance, so the state does spend time."""
     ABSORBING = auto()
     """The noise and the drift both vanish there, and the state stays."""
 
@@ -36,6 +38,11 @@ class End:
     gaussian_tail: bool = False
     certain: bool = True
     """False if the end is only treated as reached, because Feller's test could not rule that out."""
+
+    @property
+    def holds_mass(self) -> bool:
+        """Whether the state can be exactly on it, at a given time, with positive probability."""
+        return self.boundary in (Boundary.STICKY, Boundary.ABSORBING)
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ class State:
     def coordinate(self, axis: int, name: str) -> sp.Symbol:
         """A fresh symbol for one coordinate, which carries the sign that it has almost surely."""
         low = self.spans[axis][0]
-        rests = any(e.axis == axis and e.at == 0 and e.boundary is Boundary.ABSORBING for e in self.ends)
+        rests = any(e.axis == axis and e.at == 0 and e.holds_mass for e in self.ends)
         if low.is_nonnegative:
             return sp.Dummy(name, **{"nonnegative" if rests else "positive": True})
         return sp.Dummy(name, real=True)
