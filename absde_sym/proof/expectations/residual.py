@@ -14,11 +14,12 @@ from ...language.equation import Equation, Vector
 from ...language.integrals import peel, rebound
 from ...language.limits import terminal_data
 from ...language.symbols import CVaR, E, Value, t
-from ..algebra.growth import BOUNDED, Growth
+from ..algebra.growth import Growth
 from ..algebra.hazards import Hazard, hazards
-from ..algebra.points import Span
+from ..algebra.points import LINE, Span
 from ..algebra.region import Region
 from ..states.state import State
+from .integrability import has_integrable_ends, majorant
 from .rules import Provisos, definite_integral
 from .transition import NoRule, conditional_mean, conditional_shortfall
 
@@ -135,10 +136,12 @@ class Substitution:
             integrand, variable, low, high = peel(integral)
             r, first = sp.Dummy("r", real=True), len(self.provisos.positive)
             inner = self._mean(integrand.xreplace({variable: r}))
+            if low.is_infinite or high.is_infinite:
+                self._check_endless(integrand.xreplace({variable: r}), r, low, high)
+            if not has_integrable_ends(integral):
+                self.provisos.unbounded.append(integral.function)
             provisos = self.provisos.positive
             provisos[first:] = [worst for each in provisos[first:] for worst in _worst(each, r, low, high)]
-            if low.is_infinite or high.is_infinite:
-                self._check_endless(integral)
             value = definite_integral(inner, r, low, high, self.provisos)
             total.append(self._at(factor, {t: self._now}) * value)
         for times, terms in by_times.items():
@@ -148,18 +151,18 @@ class Substitution:
             total.append(self._in_order(along, states, [], list(times)))
         return sp.Add(*total)
 
-    def _check_endless(self, integral: sp.Integral) -> None:
-        """The mean of a wave decays although its size does not, so its weight must decay by itself."""
-        integrand, r, low, high = peel(integral)
-        fields = {value: self._fields[1][value.component] for value in integrand.atoms(Value)}
-        if any(
-            w.has(Value, *self.equation.x)
-            for w in sp.Tuple(integrand, *fields.values()).atoms(sp.sin, sp.cos)
-        ):
-            spans = {t: (sp.S.Zero, sp.oo), **dict(zip(self.equation.x, self.state.spans))}
-            self.provisos.unbounded += [u for u in fields.values() if Growth(Region(spans)).of(u) != BOUNDED]
-            weight = integrand.xreplace({value: sp.Dummy(real=True) for value in fields})
-            definite_integral(weight, r, low, high, self.provisos)
+    def _check_endless(self, integrand: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> None:
+        """A mean can decay, or vanish, although the size does not. So integrate a bound on the size."""
+        explicit = self._explicit(integrand)
+        if any(integral.has(Value) for integral in explicit.atoms(sp.Integral)):
+            self.provisos.unbounded.append(integrand)
+            return
+        times = list(later_times(explicit))
+        states = {t: self._now} | {time: self._state() for time in times}
+        spans = {x: span for time in times for x, span in zip(states[time], self.state.spans)}
+        for end in (end for end in (low, high) if end.is_infinite):
+            bound = majorant(self._at(explicit, states), Region({r: LINE, **spans}), r, end)
+            definite_integral(self._in_order(bound, states, [], times), r, sp.S.Zero, end, self.provisos)
 
     def _check_fubini(self, expr: sp.Expr, later: list[Vector]) -> None:
         """Over several noises, an inner mean of zero can hide a factor that is not integrable."""
