@@ -191,6 +191,18 @@ class Substitution:
         for hazard in hazards(self._fields[1][value.component]):
             yield replace(hazard, guard=Branch(self.equation.T - value.time, 1, hazard.guard.xreplace(shift)))
 
+    def _state_hazards(self, value: Value) -> Iterator[Hazard]:
+        """Those of the state's coefficients after T, up to the time that a later value reads."""
+        affine, T = self.state.affine, self.equation.T
+        entries = (*affine.slope, *affine.offset, *affine.noise) if affine else ()
+        for hazard in hazards(sp.Tuple(*map(branched, entries))):
+            if hazard.guard.has(t):
+                share = sp.Dummy(positive=True)
+                self.spans[share] = sp.S.Zero, sp.S.One
+                for time in T + share * (value.time - T), value.time:
+                    guard = Branch(value.time - T, hazard.guard.xreplace({t: time}), 1)
+                    yield replace(hazard, guard=guard, everywhere=True)
+
     def _later_state(self) -> Vector:
         later = self._state()
         self.spans |= dict(zip(later, self.state.spans))
@@ -215,7 +227,9 @@ class Substitution:
         later = sorted(
             (value for value in generator.atoms(Value) if value.time != t), key=sp.default_sort_key
         )
-        return found + [hazard for value in later for hazard in self._data_hazards(value)]
+        for value in later:
+            found += [*self._data_hazards(value), *self._state_hazards(value)]
+        return found
 
     def local(self) -> Vector:
         """∂u/∂t + Lu for each equation."""
