@@ -43,6 +43,10 @@ class Rounding:
         self._built: dict[Nudge, tuple[Claims, list[Identity]]] = {}
         self.blamed: dict[sp.Rational, None] = {}
 
+    @property
+    def has_floats(self) -> bool:
+        return bool(self._floats)
+
     def _nudged(self, nudge: Nudge) -> tuple[Claims, list[Identity]]:
         if nudge not in self._built:
             moved = {side * n: side * n * (1 + change) for n, change in nudge for side in (1, -1)}

@@ -11,10 +11,10 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..inputs.problem import Problem, check_is_problem
-from .algebra.cases import cases, is_real
+from .algebra.cases import cases, is_rarely_zero, is_real
 from .algebra.conditions import Conditions
 from .algebra.hazards import hazards
-from .algebra.normal_form import is_zero
+from .algebra.normal_form import is_zero, reduced
 from .algebra.points import sign_at
 from .algebra.region import Region
 from .claims import Claims, Identity
@@ -51,6 +51,11 @@ def identities(claims: Claims) -> Iterator[Identity]:
 def _identities_and_poles(claims: Claims) -> Iterator[Identity]:
     yield from identities(claims)
     yield from poles(claims)
+
+
+def _is_certainly_not_zero(piece: sp.Expr, region: Region) -> bool:
+    """Algebra sees a residual such as exp(-10**4) beside terms that cancel, which no precision does."""
+    return not piece.has(sp.Integral) and is_rarely_zero(reduced(piece, region), region)
 
 
 class _Inquiry:
@@ -94,6 +99,11 @@ class _Inquiry:
             self.unsettled.append((piece, region))
             if not (found.zeros or found.excused or found.undefined or found.unreachable):
                 unseen.append(piece)
+            elif found.zeros and not self.rounding.has_floats and _is_certainly_not_zero(piece, region):
+                claims.obstacles.append(
+                    f"The residual of the {identity.condition} condition is not zero, but is too small to "
+                    "evaluate at any point that was tried."
+                )
             self._note(claims, identity, found)
         # No point was found in those cases, which may never occur. So try the identity everywhere.
         found = (
