@@ -113,9 +113,23 @@ def gaussian_mean(expr: sp.Expr, w: sp.Symbol, provisos: Provisos) -> sp.Expr:
     return sp.Add(*total)
 
 
+def _root_antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
+    """Of r**n·(c + k·r)**p for a fraction p > -1, by writing r in terms of the base."""
+    base, p = term.other.as_base_exp()
+    line, n = coefficients(base, r, 1), term.power
+    if not (line and line[1].is_nonzero and p.is_Rational and not p.is_Integer and p > -1):
+        return None
+    parts = (
+        sp.binomial(n, j) * (-line[0]) ** (n - j) * base ** (p + j + 1) / (p + j + 1) for j in range(n + 1)
+    )
+    return sp.Add(*parts) / line[1] ** (n + 1)
+
+
 def _antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
     """Of r**n·exp(c + b·r): exp(c + b·r)·Σ (-1)**k·n!/(n - k)!·r**(n - k)/b**(k + 1), unless b = 0."""
     c, b, a = _quadratic(term, r)
+    if a == b == (0, 0) and (root := _root_antiderivative(term, r)) is not None:
+        return _real_part((root, ZERO), c)
     if a != (0, 0) or term.other != 1:
         return None
     n = term.power
