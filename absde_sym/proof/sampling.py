@@ -10,10 +10,12 @@ import sympy as sp
 
 from ..kernels.enclosure import Interval, Unresolved, enclose
 from ..kernels.kernel import Kernel, Signature
+from ..language.branches import on_join, on_side, switches
 from ..language.delays import landmarks
 from ..numerics.arrays import Array
 from ..numerics.roots import changes
-from .algebra.points import Point, between
+from .algebra.normal_form import is_zero
+from .algebra.points import Point, between, sign_at
 from .algebra.region import Region
 
 _DEVIATIONS = tuple(map(sp.Rational, ("1/97", "-3/7", "8/7", "-13/7", "22/7", "-31/7")))
@@ -134,8 +136,29 @@ def trials(expr: sp.Expr, region: Region, spread: Spread, thorough: bool) -> Ite
         yield from ((point, _DEEP_DIGITS) for point in tried[:1])
 
 
+def _around(expr: sp.Expr, point: Point) -> sp.Expr:
+    """`expr` near the point, without the switches that keep one sign there, or vanish all around it."""
+    undecided = set[sp.Expr]()
+    while keys := [key for key in switches([expr]) if key not in undecided and not key.has(sp.Integral)]:
+        if sign := sign_at(keys[0], point):
+            expr = on_side(expr, keys[0], sign == 1)
+        elif is_zero(keys[0], Region({})):
+            expr = on_join(expr, keys[0])
+        else:
+            undecided.add(keys[0])
+    return expr
+
+
 def value_at(expr: sp.Expr, point: Point, digits: int) -> Interval | None:
     """An interval that excludes zero, or a narrow one around it. Otherwise None. It may be `Undefined`."""
+    value = _telling_value(expr, point, digits)
+    # Intervals cannot show that a switch is exactly zero, as it is where a delay has vanished.
+    if value is None and (local := _around(expr, point)) != expr:
+        return _telling_value(local, point, digits)
+    return value
+
+
+def _telling_value(expr: sp.Expr, point: Point, digits: int) -> Interval | None:
     try:
         value = enclose(expr, point, digits, hull=True)
     except Unresolved:
