@@ -4,6 +4,8 @@ import ctypes
 import threading
 from collections.abc import Callable
 
+from .powers import bound_powers_in_this_thread
+
 
 class _TimeUp(BaseException):
     """Not an `Exception`, so that no handler inside SymPy swallows it."""
@@ -17,6 +19,7 @@ def finishes_within(seconds: float, work: Callable[[], None]) -> bool:
     def run() -> None:
         try:
             try:
+                bound_powers_in_this_thread()
                 work()
             except Exception as failure:
                 failures.append(failure)

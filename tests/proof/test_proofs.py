@@ -200,3 +200,11 @@ def test_a_mutated_term_is_never_proved(problem, data, factor):
     term = data.draw(st.sampled_from(sorted(sp.Add.make_args(problem.generator), key=str)))
     mutant = Problem(problem.generator + (factor - 1) * term, T=problem.T, exact=problem.exact)
     assert verify(mutant).status != "proved"
+
+
+def test_a_huge_power_is_left_as_written_during_a_proof():
+    exponent, found = sp.Rational(10**11 + 7, 4 * 10**11), []
+    assert finishes_within(5, lambda: found.append(sp.exp(exponent * sp.log(90))))
+    assert found[0].args == (90, exponent)
+    assert finishes_within(5, lambda: found.append(sp.Integer(90) ** sp.Rational(3, 2)))
+    assert found[1] == 270 * sp.sqrt(10)
