@@ -38,6 +38,8 @@ _GAUSS_COUNTS = (12, 20, 32, 64, 128, 256, 512)
 """Small steps at first, because most integrands are done by the second rule."""
 _TAIL_SHARE = 1e-5
 """An integral this far below the largest of its block lives in a far tail, and needs no digits of its own."""
+_CANCELLATION = 1e-14
+"""A small integrand may be the difference of terms of size one, and then has their rounding error."""
 _TARGET, _ACCEPTABLE = 1e-10, 1e-9
 """Changes between two rules. They converge so fast that the finer one is several digits better."""
 
@@ -98,13 +100,14 @@ def _between(
 
 
 def _converged(sums: Iterator[tuple[Array, Array]], count: int) -> Array:
-    last = change = np.full(count, np.nan)
+    last = change = difference = np.full(count, np.nan)
     for total, size in sums:
         floor = _TAIL_SHARE * min(size.max(), 1) + _NEGLIGIBLE
-        change, last = np.abs(total - last) / (size + floor), total
+        difference, last = np.abs(total - last), total
+        change = difference / (size + floor)
         if np.all(change <= _TARGET) or not np.isfinite(total).all():
             return total
-    return np.where(change <= _ACCEPTABLE, last, np.nan)
+    return np.where((change <= _ACCEPTABLE) | (difference <= _CANCELLATION), last, np.nan)
 
 
 def integrate(integrand: Integrand, switches: list[Integrand], low: Any, high: Any, *arguments: Any) -> Array:

@@ -5,8 +5,9 @@ import pytest
 import references
 import sympy as sp
 from helpers import bundled
+from scipy import stats
 
-from absde_sym import CVaR, Problem, Y, Z, solve, t, variables, x
+from absde_sym import CVaR, Problem, Y, Z, manufacture, solve, t, variables, x
 
 (a, b), (U,), _ = variables(1, 2)
 
@@ -85,3 +86,18 @@ def test_a_monotone_loss_in_either_tail(side):
 def test_a_looser_tolerance_is_less_work(name):
     loose, tight = (solve(bundled(name), tol=tol).stats["work"] for tol in (1e-3, 1e-7))
     assert loose < tight / 1.5
+
+
+@pytest.mark.parametrize(("mean", "sigma"), [(0.04, 0.3), (0.04, 0.6), (0.5, 0.9)])
+def test_a_root_of_the_distance_from_a_wall(mean, sigma):
+    state = {"x0": 0.04, "drift": mean - x, "diffusion": sigma * sp.sqrt(x)}
+    solution = solve(Problem(0, T=1, terminal=sp.sqrt(x), **state))
+    scale = sigma**2 * (1 - np.exp(-1)) / 4
+    law = stats.ncx2(4 * mean / sigma**2, 0.04 * np.exp(-1) / scale, scale=scale)
+    assert solution.y0 == pytest.approx(law.expect(np.sqrt, epsabs=1e-11), abs=1e-6)
+
+
+@pytest.mark.parametrize("term", [abs(Y((1 + t) / 2) - Y(t)), sp.Max(Y((1 + t) / 2), 0)])
+def test_a_manufactured_kink_whose_delay_vanishes(term):
+    solution = solve(manufacture(term, T=1, exact=sp.sin(x + t), x0=0.3), tol=1e-4)
+    assert (solution.y0, solution.z0) == pytest.approx((np.sin(0.3), np.cos(0.3)), abs=1e-4)

@@ -56,7 +56,11 @@ class Mesh:
         self.at_start: tuple[tuple[float, float, float], ...] = ()
         crowds_nodes = analysis.state.convolves and (tol < _WARP_WITH_NODES or analysis.terminal_jumps)
         uniform = not crowds_nodes and any(term.uses_nodes for term in model.program.all_terms())
-        uneven = model.rough or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
+        uneven = (
+            model.rough
+            or model.may_kink
+            or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
+        )
         if model.d == 1 and uneven and not uniform and analysis.state.walls[1] == np.inf:
             self._consider_warp(box)
         finest = (box[1] - box[0]) / _MOST_POINTS[model.d - 1]
@@ -76,6 +80,9 @@ class Mesh:
             term.uses_nodes for term in analysis.model.program.terms
         )
         joins = analysis.resolution.fixed_joins(box)
+        if analysis.model.may_kink and box[0, 0] == analysis.state.walls[0]:
+            # A root of the distance from the wall has a kink there, with its mirror image.
+            joins = np.union1d(joins, box[0])
         nearest = np.diff(joins).min(initial=np.inf)
         if len(joins) <= MAX_KNOTS and (
             not convolves or analysis.terminal_jumps or nearest < 2 * self.spacing[0]

@@ -30,7 +30,9 @@ _SLOW_GAIN = 5
 _SLOWEST_SAFETY = 4
 """The error over the gap for a first-order method, on a grid refined by a quarter."""
 _TROUBLES = 300
-"""After each so many failed steps or iterations, a pass is stopped if its pace cannot keep its budget."""
+"""Failed steps or iterations."""
+_CHECKED_SHARE = {False: 1 / 12, True: 1}
+"""Of the work limit, on one axis and on several, where the layer at T alone may rightly take more."""
 _ROUNDING = 4e-15
 
 MORE_EFFORT = "Raise effort, or loosen tol."
@@ -58,6 +60,24 @@ class Pass:
         return SAFETY * self.gap.dense if self.gap else np.full((len(self.dense.edges), 2), np.inf)
 
 
+@dataclass
+class _Forecast:
+    """Extrapolates the work of a pass from its last stretch, after an `interval` of work or troubles."""
+
+    budget: float
+    interval: float
+    done: float = 0
+    work: float = 0
+    troubles: int = 0
+
+    def keeps_budget(self, done: float, work: float, troubles: int) -> bool:
+        if work < self.work + self.interval and troubles < self.troubles + _TROUBLES:
+            return work <= self.budget
+        keeps = (work - self.work) * (1 - done) <= (self.budget - work) * (done - self.done)
+        self.done, self.work, self.troubles = done, work, troubles
+        return keeps
+
+
 class Passes:
     """`gaps` has those of all passes but the first. Only the last solution is kept.
 
@@ -77,7 +97,7 @@ class Passes:
         return self.spent + self.growth * (self.last.work if self.last else 0)
 
     def advance(self, limit: float, progress: Progress) -> Pass:
-        new, last = self._run(limit - self.spent, progress), self.last
+        new, last = self._run(limit, progress), self.last
         self.spent += new.work
         new.stats.update(passes=self.refinement.level + 1, work=int(self.spent))
         if last is not None:
@@ -103,7 +123,7 @@ class Passes:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
         return replace(new, gap=gap, estimate=max(found, new.unresolved, _ROUNDING), start_only=start_only)
 
-    def _run(self, budget: float, progress: Progress) -> Pass:
+    def _run(self, limit: float, progress: Progress) -> Pass:
         analysis, model, refinement = self.analysis, self.analysis.model, self.refinement
         first = 1 - self.last.dense.edges.item(1) / model.T if self.last else 1.0
         grid, depth = refinement.mesh.grid()
@@ -118,18 +138,16 @@ class Passes:
         self.memory.check(working, what, remedy)
         task = f"pass {refinement.level + 1}"
 
-        checked = [0.0, 0.0, 0.0]
+        forecast = _Forecast(limit - self.spent, limit * _CHECKED_SHARE[model.d > 1])
 
         def watch(done: float, work: float, stored: int) -> None:
             progress(task, done)
             self.memory.check(working + stored, what, remedy)
-            stuck, troubles = False, integrator.rejected + integrator.newton.troubles
-            if troubles > checked[0] + _TROUBLES:
-                stuck = (work - checked[1]) * (1 - done) > (budget - work) * (done - checked[2])
-                checked[:] = troubles, work, done
-            if work > budget or stuck:
+            if not forecast.keeps_budget(done, work, integrator.rejected + integrator.newton.troubles):
                 time = (1 - done) * model.T
-                raise EffortExhausted(f"The effort limit was reached at t = {time:.6g}. {MORE_EFFORT}")
+                raise EffortExhausted(
+                    f"The effort limit rules out going on from t = {time:.6g}. {MORE_EFFORT}"
+                )
 
         with threads_for(grid.size):
             space = analysis.space(grid, refinement.precision(depth, self.memory))
