@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 from sympy import Abs, Eq, Integral, Max, Min, Piecewise, Rational, cos, erf, exp, log, oo, sin, sqrt
 
-from absde_sym import Problem, Y, t, variables, verify, x
+from absde_sym import Problem, Y, manufacture, solve, t, variables, verify, x
 
 (a, b), (y,), _ = variables(m=1, d=2)
 r, half, quarter = sp.Symbol("r", real=True), Rational(1, 2), Rational(1, 4)
@@ -80,3 +80,9 @@ def test_a_general_proof_excludes_the_delay_at_which_values_tie():
     problem = Problem(when(Y(t + delay) > Y(t)) - half, T=1, exact=x, parameters={delay: 1})
     assert "delay ≠ 0" in verify(problem).reason
     assert verify(problem.with_parameters(delay=0)).status == "refuted"
+
+
+def test_a_weight_with_a_removable_pole_is_not_split_into_divergent_terms():
+    problem = manufacture(Integral(Y(t + r) * (1 - exp(-r)) / r, (r, 0, 1)) / 4, exact=x**2, T=1, x0=half)
+    assert verify(problem).status == "proved"
+    assert solve(problem, tol=1e-5).y0 == pytest.approx(0.25, abs=1e-5)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from ...language.branches import Branch
+from ...language.limits import is_singular
 from ..algebra.growth import is_tame
 from ..algebra.terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
 
@@ -158,15 +159,23 @@ def definite_integral(
 ) -> sp.Expr:
     """The integral of `expr` over `r`. An infinite limit needs `provisos`, to hold the rates of decay."""
     total, provisos = [], provisos or Provisos()
+    poles = []
     for term, coefficient in decompose(expr, r).items():
         primitive = _antiderivative(replace(term, lower=frozenset(), upper=frozenset()), r)
         if primitive is None:
             if start.is_infinite or end.is_infinite:
                 provisos.unbounded.append(term.expr(r))
-            total.append(coefficient * sp.Integral(term.expr(r), (r, start, end)))
+            if any(not e.is_infinite and is_singular(term.other.xreplace({r: e})) for e in (start, end)):
+                poles.append(coefficient * term.expr(r))
+            else:
+                total.append(coefficient * sp.Integral(term.expr(r), (r, start, end)))
             continue
         limits = _clipped(start, term), _clipped(end, term)
         provisos.decays += [-sp.sign(e) * _quadratic(term, r)[1][0] for e in limits if e.is_infinite]
         first, last = (ZERO if e.is_infinite else primitive.xreplace({r: e}) for e in limits)
         total.append(coefficient * (last - first))
+    if poles:
+        # Apart, the terms of a weight such as (1 - exp(-r))/r diverge.
+        known, moving = sp.factor_terms(sp.Add(*poles)).as_independent(r, as_Add=False)
+        total.append(known * sp.Integral(moving, (r, start, end)))
     return sp.Add(*total)
