@@ -27,7 +27,7 @@ from .cutoff import cutoffs
 from .landmarks import clock_landmarks, compile_data
 from .lowering import Lowering
 from .plan import Distributed, Expectation, Plan, plan
-from .switches import compile_switches
+from .switches import compile_pulses, compile_switches
 
 _COMPILING = threading.Lock()
 _ROUNDED = 1 + 1e-15
@@ -145,6 +145,7 @@ def compile_equation(equation: Equation) -> Compiled:
         "terminal_data": compile_data(equation, after, after),
         "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *arrivals]),
         "switches": compile_switches(generator, equation, (t,)),
+        "pulses": compile_pulses(generator, equation),
         "reads_z": any(value.is_z for value in sp.Tuple(*generator).atoms(Value)),
         "linear_in_z": _is_linear_in_z(generator),
         "kinks": kinks,

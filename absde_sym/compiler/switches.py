@@ -1,16 +1,21 @@
-"""The switches that depend on the solution, compiled so that the engine can watch them for events."""
+"""Where the generator changes suddenly with the solution, compiled so that the engine can watch for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
 from ..engine.expectations.history import Switches
+from ..engine.model import Pulses
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import Branch, branched, oriented
 from ..language.equation import Equation
 from ..language.integrals import peel
-from ..language.symbols import CVaR, E, Value
+from ..language.symbols import CVaR, E, Value, t
 from .slots import in_slots, slot_at
+
+_TAME = (Value, Branch, E, CVaR, sp.sin, sp.cos)
+_TAME_POWER = 8
+"""These and their low powers are nowhere flat, so the stages see whatever they do."""
 
 
 def without_noise(expr: sp.Expr) -> sp.Expr:
@@ -18,31 +23,86 @@ def without_noise(expr: sp.Expr) -> sp.Expr:
     return expr.replace(lambda node: isinstance(node, E | CVaR), lambda node: node.args[0])
 
 
-def _found(expr: sp.Basic) -> Iterator[sp.Expr]:
-    """A switch inside a distributed delay counts at each end of it."""
+def _found(expr: sp.Basic, wanted: Callable[[sp.Basic], sp.Expr | None]) -> Iterator[sp.Expr]:
+    """What `wanted` picks at each node. Inside a distributed delay it counts at each end."""
     if not expr.has(Value):
         return
     if isinstance(expr, sp.Integral):
         integrand, variable, *ends = peel(expr)
-        yield from (switch.xreplace({variable: end}) for switch in _found(integrand) for end in ends)
+        yield from (each.xreplace({variable: end}) for each in _found(integrand, wanted) for end in ends)
         return
-    if isinstance(expr, Branch) and expr.args[0].has(Value):
-        yield expr.args[0]
+    if (picked := wanted(expr)) is not None:
+        yield picked
     for arg in expr.args:
-        yield from _found(arg)
+        yield from _found(arg, wanted)
 
 
-def compile_switches(exprs: Sequence[sp.Expr], equation: Equation, clocks: tuple[sp.Symbol, ...]) -> Switches:
-    """One with an integral in it is left to the step control."""
-    found = [switch for expr in exprs for switch in _found(expr)]
-    usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
-    keys = sorted(usable, key=sp.default_sort_key)
-    times = sorted({value.time for key in keys for value in key.atoms(Value)}, key=sp.default_sort_key)
+def _switch(node: sp.Basic) -> sp.Expr | None:
+    return node.args[0] if isinstance(node, Branch) and node.args[0].has(Value) else None
+
+
+def _sorted(exprs: set[sp.Expr]) -> list[sp.Expr]:
+    return sorted(exprs, key=sp.default_sort_key)
+
+
+def _along_path(
+    keys: list[sp.Expr], equation: Equation, clocks: tuple[sp.Symbol, ...], pathwise: bool
+) -> Switches:
+    times = _sorted({value.time for key in keys for value in key.atoms(Value)})
     slots = [slot_at(equation, time, equation.x) for time in times]
     fields = tuple(symbol for slot in slots for symbol in slot.field)
     signature = Signature(equation.parameters, clocks, equation.x, fields)
     return Switches(
         arrivals=Kernel(list(map(branched, times)), Signature(equation.parameters, clocks), "delay"),
         values=Kernel([in_slots(key, slots) for key in keys], signature, "generator", strict=False),
-        pathwise=not any(switch.has(E, CVaR) for switch in found),
+        pathwise=pathwise,
+    )
+
+
+def compile_switches(exprs: Sequence[sp.Expr], equation: Equation, clocks: tuple[sp.Symbol, ...]) -> Switches:
+    """One with an integral in it is left to the step control."""
+    found = [switch for expr in exprs for switch in _found(expr, _switch)]
+    usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
+    return _along_path(
+        _sorted(usable), equation, clocks, pathwise=not any(switch.has(E, CVaR) for switch in found)
+    )
+
+
+def _is_curved(node: sp.Basic) -> bool:
+    """Whether it is a smooth function of the solution that can be flat but for a narrow stretch."""
+    if node.is_Pow:
+        is_tame = node.exp.is_number and 0 < node.exp <= _TAME_POWER
+        return bool(node.has(Value) and not is_tame)
+    return bool(node.is_Function) and not isinstance(node, _TAME) and node.has(Value)
+
+
+def _curved_part(node: sp.Basic) -> sp.Expr | None:
+    """A sum counts too, since wide terms can cancel down to a narrow one, as in a smooth butterfly."""
+    if node.is_Add:
+        terms = [term for term in node.args if term.find(_is_curved)]
+        return sp.Add(*terms) if terms else None
+    return node if _is_curved(node) or (node.is_Mul and node.find(_is_curved)) else None
+
+
+def _size(expr: sp.Expr) -> sp.Expr:
+    return Branch(expr, expr, -expr)
+
+
+def _distance(node: sp.Expr) -> sp.Expr:
+    """A function does what it does where its argument is small, and a power where its base is."""
+    if node.is_Pow:
+        return _size(node.exp) if node.exp.has(Value) else sp.log(_size(node.base))
+    return sum(_size(arg) for arg in node.args if arg.has(Value))
+
+
+def compile_pulses(generator: Sequence[sp.Expr], equation: Equation) -> Pulses:
+    """The two sides of a kink are mixed, since its switch is watched on its own."""
+    found = (without_noise(part) for expr in generator for part in _found(expr, _curved_part))
+    smooth = (part.replace(Branch, lambda _, above, below: above + below / 2) for part in found)
+    parts = _sorted({part for part in smooth if part.has(Value) and not part.has(sp.Integral)})
+    distances = _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
+    return Pulses(
+        path=_along_path([*parts, *distances], equation, (t,), pathwise=False),
+        parts=len(parts),
+        distributed=any(each.find(_is_curved) for each in sp.Tuple(*generator).atoms(sp.Integral)),
     )

@@ -43,6 +43,20 @@ class Data:
     moments: Landmarks
 
 
+@dataclass(frozen=True)
+class Pulses:
+    """What may be narrow in Y or Z without a switch.
+
+    `path` has first so many smooth `parts` of the generator, and then their distances from a feature,
+    in units of its width.
+    """
+
+    path: Switches
+    parts: int
+    distributed: bool
+    """Whether any lies under a distributed delay."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A compiled problem. `arrivals` maps t to the times read; `reach` to bounds that enclose them all."""
@@ -63,6 +77,7 @@ class Model:
     generator_data: Data
     switches: Switches
     """The generator's switches that depend on the solution."""
+    pulses: Pulses
     kinks: Kinks
     rough_generator: bool
     """Whether any of the kinks are the generator's."""

@@ -23,9 +23,9 @@ def _wrap() -> None:
 
     @functools.wraps(evaluate)
     def bounded(base: sp.Integer, exponent: sp.Expr) -> sp.Expr | None:
-        if getattr(_thread, "is_bounded", False) and exponent.is_Rational and abs(base.p) > 1:
-            if max(abs(exponent.p), exponent.q) * base.p.bit_length() > _MOST_BITS:
-                return None
+        applies = getattr(_thread, "is_bounded", False) and exponent.is_Rational and abs(base.p) > 1
+        if applies and max(abs(exponent.p), exponent.q) * base.p.bit_length() > _MOST_BITS:
+            return None
         return evaluate(base, exponent)
 
     sp.Integer._eval_power = bounded

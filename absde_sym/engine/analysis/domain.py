@@ -58,8 +58,8 @@ class Domain:
             if deviations > _ROUNDING_DEPTH:
                 return self._extent(deviations - 1)
             raise ProblemError(
-                "The terminal data or the generator grows so fast in x that its expectation diverges or "
-                "overflows. Use data that grows more slowly, or a shorter T or delay."
+                "The terminal data or the generator grows so fast in x or t that its expectation diverges "
+                "or overflows. Use data that grows more slowly, or a shorter T or delay."
             )
         box = self.reach[ends] + np.array([-self.travel, self.travel])
         return box.clip(*self.walls), float(DEVIATIONS[index.max()])

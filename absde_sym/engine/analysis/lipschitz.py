@@ -27,6 +27,11 @@ _TIMES = np.array([0.13, 0.55, 0.97])
 _OFFSET = 0.43
 _HOP = 3
 """Standard deviations that a Z read δ later can carry the solution in the time δ."""
+_FAR_DEVIATIONS = np.array([0, 12, 40, 120])
+_FAR_POINTS = (96, 16, 8)
+"""The boxes in which distant data is examined, and the points on each of their axes."""
+_STEEPEST = 3
+"""The slope across a jump depends on the grid, so a speed counts up to this many times the one needed."""
 _PULSE = 0.4
 """A peak that stands out by this share of the generator's size is a pulse."""
 
@@ -42,9 +47,11 @@ class Lipschitz:
     """The drift that `in_z` amounts to."""
 
 
-def _frozen(model: Model, state: State, box: Array, times: Array) -> tuple[Generator, Array]:
+def _frozen(
+    model: Model, state: State, box: Array, times: Array, points: tuple[int, ...] = _POINTS
+) -> tuple[Generator, Array]:
     """The generator at `times`, with every later value the present one, and a field to try it on."""
-    count = _POINTS[model.d - 1]
+    count = points[model.d - 1]
     spacing = (box[1] - box[0]) / count
     grid = Grid(tuple(box[0] + _OFFSET * spacing), tuple(spacing), (count,) * model.d)
     space = Space(state, grid, Precision(order=2), np.ones(grid.shape))
@@ -87,7 +94,48 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     # A later Z is read through a Gaussian, so it cannot act as a drift of any size.
     delay = _shortest_delay(model)
     speed = np.minimum(in_z, in_present_z + _HOP / np.sqrt(delay)) if delay else in_z
+    if not model.linear_in_z:
+        speed = np.maximum(speed, distant_speed(model, state, box))
     return Lipschitz(float(top(by_y)), float(top(by_y + 2 * damping)), in_z, speed)
+
+
+def _arrivals(model: Model, state: State, near: Array, far: Array) -> tuple[Array, Array]:
+    """On each axis and at points in `far`: the distance beyond `near`, and the speed towards it."""
+    generator, now = _frozen(model, state, far, model.T * _TIMES, _FAR_POINTS)
+    m, d, space = model.m, model.d, generator.context.space
+    # A source makes slopes of its own.
+    y = now[:m, 0] + model.T * generator(np.zeros(now.shape)).mean(axis=1)
+    now = space.with_gradient(y, model.T)[:, None]
+    means = generator.means(now)
+
+    def moved(component: int, step: Array) -> Array:
+        field = now.copy()
+        field[component] += step
+        return generator.combine(*field, *means)
+
+    slopes = np.array([slope(partial(moved, c), now[c], None) for c in range(m, model.components)])
+    beyond = np.array([xi - xi.clip(*ends) + 0 * y[0] for xi, ends in zip(space.grid.points(), near.T)])
+    speeds = slopes.reshape(m, d, -1, *space.shape).swapaxes(1, 2) * np.sign(beyond)
+    return np.abs(beyond).reshape(d, -1), speeds.max(axis=(0, 1)).reshape(d, -1)
+
+
+def distant_speed(model: Model, state: State, box: Array) -> Array:
+    """On each axis, the greatest speed at which distant data brings itself into `box`, as through Z**2.
+
+    Data that does so from any distance has no such speed, and is left to the widening of the passes.
+    """
+    near, *boxes = state.reach(box, _FAR_DEVIATIONS)
+    found, endless = np.zeros(model.d), np.zeros(model.d, bool)
+    for far in boxes:
+        try:
+            distance, speed = _arrivals(model, state, near, far.clip(*state.walls))
+        except NotFiniteError:
+            break
+        arrives = speed * model.T > distance
+        counted = np.where(arrives, np.minimum(speed, _STEEPEST * distance / model.T), 0)
+        found = np.maximum(found, counted.max(axis=1))
+        endless = (arrives & (distance > distance.max(axis=1, keepdims=True) * 3 / 4)).any(axis=1)
+    return np.where(endless, 0, found)
 
 
 def pulse(model: Model, state: State, box: Array, dt: float) -> float | None:

@@ -20,6 +20,8 @@ _SIMULTANEOUS = 1e-4
 _NOISE = 1e-13
 """A switch that stays below this is zero, but for rounding."""
 _SAMPLES = np.linspace(0, 1, 33)
+_ZOOMS = 4
+"""Each narrows the search for a grazing switch 16 times. After these its peak is flat to rounding."""
 _SHORT_OF = 1e-3
 """A step stops short of an event by this share of the way, which exceeds the error of its prediction."""
 _TRIAL_WIDTHS = 100
@@ -28,7 +30,15 @@ _SOON, _MOST_RETURNS = 0.02, 10
 """A solution sticks if it comes back to a switch within this share of T, with trouble, so often in a row."""
 
 
-def simultaneous_roots(function: Callable[[Array], Array], samples: Array) -> Array:
+def _grazes(values: Array) -> Array:
+    """The first of each three samples between which a switch turns round near zero, at every probe."""
+    bend, middle = np.diff(values, 2), values[..., 1:-1]
+    turns = np.abs(values[..., 2:] - values[..., :-2]) < 2 * np.abs(bend)
+    near = (bend * middle > 0) & (np.abs(middle) < np.abs(bend)) & (np.abs(bend) > _NOISE)
+    return np.flatnonzero((turns & near).all(axis=1).any(axis=0))
+
+
+def simultaneous_roots(function: Callable[[Array], Array], samples: Array, zooms: int = _ZOOMS) -> Array:
     """Where a switch changes sign at every probe. `function` has axes for the switches and the probes."""
     values = function(samples)
     flips = np.diff(np.sign(values), axis=-1) != 0
@@ -41,6 +51,9 @@ def simultaneous_roots(function: Callable[[Array], Array], samples: Array) -> Ar
         _, at = changes(lambda at, switch=switch: function(at)[switch], samples[cell : cell + 3])  # type: ignore[misc]
         if len(at) and np.ptp(at) <= _SIMULTANEOUS * (samples[-1] - samples[0]):
             found.append(at.mean())
+    for first in _grazes(values) if zooms else ():
+        low, high = samples[first], samples[first + 2]
+        found += [*simultaneous_roots(function, low + (high - low) * _SAMPLES, zooms - 1)]
     return np.unique(found)
 
 

@@ -17,6 +17,7 @@ from ..states.space import Space
 from .events import EventLocator
 from .local_error import LocalError
 from .newton import Newton, Slab
+from .pulses import hides_pulse
 from .settings import Stepping
 from .slabs import Slabs
 
@@ -34,6 +35,8 @@ _MOST_FORCED, _MOST_UNRESOLVED = 200, 1e-3
 """How many such steps, and how much error from them, before the solution counts as broken down."""
 _FINAL_LAYER = 1 / 50
 """The share of T before t = 0 in which steps no longer shrink."""
+_PULSE_STEP = 1 / 16
+"""As a share of T. What longer steps can follow, one Gauss rule over a distributed delay can too."""
 _EVENT_WIDTH = 1e-2
 """Times the tolerance and T: the step that crosses an event. Its error is its length times the jump."""
 
@@ -118,6 +121,8 @@ class Integrator:
                 proposal, self.events.alert = step * (1 - 2 * _STRETCH), True
             else:
                 error = self.local_error.of(time, slab, unit, self._start_slope(time, slab, last))
+                if error <= 1 and self._hides_pulse(step):
+                    error = _FAILURE_FACTOR**-self.stepping.stages
                 factor = SAFETY * (error + 1e-300) ** (-1 / self.stepping.stages)
                 if error <= 1 or step <= shortest:
                     self._accept(time, slab, error, event)
@@ -152,6 +157,11 @@ class Integrator:
             raise _breakdown(time, np.abs(y).max() / self._first_size)
         return slab
 
+    def _hides_pulse(self, step: float) -> bool:
+        if not self.stepping.seeks_pulses or self.events.is_crossing(step):
+            return False
+        return hides_pulse(self.model.pulses, self.history, self.stepping.tolerance)
+
     def _start_slope(self, time: float, slab: Slab, last: Slab | None) -> Array | None:
         if not self._checks_defect:
             return None
@@ -165,6 +175,10 @@ class Integrator:
         if event is not None:
             generations, _ = carried_back(self.model, np.array([event]), self.stepping.tracking)
             self._add_breakpoints(generations)
+        if self.model.pulses.distributed and step < _PULSE_STEP * T:
+            # The steps resolve a pulse as it enters a distributed delay. Its quadrature must go on doing so.
+            edges = self.model.pulses.path.arrivals.at(np.array([time, time - step]))
+            self.history.cuts = np.union1d(self.history.cuts, edges)
         if step <= _SHORTEST * T:
             # A stiff layer that is too thin to follow is damped, and leaves no error.
             damped = self.analysis.lipschitz.in_y * step >= 0.01

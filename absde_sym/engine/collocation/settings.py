@@ -25,6 +25,8 @@ class Stepping:
     """Whether kinks leave grid-scale ripples, which die out by themselves and must not shorten the steps."""
     flicker: float
     """The updates, in units of the allowed one, that a kink can sustain by moving between two sweeps."""
+    seeks_pulses: bool
+    """The first pass need not, since a pulse that it misses shows in its gap to the second."""
     delay_nodes: int
     """Gauss nodes for a distributed delay of length T/2."""
     tracking: Tracking

@@ -1,7 +1,7 @@
 """The collocation solver's history: one polynomial in time for each slab."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from math import ceil
 from typing import Any
@@ -122,16 +122,19 @@ class Slabs(History):
             out[:, ~after] = self._interpolation(times[~after], lambda i: self.fields[i][where])()
         return out
 
-    def events(self, switches: Switches, clocks: Sequence[Any], samples: Array) -> Array:
-        def values(at: Array) -> Array:
-            arrivals = switches.arrivals.at(*clocks, at.ravel())
-            fields = self._at_probes(arrivals.ravel()).reshape(self.model.components, *arrivals.shape, -1)
-            if switches.pathwise:
-                # The state moves between two times, so a switch must flip wherever it has gone.
-                later = arrivals > (clocks[0] if clocks else at.ravel())
-                fields = np.where(later[..., None], np.roll(fields, 1, axis=-1), fields)
-            by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
-            found = switches.values.at(*clocks, at.reshape(-1, 1), *self._probes[1], *by_time)
-            return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)
+    def along_path(self, switches: Switches, clocks: Sequence[Any], at: Array) -> Array:
+        """The switches where the last clock is `at`, with axes for them and for the probes."""
+        arrivals = switches.arrivals.at(*clocks, at.ravel())
+        fields = self._at_probes(arrivals.ravel()).reshape(self.model.components, *arrivals.shape, -1)
+        if switches.pathwise:
+            # The state moves between two times, so a switch must flip wherever it has gone.
+            later = arrivals > (clocks[0] if clocks else at.ravel())
+            fields = np.where(later[..., None], np.roll(fields, 1, axis=-1), fields)
+        by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
+        found = switches.values.at(*clocks, at.reshape(-1, 1), *self._probes[1], *by_time)
+        return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)
 
-        return simultaneous_roots(values, samples) if len(switches.values) else np.empty(0)
+    def events(self, switches: Switches, clocks: Sequence[Any], samples: Array) -> Array:
+        if not len(switches.values):
+            return np.empty(0)
+        return simultaneous_roots(partial(self.along_path, switches, clocks), samples)

@@ -72,6 +72,7 @@ class Refinement:
             final_grading=strategy.final_grading * shrink,
             ripples=strategy.ripples,
             flicker=strategy.flicker,
+            seeks_pulses=level > 0,
             delay_nodes=int((self.stages + 1) * 1.3**level),
             tracking=Tracking(needed, generations, _WIDEST_GENERATION * 4 ** max(level - 1, 0)),
         )

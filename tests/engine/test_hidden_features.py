@@ -1,0 +1,62 @@
+"""Features that both of two passes could miss: narrow in the solution, or far from the region."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import quad
+
+from absde_sym import Problem, Y, Z, solve, t, variables, x
+
+_, (Clock, _), _ = variables(2, 1)
+r = sp.Symbol("r")
+ROOT_PI = np.sqrt(np.pi)
+
+
+def bell(value, sharpness):
+    return sharpness * sp.exp(-((sharpness * (value - 0.437)) ** 2))
+
+
+def soft_call(strike):
+    return sp.log(1 + sp.exp(3000 * (Clock(t) - strike))) / 30
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        (bell(Clock(t), 200), ROOT_PI),
+        (200 * sp.exp(sp.expand(-((200 * (Clock(t) - sp.Rational(3, 7))) ** 2)), evaluate=False), ROOT_PI),
+        (bell(Clock(t + 0.1), 2e4) * (2e4 * (Clock(t + 0.1) - 0.437)) ** 2, ROOT_PI / 2),
+        (sp.Integral(bell(Clock(t + r), 200), (r, 0, 0.3)), 0.3 * ROOT_PI),
+        (soft_call(0.43) - 2 * soft_call(0.44) + soft_call(0.45), 0.01),
+        (1e-5 / (1e-10 + (Clock(t) - 0.437) ** 2), np.arctan(0.437e5) + np.arctan(0.563e5)),
+    ],
+)
+def test_a_narrow_feature_in_y(pulse, area, tol):
+    solution = solve(Problem([1, pulse], T=1, terminal=[0, 0]), tol=tol)
+    assert solution.y0 == pytest.approx([1, area], rel=tol, abs=tol)
+
+
+def test_a_narrow_feature_that_holds_the_solution_back():
+    y0 = solve(Problem(1 - 0.9 * bell(Y(t), 200) / 200, T=1, terminal=0), tol=1e-7).y0
+    time, _ = quad(lambda y: 1 / (1 - 0.9 * np.exp(-((200 * (y - 0.437)) ** 2))), 0, y0, points=[0.4, 0.47])
+    assert time == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.parametrize("clearance", [1e-5, 1e-8])
+def test_a_jump_that_the_solution_grazes(clearance):
+    generator = [1 - (1 - t) / 0.437, 10 * sp.Heaviside(Clock(t) - 0.2185 + clearance)]
+    solution = solve(Problem(generator, T=1, terminal=[0, 0]))
+    assert solution.y0[1] == pytest.approx(20 * np.sqrt(0.874 * clearance), abs=1e-6)
+
+
+@pytest.mark.parametrize(("gain", "strike", "side"), [(5, 8, 1), (4, 6, -1), (-5, 8, -1)])
+def test_distant_data_that_a_quadratic_generator_draws_in(gain, strike, side):
+    """By the Cole-Hopf transform the solution is the linear branch's, which has overtaken the flat one."""
+    sign = np.sign(gain)
+    solution = solve(
+        Problem(gain * Z(t) ** 2, T=1, terminal=2 * sign * sp.Max(side * x - strike, 0)), tol=1e-2
+    )
+    assert (solution.y0, solution.z0) == pytest.approx(
+        (4 * gain - 2 * sign * strike, 2 * sign * side), abs=1e-2
+    )
