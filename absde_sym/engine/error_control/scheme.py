@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import SolverError
-from ..analysis.analysis import analysis_of
+from ..analysis.analysis import Analysis, analysis_of
 from ..memory import MemoryLimitError
 from ..model import Model
 from ..scheme import Outcome, Progress, Request
@@ -16,6 +16,8 @@ from .passes import MORE_EFFORT, EffortExhausted, Pass, Passes
 
 WORK_LIMIT = 6e8
 """Evaluations of the generator at a grid point, for effort 1."""
+_FALLBACK_TOL = 1e-3
+"""Looser passes than this are hardly cheaper."""
 _MAX_PASSES = 14
 _PATIENCE = 1 / 20
 """The share of the work limit that is spent before a forecast of failure is acted on."""
@@ -40,8 +42,7 @@ class ErrorControl:
 
     def solve(self, model: Model, request: Request) -> Outcome:
         analysis = analysis_of(model, request.region)
-        passes = Passes(*in_moving_frame(analysis), self.tol, request.memory)
-        best, reason = self._converge(passes, request.progress)
+        passes, best, reason = self._best(analysis, request)
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {best.estimate:.1e}."
         deferred = not reason and needs_refining(best, self.tol)
         return Outcome(
@@ -56,6 +57,18 @@ class ErrorControl:
             refine=partial(refined, passes, self.tol, self.effort) if deferred else None,
         )
 
+    def _best(self, analysis: Analysis, request: Request) -> tuple[Passes, Pass, str]:
+        """If not even one pass fits in the effort, a loose result is better than none."""
+        passes = Passes(*in_moving_frame(analysis), self.tol, request.memory)
+        try:
+            return passes, *self._converge(passes, request.progress)
+        except (EffortExhausted, MemoryLimitError) as reached:
+            if self.tol >= _FALLBACK_TOL or isinstance(reached, MemoryLimitError):
+                raise SolverError(str(reached)) from None
+        passes, best, reason = ErrorControl(_FALLBACK_TOL, self.effort)._best(analysis, request)
+        missed = best.estimate > self.tol
+        return passes, best, reason or (f"It lies beyond the effort limit. {MORE_EFFORT}" if missed else "")
+
     def _converge(self, passes: Passes, progress: Progress) -> tuple[Pass, str]:
         """The best pass and, unless it meets the tolerance, why no better one was made."""
         limit, best = self.effort * WORK_LIMIT, None
@@ -64,7 +77,7 @@ class ErrorControl:
                 last = passes.advance(limit, progress)
             except (EffortExhausted, MemoryLimitError) as reached:
                 if best is None:
-                    raise SolverError(str(reached)) from None
+                    raise
                 return best, str(reached)
             if not passes.refinement.mesh.resolved:
                 return (
