@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from scipy.integrate import quad
 
-from absde_sym import Problem, Y, Z, solve, t, variables, x
+from absde_sym import Problem, Y, Z, manufacture, solve, t, variables, x
 
 _, (Clock, _), _ = variables(2, 1)
 r = sp.Symbol("r")
@@ -60,3 +60,14 @@ def test_distant_data_that_a_quadratic_generator_draws_in(gain, strike, side):
     assert (solution.y0, solution.z0) == pytest.approx(
         (4 * gain - 2 * sign * strike, 2 * sign * side), abs=1e-2
     )
+
+
+@pytest.mark.filterwarnings("ignore::absde_sym.AccuracyWarning")
+@pytest.mark.parametrize(("curvature", "T"), [(0.9, 1.25), (-0.75, 1.5)])
+def test_errors_that_grow_until_the_generator_saturates_them(curvature, T):
+    exact = sp.sin(2 * x + t + 1.5) + curvature * t * x**2
+    generator = Y(t) / 2 + 0.93 * Y(t + 0.27 * (T - t)) * sp.cos(Y(t))
+    solution = solve(manufacture(generator, exact=exact, T=T, x0=-0.65), tol=1e-4, effort=0.1)
+    at = np.linspace(*solution.region, 101)
+    allowed = max(1e-4, solution.error_estimate if solution.warnings else 0)
+    assert solution.z(0, at) == pytest.approx(2 * np.cos(2 * at + 1.5), rel=allowed, abs=allowed)

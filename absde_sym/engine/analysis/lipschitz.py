@@ -41,6 +41,8 @@ class Lipschitz:
     in_y: float
     growth: float
     """The part of `in_y` that makes the solution grow, and does not damp it."""
+    uneven_growth: float
+    """How much `growth` varies in space. That part amplifies errors, and not the solution with them."""
     in_z: Array
     """For each axis."""
     speed: Array
@@ -83,7 +85,7 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
         slopes = [slope(partial(moved, c, True), now[c], base) for c in range(model.components)]
         present_slopes = [slope(partial(moved, c, False), now[c], base) for c in range(m, model.components)]
     except NotFiniteError:
-        return Lipschitz(0.0, 0.0, np.zeros(d), np.zeros(d))
+        return Lipschitz(0.0, 0.0, 0.0, np.zeros(d), np.zeros(d))
     # Beside a kink a slope can be of any size, which the quantile leaves out.
     top: Any = partial(np.quantile, q=0.9) if model.rough_generator else np.max
     by_y = np.abs(slopes[:m]).sum(axis=0)
@@ -96,7 +98,9 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     speed = np.minimum(in_z, in_present_z + _HOP / np.sqrt(delay)) if delay else in_z
     if not model.linear_in_z:
         speed = np.maximum(speed, distant_speed(model, state, box))
-    return Lipschitz(float(top(by_y)), float(top(by_y + 2 * damping)), in_z, speed)
+    growth = (by_y + 2 * damping).reshape(m, len(_TIMES), -1)
+    uneven = top(growth - np.maximum(growth.min(axis=-1, keepdims=True), 0))
+    return Lipschitz(float(top(by_y)), float(top(growth)), max(float(uneven), 0), in_z, speed)
 
 
 def _arrivals(model: Model, state: State, near: Array, far: Array) -> tuple[Array, Array]:

@@ -35,6 +35,8 @@ _MOST_FORCED, _MOST_UNRESOLVED = 200, 1e-3
 """How many such steps, and how much error from them, before the solution counts as broken down."""
 _FINAL_LAYER = 1 / 50
 """The share of T before t = 0 in which steps no longer shrink."""
+_MOST_PERTURBED = 1e-3
+"""A perturbation grows with the distance from the region, as the allowed errors do, up to this."""
 _PULSE_STEP = 1 / 16
 """As a share of T. What longer steps can follow, one Gauss rule over a distributed delay can too."""
 _EVENT_WIDTH = 1e-2
@@ -84,6 +86,8 @@ class Integrator:
         model, space, T = self.model, self.space, self.model.T
         window, inside = space.grid.window(self.analysis.box, space.precision.order // 2)
         y, time, proposal = model.terminal_y(space, T), T, self.stepping.first * T
+        if size := self.stepping.perturbation:
+            y = y + size / (space.relevance + abs(size) / _MOST_PERTURBED) * np.hypot(y, 1)
         self._first_size = 1 + np.abs(y).max()
         edges, kept, slab = [T], [], None
         while time > 0:

@@ -27,6 +27,8 @@ class Stepping:
     """The updates, in units of the allowed one, that a kink can sustain by moving between two sweeps."""
     seeks_pulses: bool
     """The first pass need not, since a pulse that it misses shows in its gap to the second."""
+    perturbation: float
+    """Of the terminal values, relative to their size and with a sign. It is zero unless errors grow."""
     delay_nodes: int
     """Gauss nodes for a distributed delay of length T/2."""
     tracking: Tracking

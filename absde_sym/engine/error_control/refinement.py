@@ -1,5 +1,7 @@
 """The settings of successive passes: every source of error shrinks from each pass to the next."""
 
+from math import exp, log
+
 import numpy as np
 
 from ..analysis.analysis import Analysis
@@ -23,10 +25,24 @@ _INNER_ACCURACY = 1 / 20
 """The share of the local tolerance for iterations and weights inside an expectation."""
 _WIDEST_GENERATION = 24
 """Of breakpoints, in the first two passes. More would set the number of steps."""
+_AMPLIFICATIONS = 10, 1e5
+"""Measured: the amplification of errors that the passes reveal unaided, and the most that is allowed for."""
+_TIGHTEST_AMPLIFIED = 1e-11
+_PERTURBATION = 0.005
+"""In local tolerances. Its sign alternates, so that passes cannot both tip over to the same wrong side."""
+
+
+def _with_amplification(tol: float, analysis: Analysis) -> float:
+    """An error that grows until the generator saturates it is the same in every pass, so none must start."""
+    ordinary, most = _AMPLIFICATIONS
+    exponent = min(analysis.lipschitz.uneven_growth * analysis.model.T, log(most))
+    return min(tol, max(tol * ordinary / exp(exponent), _TIGHTEST_AMPLIFIED))
 
 
 class Refinement:
     def __init__(self, analysis: Analysis, tol: float) -> None:
+        asked, tol = tol, _with_amplification(tol, analysis)
+        self._perturbation = _PERTURBATION * (tol < asked)
         self.analysis, self.tol, self.level = analysis, max(tol, _TIGHTEST), 0
         self.strategy = strategy_for(analysis.model)
         self.order, self.stages = chosen(self.strategy.orders, tol), chosen(self.strategy.stages, tol)
@@ -73,6 +89,7 @@ class Refinement:
             ripples=strategy.ripples,
             flicker=strategy.flicker,
             seeks_pulses=level > 0,
+            perturbation=self._perturbation * self._tolerance * (-1) ** level,
             delay_nodes=int((self.stages + 1) * 1.3**level),
             tracking=Tracking(needed, generations, _WIDEST_GENERATION * 4 ** max(level - 1, 0)),
         )
