@@ -65,7 +65,7 @@ def main() -> None:
     print(f"{'task':34}{'tol':>6}{'units':>8}{'first':>8}{'100 tol':>8}")
     for name, problem, tol in tasks():
         runs = [partial(solve, problem, tol=tol) for solve in (ab.solve, first_solve)]
-        times = best_times(*runs, partial(ab.solve, problem, tol=100 * tol), rounds=4)
+        times = best_times(*runs, partial(first_solve, problem, tol=100 * tol), rounds=4)
         print(f"{name:34}{tol:6.0e}", *(f"{each / unit:7.3f}" for each in times), flush=True)
     for name in "bergman_spread", "initial_margin_call", "margrabe_exchange":
         (took,) = best_times(partial(with_dense_output, bundled(name)), rounds=1)
