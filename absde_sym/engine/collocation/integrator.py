@@ -87,7 +87,7 @@ class Integrator:
         window, inside = space.grid.window(self.analysis.box, space.precision.order // 2)
         y, time, proposal = model.terminal_y(space, T), T, self.stepping.first * T
         if size := self.stepping.perturbation:
-            y = y + size / (space.relevance + abs(size) / _MOST_PERTURBED) * np.hypot(y, 1)
+            y = y + size / (space.relevance + abs(size) / _MOST_PERTURBED) * np.abs(y)
         self._first_size = 1 + np.abs(y).max()
         edges, kept, slab = [T], [], None
         while time > 0:
