@@ -48,6 +48,13 @@ class _Printer(StrPrinter):
             return "nan"
         return super()._print(expr, **settings)
 
+    def _print_Mul(self, product: sp.Mul) -> str:
+        """Dividing by a power of two is exact, so it need not be an operation of its own."""
+        number, rest = product.as_coeff_Mul()
+        if number.is_Rational and abs(number.p) > 1 and 1 < number.q < 2**53 and number.q.bit_count() == 1:
+            product = sp.Mul(sp.Float(number), *sp.Mul.make_args(rest), evaluate=False)
+        return super()._print_Mul(product)
+
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base = self._print(power.base)
         if power.exp.is_Rational and power.exp < 0:

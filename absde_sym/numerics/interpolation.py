@@ -15,7 +15,7 @@ _DENSE = 128
 def along(matrix: Array, values: Array, axis: int) -> Array:
     """Multiply each line of `values` along a negative `axis` by `matrix`."""
     if axis == -1:
-        return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
+        return values.reshape(-1, values.shape[-1]).dot(matrix.T).reshape(*values.shape[:-1], -1)
     lines = values.reshape(*values.shape[: axis + 1], -1)
     return (matrix @ lines).reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
 
@@ -36,7 +36,8 @@ def taps(positions: Array, count: int, order: int, mirror: bool) -> tuple[Array,
         return mirrored(first[..., None] + np.arange(order), count), weights
     order = min(order, count)
     first = np.minimum(np.maximum(positions + (1 - order // 2), 0), count - order).astype(np.intp)
-    return first[..., None] + np.arange(order), lagrange(np.arange(float(order)), positions - first)
+    offsets = np.arange(order)
+    return first[..., None] + offsets, lagrange(offsets, positions - first)
 
 
 def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: bool = False) -> Array:
@@ -63,12 +64,12 @@ class Resampler:
     def __init__(self, positions: Array, count: int, order: int, mirror: bool = True) -> None:
         positions = positions.ravel()
         self.index: Array | None = None
-        if mirror and np.array_equal(whole := np.rint(positions), positions):
+        if mirror and ((whole := np.rint(positions)) == positions).all():
             self.index = mirrored(whole.astype(np.intp), count)
             return
         index, weights = taps(positions, count, order, mirror)
         if count <= _DENSE or count * len(index) <= _DENSE**2:
-            flat = (index + count * np.arange(len(index))[:, None]).ravel()
+            flat = (index + np.arange(0, len(index) * count, count)[:, None]).ravel()
             self.matrix = np.bincount(flat, weights.ravel(), len(index) * count).reshape(-1, count)
             return
         from scipy.sparse import csr_array

@@ -41,9 +41,10 @@ def lagrange(nodes: Array, at: Array) -> Array:
     SciPy's barycentric interpolator gives values only, and takes longer to set up than this to run.
     """
     offsets = at[..., None] - nodes
-    offsets[np.abs(offsets) < 1e-200] = 1e-200
+    # It changes only an offset that is zero, or as good as zero.
+    offsets += 1e-200
     terms = _barycentric(tuple(nodes.tolist())) / offsets
-    terms /= terms.sum(axis=-1, keepdims=True)
+    terms /= np.add.reduce(terms, -1, keepdims=True)
     return terms
 
 

@@ -30,7 +30,7 @@ def bisect(test: Callable[[Array], Array], low: Array, high: Array) -> Array:
     return (low + high) / 2
 
 
-def _crossings(function: Function, samples: Array, levels: Array) -> tuple[Array, Array]:
+def _crossings(function: Function, samples: Array, levels: Array, slack: float = 0) -> tuple[Array, Array]:
     """The components that cross one of `levels` between increasing samples, and the points where they do."""
     values = function(samples)
     signs = np.sign(values - levels[:, None, None])
@@ -50,7 +50,7 @@ def _crossings(function: Function, samples: Array, levels: Array) -> tuple[Array
     before, after = values[which, cell] - target, values[which, cell + 1] - target
     secant = low + (high - low) * before / (before - after)
     ulp = np.spacing(np.maximum(np.maximum(abs(low), abs(high)), abs(target)))
-    around = signs_at(secant[:, None] + 4 * ulp[:, None] * [-1, 1])
+    around = signs_at(secant[:, None] + (4 * ulp + slack * (high - low))[:, None] * [-1, 1])
     if np.all(around[:, 0] * around[:, 1] < 0):
         return which, secant
     sections = int(np.clip(_VALUES_AT_ONCE / (len(values) * len(rows)), 2, _MOST_SECTIONS))
@@ -68,9 +68,9 @@ def changes(function: Function, samples: Array) -> tuple[Array, Array]:
     return _crossings(function, samples, np.zeros(1))
 
 
-def roots(function: Function, samples: Array) -> Array:
-    """The distinct points at which any component of `function` changes sign."""
-    return np.unique(changes(function, samples)[1])
+def roots(function: Function, samples: Array, slack: float = 0) -> Array:
+    """The distinct points at which any component of `function` changes sign, to `slack` cells or rounding."""
+    return np.unique(_crossings(function, samples, np.zeros(1), slack)[1])
 
 
 def preimages(function: Function, targets: Array, samples: Array) -> Array:

@@ -1,6 +1,7 @@
 """All that is known of a model before it is solved, and the grids that suit it."""
 
 from functools import cached_property, lru_cache, reduce
+from math import ceil, floor
 
 import numpy as np
 
@@ -98,14 +99,17 @@ class Analysis:
 
     def grid(self, box: Array, spacing: Array, warp: Warp) -> Grid:
         """A grid over `box` with a point at x0, or else with its mirror at the state's wall."""
-        (low, high), start, walls = warp(box), warp(self.start), self.state.walls
-        first, last = np.floor((low - start) / spacing), np.ceil((high - start) / spacing)
-        origin, counts = start + first * spacing, last - first + 1
-        if (origin - spacing).min() <= walls[0] or (high + 2 * spacing).max() >= walls[1]:
-            counts = np.maximum(np.ceil((high - low) / spacing), _FEWEST_POINTS)
-            spacing = (high - low) / counts
-            origin = low + spacing / 2
-        return Grid(tuple(origin.tolist()), tuple(spacing.tolist()), tuple(map(int, counts)), warp)
+        # In floats, since on a small grid NumPy's calls would cost as much as a sweep.
+        axes = list(zip(*warp(box).tolist(), warp(self.start).tolist(), spacing.tolist()))
+        laid, (bottom, top) = [], self.state.walls
+        for low, high, start, h in axes:
+            first, last = floor((low - start) / h), ceil((high - start) / h)
+            laid.append((start + first * h, h, last - first + 1))
+            if laid[-1][0] - h <= bottom or high + 2 * h >= top:
+                count = max(ceil((high - low) / h), _FEWEST_POINTS)
+                laid[-1] = low + (high - low) / count / 2, (high - low) / count, count
+        origin, spacings, counts = zip(*laid)
+        return Grid(origin, spacings, counts, warp)
 
 
 def analysis_of(model: Model, region: Array | None) -> Analysis:

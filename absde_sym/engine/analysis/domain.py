@@ -11,6 +11,7 @@ from .lines import Line
 
 DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
 """The numbers of standard deviations that are tried. Beyond 40 the normal density underflows."""
+_BOTH_WAYS = np.concatenate([DEVIATIONS[::-1], DEVIATIONS])
 _ROUNDING_DEPTH = 8
 """A normal tail beyond this many deviations is below rounding error, so it may be given up."""
 _ORDINARY_DRIFT = 4
@@ -69,8 +70,7 @@ class Domain:
 
         `remaining` is the share of the time to come, in which the drift has carried nothing yet.
         """
-        reach = self.reach[:, :, axis]
-        travel = self.travel[axis] - remaining * self.carried[:, axis]
-        below = np.interp(-at - travel[0], -reach[:, 0], DEVIATIONS)
-        above = np.interp(at - travel[1], reach[:, 1], DEVIATIONS)
-        return np.exp(-(np.maximum(below, above) ** 2) / 2)
+        sides = self.travel[axis] - remaining * self.carried[:, axis]
+        ends = self.reach[::-1, 0, axis] - sides[0], self.reach[:, 1, axis] + sides[1]
+        deviations = np.interp(at, np.concatenate(ends), _BOTH_WAYS)
+        return np.exp(-0.5 * deviations * deviations)

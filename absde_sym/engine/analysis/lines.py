@@ -13,6 +13,8 @@ from ..states.state import State
 
 _SAMPLES = 258
 _MOST_ROOTS = 200
+_MARK_SLACK = 1e-11
+"""Of the distance between samples. A mark only says where to look, so it need not be right to rounding."""
 _SOURCE_TIMES = np.array([0.02, 0.37, 0.71, 1])
 """Shares of T. They are uneven, so that no usual period hides the generator's data."""
 _ASIDE = 0.73
@@ -37,12 +39,14 @@ class Line:
     def at_time(self, time: float) -> "Line":
         return replace(self, times=np.array([time]))
 
-    def _roots(self, kernel: Kernel, samples: Array) -> Array:
-        return roots(lambda at: self.read(kernel, at), samples)[:_MOST_ROOTS] if len(kernel) else np.empty(0)
+    def _roots(self, kernel: Kernel, samples: Array, slack: float = 0) -> Array:
+        if not len(kernel):
+            return np.empty(0)
+        return roots(lambda at: self.read(kernel, at), samples, slack)[:_MOST_ROOTS]
 
     def marks(self, low: float, high: float) -> Array:
         """Where the data may do something sudden."""
-        return self._roots(self.data.marks, np.linspace(low, high, _SAMPLES))
+        return self._roots(self.data.marks, np.linspace(low, high, _SAMPLES), _MARK_SLACK)
 
     def joins(self, low: float, high: float) -> Array:
         """Where the data has a kink or a jump. The marks reveal a window that falls between samples."""
@@ -62,5 +66,7 @@ def choose_lines(model: Model, state: State, start: Array, box: Array, deviation
         if model.d > 1:
             sites = [[start[j], *line.marks(*box[:, j])[:2]] for j, line in enumerate(central)]
             points = [start + _ASIDE * deviation, *np.array(list(product(*sites)))[1:]]
-            lines += [Line(state, data, times, j, point) for point in points for j in range(model.d)]
+            # Points that differ only along a line give the same one.
+            distinct = {(j, *np.delete(p, j)): (j, p) for p in (*points, start) for j in range(model.d)}
+            lines += [Line(state, data, times, j, p) for j, p in distinct.values() if p is not start]
     return lines

@@ -1,6 +1,7 @@
 """How fine must a grid be for a problem's data, and where would crowding its points help?"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,11 @@ class Needs:
 
     def met_by(self, warp: Warp) -> float:
         """The largest uniform spacing that meets every need after this warp."""
-        return float((self.spacing * warp.slope(self.at) if warp else self.spacing).min())
+        return float((self.spacing * warp.slope(self.at)).min()) if warp else self._least
+
+    @cached_property
+    def _least(self) -> float:
+        return float(self.spacing.min())
 
     def crowded(self, warp: Warp, spacing: float, strength: float) -> Warp:
         """`warp` with a knot added at each narrow feature that `spacing` would miss."""

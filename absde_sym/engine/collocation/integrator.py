@@ -16,7 +16,7 @@ from ..grids.dense import Dense
 from ..states.space import Space
 from .events import EventLocator
 from .local_error import LocalError
-from .newton import Newton, Slab
+from .newton import FAR_FIELD_ERROR, Draft, Newton, Slab
 from .pulses import hides_pulse
 from .settings import Stepping
 from .slabs import Slabs
@@ -35,8 +35,6 @@ _MOST_FORCED, _MOST_UNRESOLVED = 200, 1e-3
 """How many such steps, and how much error from them, before the solution counts as broken down."""
 _FINAL_LAYER = 1 / 50
 """The share of T before t = 0 in which steps no longer shrink."""
-_MOST_PERTURBED = 1e-3
-"""A perturbation grows with the distance from the region, as the allowed errors do, up to this."""
 _PULSE_STEP = 1 / 16
 """As a share of T. What longer steps can follow, one Gauss rule over a distributed delay can too."""
 _EVENT_WIDTH = 1e-2
@@ -59,14 +57,18 @@ def _breakdown(time: float, growth: float) -> SolverError:
 
 
 class Integrator:
-    """`unresolved` is the error of steps that could not be shortened, which no finer pass would reveal."""
+    """`unresolved` is the error of steps that could not be shortened, which no finer pass would reveal.
 
-    def __init__(self, analysis: Analysis, space: Space, stepping: Stepping) -> None:
+    `opening` is a draft of the first slab: on entry one from the last pass, and afterwards this pass's own.
+    """
+
+    def __init__(self, analysis: Analysis, space: Space, stepping: Stepping, opening: Draft | None) -> None:
         self.analysis, self.model, self.space, self.stepping = analysis, analysis.model, space, stepping
         model, rule = analysis.model, radau(stepping.stages)
         self.history = Slabs(analysis, space, rule, np.empty(0), stepping.delay_nodes)
         self.context = Context(space, self.history)
         self.newton = Newton(analysis, self.context, self.history, stepping)
+        self.newton.draft = self.opening = opening
         self.local_error = LocalError(analysis, space, rule, stepping)
         width = max(_EVENT_WIDTH * min(stepping.tolerance, 1e-6), 10 * _SHORTEST) * model.T
         self.events = EventLocator(self.history, model.switches, width, model.T)
@@ -87,12 +89,14 @@ class Integrator:
         window, inside = space.grid.window(self.analysis.box, space.precision.order // 2)
         y, time, proposal = model.terminal_y(space, T), T, self.stepping.first * T
         if size := self.stepping.perturbation:
-            y = y + size / (space.relevance + abs(size) / _MOST_PERTURBED) * np.abs(y)
+            # It grows with the distance from the region, as the allowed errors do.
+            y = y + size / (space.relevance + abs(size) / FAR_FIELD_ERROR) * np.abs(y)
         self._first_size = 1 + np.abs(y).max()
-        edges, kept, slab = [T], [], None
+        edges, kept, slab = [T], list[Array](), None
         while time > 0:
             slab, time, proposal = self._advance(time, y, proposal, slab)
             y = slab.y
+            self.opening = self.opening if kept else self._draft(slab)
             edges.append(time)
             kept.append(slab.fields[:, :, *inside].swapaxes(0, 1).copy())
             self.history.forget_after(time + self.analysis.longest_delay)
@@ -133,9 +137,15 @@ class Integrator:
                     # A step that was cut short says nothing against the longer one that was proposed.
                     kept = proposal if cut_short and factor > 1 else shortest
                     return slab, end, max(step * min(factor, MAX_FACTOR), kept)
-                proposal = step * max(factor, MIN_FACTOR)
+                proposal, self.newton.draft = step * max(factor, MIN_FACTOR), self._draft(slab)
             self.rejected += 1
             self.history.discard()
+
+    def _draft(self, slab: Slab) -> Draft | None:
+        """Ripples do not carry over, and an error that may grow must not."""
+        if self.stepping.ripples or self.stepping.perturbation:
+            return None
+        return Draft(slab.step, slab.fields[: self.model.m].copy())
 
     def _end(self, time: float, proposal: float) -> tuple[float, bool]:
         """Where equal steps up to the next breakpoint put this one's end, and whether it is that point."""

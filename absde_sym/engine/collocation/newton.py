@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import legvander
 
 from ...numerics.arrays import Array
 from ...numerics.differentiation import slope
+from ...numerics.polynomials import lagrange
 from ...numerics.radau import over_stages, radau
 from ..analysis.analysis import Analysis
 from ..expectations.generator import Generator
@@ -23,7 +24,7 @@ _ITERATION_ERROR = 0.05
 """The share of the tolerance that the iteration may leave, as in Hairer and Wanner's RADAU5."""
 _FREE_STEPS = 15
 """What the iteration leaves adds up, so beyond this many steps each is allowed less."""
-_FAR_FIELD_ERROR = 1e-3
+FAR_FIELD_ERROR = 1e-3
 """Far from the region an iteration need only stay bounded, but there it must not diverge unseen."""
 _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
@@ -54,17 +55,33 @@ def _extrapolation(stages: int, degree: int, ratio: float) -> Array:
     return basis[1:] - basis[0]
 
 
+@dataclass(frozen=True)
+class Draft:
+    """Y at the nodes of an earlier attempt from the same time: a rejected slab, or one of the last pass."""
+
+    step: float
+    y: Array
+
+
+@lru_cache(maxsize=256)
+def _restriction(draft_stages: int, stages: int, ratio: float) -> Array:
+    """From a draft's nodes to the increments at the stages of a slab that is `ratio` times as long."""
+    basis = lagrange(radau(draft_stages).nodes, ratio * radau(stages).nodes)
+    return basis[1:] - basis[0]
+
+
 class Newton:
     def __init__(self, analysis: Analysis, context: Context, history: Slabs, stepping: Stepping) -> None:
         self.model, self.context, self.history, self.stepping = analysis.model, context, history, stepping
         self.rule, self.operator, self.rate = history.rule, context.space.operator, analysis.lipschitz.in_y
         self.jacobian: Array | None = None
+        self.draft: Draft | None = None
         self.sweeps = self.solved = 0
         self.troubles = 0
         """Iterations that failed or stalled."""
         self._factored: tuple[float, Solve] | None = None
         allowed = _ITERATION_ERROR * stepping.tolerance
-        self._relative = np.minimum(allowed / context.space.relevance, _FAR_FIELD_ERROR)
+        self._relative = np.minimum(allowed / context.space.relevance, FAR_FIELD_ERROR)
         rounding = 200 * EPS * (1 + self.model.T / context.space.grid.finest**2) ** 0.5
         self._noise = max(rounding / allowed, stepping.flicker)
 
@@ -104,8 +121,12 @@ class Newton:
         return (self.operator.apply(y, coefficients) + generator(field))[:, 0]
 
     def _guess(self, y: Array, step: float, last: Slab | None) -> Array:
-        """The stages' increments, by extrapolating the last slab at a degree that keeps its errors small."""
-        stages = self.stepping.stages
+        """The stages' increments from the draft, which serves once, or by extrapolating the last slab."""
+        stages, draft, self.draft = self.stepping.stages, self.draft, None
+        if draft is not None and step <= draft.step * (1 + 1e-9):
+            return over_stages(
+                _restriction(draft.y.shape[1] - 1, stages, round(step / draft.step, 12)), draft.y
+            )
         if last is None:
             return np.zeros((len(y), stages, *y.shape[1:]))
         ratio = step / last.step
@@ -149,8 +170,8 @@ class Newton:
             slopes += generator(stages)
             update = rule.correction(slopes - over_stages(derivative, increments), solve)
             increments += update
-            np.abs(update, out=update)
-            sizes.append(float((update / allowed).max()))
+            update /= allowed
+            sizes.append(float(np.maximum.reduce(np.abs(update, out=update), None)))
             # What is left is the sum of a geometric series, whose ratio is never taken to be tiny.
             ratio = sizes[-1] / sizes[-2] if sweep else 0.5
             converged = ratio < 1 and sizes[-1] * max(ratio, 0.02) / (1 - ratio) < target

@@ -1,5 +1,7 @@
 """The grids of successive passes: each is finer and wider than the last."""
 
+from math import log, sqrt
+
 import numpy as np
 
 from ...numerics.arrays import Array
@@ -41,7 +43,7 @@ class Mesh:
         self.analysis, self.strategy, self.tol, self.order, self.level = analysis, strategy, tol, order, 0
         model, deviation = analysis.model, analysis.deviation
         # The chance of reaching the edge is about exp(-deviations²/2).
-        self.deviations = float(np.sqrt(-2 * np.log(tol / 10)))
+        self.deviations = sqrt(-2 * log(tol / 10))
         box, _ = analysis.domain.extent(self.deviations)
         # Kinks limit the first pass to about six digits anyway.
         accuracy = max(strategy.data_accuracy[model.d - 1] * tol, 1e-6 if model.rough else 1e-13)
@@ -139,13 +141,15 @@ class Mesh:
             return _WARPED_REFINEMENT
         if model.rough:
             return least
-        return float(np.clip(excess ** (1 / self.order), least, _GREATEST_REFINEMENT[model.d - 1]))
+        return min(max(excess ** (1 / self.order), least), _GREATEST_REFINEMENT[model.d - 1])
 
     def refine(self, excess: float, gain: float) -> None:
         """The last estimate was `excess` times the tolerance, and its gap fell by the factor `gain`."""
         self.level, self.spacing = self.level + 1, self.spacing / self._factor(excess)
         # A gap that hardly falls may come from the edge of the domain.
         self.deviations = min(self.deviations + (3 if gain < 1.5 else 0.5), _MOST_DEVIATIONS)
+        if not len(self.joins):
+            return
         # Slow progress far from the tolerance means a singularity at a join, such as a cusp.
         singular = gain < 20 and excess > 10 and self.analysis.model.kinks <= Kinks.FIXED
         narrower = self.join_width * (0.05 if singular else 0.5)

@@ -11,10 +11,13 @@ import numpy as np
 
 from ...errors import SolverError
 from ...numerics.arrays import Array
+from ...numerics.interpolation import Resampler
 from ...numerics.threads import threads_for
 from ..analysis.analysis import Analysis
 from ..collocation.integrator import Integrator
+from ..collocation.newton import Draft
 from ..grids.dense import Dense
+from ..grids.grid import Grid
 from ..memory import MemoryLimit
 from ..scheme import Progress
 from .estimates import SAFETY, Gap, compare, estimate
@@ -90,6 +93,7 @@ class Passes:
         self.last: Pass | None = None
         self.gaps: list[Gap] = []
         self.spent, self.growth = 0.0, 1.5
+        self._opening: tuple[Grid, Draft] | None = None
 
     @property
     def next_total(self) -> float:
@@ -123,6 +127,17 @@ class Passes:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
         return replace(new, gap=gap, estimate=max(found, new.unresolved, _ROUNDING), start_only=start_only)
 
+    def _opening_on(self, grid: Grid) -> Draft | None:
+        """The last pass's first slab, held constant beyond its own grid. It halves the sweeps there."""
+        if self._opening is None:
+            return None
+        (old, draft), self._opening = self._opening, None
+        y = draft.y
+        for j, count in enumerate(old.shape):
+            at = np.minimum(np.maximum(old.index(j, grid.axis(j)), 0), count - 1)
+            y = Resampler(at, count, self.refinement.order, mirror=False)(y, 2 + j)
+        return Draft(draft.step, y)
+
     def _run(self, limit: float, progress: Progress) -> Pass:
         analysis, model, refinement = self.analysis, self.analysis.model, self.refinement
         first = 1 - self.last.dense.edges.item(1) / model.T if self.last else 1.0
@@ -151,8 +166,9 @@ class Passes:
 
         with threads_for(grid.size):
             space = analysis.space(grid, refinement.precision(depth, self.memory))
-            integrator = Integrator(analysis, space, stepping)
+            integrator = Integrator(analysis, space, stepping, self._opening_on(grid))
             dense = integrator.run(watch)
+        self._opening = (grid, integrator.opening) if integrator.opening else None
         stats = {
             "steps": len(dense.edges) - 1,
             "stages": stepping.stages,

@@ -71,6 +71,8 @@ SMOOTH = Strategy(
     longest=4 / 3,
     ripples=False,
 )
+SMOOTH_WITHOUT_DELAY = replace(SMOOTH, stages=((1e-3, 4), (5e-6, 6), (5e-9, 8), (0, 10)))
+"""On a line. With no breakpoint to cut the steps, more stages let one step cover much of [0, T]."""
 FIXED_KINKS = Strategy(
     orders=((0, 12),),
     stages=((1e-5, 4), (0, 6)),
@@ -102,4 +104,6 @@ MOVING_KINKS = replace(_KINKS_IN_VALUES, final_grading=1, start_width=0.01)
 def strategy_for(model: Model) -> Strategy:
     if model.kinks is Kinks.AVERAGED:
         return AVERAGED_KINKS if model.rough_data else AVERAGED_KINKS_ALONE
+    if model.kinks is Kinks.NONE and model.d == 1 and not model.program.terms:
+        return SMOOTH_WITHOUT_DELAY
     return {Kinks.NONE: SMOOTH, Kinks.FIXED: FIXED_KINKS, Kinks.MOVING: MOVING_KINKS}[model.kinks]

@@ -73,7 +73,10 @@ class Dense:
     def table(self, times: Array, axes: Sequence[Array]) -> Array:
         """Every component at each of the decreasing `times`, on the product of `axes` in ξ."""
         slabs, count = self.slab_of(times), len(self.nodes)
-        weights, fields = self._weights(slabs, times), np.empty((len(times), self.values[0].size))
+        weights = self._weights(slabs, times)
+        if len(self.values) == count:
+            return self._resampled(weights.dot(self.values.reshape(count, -1)), axes)
+        fields = np.empty((len(times), self.values[0].size))
         for first in range(0, len(times), _TIMES_AT_ONCE):
             block = slice(first, first + _TIMES_AT_ONCE)
             starts = slabs[block] * self.stride
@@ -83,9 +86,10 @@ class Dense:
                 block
             ]
             matrix.dot(self.values[low:high].reshape(high - low, -1), out=fields[block])
-        return self._resampled(fields.reshape(-1, *self.values.shape[1:]), axes)
+        return self._resampled(fields, axes)
 
     def _resampled(self, fields: Array, axes: Sequence[Array]) -> Array:
+        fields = fields.reshape(-1, *self.values.shape[1:])
         for j, at in enumerate(axes):
             fields = Resampler(self.grid.index(j, at), self.grid.shape[j], self.order, False)(fields, 2 + j)
         return fields

@@ -26,7 +26,7 @@ class Grid:
     def d(self) -> int:
         return len(self.shape)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return prod(self.shape)
 

@@ -55,10 +55,12 @@ def heat_resolvent(grid: Grid, order: int, shifts: Array, volatility: float) -> 
     """On a short line with no drift, where it needs no factorization."""
     basis, symbol = _cosine_basis(grid.size, order, complex)
     inverse = 1 / (shifts[:, None] - symbol * (volatility**2 / (2 * grid.spacing[0] ** 2)))
+    rows, transposed = (-1, grid.size), basis.T
 
     def solve(values: Array) -> Array:
-        modes = values.reshape(-1, grid.size).dot(basis.T).reshape(values.shape) * inverse
-        return modes.reshape(-1, grid.size).dot(basis).reshape(values.shape)
+        modes = values.reshape(rows).dot(transposed).reshape(values.shape)
+        modes *= inverse
+        return modes.reshape(rows).dot(basis).reshape(values.shape)
 
     return solve
 

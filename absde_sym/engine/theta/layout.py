@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..analysis.analysis import Analysis
-from ..analysis.lipschitz import pulse
+from ..analysis.frozen import pulse
 from ..grids.grid import Grid
 from ..grids.warp import Warp
 from ..memory import MemoryLimit

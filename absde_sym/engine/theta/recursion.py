@@ -44,6 +44,8 @@ class Recursion:
                 self._observe(y, f, *predicted)
             integrands = mixing.dot(np.concatenate([y, f_minus, f]).reshape(3, -1)).reshape(-1, *y.shape[1:])
             means, z = self.one_step(start, end, integrands, 2 * m)
+            # On a large grid these would set the peak of the memory.
+            del y, f, f_minus, integrands
             generator = next(generators)
             f_bar = generator(np.concatenate([means[:m], z]))
             field, predicted = np.concatenate([means[m:] + theta1 * dt * f_bar, z]), (means[:m], f_bar)
