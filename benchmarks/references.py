@@ -12,6 +12,8 @@ from scipy.special import erfcx, ndtr, ndtri
 
 Function = Callable[[float], Any]
 
+TIGHT = {"method": "DOP853", "rtol": 3e-14, "atol": 1e-15, "dense_output": True}
+
 
 def density(z: Any) -> Any:
     return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
@@ -51,11 +53,8 @@ def delay_ode(
             lambda s, a: [-slope(s, a[0], *(value(arrival(s)) for arrival in arrivals))],
             (high, low),
             [value(high)],
-            method="DOP853",
-            rtol=3e-14,
-            atol=1e-15,
             max_step=T / 40,
-            dense_output=True,
+            **TIGHT,
         )
         pieces.append(solved.sol)
     return value
@@ -91,12 +90,9 @@ def switching_ode(
             lambda s, a, above=above: [-slope(a[0], value(s + delay) if delay else a[0], above)],
             (time, end),
             [value(time)],
-            method="DOP853",
-            rtol=3e-14,
-            atol=1e-15,
             max_step=T / 100,
-            dense_output=True,
             events=crossing,
+            **TIGHT,
         )
         pieces.append(solved.sol)
         time = solved.t[-1]

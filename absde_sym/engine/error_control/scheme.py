@@ -65,9 +65,9 @@ class ErrorControl:
         except (EffortExhausted, MemoryLimitError) as reached:
             if self.tol >= _FALLBACK_TOL or isinstance(reached, MemoryLimitError):
                 raise SolverError(str(reached)) from None
-        passes, best, reason = ErrorControl(_FALLBACK_TOL, self.effort)._best(analysis, request)
+        passes, best, _ = ErrorControl(_FALLBACK_TOL, self.effort)._best(analysis, request)
         missed = best.estimate > self.tol
-        return passes, best, reason or (f"It lies beyond the effort limit. {MORE_EFFORT}" if missed else "")
+        return passes, best, f"It lies beyond the effort limit. {MORE_EFFORT}" if missed else ""
 
     def _converge(self, passes: Passes, progress: Progress) -> tuple[Pass, str]:
         """The best pass and, unless it meets the tolerance, why no better one was made."""
