@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from .engine.theta.scheme import ThetaScheme
     from .inputs.loading import load_problems
     from .inputs.problem import Problem
-    from .language.symbols import CVaR, E, Y, Z, t, variables, x
+    from .language.jumps import Jump
+    from .language.regimes import by_regime
+    from .language.symbols import CVaR, E, U, Y, Z, t, variables, x
     from .proof.manufacturing import manufacture
     from .proof.verdict import Verdict
     from .proof.verifying import verify
@@ -28,9 +30,12 @@ __all__ = [
     "x",
     "Y",
     "Z",
+    "U",
     "E",
     "CVaR",
     "variables",
+    "Jump",
+    "by_regime",
     "load_problems",
     "verify",
     "Verdict",
@@ -48,7 +53,9 @@ _HOMES = {
     "engine.theta.scheme": ["ThetaScheme"],
     "inputs.loading": ["load_problems"],
     "inputs.problem": ["Problem"],
-    "language.symbols": ["CVaR", "E", "Y", "Z", "t", "variables", "x"],
+    "language.jumps": ["Jump"],
+    "language.regimes": ["by_regime"],
+    "language.symbols": ["CVaR", "E", "U", "Y", "Z", "t", "variables", "x"],
     "proof.manufacturing": ["manufacture"],
     "proof.verdict": ["Verdict"],
     "proof.verifying": ["verify"],

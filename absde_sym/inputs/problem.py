@@ -1,7 +1,7 @@
 """`Problem`: an anticipated BSDE and the values of its parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NoReturn
@@ -9,12 +9,15 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from ..errors import ProblemError
-from ..language.equation import Equation, Vector, build_equation
+from ..language.building import build_equation
+from ..language.equation import Equation, Vector
 from ..language.floats import Roundings, rounded_floats
+from ..language.jumps import Jump, as_jumps, typed_numbers
 from ..language.reading import read_expression
-from ..language.state import affine_state
+from ..language.state import affine_states
 from ..language.symbols import CVaR, E, t
 from .delays import check_delays
+from .rates import check_rates
 
 
 def _parameter_symbols(parameters: Mapping[Any, Any]) -> tuple[sp.Symbol, ...]:
@@ -54,6 +57,10 @@ def _surface(part: Vector | None, columns: int | None = None) -> Any:
     return sp.ImmutableMatrix(len(part) // columns, columns, part) if columns else part
 
 
+def _rate_matrix(equation: Equation) -> Any:
+    return _surface(equation.rates or None, len(equation.regimes))
+
+
 @lru_cache(maxsize=64)
 def _arguments(equation: Equation) -> str:
     """Cached because every solution records it, and printing can take longer than solving."""
@@ -66,6 +73,9 @@ def _arguments(equation: Equation) -> str:
         "x0": _surface(equation.x0) if any(equation.x0) else None,
         "drift": _surface(equation.drift) if any(equation.drift) else None,
         "diffusion": None if is_standard else _surface(equation.diffusion, equation.d),
+        "jumps": f"[{', '.join(map(str, equation.jumps))}]" if equation.jumps else None,
+        "regimes": _rate_matrix(equation).tolist() if equation.rates else None,
+        "regime0": equation.regime0 or None,
     }
     return ", ".join(
         [str(_surface(equation.generator)), *(f"{k}={v}" for k, v in shown.items() if v is not None)]
@@ -77,11 +87,13 @@ class Problem:
 
     The state follows dX = drift dt + diffusion dW from `x0`. `exact` is a claimed solution u(t, x)
     and the default for `terminal`; `terminal_z` defaults to the gradient of `terminal` times the
-    diffusion. `parameters` maps symbols to their values. A problem is immutable and picklable.
+    diffusion. `jumps` add to the state's moves, and `regimes` is the rate matrix of a Markov chain that
+    starts in `regime0`. `parameters` maps symbols to their values. A problem is immutable and picklable.
     """
 
     _equation: Equation
     _values: Vector
+    _jumps: tuple[Jump, ...]
     _floats: Roundings
     _start: tuple[float, ...]
     _latest: tuple[float, float]
@@ -98,6 +110,9 @@ class Problem:
         x0: Any = 0,
         drift: Any = None,
         diffusion: Any = None,
+        jumps: Sequence[Jump] | Jump | None = None,
+        regimes: Any = None,
+        regime0: int = 0,
         parameters: Mapping[Any, Any] | None = None,
         name: str | None = None,
     ) -> None:
@@ -108,10 +123,12 @@ class Problem:
             raise ProblemError(f"name must be a string, not {name!r}.")
         given = {"generator": generator, "T": T, "terminal": terminal, "exact": exact}
         given |= {"terminal_z": terminal_z, "x0": x0, "drift": drift, "diffusion": diffusion}
-        equation = build_equation(given, _parameter_symbols(parameters))
-        affine_state(equation)
+        sources = as_jumps(jumps)
+        equation = build_equation(given, _parameter_symbols(parameters), sources, regimes, regime0)
+        affine_states(equation)
         self._fill(equation, list(parameters.values()), name)
-        vars(self).update(_floats=rounded_floats([*given.values(), *parameters.values()]))
+        typed = [*given.values(), *parameters.values(), regimes, *typed_numbers(sources)]
+        vars(self).update(_floats=rounded_floats(typed), _jumps=sources)
 
     def _fill(self, equation: Equation, values: list[Any], name: str | None) -> None:
         checked = tuple(map(_parameter_value, equation.parameters, values))
@@ -120,10 +137,12 @@ class Problem:
         if end <= 0:
             raise ProblemError(f"T must be positive, not {end:g}.")
         vars(self).update(_start=tuple(self._number(start, "x0") for start in equation.x0))
-        for tail in sp.Tuple(*equation.generator).atoms(CVaR):
+        for tail in sp.Tuple(*(each.generator for each in equation.regimes)).atoms(CVaR):
             if not 0 <= self._number(tail.args[1], f"The level of {tail}") < 1:
                 raise ProblemError(f"The level of {tail} must be at least 0 and below 1, such as 0.99.")
-        vars(self).update(_latest=check_delays(equation, tuple(map(float, checked)), end))
+        numbers = tuple(map(float, checked))
+        check_rates(equation, numbers, self._start, end)
+        vars(self).update(_latest=check_delays(equation, numbers, end))
 
     def _number(self, expr: sp.Expr, part: str) -> float:
         return _finite(expr.xreplace(self.parameters), part)
@@ -140,7 +159,7 @@ class Problem:
         changes = {self._parameter(key): value for key, value in {**(values or {}), **named}.items()}
         copy = object.__new__(Problem)
         copy._fill(self._equation, list({**self.parameters, **changes}.values()), self.name)
-        vars(copy).update(_floats=self._floats | rounded_floats(list(changes.values())))
+        vars(copy).update(_floats=self._floats | rounded_floats(list(changes.values())), _jumps=self._jumps)
         return copy
 
     def _named(self, name: str) -> "Problem":
@@ -199,6 +218,19 @@ class Problem:
     def diffusion(self) -> Any:
         return _surface(self._equation.diffusion, self.d)
 
+    @property
+    def jumps(self) -> tuple[Jump, ...]:
+        return self._jumps
+
+    @property
+    def regimes(self) -> Any:
+        """The rate matrix, or None."""
+        return _rate_matrix(self._equation)
+
+    @property
+    def regime0(self) -> int:
+        return self._equation.regime0
+
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("A Problem is immutable. Use with_parameters(...) or build a new one.")
 
@@ -224,14 +256,22 @@ class Problem:
             return sp.latex(sp.Matrix(part) if isinstance(part, tuple) else part)
 
         means = tuple(map(E, equation.generator))
+        jumps = "" if equation.is_diffusion else r" - U\,d\tilde{N}"
         rows = [
-            rf"-dY &= {tex(_surface(means))}\,dt - Z\,dW, \quad 0 \le {t} \le {tex(self.T)}",
+            rf"-dY &= {tex(_surface(means))}\,dt - Z\,dW{jumps}, \quad 0 \le {t} \le {tex(self.T)}",
             rf"Y &= {tex(self.terminal)}, \quad t \ge {tex(self.T)}",
             rf"dX &= \left({tex(self.drift)}\right) dt + \left({tex(self.diffusion)}\right) dW, "
             rf"\quad X_0 = {tex(self.x0)}",
         ]
         if equation.terminal_z:
             rows.insert(2, rf"Z &= {tex(self.terminal_z)}, \quad t \ge {tex(self.T)}")
+        for source in equation.jumps:
+            laws = "".join(rf", \quad {tex(law.symbol)} \sim {law.latex()}" for law in source.marks)
+            rows.append(
+                rf"\Delta X &= {tex(_surface(source.size))} \text{{ at the rate }} {tex(source.rate)}{laws}"
+            )
+        if equation.rates:
+            rows.append(rf"Q &= {tex(self.regimes)}, \quad \text{{from regime }} {equation.regime0}")
         rows += [f"{tex(symbol)} &= {tex(value)}" for symbol, value in self.parameters.items()]
         return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 

@@ -24,9 +24,8 @@ def _is_endless(node: sp.Basic) -> bool:
 
 
 def endless_integrals(equation: Equation) -> list[sp.Integral]:
-    return sorted(
-        filter(_is_endless, sp.Tuple(*equation.generator).atoms(sp.Integral)), key=sp.default_sort_key
-    )
+    generators = sp.Tuple(*(expr for each in equation.regimes for expr in each.generator))
+    return sorted(filter(_is_endless, generators.atoms(sp.Integral)), key=sp.default_sort_key)
 
 
 def truncated(equation: Equation) -> Equation:
@@ -75,7 +74,7 @@ def _reads(expr: sp.Basic) -> Iterator[Read]:
 
 def reads(equation: Equation) -> list[Read]:
     """Every distinct anticipated read. A distributed delay gives one for each of its ends."""
-    found = (read for expr in equation.generator for read in _reads(expr))
+    found = (read for each in equation.regimes for expr in each.generator for read in _reads(expr))
     return list(dict.fromkeys(found))
 
 

@@ -1,6 +1,7 @@
 """From what a user typed to exact, real SymPy expressions of bounded size."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,12 @@ from ..errors import ProblemError
 from .branches import REWRITTEN
 from .functions import FUNCTIONS
 from .integrals import rebound
+from .marks import random_symbols
 from .sums import written_out
-from .symbols import Coordinate, CVaR, E, Process, Value, t, x
+from .symbols import ByRegime, Coordinate, CVaR, E, Mark, Process, Value, t, x
+
+Marks = Mapping[Any, Mark | None]
+"""The symbol for each variable of `sympy.stats`, or None if it could mean the mark of several sources."""
 
 MAX_NODES = 50_000
 MAX_DEPTH = 60
@@ -57,8 +62,23 @@ def _check_limits(expr: sp.Basic, part: str) -> None:
             raise ProblemError(f"{part} has {integral}, which lacks limits. Write Integral(expr, (r, a, b)).")
 
 
-def read_expression(given: Any, part: str) -> sp.Expr:
-    """One exact expression. `part` names the argument in messages."""
+def _with_marks(expr: sp.Expr, part: str, marks: Marks) -> sp.Expr:
+    variables = random_symbols(expr)
+    for variable in variables:
+        if variable not in marks:
+            raise ProblemError(
+                f"{part} uses the random variable {variable}. A mark may stand only in the size of a Jump, "
+                "and then in the generator too. Remove it here, or use a parameter."
+            )
+        if marks[variable] is None:
+            raise ProblemError(
+                f"{part} uses the mark {variable}, which several sources draw. Give each its own mark."
+            )
+    return expr.xreplace({variable: marks[variable] for variable in variables}) if variables else expr
+
+
+def read_expression(given: Any, part: str, marks: Marks | None = None) -> sp.Expr:
+    """One exact expression, which may use `marks`. `part` names the argument in messages."""
     if isinstance(given, Process):
         given._refuse()
     if isinstance(given, str):
@@ -81,6 +101,7 @@ def read_expression(given: Any, part: str) -> sp.Expr:
             "For a condition use Piecewise((1, x > 0), (0, True)), and for a power use **."
         )
     _check_size(expr, part)
+    expr = _with_marks(expr, part, marks or {})
     if expr.has(sp.Float):
         crumbs = {term: sp.S.Zero for term in expr.atoms(sp.Mul) if _is_rounding_crumb(term.args[0])}
         expr = expr.xreplace(crumbs | {number: exact_number(number) for number in expr.atoms(sp.Float)})
@@ -96,11 +117,13 @@ def is_sequence(given: Any) -> bool:
     )
 
 
-def read_array(given: Any, part: str) -> np.ndarray:
+def read_array(given: Any, part: str, marks: Marks | None = None) -> np.ndarray:
     """An expression, a sequence or a matrix, as an array of expressions."""
     if not is_sequence(given):
-        return np.array(read_expression(given.item() if isinstance(given, np.ndarray) else given, part))
-    rows = [read_array(row, part) for row in (given.tolist() if hasattr(given, "tolist") else given)]
+        return np.array(
+            read_expression(given.item() if isinstance(given, np.ndarray) else given, part, marks)
+        )
+    rows = [read_array(row, part, marks) for row in (given.tolist() if hasattr(given, "tolist") else given)]
     if len({row.shape for row in rows}) != 1:
         raise ProblemError(
             f"{part} is empty or has rows of different lengths. Give every row the same shape."
@@ -138,7 +161,9 @@ def check_vocabulary(expr: sp.Expr, part: str) -> None:
             )
         if not isinstance(node, sp.Expr) or node.is_Atom or node.is_Add or node.is_Mul or node.is_Pow:
             continue
-        known = isinstance(node, (*REWRITTEN, Value, E, CVaR, sp.Integral)) or type(node) in FUNCTIONS
+        known = (
+            isinstance(node, (*REWRITTEN, Value, E, CVaR, ByRegime, sp.Integral)) or type(node) in FUNCTIONS
+        )
         if not known or (isinstance(node, sp.LambertW) and len(node.args) > 1):
             raise ProblemError(
                 f"{part} uses {type(node).__name__}, in {node}, which is undefined or not supported. "

@@ -24,10 +24,18 @@ class AffineState:
         return not any(matrix.has(t) for matrix in (self.slope, self.offset, self.noise))
 
 
-def _recognize(equation: Equation) -> AffineState | None:
+def _is_geometric(equation: Equation, axis: int) -> bool:
+    """By the noise in any regime or, where there is none, by the jumps."""
+    rows = [each.sigma[axis, :] for each in equation.regimes]
+    if not all(row.is_zero_matrix for row in rows):
+        return any(row.has(*equation.x) for row in rows)
+    sizes = [source.size[axis] for each in equation.regimes for source in each.jumps]
+    return any(sizes) and all(size.xreplace({equation.x[axis]: sp.S.Zero}) == 0 for size in sizes)
+
+
+def _recognize(equation: Equation, logs: tuple[bool, ...]) -> AffineState | None:
     xs = equation.x
     vs = [sp.Dummy(real=True) for _ in xs]
-    logs = tuple(equation.sigma[j, :].has(*xs) for j in range(equation.d))
     if any(log and start.is_nonpositive for log, start in zip(logs, equation.x0)):
         return None
     change = {x: sp.exp(v) if log else v for x, v, log in zip(xs, vs, logs)}
@@ -48,13 +56,22 @@ def _recognize(equation: Equation) -> AffineState | None:
 
 
 @lru_cache(maxsize=128)
-def affine_state(equation: Equation) -> AffineState | None:
-    """The Gaussian form of the state, or None for any other one-dimensional diffusion."""
-    state = _recognize(equation)
-    if equation.d > 1 and (state is None or not state.is_homogeneous):
+def affine_states(equation: Equation) -> tuple[AffineState, ...]:
+    """Between its jumps, the Gaussian form of the state in each regime, all with the same `logs`.
+
+    It is empty for any other one-dimensional state.
+    """
+    logs = tuple(_is_geometric(equation, axis) for axis in range(equation.d))
+    states = [_recognize(each, logs) for each in equation.regimes]
+    if equation.d > 1 and not all(state and state.is_homogeneous for state in states):
         raise ProblemError(
             f"The state with drift {list(equation.drift)} and diffusion {equation.sigma.tolist()} is not "
             "supported. With d > 1, use Brownian motion with drift, Ornstein-Uhlenbeck or geometric Brownian "
             "motion (from a positive x0), with coefficients that do not depend on t."
         )
-    return state
+    return tuple(filter(None, states)) if all(states) else ()
+
+
+def affine_state(equation: Equation) -> AffineState | None:
+    """The same in the first regime, or None."""
+    return next(iter(affine_states(equation)), None)

@@ -1,4 +1,4 @@
-"""The vocabulary of a problem: t, x, Y, Z, E, CVaR and their indexed forms."""
+"""The vocabulary of a problem: t, x, Y, Z, U, E, CVaR and their indexed forms."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -77,15 +77,58 @@ class Value(RealFunction):
         indices = self.args[1:3] if self.is_z else self.args[1:2]
         return "Z" if self.is_z else "Y", () if self.system == (1, 1) else indices
 
+    def _arguments(self, printer: Any) -> str:
+        return printer._print(self.time)
+
     def _sympystr(self, printer: Any) -> str:
         letter, indices = self._label()
-        return f"{letter}{''.join(f'[{i}]' for i in indices)}({printer._print(self.time)})"
+        return f"{letter}{''.join(f'[{i}]' for i in indices)}({self._arguments(printer)})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         letter, indices = self._label()
         index = f"_{{{','.join(map(str, indices))}}}" if indices else ""
         power = f"^{{{exp}}}" if exp else ""
-        return rf"{letter}{index}\left({printer._print(self.time)}\right){power}"
+        return rf"{letter}{index}\left({self._arguments(printer)}\right){power}"
+
+
+class Change(Value):
+    """`Change(time, i, -1, m, d, source, regime)` is U[i]: the change in Y[i] at a jump or a switch.
+
+    What does not apply, or was not given, is -1. `build_equation` fills in i, m, d and the source.
+    """
+
+    nargs = 7
+
+    @property
+    def source(self) -> int:
+        return int(self.args[5])
+
+    @property
+    def regime(self) -> int:
+        return int(self.args[6])
+
+    def _label(self) -> tuple[str, tuple[sp.Integer, ...]]:
+        return "U", self.args[1:2] if self.args[1] > 0 or self.system[0] > 1 else ()
+
+    def _arguments(self, printer: Any) -> str:
+        which = [f"regime={self.regime}"] * (self.regime >= 0) + [f"source={self.source}"] * (self.source > 0)
+        return ", ".join([printer._print(self.time), *which])
+
+
+class Mark(sp.Symbol):
+    """A random variable that is drawn afresh at each jump of one source. The source has its law."""
+
+
+class ByRegime(RealFunction):
+    """`ByRegime(a, b, ...)` has one value for each regime."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"by_regime({printer.stringify(self.args, ', ')})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        values = r" \mid ".join(map(printer._print, self.args))
+        return rf"\left[{values}\right]{power}"
 
 
 class E(RealFunction):
@@ -153,8 +196,38 @@ class Process:
     __truediv__ = __rtruediv__ = __pow__ = __rpow__ = _refuse
 
 
+def _is_index(given: object) -> bool:
+    return isinstance(given, Integral) and not isinstance(given, bool) and int(given) >= 0
+
+
+class ChangeProcess(Process):
+    """U, which serves a system of any size."""
+
+    def __getitem__(self, index: int | tuple[int, int]) -> "ChangeProcess":
+        if self.indices or isinstance(index, tuple) or not _is_index(index):
+            raise ProblemError(
+                f"{self}[{index}] does not exist. U takes one index from 0 up, that of the equation. "
+                "Choose a source with U(t, source=k)."
+            )
+        return replace(self, indices=(int(index),))
+
+    def __iter__(self) -> NoReturn:
+        self._refuse()
+
+    def __call__(self, *time: Any, source: int | None = None, regime: int | None = None) -> Value:
+        moment = Y(*time).time if len(time) == 1 and not isinstance(time[0], str) else self._refuse()
+        which = [-1 if each is None else each for each in (source, regime)]
+        if None not in (source, regime) or not all(_is_index(n) for n in (source, regime) if n is not None):
+            raise ProblemError(
+                f"{self} takes either source=k or regime=j, as a whole number from 0 up, not "
+                f"source={source!r}, regime={regime!r}."
+            )
+        return Change(moment, (*self.indices, -1)[0], -1, 1, 1, *which)
+
+
 Y = Process("Y")
 Z = Process("Z")
+U = ChangeProcess("U")
 
 
 def variables(m: int = 1, d: int = 1) -> tuple[tuple[sp.Symbol, ...], Process, Process]:

@@ -46,9 +46,7 @@ def with_values(equation: Equation, values: Mapping[sp.Symbol, sp.Expr]) -> Equa
                 expr = at_value(expr, symbol, values[symbol])
         return branched(expr.xreplace(values))
 
-    parts = {name: part for name, part in vars(equation).items() if name not in ("T", "parameters") and part}
-    changed: dict = {name: tuple(map(at, part)) for name, part in parts.items()}
-    return replace(equation, T=at(equation.T), **changed)
+    return equation.map(at)
 
 
 class Claims:

@@ -27,8 +27,7 @@ Nudge = tuple[tuple[sp.Rational, sp.Rational], ...]
 
 def _floats(problem: Problem) -> Roundings:
     """The rounded floats in the problem as it stands. Writing out a sum can turn one into its multiples."""
-    parts = [part for part in vars(problem._equation).values() if part is not None]
-    numbers = {abs(n) for n in sp.Tuple(*parts, *problem._values).atoms(sp.Rational)}
+    numbers = {abs(n) for n in sp.Tuple(*problem._equation.exprs, *problem._values).atoms(sp.Rational)}
     found = {value: error for value, error in problem._floats.items() if value in numbers}
     if lost := [error for value, error in problem._floats.items() if value not in numbers]:
         found = {n: max(lost) for n in numbers if min(n.p, n.q) > _LONG} | found
