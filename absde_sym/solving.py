@@ -108,7 +108,9 @@ def solve_quietly(
     request.progress("done", 1.0)
     return Solution(
         output=Deferred((outcome.dense, outcome.errors), outcome.refine),
-        at_start=outcome.at_start,
+        at_start=outcome.at_start[[*model.layout.y(model.regime0), *model.layout.z(model.regime0)]],
+        layout=model.layout,
+        regime0=model.regime0,
         bounds=outcome.region,
         dynamics=outcome.dynamics,
         start=model.dynamics.x0,

@@ -30,7 +30,10 @@ def integral(function: Function, *cuts: float) -> float:
 def delay_ode(
     slope: Callable[..., Any], arrivals: Sequence[Function], terminal: Function, T: float
 ) -> Function:
-    """Solve -a'(t) = slope(t, a(t), a(arrival(t)), ...) by the method of steps. Arrivals must increase."""
+    """Solve -a'(t) = slope(t, a(t), a(arrival(t)), ...) by the method of steps. Arrivals must increase.
+
+    The values are numbers or vectors.
+    """
     edges, fresh = {T}, [T]
     for _ in range(60):
         found = [
@@ -41,18 +44,20 @@ def delay_ode(
         ]
         fresh = list({round(s, 13): s for s in found if min(abs(s - e) for e in edges) > 1e-12}.values())
         edges.update(fresh)
-    ends, pieces = sorted({0.0, *edges}), []
+    ends, pieces, shape = sorted({0.0, *edges}), [], np.shape(terminal(T))
 
     def value(s: float) -> Any:
         if s >= T or not pieces:
             return terminal(s)
-        return pieces[min(len(ends) - 1 - max(bisect_left(ends, s), 1), len(pieces) - 1)](s)[0]
+        return pieces[min(len(ends) - 1 - max(bisect_left(ends, s), 1), len(pieces) - 1)](s).reshape(shape)[
+            ()
+        ]
 
     for high, low in zip(ends[:0:-1], ends[-2::-1]):
         solved = solve_ivp(
-            lambda s, a: [-slope(s, a[0], *(value(arrival(s)) for arrival in arrivals))],
+            lambda s, a: -np.ravel(slope(s, a.reshape(shape)[()], *(value(each(s)) for each in arrivals))),
             (high, low),
-            [value(high)],
+            np.ravel(value(high)),
             max_step=T / 40,
             **TIGHT,
         )

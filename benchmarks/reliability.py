@@ -10,8 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from families import AWKWARD, BROKEN, SMOOTH, Dice
+from jump_families import JUMPING
 
 import absde_sym as ab
+
+GROUPS = SMOOTH, BROKEN, AWKWARD, JUMPING
+"""Of ten families each. The seeds take them in turn."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Trial:
 
 
 def trial(seed: int) -> Trial:
-    dice, family = Dice(seed), (SMOOTH, BROKEN, AWKWARD)[seed % 3][seed // 3 % 10]
+    dice, family = Dice(seed), GROUPS[seed % len(GROUPS)][seed // len(GROUPS) % 10]
     case, tol = family(dice), 10.0 ** -(4 + seed % 7)
     began, miss = time.perf_counter(), 0.0
     with warnings.catch_warnings():

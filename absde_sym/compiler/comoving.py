@@ -18,7 +18,12 @@ def comoving(equation: Equation) -> Equation | None:
     None if the generator has x in it, since its data would then move in place of the solution.
     """
     state = affine_state(equation)
-    if state is None or not state.is_homogeneous or not state.slope.is_zero_matrix:
+    if (
+        not equation.is_diffusion
+        or state is None
+        or not state.is_homogeneous
+        or not state.slope.is_zero_matrix
+    ):
         return None
     if sp.Tuple(*equation.generator).has(*equation.x):
         return None

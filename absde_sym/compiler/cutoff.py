@@ -11,7 +11,7 @@ from ..language.branches import branched, readable
 from ..language.delays import endless_integrals, landmarks
 from ..language.equation import Equation
 from ..language.integrals import peel
-from ..language.symbols import Value, t
+from ..language.symbols import Mark, Value, t
 from ..numerics.roots import roots
 from .switches import without_noise
 
@@ -27,9 +27,9 @@ _ATTEMPTS = 6
 def _needed(
     integral: sp.Integral, equation: Equation, values: tuple[float, ...], T: float, allowed: float
 ) -> float:
-    """The weight is the integrand with a general number for each value of Y and Z, at x0."""
+    """The weight is the integrand with a general number for each value of Y, Z, U or a mark, at x0."""
     integrand, r, low, high = peel(integral)
-    solution = sorted(integrand.atoms(Value), key=sp.default_sort_key)
+    solution = sorted(integrand.atoms(Value, Mark), key=sp.default_sort_key)
     general = {value: sp.Rational(7 + 3 * i, 11 + 2 * i) for i, value in enumerate(solution)}
     weight = branched(without_noise(integrand).xreplace(general | dict(zip(equation.x, equation.x0))))
     signature, length = Signature(equation.parameters, (t, r)), 0.0

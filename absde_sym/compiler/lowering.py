@@ -1,13 +1,14 @@
 """From a plan to the engine's records, with a kernel for each expression."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from ..engine.expectations.distributed import DistributedDelay
 from ..engine.expectations.generator import Program
 from ..engine.expectations.joint import Joint
+from ..engine.expectations.marks import OverMarks
 from ..engine.expectations.product import Product
 from ..engine.expectations.shortfall import Shortfall
 from ..engine.expectations.term import Term
@@ -15,58 +16,22 @@ from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, readable
 from ..language.delays import CUTOFF
-from ..language.equation import Equation, Vector
+from ..language.equation import Equation
 from ..language.integrals import peel
-from ..language.symbols import t
+from ..language.symbols import Value, t
 from .landmarks import clock_landmarks
+from .marks import changing_marks, check_draws, draws
 from .plan import Distributed, Expectation, Plan
-from .slots import Slot, in_slots, slot_at
+from .readers import Reader, RoughTerminal
+from .slots import Slot, in_components, in_slots, layout_of, slot_at
 from .split import later_times
 from .switches import compile_switches
 
 
 @dataclass(frozen=True)
-class Reader:
-    """Kernels for an expression in later values.
-
-    Rough terminal data is substituted where a time lies at or after T. A function of its values on the
-    grid would see the ripples around each kink.
-    """
-
-    expr: sp.Expr
-    signature: Signature
-    slots: tuple[Slot, ...]
-    rough_terminal: Vector | None
-    state: tuple[sp.Symbol, ...]
-    values: tuple[float, ...] = ()
-    compiled: dict[tuple[bool, ...], Kernel] = field(default_factory=dict, repr=False)
-    bound: dict[tuple[bool, ...], Kernel] = field(default_factory=dict, repr=False)
-
-    def given(self, values: tuple[float, ...]) -> "Reader":
-        return replace(self, values=values, bound={})
-
-    def __call__(self, after: tuple[bool, ...]) -> Kernel:
-        key = after if self.rough_terminal else ()
-        if key not in self.bound:
-            if key not in self.compiled:
-                self.compiled[key] = Kernel([self._substituted(key)], self.signature, "generator")
-            self.bound[key] = self.compiled[key].given(self.values)
-        return self.bound[key]
-
-    def _substituted(self, after: tuple[bool, ...]) -> sp.Expr:
-        known: dict[sp.Symbol, sp.Expr] = {}
-        for slot in (slot for slot, is_after in zip(self.slots, after) if is_after):
-            shift = {t: slot.time, **dict(zip(self.state, slot.x))}
-            known |= {
-                symbol: data.xreplace(shift) for symbol, data in zip(slot.field, self.rough_terminal or ())
-            }
-        return self.expr.xreplace(known)
-
-
-@dataclass(frozen=True)
 class Lowering:
     equation: Equation
-    rough_terminal: Vector | None
+    rough_terminal: RoughTerminal | None
     rough: bool
     """Whether anything in the problem has a kink or a jump in space."""
 
@@ -82,10 +47,12 @@ class Lowering:
                 terms.append(
                     self._product(term, plan) if term.splits else self._joint(term, plan, now, signature)
                 )
-            signature = replace(signature, fields=(*signature.fields, term.symbol))
-        return Program(
-            tuple(terms), Kernel([in_slots(expr, [now]) for expr in plan.exprs], signature, "generator")
-        )
+            signature = replace(signature, fields=(*signature.fields, *term.symbols))
+        exprs = [
+            in_slots(in_components(expr, equation, regime), [now])
+            for expr, regime in zip(plan.exprs, plan.regimes)
+        ]
+        return Program(tuple(terms), Kernel(exprs, signature, "generator"))
 
     def _timed(self, exprs: Sequence[sp.Expr], clocks: tuple[sp.Symbol, ...]) -> Kernel:
         return Kernel(
@@ -100,22 +67,26 @@ class Lowering:
                 arg for arg in sp.Mul.make_args(term.integrand) if (later_times(arg) or times[:1]) == [time]
             ]
             signature = Signature(equation.parameters, plan.clocks, equation.x, slot.field)
-            factors.append(
-                Reader(in_slots(sp.Mul(*own), [slot]), signature, (slot,), self.rough_terminal, equation.x)
-            )
+            factors.append(Reader(sp.Mul(*own), equation, signature, (slot,), self.rough_terminal))
         return Product(self._timed(times, plan.clocks), tuple(factors))
 
-    def _joint(self, term: Expectation, plan: Plan, now: Slot, signature: Signature) -> Joint:
-        times = later_times(term.integrand)
-        slots = tuple(slot_at(self.equation, time) for time in times)
-        integrand = in_slots(term.integrand, [now, *slots])
-        uses_present = bool(integrand.free_symbols & {*signature.space, *signature.fields})
-        signature = replace(
-            signature, fields=(*signature.fields, *(s for slot in slots for s in (*slot.x, *slot.field)))
-        )
-        reader = Reader(integrand, signature, slots, self.rough_terminal, self.equation.x)
-        common = self._timed(times, plan.clocks), readable(term.integrand), reader, uses_present
-        return Joint(*common) if term.level is None else Shortfall(*common, self._timed([term.level], ()))
+    def _joint(self, term: Expectation, plan: Plan, now: Slot, signature: Signature) -> Term:
+        equation, integrand = self.equation, term.integrand
+        sources, times = tuple(sorted(draws(integrand, equation))), later_times(integrand) or [t]
+        now = replace(now, drawn=slot_at(equation, t, equation.x, sources).drawn)
+        slots = tuple(slot_at(equation, time, None, sources) for time in times)
+        uses_present = integrand.has(*signature.space, *signature.fields, *changing_marks(equation))
+        uses_present |= times == [t] or any(value.time == t for value in integrand.atoms(Value))
+        later = (symbol for slot in slots for symbol in (*slot.x, *slot.values))
+        signature = replace(signature, fields=(*signature.fields, *now.drawn, *later))
+        reader = Reader(integrand, equation, signature, slots, self.rough_terminal, now, term.regime, sources)
+        arrivals = self._timed(times, plan.clocks)
+        common = arrivals, readable(integrand), reader, uses_present, term.regime
+        joint = Joint(*common) if term.level is None else Shortfall(*common, self._timed([term.level], ()))
+        if not sources:
+            return joint
+        check_draws(equation, integrand, term.level is not None, uses_present)
+        return OverMarks(arrivals, joint, layout_of(equation), sources)
 
     def _distributed(self, term: Distributed, plan: Plan) -> DistributedDelay:
         inner = [each for each in term.plan.terms if isinstance(each, Expectation)]
@@ -139,7 +110,7 @@ class Lowering:
             limits=self._timed([low, high], plan.clocks),
             arrivals=self._timed(times, clocks),
             program=self.program(term.plan),
-            switches=compile_switches([integrand], self.equation, clocks),
+            switches=compile_switches([(integrand, term.plan.regimes[0])], self.equation, clocks),
             endless=(low.has(CUTOFF), high.has(CUTOFF)),
             singular=singular,
             curved=bool(curved),

@@ -17,16 +17,20 @@ from ..inputs.problem import Problem
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, switches
-from ..language.delays import landmarks, reads, truncated
+from ..language.delays import reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import terminal_data
-from ..language.state import affine_state
-from ..language.symbols import CVaR, E, Value, t
+from ..language.state import affine_states
+from ..language.symbols import Change, CVaR, E, Value, t
 from .comoving import comoving
 from .cutoff import cutoffs
-from .landmarks import clock_landmarks, compile_data
+from .dynamics import coefficients_of, compile_dynamics, jump_data, started
+from .landmarks import compile_data
 from .lowering import Lowering
+from .marks import draws, with_fixed_jumps
 from .plan import Distributed, Expectation, Plan, plan
+from .readers import RoughTerminal
+from .slots import layout_of
 from .switches import compile_pulses, compile_switches
 
 _COMPILING = threading.Lock()
@@ -47,27 +51,8 @@ class Compiled:
     program: Program
     parts: dict[str, Any]
     """The other fields of the engine's `Model` that do not depend on the parameters' values."""
-    dynamics: dict[str, Any]
-    """The same for its `Dynamics`."""
-
-
-def _dynamics(equation: Equation) -> dict[str, Any]:
-    affine, signature = affine_state(equation), Signature(equation.parameters, space=equation.x)
-    timed = Signature(equation.parameters)
-    coefficients = [branched(expr) for expr in (*equation.drift, *equation.diffusion)]
-    noise = coefficients[equation.d :]
-    marks = [] if equation.d > 1 else [*noise, *landmarks(noise, set(equation.x), set(signature.symbols))]
-    entries = affine and [
-        branched(e) for matrix in (affine.slope, affine.offset, affine.noise) for e in matrix
-    ]
-    return {
-        "coefficients": Kernel(coefficients, signature, "drift or diffusion"),
-        "marks": Kernel(marks, signature, "diffusion", strict=False),
-        "moments": clock_landmarks(coefficients, timed),
-        "homogeneous": not any(expr.has(t) for expr in coefficients),
-        "affine": Kernel(entries, timed, "drift or diffusion") if entries else None,
-        "logs": affine.logs if affine else (False,),
-    }
+    dynamics: Dynamics
+    """Without its start and its times."""
 
 
 def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Kinks:
@@ -77,10 +62,20 @@ def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Ki
 
     def on_the_grid(inner: Plan) -> bool:
         """Whether a moving kink is met at grid points, and not only at the nodes of a quadrature."""
-        names = {term.symbol for term in inner.terms}
+        names = {symbol for term in inner.terms for symbol in term.symbols}
         split = [term.integrand for term in inner.terms if isinstance(term, Expectation) and term.splits]
         nested = (term.plan for term in inner.terms if isinstance(term, Distributed))
-        branches = sp.Tuple(*inner.exprs, *split).atoms(Branch)
+        drawn = [
+            term.integrand
+            for term in inner.terms
+            if isinstance(term, Expectation) and draws(term.integrand, equation)
+        ]
+        # Only a continuous mark smooths a kink.
+        branches = sp.Tuple(*inner.exprs, *split).atoms(Branch) | {
+            branch
+            for branch in sp.Tuple(*drawn).atoms(Branch)
+            if all(law.is_finite for k in draws(branch.args[0], equation) for law in equation.jumps[k].marks)
+        }
         return any(is_moving(branch, names) for branch in branches) or any(map(on_the_grid, nested))
 
     whole = sp.Tuple(*generator)
@@ -120,22 +115,33 @@ def _delays(equation: Equation) -> tuple[list[sp.Expr], list[sp.Expr]]:
 def compile_equation(equation: Equation) -> Compiled:
     """Compile once for each equation, whatever the values of its parameters."""
     timed, spaced = Signature(equation.parameters), Signature(equation.parameters, space=equation.x)
-    generator = tuple(map(branched, equation.generator))
-    y_after = terminal_data(equation)
-    z_after = tuple(map(branched, equation.terminal_z or equation.z_of(y_after)))
+    # In the order of a field, where the regime varies fastest.
+    rows = [(i, k, each) for i in range(equation.m) for k, each in enumerate(equation.regimes)]
+    located = [(with_fixed_jumps(branched(each.generator[i]), equation), k) for i, k, each in rows]
+    generator, d = tuple(expr for expr, _ in located), equation.d
+    ys = [terminal_data(each) for each in equation.regimes]
+    zs = [each.terminal_z or each.z_of(y) for each, y in zip(equation.regimes, ys)]
+    y_after = tuple(ys[k][i] for i, k, _ in rows)
+    z_after = tuple(branched(z) for i, k, _ in rows for z in zs[k][i * d : (i + 1) * d])
     terminal, terminal_z = Kernel(y_after, spaced, "terminal data"), Kernel(z_after, spaced, "terminal_z")
-    dynamics, (arrivals, padded) = _dynamics(equation), _delays(equation)
+    dynamics, (arrivals, padded) = compile_dynamics(equation), _delays(equation)
 
-    planned = plan(generator, (t,), equation.parameters)
-    rough_terminal = (*y_after, *z_after) if terminal.rough or terminal_z.rough else None
-    coefficients = dynamics["coefficients"].exprs
+    planned = plan(located, (t,), equation)
+    rough_terminal = (
+        RoughTerminal(equation, (*y_after, *z_after)) if terminal.rough or terminal_z.rough else None
+    )
+    coefficients, of_jumps = coefficients_of(equation), jump_data(equation)
     generator_kinks = _generator_kinks(generator, planned, equation)
-    rough_data = bool(rough_terminal) or dynamics["coefficients"].rough
+    rough_data = bool(rough_terminal) or any(
+        each.has(*equation.x) for each in switches([*coefficients, *of_jumps])
+    )
     kinks = max(generator_kinks, Kinks.FIXED if rough_data else Kinks.NONE)
     program = Lowering(equation, rough_terminal, rough=kinks is not Kinks.NONE).program(planned)
 
     explicit = [part for expr in generator for part in explicit_parts(expr, set(spaced.symbols))]
-    explicit += coefficients if dynamics["affine"] is None else []
+    explicit += [*of_jumps, *([] if affine_states(equation) else coefficients)]
+    values = sp.Tuple(*generator).atoms(Value)
+    jumps = [value for value in values if isinstance(value, Change) and value.source >= 0]
     after = [*y_after, *(z_after if equation.terminal_z else ())]
     parts = {
         "terminal": terminal,
@@ -143,10 +149,11 @@ def compile_equation(equation: Equation) -> Compiled:
         "arrivals": Kernel(arrivals, timed, "delay"),
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
         "terminal_data": compile_data(equation, after, after),
-        "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *arrivals]),
-        "switches": compile_switches(generator, equation, (t,)),
-        "pulses": compile_pulses(generator, equation),
-        "reads_z": any(value.is_z for value in sp.Tuple(*generator).atoms(Value)),
+        "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *of_jumps, *arrivals]),
+        "switches": compile_switches(located, equation, (t,)),
+        "pulses": compile_pulses(located, equation),
+        "reads_derived": bool(jumps) or any(value.is_z for value in values),
+        "reads_u": any(value.time != t for value in jumps),
         "linear_in_z": _is_linear_in_z(generator),
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,
@@ -185,7 +192,6 @@ def _model(
 ) -> Model:
     compiled, T, (horizon, latest_z) = _compiled(equation), problem._number(equation.T, "T"), latest
     parts = {name: _given(part, values) for name, part in compiled.parts.items()}
-    dynamics = {name: _given(part, values) for name, part in compiled.dynamics.items()}
 
     @cache
     def in_moving_frame() -> Model | None:
@@ -193,8 +199,11 @@ def _model(
         return None if moving is None else _model(moving, values, problem, latest)
 
     return Model(
-        m=equation.m,
-        dynamics=Dynamics(np.array(problem._start), T, horizon if horizon > T * _ROUNDED else T, **dynamics),
+        layout=layout_of(equation),
+        regime0=equation.regime0,
+        dynamics=started(
+            _given(compiled.dynamics, values), problem._start, T, horizon if horizon > T * _ROUNDED else T
+        ),
         program=_given(compiled.program, values),
         own_terminal_z=equation.terminal_z is not None,
         reads_z_after_T=latest_z * _ROUNDED >= T,

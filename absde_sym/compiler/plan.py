@@ -1,48 +1,68 @@
 """Name each conditional expectation in a generator, and say how it is to be computed."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from ..errors import ProblemError
 from ..language.branches import Branch, Clipped, readable
+from ..language.equation import Equation
 from ..language.integrals import peel
+from ..language.jumps import is_drawn
 from ..language.symbols import CVaR, E, Value
-from .split import later_times, split
+from .marks import draws, linear_mean
+from .slots import MeanChange
+from .split import Product, later_times, split
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """`symbol` stands for E[integrand], or with a `level` for its expected shortfall."""
+    """`symbols` stand for E[integrand], or with a `level` for its expected shortfall.
 
-    symbol: sp.Symbol
+    One that `splits` has a symbol for each present regime. Any other has one, for `regime`.
+    """
+
+    symbols: tuple[sp.Symbol, ...]
     integrand: sp.Expr
     splits: bool
-    level: sp.Expr | None = None
+    level: sp.Expr | None
+    regime: int
 
 
 @dataclass(frozen=True)
 class Distributed:
-    """`symbol` stands for `integral`, whose integrand is `plan` with the variable as its last clock."""
+    """Its one symbol stands for `integral`, whose integrand is `plan` with the variable as its last clock."""
 
-    symbol: sp.Symbol
+    symbols: tuple[sp.Symbol]
     integral: sp.Integral
     plan: "Plan"
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The generator is `exprs`, in present values and the terms' symbols. A term may use earlier ones."""
+    """The generator is `exprs`, in present values and the terms' symbols. A term may use earlier ones.
+
+    `regimes` has the present regime of each expression.
+    """
 
     clocks: tuple[sp.Symbol, ...]
     terms: tuple[Expectation | Distributed, ...]
     exprs: tuple[sp.Expr, ...]
+    regimes: tuple[int, ...]
+
+
+def _is_random(expr: sp.Expr) -> bool:
+    """Whether it may be unknown at t."""
+    return bool(later_times(expr)) or is_drawn(
+        expr.xreplace({each: sp.Dummy() for each in expr.atoms(MeanChange)})
+    )
 
 
 def pull_integrals(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Integral | None]]:
     """The terms of `expr`, each as a factor known at t times at most one distributed delay.
 
-    Later values that multiply an integral move inside it, where they share its path.
+    Later values and marks that multiply an integral move inside it, where they share its path and its draw.
     """
 
     def distributed(node: sp.Expr) -> bool:
@@ -55,7 +75,7 @@ def pull_integrals(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Integral | None]]:
     if expr.is_Add:
         return [part for arg in expr.args for part in pull_integrals(arg)]
     holders = [arg for arg in expr.args if distributed(arg)]
-    if isinstance(expr, Branch) and not later_times(expr.args[0]):
+    if isinstance(expr, Branch) and not _is_random(expr.args[0]):
         switch, above, below = expr.args
         return pull_integrals(Branch(switch, 1, 0) * above + Branch(switch, 0, 1) * below)
     if not expr.is_Mul or len(holders) > 1:
@@ -64,8 +84,8 @@ def pull_integrals(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Integral | None]]:
             "whole future path, which is not supported. If you mean a function of the integral's "
             "conditional expectation, write E(Integral(...)) inside it."
         )
-    ahead = sp.Mul(*(arg for arg in expr.args if arg not in holders and later_times(arg)))
-    known = sp.Mul(*(arg for arg in expr.args if arg not in holders and not later_times(arg)))
+    ahead = sp.Mul(*(arg for arg in expr.args if arg not in holders and _is_random(arg)))
+    known = sp.Mul(*(arg for arg in expr.args if arg not in holders and not _is_random(arg)))
     return [
         (known * ahead * factor, None) if integral is None else (known, _scaled(integral, ahead * factor))
         for factor, integral in pull_integrals(holders[0])
@@ -86,39 +106,54 @@ def _sharing_denominators(expr: sp.Expr) -> sp.Expr:
     return sp.Add(*(sp.Add(*terms) * below for below, terms in tops.items()))
 
 
-def plan(
-    exprs: tuple[sp.Expr, ...], clocks: tuple[sp.Symbol, ...], parameters: tuple[sp.Symbol, ...]
-) -> Plan:
-    """Plan branched expressions that stand under one outer conditional expectation."""
-    terms: dict[object, Expectation | Distributed] = {}
-    # For the name of each E or CVaR: what the user wrote, and its value in the terms' symbols.
-    sources: dict[sp.Expr, sp.Expr] = {}
-    values: dict[sp.Expr, sp.Expr] = {}
+class _Planner:
+    """Plans the expressions of one regime, and adds their terms to those of the others."""
 
-    def fresh() -> sp.Symbol:
-        return sp.Dummy(f"E{len(terms)}", real=True)
+    def __init__(
+        self,
+        equation: Equation,
+        clocks: tuple[sp.Symbol, ...],
+        regime: int,
+        terms: dict[object, Expectation | Distributed],
+    ) -> None:
+        self.equation, self.clocks, self.regime, self.terms = equation, clocks, regime, terms
+        # For the name of each E or CVaR: what the user wrote, and its value in the terms' symbols.
+        self.sources: dict[sp.Expr, sp.Expr] = {}
+        self.values: dict[sp.Expr, sp.Expr] = {}
 
-    def expectation(integrand: sp.Expr, splits: bool, level: sp.Expr | None = None) -> sp.Expr:
-        if not later_times(integrand):
+    def _fresh(self) -> sp.Symbol:
+        return sp.Dummy(f"E{len(self.terms)}", real=True)
+
+    def _draws(self, expr: sp.Expr) -> frozenset[int]:
+        return draws(expr, self.equation)
+
+    def _expectation(self, integrand: sp.Expr, splits: bool, level: sp.Expr | None = None) -> sp.Expr:
+        if not (later_times(integrand) or self._draws(integrand)):
             return integrand
-        return terms.setdefault((integrand, level), Expectation(fresh(), integrand, splits, level)).symbol
+        integrand = integrand.xreplace(self.values)
+        key = integrand, level, None if splits else self.regime
+        if key not in self.terms:
+            symbols = tuple(self._fresh() for _ in (self.equation.regimes if splits else [self.regime]))
+            self.terms[key] = Expectation(symbols, integrand, splits, level, self.regime)
+        return self.terms[key].symbols[self.regime if splits else 0]
 
-    def distributed(integral: sp.Integral) -> sp.Symbol:
+    def _distributed(self, integral: sp.Integral) -> sp.Symbol:
         # The inner plan is evaluated apart from this one, so it takes the terms back in full.
-        integrand, variable, _, _ = peel(whole := integral.xreplace(sources))
-        if integral not in terms:
-            terms[integral] = Distributed(fresh(), whole, plan((integrand,), (*clocks, variable), parameters))
-        return terms[integral].symbol
+        integrand, variable, _, _ = peel(whole := integral.xreplace(self.sources))
+        if (key := (integral, self.regime)) not in self.terms:
+            inner = plan([(integrand, self.regime)], (*self.clocks, variable), self.equation)
+            self.terms[key] = Distributed((self._fresh(),), whole, inner)
+        return self.terms[key].symbols[0]
 
-    def explicit(node: sp.Expr) -> sp.Expr:
+    def explicit(self, node: sp.Expr) -> sp.Expr:
         """Replace each E and CVaR by a name, innermost first."""
         if not node.has(E, CVaR) or (isinstance(node, sp.Integral) and node.has(Value)):
             return node
         if not isinstance(node, E | CVaR):
-            return node.func(*map(explicit, node.args))
-        inner = explicit(node.args[0])
+            return node.func(*map(self.explicit, node.args))
+        inner = self.explicit(node.args[0])
         if isinstance(node, E):
-            value = expected(inner)
+            value = self.expected(inner)
             value = Clipped(value) if inner.is_nonnegative and value.is_Add else value
         elif len(later_times(inner)) > 1 or any(integral.has(Value) for integral in inner.atoms(sp.Integral)):
             raise ProblemError(
@@ -127,20 +162,52 @@ def plan(
             )
         else:
             # What is known at t shifts the shortfall by itself.
-            addends = sp.Add.make_args(inner.xreplace(values))
-            ahead = sp.Add(*filter(later_times, addends))
-            value = sp.Add(*addends) - ahead + expectation(ahead, False, node.args[1])
+            addends = sp.Add.make_args(inner.xreplace(self.values))
+            ahead = sp.Add(*filter(_is_random, addends))
+            value = sp.Add(*addends) - ahead + self._expectation(ahead, False, node.args[1])
         name = sp.Dummy(real=True)
-        sources[name], values[name] = node, value
+        self.sources[name], self.values[name] = node, value
         return name
 
-    def expected(expr: sp.Expr) -> sp.Expr:
-        parts = pull_integrals(expr)
-        total = [factor * distributed(integral) for factor, integral in parts if integral is not None]
-        pointwise = sp.Add(*(factor for factor, integral in parts if integral is None))
-        for product in split(pointwise, {*clocks, *parameters}):
-            total.append(product.present * expectation(product.ahead.xreplace(values), product.splits))
-        return sp.Add(*total).xreplace(values)
+    def _over_marks(self, expr: sp.Expr) -> sp.Expr:
+        """The mean of an expression in present values. Independent draws are averaged apart."""
+        if (mean := linear_mean(expr, self.equation)) is not None:
+            return mean
+        if expr.is_Add:
+            return sp.Add(*map(self._over_marks, expr.args))
+        for factor in expr.args if expr.is_Mul else ():
+            rest = sp.Mul(*(other for other in expr.args if other != factor))
+            if not self._draws(factor) & self._draws(rest):
+                return self._over_marks(factor) * self._over_marks(rest)
+        return self._expectation(expr, False)
 
-    combined = tuple(_sharing_denominators(expected(explicit(expr))) for expr in exprs)
-    return Plan(clocks, tuple(terms.values()), combined)
+    def _product(self, product: Product) -> sp.Expr:
+        present, ahead = product.present, product.ahead
+        if not self._draws(present) & self._draws(ahead):
+            mean = linear_mean(ahead, self.equation)
+            later = (
+                self._expectation(ahead, False) if mean is None else self._expectation(mean, product.splits)
+            )
+            return self._over_marks(present) * later
+        if present.is_Add:
+            return sp.Add(*(self._product(replace(product, present=each)) for each in present.args))
+        drawn = sp.Mul(*filter(self._draws, sp.Mul.make_args(present)))
+        known = sp.Mul(*(factor for factor in sp.Mul.make_args(present) if not self._draws(factor)))
+        if drawn.is_Add:
+            return known * self._product(replace(product, present=drawn))
+        return known * self._expectation(drawn * ahead, False)
+
+    def expected(self, expr: sp.Expr) -> sp.Expr:
+        parts = pull_integrals(expr)
+        total = [factor * self._distributed(integral) for factor, integral in parts if integral is not None]
+        pointwise = sp.Add(*(factor for factor, integral in parts if integral is None))
+        total += map(self._product, split(pointwise, {*self.clocks, *self.equation.parameters}))
+        return sp.Add(*total).xreplace(self.values)
+
+
+def plan(exprs: Sequence[tuple[sp.Expr, int]], clocks: tuple[sp.Symbol, ...], equation: Equation) -> Plan:
+    """Plan branched expressions, each with its regime, that stand under one outer conditional expectation."""
+    terms: dict[object, Expectation | Distributed] = {}
+    planners = [_Planner(equation, clocks, regime, terms) for regime in range(len(equation.regimes))]
+    combined = [_sharing_denominators(planners[k].expected(planners[k].explicit(expr))) for expr, k in exprs]
+    return Plan(clocks, tuple(terms.values()), tuple(combined), tuple(regime for _, regime in exprs))

@@ -11,7 +11,11 @@ from ..language.branches import Branch, branched, oriented
 from ..language.equation import Equation
 from ..language.integrals import peel
 from ..language.symbols import CVaR, E, Value, t
-from .slots import in_slots, slot_at
+from .marks import draws
+from .slots import in_components, in_slots, slot_at
+
+Located = Sequence[tuple[sp.Expr, int]]
+"""Expressions, each with its regime. Along one path the regime stays the same."""
 
 _TAME = (Value, Branch, E, CVaR, sp.sin, sp.cos)
 _TAME_POWER = 8
@@ -41,6 +45,14 @@ def _switch(node: sp.Basic) -> sp.Expr | None:
     return node.args[0] if isinstance(node, Branch) and node.args[0].has(Value) else None
 
 
+def _picked(
+    exprs: Located, equation: Equation, wanted: Callable[[sp.Basic], sp.Expr | None]
+) -> list[sp.Expr]:
+    """In the field's components. What depends on a draw of the marks has no one path."""
+    found = ((each, regime) for expr, regime in exprs for each in _found(expr, wanted))
+    return [in_components(each, equation, regime) for each, regime in found if not draws(each, equation)]
+
+
 def _sorted(exprs: set[sp.Expr]) -> list[sp.Expr]:
     return sorted(exprs, key=sp.default_sort_key)
 
@@ -59,9 +71,9 @@ def _along_path(
     )
 
 
-def compile_switches(exprs: Sequence[sp.Expr], equation: Equation, clocks: tuple[sp.Symbol, ...]) -> Switches:
+def compile_switches(exprs: Located, equation: Equation, clocks: tuple[sp.Symbol, ...]) -> Switches:
     """One with an integral in it is left to the step control."""
-    found = [switch for expr in exprs for switch in _found(expr, _switch)]
+    found = _picked(exprs, equation, _switch)
     usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
     return _along_path(
         _sorted(usable), equation, clocks, pathwise=not any(switch.has(E, CVaR) for switch in found)
@@ -95,14 +107,14 @@ def _distance(node: sp.Expr) -> sp.Expr:
     return sum(_size(arg) for arg in node.args if arg.has(Value))
 
 
-def compile_pulses(generator: Sequence[sp.Expr], equation: Equation) -> Pulses:
+def compile_pulses(generator: Located, equation: Equation) -> Pulses:
     """The two sides of a kink are mixed, since its switch is watched on its own."""
-    found = (without_noise(part) for expr in generator for part in _found(expr, _curved_part))
+    found = map(without_noise, _picked(generator, equation, _curved_part))
     smooth = (part.replace(Branch, lambda _, above, below: above + below / 2) for part in found)
     parts = _sorted({part for part in smooth if part.has(Value) and not part.has(sp.Integral)})
     distances = _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
     return Pulses(
         path=_along_path([*parts, *distances], equation, (t,), pathwise=False),
         parts=len(parts),
-        distributed=any(each.find(_is_curved) for each in sp.Tuple(*generator).atoms(sp.Integral)),
+        distributed=any(each.find(_is_curved) for expr, _ in generator for each in expr.atoms(sp.Integral)),
     )

@@ -30,6 +30,9 @@ class Kernel(Protocol):
 
 
 class Reader(Protocol):
-    """A kernel in anticipated values, chosen by which of its times lie at or after T."""
+    """A kernel in anticipated values, chosen by which of its times lie at or after T.
 
-    def __call__(self, after: tuple[bool, ...]) -> Kernel: ...
+    `regimes` has the regime at each of those times. If any is None, the kernel has one value for each.
+    """
+
+    def __call__(self, after: tuple[bool, ...], regimes: tuple[int | None, ...] = ...) -> Kernel: ...

@@ -1,11 +1,12 @@
 """What the compiler hands to the engine: kernels and plain numbers.
 
-A field has the m components of Y followed by the m·d components of Z on its first axis.
+A field has its components on its first axis, in the order of a `Layout`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .expectations.generator import Program
 from .expectations.history import Switches
 from .kernel import Kernel
 from .landmarks import Landmarks
+from .layout import Layout
 from .states.dynamics import Dynamics
 from .states.space import Space
 
@@ -61,16 +63,19 @@ class Pulses:
 class Model:
     """A compiled problem. `arrivals` maps t to the times read; `reach` to bounds that enclose them all."""
 
-    m: int
+    layout: Layout
+    regime0: int
     dynamics: Dynamics
     program: Program
     terminal: Kernel
     terminal_z: Kernel
     own_terminal_z: bool
-    reads_z: bool
+    reads_derived: bool
+    """Whether the generator reads Z or the U of a jump."""
     linear_in_z: bool
     """Whether Z acts as a drift that does not depend on the solution, and so makes no fronts."""
     reads_z_after_T: bool
+    reads_u: bool
     arrivals: Kernel
     reach: Kernel
     terminal_data: Data
@@ -88,6 +93,11 @@ class Model:
     may_kink: bool
     """Whether the data takes a root, as in a norm, which has a kink if its argument meets zero."""
 
+    @cached_property
+    def m(self) -> int:
+        """The number of Y's: one for each equation in each regime."""
+        return self.layout.m
+
     @property
     def d(self) -> int:
         return self.dynamics.d
@@ -102,7 +112,7 @@ class Model:
 
     @property
     def components(self) -> int:
-        return self.m * (1 + self.d)
+        return self.layout.components
 
     @property
     def rough(self) -> bool:
@@ -117,7 +127,12 @@ class Model:
         return space.evaluate(self.terminal, times)
 
     def terminal_field(self, space: Space, times: Any, with_z: bool) -> Array:
-        """Y and Z from T on. Z may not exist, so it is left at zero unless it is wanted."""
+        """The field from T on. Z may not exist, so it is left at zero unless it is wanted."""
         y = self.terminal_y(space, times)
         z = space.evaluate(self.terminal_z, times) if with_z else np.zeros((self.m * self.d, *y.shape[1:]))
-        return np.concatenate([y, z])
+        if not self.layout.sources:
+            return np.concatenate([y, z])
+        u = np.zeros((self.m * self.layout.sources, *y.shape[1:]))
+        if with_z or self.reads_u:
+            u = space.with_gradient(y, times)[self.layout.all_z.stop :]
+        return np.concatenate([y, z, u])

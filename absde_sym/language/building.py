@@ -151,7 +151,8 @@ def _check_dependence(expr: sp.Expr, part: str, xs: tuple[sp.Symbol, ...]) -> No
     for value in expr.atoms(Value):
         if value.time.has(Value, E, CVaR, Mark, *xs):
             raise ProblemError(
-                f"The delay in {value} depends on the state, a mark or the solution. Use t and parameters only."
+                f"The delay in {value} depends on the state, a mark or the solution. Use t and parameters "
+                "only."
             )
     for tail in expr.atoms(CVaR):
         if len(xs) > 1:

@@ -24,7 +24,7 @@ class AffineState:
         return not any(matrix.has(t) for matrix in (self.slope, self.offset, self.noise))
 
 
-def _is_geometric(equation: Equation, axis: int) -> bool:
+def is_geometric(equation: Equation, axis: int) -> bool:
     """By the noise in any regime or, where there is none, by the jumps."""
     rows = [each.sigma[axis, :] for each in equation.regimes]
     if not all(row.is_zero_matrix for row in rows):
@@ -61,7 +61,7 @@ def affine_states(equation: Equation) -> tuple[AffineState, ...]:
 
     It is empty for any other one-dimensional state.
     """
-    logs = tuple(_is_geometric(equation, axis) for axis in range(equation.d))
+    logs = tuple(is_geometric(equation, axis) for axis in range(equation.d))
     states = [_recognize(each, logs) for each in equation.regimes]
     if equation.d > 1 and not all(state and state.is_homogeneous for state in states):
         raise ProblemError(

@@ -65,6 +65,11 @@ def _sampled_symbol(order: int) -> tuple[Array, Array]:
     return second_difference_symbol(order, np.linspace(0, np.pi, _RADIUS + 2)), transform
 
 
+def first_difference_symbol(order: int, angles: Array) -> Array:
+    """The first difference multiplies a wave with these angles per cell by i times this."""
+    return np.sin(angles[..., None] * np.arange(-order // 2, order // 2 + 1)) @ differences(order)[0]
+
+
 def second_difference_symbol(order: int, angles: Array) -> Array:
     """The factor by which the second difference multiplies a wave with these angles per cell."""
     k = np.arange(1, order // 2 + 1)

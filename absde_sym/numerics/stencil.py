@@ -40,12 +40,20 @@ def _by_transform(padded: Array, weights: Array, count: int, which: Any = ...) -
 
 
 class Stencil:
-    """out[i] = Σ weights[k]·values[i + first + k], on axis `axis` of a grid of the given shape."""
+    """out[i] = Σ weights[k]·values[i + first + k], on axis `axis` of a grid of the given shape.
 
-    def __init__(self, weights: Array, first: int, shape: tuple[int, ...], axis: int) -> None:
+    Beyond an end the values are a mirror image, or without `mirror` they are those at the end.
+    """
+
+    def __init__(
+        self, weights: Array, first: int, shape: tuple[int, ...], axis: int, mirror: bool = True
+    ) -> None:
         self.weights, self.count = weights, shape[axis]
         self.axis, self.flat = axis - len(shape), len(shape) == 1
-        self.index = _mirrored_range(first, first + self.count + len(weights) - 1, self.count)
+        count, stop = self.count, first + self.count + len(weights) - 1
+        self.index = (
+            _mirrored_range(first, stop, count) if mirror else np.arange(first, stop).clip(0, count - 1)
+        )
 
     def __call__(self, values: Array) -> Array:
         if not self.flat:

@@ -1,12 +1,13 @@
 """Matplotlib figures of a solution."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..engine.paths import sample
 from ..errors import require
 from ..numerics.arrays import Array
-from ..numerics.interpolation import interpolate
 from .record import Record
 
 if TYPE_CHECKING:
@@ -28,12 +29,15 @@ def new_panels(title: str | None, count: int) -> tuple["Figure", list["Axes"]]:
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def _fields(solution: Record, t: Array, x: Array) -> dict[str, Array]:
+def _fields(solution: Record, t: Array, x: Array, regime: int) -> dict[str, Array]:
     """Each component under its name. The last axis of `x` is the state's."""
-    x = x[..., 0] if solution.d == 1 else x
-    y, z = (solution._evaluate(t, x, of_z) for of_z in (False, True))
-    values = np.concatenate([y, z.reshape(*y.shape[:-1], -1)], axis=-1)
-    return {name.replace("0", "", 1): values[..., i] for i, name in enumerate(solution.labelled())}
+    layout, x = solution.layout, x[..., 0] if solution.d == 1 else x
+    components = [*layout.y(regime), *layout.z(regime)]
+    names = [name.replace("0", "", 1) for name in solution.labelled()]
+    for k in range(layout.sources):
+        components += layout.u(regime, k)
+        names += [f"mean U{name[1:]}{f', source {k}' * (layout.sources > 1)}" for name in names[: solution.m]]
+    return dict(zip(names, np.moveaxis(solution._components(t, x, components), -1, 0)))
 
 
 def _mark_doubt(solution: Record, axes: "Axes") -> None:
@@ -43,11 +47,16 @@ def _mark_doubt(solution: Record, axes: "Axes") -> None:
         axes.legend(loc="upper left", fontsize="small")
 
 
-def plot_surfaces(solution: Record) -> "Figure":
+def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
     t, line = np.linspace(0, solution.T, 81), np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], 161)
     x = np.tile(solution.start, (len(line), 1, 1))
     x[:, 0, 0] = line
-    fields = _fields(solution, t, x)
+    by_regime = {regime: _fields(solution, t, x, regime) for regime in regimes}
+    fields = {
+        f"{name}{f', regime {regime}' * (solution.layout.regimes > 1)}": own[name]
+        for name in by_regime[regimes[0]]
+        for regime, own in by_regime.items()
+    }
     figure, panels = new_panels(solution.name, len(fields))
     for axes, (name, values) in zip(panels, fields.items()):
         # Z has a spike at a jump in the terminal data, which must not set the colour scale.
@@ -60,26 +69,26 @@ def plot_surfaces(solution: Record) -> "Figure":
     return figure
 
 
-def sample_states(solution: Record, count: int, seed: int, steps: int = 100) -> tuple[Array, Array]:
-    """Times, and Euler paths (times, count, d) of the state, held inside the solved region."""
-    chart, table, generator = solution.dense.chart, solution.dynamics, np.random.default_rng(seed)
-    box, dt = chart.box(solution.bounds)[:, :, None], solution.T / steps / 4
-    xi = np.repeat(np.array(chart.to_xi(list(solution.start)))[:, None], count, axis=1)
-    paths = [xi]
-    for n in range(4 * steps):
-        places = (xi - box[0]) / (box[1] - box[0]) * (table.shape[2] - 1)
-        row = np.array(n * dt / solution.T * (table.shape[1] - 1))
-        *drift, volatility = interpolate(table, [row, *places], 2)
-        noise = np.sqrt(dt) * generator.standard_normal(xi.shape)
-        xi = np.clip(xi + np.array(drift) * dt + volatility * noise, *box)
-        paths.append(xi)
-    x = np.stack(chart.to_x(list(np.swapaxes(paths[::4], 0, 1))), axis=-1)
-    return np.linspace(0, solution.T, steps + 1), np.clip(x, *solution.bounds)
+def sample_states(solution: Record, count: int, seed: int, steps: int = 100) -> tuple[Array, Array, Array]:
+    """Times, and Euler paths of the state (times, count, d) and the regime, held inside the solved region."""
+    chart = solution.dense.chart
+    start, box = np.array(chart.to_xi(list(solution.start))), chart.box(solution.bounds)
+    xi, regimes = sample(
+        solution.dynamics, solution.layout, box, solution.T, (start, solution.regime0), steps, count, seed
+    )
+    x = np.stack(chart.to_x(list(xi)), axis=-1)
+    return np.linspace(0, solution.T, steps + 1), np.clip(x, *solution.bounds), regimes
 
 
 def plot_paths(solution: Record, count: int, seed: int) -> "Figure":
-    t, x = sample_states(solution, max(count, _BAND_PATHS // solution.d**2), seed)
-    fields = _fields(solution, t[:, None], x)
+    t, x, regimes = sample_states(solution, max(count, _BAND_PATHS // solution.d**2), seed)
+    fields: dict[str, Array] = {}
+    for regime in np.unique(regimes).tolist():
+        here = regimes == regime
+        for name, values in _fields(
+            solution, np.broadcast_to(t[:, None], here.shape)[here], x[here], regime
+        ).items():
+            fields.setdefault(name, np.empty(here.shape))[here] = values
     figure, panels = new_panels(solution.name, len(fields))
     for axes, (name, values) in zip(panels, fields.items()):
         for low, shade in (5, 0.15), (25, 0.3):

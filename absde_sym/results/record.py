@@ -1,12 +1,14 @@
 """The numbers that make up a solution, and how to evaluate them."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engine.grids.dense import Dense
+from ..engine.layout import Layout
 from ..errors import ProblemError
 from ..numerics.arrays import Array
 from .deferred import Deferred
@@ -22,13 +24,22 @@ START_ONLY = (
 )
 
 
+def checked_index(given: Any, name: str, count: int) -> int:
+    if isinstance(given, bool) or not isinstance(given, Integral) or not 0 <= int(given) < count:
+        known = f"Use a whole number from 0 to {count - 1}." if count > 1 else "Leave it out."
+        raise ProblemError(f"This solution has no {name} {given!r}. {known}")
+    return int(given)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """What is saved and drawn. `Solution` adds the queries, the checks of accuracy and the exports."""
 
     output: Deferred
     at_start: Array
-    """Y(0) and Z(0). A refined output agrees with them only within the tolerance."""
+    """Y(0) and Z(0) in `regime0`. A refined output agrees with them only within the tolerance."""
+    layout: Layout
+    regime0: int
     bounds: Array
     dynamics: Array
     start: Array
@@ -46,7 +57,7 @@ class Record:
 
     @property
     def m(self) -> int:
-        return len(self.at_start) // (1 + self.d)
+        return self.layout.equations
 
     @property
     def x0(self) -> Values:
@@ -64,7 +75,7 @@ class Record:
 
     @property
     def errors(self) -> Array | None:
-        """Of Y and Z across the region: one row for each slab, then one for t = 0."""
+        """Of Y, and of Z and U, across the region: one row for each slab, then one for t = 0."""
         return self.output.get()[1]
 
     @property
@@ -120,10 +131,28 @@ class Record:
     def _is_start(self, times: Array, states: list[Array]) -> Array:
         return (times == 0) & np.all([state == start for state, start in zip(states, self.start)], axis=0)
 
-    def _evaluate(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> Array:
-        """Values with the component axes last, even if m = d = 1, and without the check of accuracy."""
+    def _regime(self, regime: int | None) -> int:
+        return self.regime0 if regime is None else checked_index(regime, "regime", self.layout.regimes)
+
+    def _components(self, t: ArrayLike, x: ArrayLike, components: list[int]) -> Array:
+        """On a last axis, without the check of accuracy."""
         times, *states = self._points(t, x)
-        components = slice(self.m, None) if of_z else slice(self.m)
         values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
-        values[:, self._is_start(times, states).ravel()] = self.at_start[components, None]
-        return values.T.reshape(*times.shape, self.m, *[self.d] * of_z)
+        own = [*self.layout.y(self.regime0), *self.layout.z(self.regime0)]
+        at_start = self._is_start(times, states).ravel()
+        for row, component in zip(values, components):
+            if component in own:
+                row[at_start] = self.at_start[own.index(component)]
+        return values.T.reshape(*times.shape, len(components))
+
+    def _evaluate(self, t: ArrayLike, x: ArrayLike, of_z: bool, regime: int | None = None) -> Array:
+        """Y or Z with the component axes last, even if m = d = 1."""
+        values = self._components(t, x, (self.layout.z if of_z else self.layout.y)(self._regime(regime)))
+        return values.reshape(*values.shape[:-1], self.m, *[self.d] * of_z)
+
+    def _mean_changes(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Array:
+        """U averaged over the marks, with last axes for the equations and the sources."""
+        own = self._regime(regime)
+        return np.stack(
+            [self._components(t, x, self.layout.u(own, k)) for k in range(self.layout.sources)], -1
+        )

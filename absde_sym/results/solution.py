@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import require, warn_accuracy
+from ..errors import ProblemError, require, warn_accuracy
 from ..numerics.arrays import Array
 from .plots import plot_paths, plot_surfaces
-from .record import Record, Values
+from .record import Record, Values, checked_index
 from .storage import read_record, write_record
 from .tables import Table, trusted
 
@@ -39,34 +39,75 @@ class Solution(Record):
         z = self.at_start[self.m :].reshape(self.m, -1)
         return z.item() if self.m == self.d == 1 else z.copy()
 
-    def y(self, t: ArrayLike, x: ArrayLike) -> Values:
-        """u(t, x), broadcast.
+    def y(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Values:
+        """u(t, x), broadcast, in `regime` or else in `regime0`.
 
         With d > 1 the last axis of `x` is the state's. Unless m = d = 1, an axis of size m is added.
         """
-        return self._query(t, x, of_z=False)
+        return self._query(t, x, False, regime)
 
-    def z(self, t: ArrayLike, x: ArrayLike) -> Values:
+    def z(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Values:
         """(∇u)σ at (t, x), broadcast like `y`. Unless m = d = 1, axes of sizes m and d are added."""
-        return self._query(t, x, of_z=True)
+        return self._query(t, x, True, regime)
 
-    def _query(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> Values:
-        values = self._evaluate(t, x, of_z)
-        self._check_accuracy(t, x, of_z)
+    def u(
+        self,
+        t: ArrayLike,
+        x: ArrayLike,
+        *,
+        source: int | None = None,
+        regime: int | None = None,
+        size: ArrayLike | None = None,
+    ) -> Values:
+        """The change in Y at a jump or a switch, shaped like `y`.
+
+        `regime` alone is a switch to it from `regime0`, as in U(t, regime=j). Otherwise it is a jump in that
+        regime: one of the given `size`, or else one of `source`, in the mean over its marks.
+        """
+        if size is not None:
+            if source is not None:
+                raise ProblemError("Give source for the mean change, or size for that of one jump, not both.")
+            return self.y(t, self._landing(x, size), regime) - self.y(t, x, regime)
+        if source is None and regime is not None and self.layout.regimes > 1:
+            return self.y(t, x, regime) - self.y(t, x)
+        count = self.layout.sources
+        if not count or (source is None and count > 1):
+            choices = [f"source=0 to source={count - 1}"] * bool(count) + ["regime=j"] * (
+                self.layout.regimes > 1
+            )
+            raise ProblemError(f"Say which change you mean, with {', '.join([*choices, 'size=...'])}.")
+        own = self.layout.u(self._regime(regime), checked_index(source or 0, "source", count))
+        values = self._components(t, x, own)
+        self._check_accuracy(t, x, "U")
+        return self._shaped(values, 1)
+
+    @staticmethod
+    def _landing(x: ArrayLike, size: ArrayLike) -> Array:
+        try:
+            return np.asarray(x, dtype=float) + np.asarray(size, dtype=float)
+        except (TypeError, ValueError) as fault:
+            raise ProblemError(f"x and size must be numbers or arrays that broadcast: {fault}.") from None
+
+    def _query(self, t: ArrayLike, x: ArrayLike, of_z: bool, regime: int | None) -> Values:
+        values = self._evaluate(t, x, of_z, regime)
+        self._check_accuracy(t, x, "Z" if of_z else "Y")
+        return self._shaped(values, 1 + of_z)
+
+    def _shaped(self, values: Array, axes: int) -> Values:
         if self.m == self.d == 1:
-            values = values.reshape(values.shape[: -1 - of_z])
+            values = values.reshape(values.shape[:-axes])
         return values if values.ndim else float(values)
 
-    def _check_accuracy(self, t: ArrayLike, x: ArrayLike, of_z: bool) -> None:
+    def _check_accuracy(self, t: ArrayLike, x: ArrayLike, letter: str) -> None:
         if self.errors is None or self.error_estimate is None:
             return
         times, *states = self._points(t, x)
-        errors = np.where(self._is_start(times, states), 0, self._errors_at(times)[..., int(of_z)])
+        errors = np.where(self._is_start(times, states), 0, self._errors_at(times)[..., int(letter != "Y")])
         if errors.max(initial=0) > max(self.stats["tol"], self.error_estimate):
-            until = self.trusted_until if of_z else self.y_trusted_until
+            until = self.y_trusted_until if letter == "Y" else self.trusted_until
             holds = "at (0, x0) only" if until is None else f"for t <= {until:.6g}"
             warn_accuracy(
-                f"{'Z' if of_z else 'Y'} at t = {times.flat[errors.argmax()]:.6g} may be off by "
+                f"{letter} at t = {times.flat[errors.argmax()]:.6g} may be off by "
                 f"{errors.max():.1e} near a kink or jump, more than tol = {self.stats['tol']:g}. "
                 f"The tolerance holds {holds}; a larger effort extends that."
             )
@@ -76,31 +117,43 @@ class Solution(Record):
         return self.errors[np.where(times == 0, -1, self.dense.slab_of(times))]
 
     def to_xarray(self, times: int = 21, points: int | None = None) -> "Dataset":
-        """Y and Z on a regular mesh as an `xarray.Dataset`, with the estimated error at each time."""
+        """Y, Z and any mean U on a regular mesh as an `xarray.Dataset`, with the estimated error at each time."""
         xarray = require("xarray", "xarray")
         last, points = float(self.dense.edges[0]), points or (101, 31, 11)[self.d - 1]
         t = np.linspace(0, last, times if last else 1)
         axes = [np.linspace(low, high, points) for low, high in self.bounds.T]
         names = ["x"] if self.d == 1 else [f"x_{j}" for j in range(self.d)]
         x = axes[0] if self.d == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        y, z = (self._evaluate(t.reshape(-1, *[1] * self.d), x, of_z) for of_z in (False, True))
+        clock, regimes, shared = (
+            t.reshape(-1, *[1] * self.d),
+            range(self.layout.regimes),
+            ["regime", "t", *names, "equation"],
+        )
         variables: dict[str, Any] = {
-            "Y": (["t", *names, "equation"], y),
-            "Z": (["t", *names, "equation", "noise"], z),
+            "Y": (shared, [self._evaluate(clock, x, False, k) for k in regimes]),
+            "Z": ([*shared, "noise"], [self._evaluate(clock, x, True, k) for k in regimes]),
         }
+        if self.layout.sources:
+            variables["U"] = [*shared, "source"], [self._mean_changes(clock, x, k) for k in regimes]
         if self.errors is not None:
             variables["error_estimate"] = "t", self._errors_at(t).max(axis=1)
         attributes = {"name": self.name or "", "problem": self.description, "method": self.stats["method"]}
         dataset = xarray.Dataset(variables, {"t": t, **dict(zip(names, axes))}, attributes)
+        dataset = (
+            dataset.squeeze("regime") if len(regimes) == 1 else dataset.assign_coords(regime=list(regimes))
+        )
         return dataset.squeeze(["equation", "noise"]) if self.m == self.d == 1 else dataset
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one file, atomically. `load_solution` reads it."""
         write_record(self, path)
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure of Y and Z over (t, x). With d > 1, along x[0] through x0."""
-        return plot_surfaces(self)
+    def plot(self, regime: int | None = None) -> "Figure":
+        """A Matplotlib figure of Y, Z and any mean U over (t, x), in each regime or in one.
+
+        With d > 1 it runs along x[0] through x0.
+        """
+        return plot_surfaces(self, range(self.layout.regimes) if regime is None else [self._regime(regime)])
 
     def plot_paths(self, count: int = 8, seed: int = 0) -> "Figure":
         """A Matplotlib figure of `count` seeded sample paths of Y and Z, with quantile bands."""
@@ -115,6 +168,8 @@ class Solution(Record):
         """The values at the start and how they were found."""
         stats = self.stats
         rows = list(self.shown().items())
+        if self.layout.regimes > 1:
+            rows.append(("regime", f"{self.regime0} of 0 to {self.layout.regimes - 1}"))
         if self.error_estimate is None:
             rows.append(("scheme", f"θ = {tuple(stats['theta'])}, no error estimate"))
         else:
@@ -129,6 +184,7 @@ class Solution(Record):
             "parameters": self.parameters,
             "y0": np.asarray(self.y0).tolist(),
             "z0": np.asarray(self.z0).tolist(),
+            **({"regime0": self.regime0} if self.layout.regimes > 1 else {}),
             "error_estimate": self.error_estimate,
             "region": self.region,
             "stats": self.stats,

@@ -14,6 +14,8 @@ from ..engine.grids.chart import SHAPES, Chart
 from ..engine.grids.dense import Dense
 from ..engine.grids.grid import Grid
 from ..engine.grids.warp import Warp
+from ..engine.layout import Layout
+from ..engine.paths import table_rows
 from ..errors import ProblemError
 from ..numerics.arrays import Array
 from .deferred import Deferred
@@ -21,15 +23,24 @@ from .files import atomic
 from .record import Record
 
 FORMAT = "absde_sym.solution"
-VERSION = 2
+VERSION = 3
 """The newest. A file has the oldest version that can hold its solution."""
 
 
+FEATURES = {"grid", "jumps", "regimes"}
+"""What this release can read. A file of version 3 lists its own, so that a new one needs no new version."""
+
+
+def _features(layout: Layout) -> list[str]:
+    return ["grid", *["jumps"] * bool(layout.sources), *["regimes"] * (layout.regimes > 1)]
+
+
 def write_record(solution: Record, path: str | PathLike[str]) -> None:
-    dense, estimate = solution.dense, solution.error_estimate
-    header = {
+    dense, estimate, layout = solution.dense, solution.error_estimate, solution.layout
+    is_diffusion = layout.regimes == 1 and not layout.sources
+    header: dict[str, Any] = {
         "format": FORMAT,
-        "version": 1 if dense.velocity is None else 2,
+        "version": 3 if not is_diffusion else 1 if dense.velocity is None else 2,
         "name": solution.name,
         "description": solution.description,
         "parameters": solution.parameters,
@@ -40,6 +51,9 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         "order": dense.order,
         "stride": dense.stride,
     }
+    if not is_diffusion:
+        header |= {"features": _features(layout), "regimes": layout.regimes, "regime0": solution.regime0}
+        header |= {"sources": layout.sources}
     arrays: dict[str, Any] = {
         "anchor": dense.chart.anchor,
         "scale": dense.chart.scale,
@@ -78,11 +92,16 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
 
     edges, nodes = read("edges", None), read("nodes", None)
     values = read("values", (len(edges) - 2) * stride + len(nodes), *[None] * (d + 1))
+    regimes, regime0, sources = (
+        int(header.get(*each)) for each in (("regimes", 1), ("regime0", 0), ("sources", 0))
+    )
+    layout = Layout(values.shape[1] // max(regimes * (1 + d + sources), 1), d, regimes, sources)
     if not (
         set(header["shapes"]) <= set(SHAPES)
         and 1 <= d <= 3
         and 2 <= order <= 16
-        and values.shape[1] % (d + 1) == 0
+        and layout.components == values.shape[1]
+        and 0 <= regime0 < regimes
     ):
         raise ValueError("its header does not match its arrays")
     anchor, scale, offset = (read(name, d) for name in ("anchor", "scale", "offset"))
@@ -91,18 +110,20 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
     controlled = "tol" in header["stats"]
-    velocity = read("velocity", d) if header["version"] > 1 else None
+    velocity = read("velocity", d) if header["version"] == 2 or "velocity" in archive else None
     dense, x0 = Dense(chart, grid, order, edges, nodes, stride, values, velocity), read("x0", d)
     errors = read("errors", len(edges), 2, finite=False) if controlled else None
     if "start_values" in archive:
-        at_start = read("start_values", values.shape[1])
+        at_start = read("start_values", layout.equations * (1 + d))
     else:
-        at_start = dense.at(np.zeros(1), list(x0[:, None]), slice(None))[:, 0]
+        at_start = dense.at(np.zeros(1), list(x0[:, None]), [*layout.y(regime0), *layout.z(regime0)])[:, 0]
     return Record(
         output=Deferred((dense, errors)),
         at_start=at_start,
+        layout=layout,
+        regime0=regime0,
         bounds=read("region", 2, d),
-        dynamics=read("dynamics", d + 1, *[None] * (d + 1)),
+        dynamics=read("dynamics", table_rows(layout), *[None] * (d + 1)),
         start=x0,
         T=float(header["T"]),
         error_estimate=float(read("error_estimate", finite=False)) if controlled else None,
@@ -132,6 +153,11 @@ def read_record(path: str | PathLike[str]) -> Record:
                     raise ProblemError(
                         f"{path} has format version {header['version']}, which is newer than this "
                         f"release's {VERSION}. Upgrade absde_sym to read it."
+                    )
+                if unknown := sorted(set(header.get("features", ())) - FEATURES):
+                    raise ProblemError(
+                        f"{path} has {', '.join(unknown)}, which this release lacks. Upgrade absde_sym to "
+                        "read it."
                     )
                 return _assemble(header, archive)
     except (FileNotFoundError, IsADirectoryError, PermissionError) as fault:

@@ -89,7 +89,7 @@ class Convergence(Report):
 
 
 def _exact_start(problem: Problem) -> Array:
-    equation = problem._equation
+    equation = problem._equation.regimes[problem.regime0]
     u = tuple(map(branched, equation.exact or ()))
     kernel = Kernel(
         [*u, *equation.z_of(u)], Signature(equation.parameters, space=equation.x), "exact solution"

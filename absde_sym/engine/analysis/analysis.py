@@ -49,11 +49,15 @@ class Analysis:
         self.start = np.array(chart.to_xi(list(x0)))
         self.deviation = np.minimum((usual[1] - usual[0]) / (2 * REGION_DEVIATIONS), np.sqrt(model.T))
         self.lipschitz = lipschitz_constants(model, self.state, self.box)
-        travel = np.minimum(self.lipschitz.speed * model.T, _FARTHEST_TRAVEL * self.deviation)
+        travel = np.minimum(
+            self.lipschitz.speed * self.state.greatest_volatility * model.T, _FARTHEST_TRAVEL * self.deviation
+        )
         drifted = np.maximum(usual[1] - usual[0], travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
-        self.domain = Domain(self.state, self.box, self.lines, travel, self.deviation)
+        self.domain = Domain(
+            self.state.hastened(self.lipschitz.in_u), self.box, self.lines, travel, self.deviation
+        )
         self.resolution = Resolution(model, self.lines, self.domain, self.length)
         self._breakpoints: dict[Tracking, tuple[list[Array], bool]] = {}
         self.terminal_jumps = model.terminal.rough and self.resolution.terminal_jumps()

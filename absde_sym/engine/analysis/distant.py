@@ -23,7 +23,7 @@ def _arrivals(model: Model, state: State, near: Array, far: Array) -> tuple[Arra
     y = now[:m, 0] + model.T * generator(np.zeros(now.shape)).mean(axis=1)
     now = space.with_gradient(y, model.T)[:, None]
     means = generator.means(now)
-    slopes = slopes_of(lambda field: generator.combine(*field, *means), now, range(m, len(now)), None)
+    slopes = slopes_of(lambda field: generator.combine(*field, *means), now, model.layout.all_z, None)
     beyond = np.array([xi - xi.clip(*ends) + 0 * y[0] for xi, ends in zip(space.grid.points(), near.T)])
     speeds = slopes.reshape(m, d, -1, *space.shape).swapaxes(1, 2) * np.sign(beyond)
     return np.abs(beyond).reshape(d, -1), speeds.max(axis=(0, 1)).reshape(d, -1)

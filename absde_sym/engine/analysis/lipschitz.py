@@ -28,6 +28,8 @@ class Lipschitz:
     """For each axis."""
     speed: Array
     """The drift that `in_z` amounts to."""
+    in_u: Array
+    """For each source of jumps."""
 
 
 def _shortest_delay(model: Model) -> float:
@@ -39,23 +41,22 @@ def _shortest_delay(model: Model) -> float:
 
 
 def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
-    m, d = model.m, model.d
+    m, d, z, sources = model.m, model.d, model.layout.all_z, model.layout.sources
     try:
         generator, now = frozen(model, state, box, model.T * TIMES)
         means = generator.means(now)
         base = None if len(model.switches.values) else generator.combine(*now, *means)
         slopes = slopes_of(generator, now, range(model.components), base)
-        present_slopes = slopes_of(
-            lambda field: generator.combine(*field, *means), now, range(m, len(now)), base
-        )
+        present_slopes = slopes_of(lambda field: generator.combine(*field, *means), now, z, base)
     except NotFiniteError:
-        return Lipschitz(0.0, 0.0, 0.0, np.zeros(d), np.zeros(d))
+        return Lipschitz(0.0, 0.0, 0.0, np.zeros(d), np.zeros(d), np.zeros(sources))
     # Beside a kink a slope can be of any size, which the quantile leaves out.
     top: Any = partial(np.quantile, q=0.9) if model.rough_generator else np.max
     by_y = np.abs(slopes[:m]).sum(axis=0)
     damping = np.array([np.minimum(slopes[i][i], 0) for i in range(m)])
     in_z, in_present_z = (
-        top(np.abs(each).reshape(m, d, -1).sum(axis=0), axis=1) for each in (slopes[m:], present_slopes)
+        top(np.abs(each).reshape(m, d, -1).sum(axis=0), axis=1)
+        for each in (slopes[m : z.stop], present_slopes)
     )
     # A later Z is read through a Gaussian, so it cannot act as a drift of any size.
     delay = _shortest_delay(model)
@@ -64,4 +65,5 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
         speed = np.maximum(speed, distant_speed(model, state, box))
     growth = (by_y + 2 * damping).reshape(m, len(TIMES), -1)
     uneven = top(growth - np.maximum(growth.min(axis=-1, keepdims=True), 0))
-    return Lipschitz(float(top(by_y)), float(top(growth)), max(float(uneven), 0), in_z, speed)
+    in_u = np.array([top(np.abs(slopes[z.stop + k :: sources]).sum(axis=0)) for k in range(sources)])
+    return Lipschitz(float(top(by_y)), float(top(growth)), max(float(uneven), 0), in_z, speed, in_u)

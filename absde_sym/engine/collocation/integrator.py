@@ -153,7 +153,10 @@ class Integrator:
         stop = self.stops[bisect_left(self.stops, time) - 1]
         age = T - time + stepping.first_age
         longest = min(
-            stepping.longest * T, stepping.grading * age, stepping.final_grading * (time + _FINAL_LAYER * T)
+            stepping.longest * T,
+            self.space.operator.longest_step,
+            stepping.grading * age,
+            stepping.final_grading * (time + _FINAL_LAYER * T),
         )
         pieces = ceil((time - stop) / max(min(proposal, longest), _SHORTEST * T / 2) - _STRETCH)
         return (time - (time - stop) / pieces, False) if pieces > 1 else (stop, True)

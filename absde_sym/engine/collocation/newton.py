@@ -164,9 +164,9 @@ class Newton:
 
         for sweep in range(_MOST_SWEEPS[fresh]):
             self.sweeps += 1
-            self.context.work += _SWEEP_OVERHEAD
+            self.context.work += _SWEEP_OVERHEAD + operator.cost * m * len(derivative)
             np.add(y, increments, out=stage_y)
-            slopes = operator.apply(stage_y, coefficients, stage_z if self.model.reads_z else None)
+            slopes = operator.apply(stage_y, coefficients, stage_z if self.model.reads_derived else None)
             slopes += generator(stages)
             update = rule.correction(slopes - over_stages(derivative, increments), solve)
             increments += update
@@ -179,7 +179,7 @@ class Newton:
             if converged or stalled:
                 self.troubles += not converged
                 np.add(y, increments, out=stage_y)
-                operator.fill_z(stage_y, coefficients, stage_z)
+                operator.derive(stage_y, coefficients, stage_z)
                 return slopes[:, -1]
             slow = sweep > 2 and sizes[-1] > _SLOWEST[fresh] * sizes[-3]
             if slow or not sizes[-1] < 1e3 * sizes[0]:

@@ -116,7 +116,8 @@ class Slabs(History):
         if after.any():
             laters = times[after, None].clip(model.T, model.horizon)
             out[: model.m, after] = model.terminal.at(laters, *x)
-            out[model.m :, after] = model.terminal_z.at(laters, *x) if model.reads_z_after_T else 0
+            if model.reads_z_after_T:
+                out[model.m : model.layout.all_z.stop, after] = model.terminal_z.at(laters, *x)
         if not after.all():
             where: Any = (..., *index)
             out[:, ~after] = self._interpolation(times[~after], lambda i: self.fields[i][where])()

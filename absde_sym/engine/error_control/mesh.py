@@ -63,7 +63,13 @@ class Mesh:
             or model.may_kink
             or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
         )
-        if model.d == 1 and uneven and not uniform and analysis.state.walls[1] == np.inf:
+        if (
+            model.d == 1
+            and uneven
+            and not uniform
+            and analysis.state.can_warp
+            and analysis.state.walls[1] == np.inf
+        ):
             self._consider_warp(box)
         finest = (box[1] - box[0]) / _MOST_POINTS[model.d - 1]
         self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))

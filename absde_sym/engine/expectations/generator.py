@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
 
+import numpy as np
+
 from ...numerics.arrays import Array
 from ..kernel import Kernel
 from ..states.transition import CALL_OVERHEAD
@@ -17,8 +19,14 @@ class Generator:
     """The generator at fixed clocks, as a function of the field now. Any axis of rows comes second."""
 
     def __init__(
-        self, context: Context, kernel: Kernel, clocks: Clocks, shape: tuple[int, ...], terms: Sequence[Bound]
+        self,
+        context: Context,
+        program: "Program",
+        clocks: Clocks,
+        shape: tuple[int, ...],
+        terms: Sequence[Bound],
     ) -> None:
+        self.program, kernel = program, program.kernel
         self.context, self.terms, self.cost = context, terms, prod(shape) + CALL_OVERHEAD
         self.cost += _KINK_OVERHEAD * kernel.rough
         self.combine = kernel.bind(clocks, context.space.x, shape, context.space.step_rule)
@@ -26,8 +34,14 @@ class Generator:
 
     def means(self, now: Array, floor: bool = False) -> list[Array]:
         means: list[Array] = []
-        for term in self.terms:
-            means.append(term(now, means, floor))
+        space = self.context.space
+        if space.regimes == 1:
+            for term in self.terms:
+                means.append(term(now, means, floor))
+            return means
+        for term, kind in zip(self.terms, self.program.terms):
+            values = term(now, means, floor)
+            means += list(np.moveaxis(values, -1 - space.grid.d, 0)) if kind.in_each_regime else [values]
         return means
 
     def __call__(self, now: Array, floor: bool = False) -> Array:
@@ -52,9 +66,9 @@ class Program:
         space = context.space
         terms = [term.block(context, clocks) for term in self.terms]
         columns = tuple(map(space.column, clocks))
-        return Generator(context, self.kernel, columns, (len(clocks[0]), *space.shape), terms)
+        return Generator(context, self, columns, (len(clocks[0]), *space.shape), terms)
 
     def one_by_one(self, context: Context, times: Array) -> Iterator[Generator]:
         """The generator at each of `times`, without an axis of rows."""
         for time, *rows in zip(times, *(term.rows(context, (times,)) for term in self.terms)):
-            yield Generator(context, self.kernel, (time,), context.space.shape, rows)
+            yield Generator(context, self, (time,), context.space.shape, rows)

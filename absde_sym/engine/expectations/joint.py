@@ -32,11 +32,13 @@ class Joint(PointDelay):
     """E[integrand]. A subclass gives another functional of its law by overriding `reduce`.
 
     The integrand maps x, the present field, the earlier terms, and then (x, field) at each arrival.
+    `regime` is the present one.
     """
 
     label: str
     integrand: Reader
     reads_present: bool
+    regime: int
 
     uses_nodes = True
     linear: ClassVar[bool] = True
@@ -49,9 +51,9 @@ class Joint(PointDelay):
         return self.reads_present
 
     def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
-        """From the values at the nodes to one number for each grid point."""
+        """From the values at the nodes, in each later regime if there are several, to one at each point."""
         weighted = integrand(partial(corrected_weights, axes=nodes.axes, order=KINK_ORDER)) * nodes.weights
-        return weighted.sum(axis=tuple(range(-nodes.axes, 0)))
+        return weighted.sum(axis=(*[0] * (space.regimes > 1), *range(-nodes.axes, 0)))
 
     def expectation(self, context: Context, clocks: Clocks) -> Expect:
         return partial(self._expect, context, clocks)
@@ -61,7 +63,7 @@ class Joint(PointDelay):
         space, laters = context.space, self.reads(context, clocks)[1]
         times, later, count = clocks[0], laters[0, :, 0], len(clocks[0])
         alike = laters.size == count and (later > times).all() and len(set((later >= space.T).tolist())) == 1
-        small = space.grid.d == 1 and count * space.grid.size <= _BATCH
+        small = space.grid.d == space.regimes == 1 and count * space.grid.size <= _BATCH
         if not (alike and small and space.transition.share_one_span(times, later)):
             return super().block(context, clocks)
         kernel, read = self.integrand((bool(later[0] >= space.T),)), context.history.reader(later)
@@ -72,7 +74,7 @@ class Joint(PointDelay):
             if values is None or not settled:
                 needs = kernel.needs[len(now) + len(means) :]
                 quadrature = _Quadrature(
-                    self, kernel, clocks, times.item(0), [later.item(0)], [needs], (count,)
+                    self, kernel, clocks, times.item(0), 0, [later.item(0)], [needs], (count,)
                 )
                 values, work = quadrature.on(space, [*now, *means], read() if any(needs[1:]) else now)
                 context.work += work
@@ -83,34 +85,72 @@ class Joint(PointDelay):
     def _expect(
         self, context: Context, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
     ) -> Array:
-        space, time, d = context.space, float(clocks[0]), context.space.grid.d
-        kernel = self.integrand(tuple(later >= space.T and later > time for later in times))
-        present, width = [*now, *means], d + len(now)
-        needs = [kernel.needs[len(present) + i * width :][:width] for i in range(len(times))]
+        time, present, d = float(clocks[0]), [*now, *means], context.space.grid.d
+        kernel = self.kernel(context.space, time, times, time, self.regime)
+        needs = _needs(kernel, len(present), len(times))
         fields = [context.field(need[d:], time, later, now) for need, later in zip(needs, times)]
+        return self.over_paths(context, clocks, times, present, fields)
+
+    def kernel(self, space: Space, time: float, times: Sequence[float], start: float, regime: int) -> Kernel:
+        """The integrand at `time`, on paths that are in `regime` up to `start`."""
+        after = tuple(later >= space.T and later > time for later in times)
+        return self.integrand(after, tuple(regime if later <= start else None for later in times))
+
+    def over_paths(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: Sequence[Array],
+        fields: Sequence[Any],
+    ) -> Array:
+        """The term, from the present values and the field at each of `times`."""
+        space, time = context.space, float(clocks[0])
         if max(times) <= time:
             ahead = [each for field in fields for each in (*space.x, *field)]
+            kernel = self.kernel(space, time, times, time, self.regime)
             return kernel.bind(clocks, space.x, space.shape, space.step_rule)(*present, *ahead)[0]
         # Without present values, the quadrature can start at the first arrival and a convolution do the rest.
         towers = self.linear and not self.uses_present and len(set(times)) > 1
-        start = min(times) if towers else time
-        quadrature = _Quadrature(self, kernel, clocks, start, times, needs)
-        if context.coarsening and d * len(set(times)) > 1:
-            out, work = context.coarsening.evaluate(self.label, quadrature.on, present, *fields)
-        else:
-            out, work = quadrature.on(space, present, *fields)
-        context.work += work
-        return space.transition.mean(time, start)(out) if start > time else out
+        start = max(min(times), time) if towers else time
+
+        def from_regime(regime: int) -> Array:
+            kernel = self.kernel(space, time, times, start, regime)
+            quadrature = _Quadrature(
+                self, kernel, clocks, start, regime, times, _needs(kernel, len(present), len(times))
+            )
+            if context.coarsening and space.grid.d * len(set(times)) > 1:
+                out, work = context.coarsening.evaluate(self.label, quadrature.on, present, *fields)
+            else:
+                out, work = quadrature.on(space, present, *fields)
+            context.work += work
+            return out
+
+        return self.carried(space, time, start, from_regime)
+
+    def carried(self, space: Space, time: float, start: float, from_regime: Callable[[int], Array]) -> Array:
+        """The mean at `time` of values that are known at `start` in each regime."""
+        if start <= time:
+            return from_regime(self.regime)
+        values = np.array([from_regime(regime) for regime in range(space.regimes)])
+        return space.transition.mean(time, start)(values)[self.regime]
+
+
+def _needs(kernel: Kernel, present: int, arrivals: int) -> list[Sequence[bool]]:
+    """For each arrival: which coordinates and which components of the field `kernel` uses."""
+    width = (len(kernel.needs) - present) // arrivals
+    return [kernel.needs[present + i * width :][:width] for i in range(arrivals)]
 
 
 @dataclass(frozen=True)
 class _Quadrature:
-    """One evaluation of `term`, as seen from `start`. `needs` says what `kernel` uses at each of `times`."""
+    """One evaluation of `term`, from `regime` at `start`. `needs` says what `kernel` uses at each of `times`."""
 
     term: Joint
     kernel: Kernel
     clocks: Clocks
     start: float
+    regime: int
     times: Sequence[float]
     needs: Sequence[Sequence[bool]]
     lead: tuple[int, ...] = ()
@@ -141,11 +181,12 @@ class _Quadrature:
             clocks = [np.reshape(clock, (*self.lead, *[1] * len(nodes.shape))) for clock in self.clocks]
 
             def integrand(rule: StepRule) -> Array:
-                return self.kernel.bind(clocks, x, shape, rule)(*arguments)[0]
+                values = self.kernel.bind(clocks, x, shape, rule)(*arguments)
+                return values if space.regimes > 1 else values[0]
 
             out[own(nodes)] = self.term.reduce(integrand, nodes, space)
-            return prod(shape) * self.term.node_cost + _BLOCK_OVERHEAD
+            return space.regimes * prod(shape) * self.term.node_cost + _BLOCK_OVERHEAD
 
         kinked = self.kernel.rough or not self.term.linear
-        blocks = space.transition.nodes(self.start, legs, kinked, self.term.label)
+        blocks = space.transition.nodes(self.start, legs, kinked, self.term.label, self.regime)
         return out, sum(map(fill, blocks) if d * len(legs) == 1 else on_all_cores(fill, blocks))

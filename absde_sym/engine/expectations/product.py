@@ -22,6 +22,7 @@ class Product(PointDelay):
 
     factors: tuple[Reader, ...]
     uses_present = False
+    in_each_regime = True
 
     def expectation(self, context: Context, clocks: Clocks) -> Expect:
         space, time, bodies = context.space, float(clocks[0]), dict[Kernel, Body]()
@@ -35,7 +36,7 @@ class Product(PointDelay):
                 kernel = self.factors[i]((later >= space.T and later > time,))
                 if kernel not in bodies:
                     bodies[kernel] = kernel.bind(clocks, space.x, space.shape, space.step_rule)
-                factor = bodies[kernel](*context.field(kernel.needs, time, later, now))[0]
+                factor = space.of_regimes(bodies[kernel](*context.field(kernel.needs, time, later, now)))
                 value = factor if value is None else value * factor
                 if later > earlier:
                     value = space.transition.mean(earlier, later)(value)
@@ -91,8 +92,9 @@ class _Batch:
             laters = np.where(weights > 0, laters, laters[:, :1])
             clocks = tuple(clock.repeat(count) for clock in clocks)
         self.clocks, self.laters = clocks, laters.ravel()
-        self.values = np.empty((*weights.shape, *space.shape))
-        self._flat = self.values.reshape(-1, *space.shape)
+        shape = space.shape if space.regimes == 1 else (space.regimes, *space.shape)
+        self.values = np.empty((*weights.shape, *shape))
+        self._flat = self.values.reshape(-1, *shape)
         # 0: the present; 1: a time that is still being solved; 2: a settled one; 3: T or later.
         stages = (self.laters > clocks[0]) * (
             1 + (self.laters >= context.history.settled) + (self.laters >= space.T)
@@ -116,14 +118,14 @@ class _Batch:
             rows = chosen // self.weights.shape[1]
 
             def fill_present(now: Array) -> None:
-                self._flat[chosen] = body(*now[:, rows % now.shape[1]])[0]
+                self._flat[chosen] = space.of_regimes(body(*now[:, rows % now.shape[1]]))
 
             return fill_present
         read = context.history.reader(laters) if any(kernel.needs) else lambda: np.zeros(len(kernel.needs))
         mean = space.transition.means(clocks[0], laters)
 
         def fill(_: Array) -> None:
-            self._flat[chosen] = mean(body(*read())[0])
+            self._flat[chosen] = mean(space.of_regimes(body(*read())))
             context.work += len(chosen) * space.transition.cost
 
         return fill

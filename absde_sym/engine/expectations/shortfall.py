@@ -7,7 +7,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.risk.segments import cut
-from ...numerics.risk.shortfall import monotone_shortfall, shortfall
+from ...numerics.risk.shortfall import mixture_shortfall, monotone_shortfall, shortfall
 from ...numerics.risk.tails import TailRule
 from ..kernel import Kernel
 from ..states.space import Space
@@ -29,16 +29,19 @@ class Shortfall(Joint):
     def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
         """Three methods, each dearer and more general, and each for the points that the last left."""
         (loss, segments), share = cut(integrand, KINK_ORDER), 1 - self._level
-        count = loss.shape[1]
+        count, origins = loss.shape[1], nodes.shape[0] if space.regimes > 1 else len(loss)
 
         def at(points: Array, values: Array) -> Array:
             """Values that are given for each origin or once for all, at some rows of `loss`."""
             return values[np.flatnonzero(points) % len(values)]
 
-        weights = nodes.weights.reshape(-1, count)
         accuracy = np.resize(
-            space.precision.accuracy / np.maximum(space.relevance[nodes.rows], 1e-30), len(loss)
+            space.precision.accuracy / np.maximum(space.relevance[nodes.rows], 1e-30), origins
         )
+        if origins < len(loss):
+            chances = np.broadcast_to(nodes.weights, (space.regimes, *nodes.shape)).reshape(loss.shape)
+            return mixture_shortfall(loss, segments, chances, self._level, KINK_ORDER, accuracy)
+        weights = nodes.weights.reshape(-1, count)
         values, unsolved = np.empty(len(loss)), np.ones(len(loss), dtype=bool)
         if share < 1 and count > KINK_ORDER:
             if (key := (TailRule, share)) not in nodes.derived:

@@ -53,6 +53,8 @@ class Term(ABC):
     """Whether it reads every time between its arrivals."""
     extra_tail: ClassVar[float] = 0
     """How many standard deviations further than a mean it must look."""
+    in_each_regime: ClassVar[bool] = False
+    """Whether it serves all regimes. If there are several, its values have their axis before the grid's."""
 
     @abstractmethod
     def rows(self, context: Context, clocks: Clocks) -> Iterator[Bound]:

@@ -49,7 +49,7 @@ class Dense:
         """Every component at t = 0, at the point `start` in ξ."""
         return self._resampled(self.values[-1:], list(start[:, None])).ravel()
 
-    def at(self, times: Array, x: Sequence[Array], components: slice) -> Array:
+    def at(self, times: Array, x: Sequence[Array], components: slice | list[int]) -> Array:
         """Some components at a flat list of points."""
         xi = self.chart.to_xi(x)
         if self.velocity is not None:

@@ -1,7 +1,8 @@
-"""The transition of any one-dimensional diffusion, by solving its backward equation."""
+"""The transition of any state, by solving its backward equation."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
@@ -14,11 +15,19 @@ from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transi
 
 _STAGES = 6
 _SUBSTEP_COST = {True: 4, False: 20}
-"""Measured, in evaluations of a generator at each point, with and without steady coefficients."""
+"""Measured, in evaluations of a generator at each point, by one direct solve and by an iteration."""
 _ARRAYS_PER_WEIGHT = 32
 """Temporary arrays while a band of the transition matrix is found. A quarter as many are kept."""
 _MOST_SWEEPS = 20
 _DEEPEST_BISECTION = 12
+
+
+def check_one_later_time(start: float, times: Sequence[float], label: str) -> None:
+    if len({time for time in times if time > start}) > 1:
+        raise ProblemError(
+            f"{label} joins the present and several later times without splitting, which needs a Gaussian or "
+            "geometric state without jumps or regimes. Write it as a sum of products, or use such a state."
+        )
 
 
 class BackwardTransition(Transition):
@@ -29,9 +38,12 @@ class BackwardTransition(Transition):
     ) -> None:
         super().__init__(dynamics, operator.grid, precision)
         self.operator, self.exact = operator, exact
-        self.cost = (
-            precision.substeps * _SUBSTEP_COST[dynamics.homogeneous] * (self.grid.size + CALL_OVERHEAD)
+        self.regimes, self._direct = (
+            len(dynamics.regimes) or 1,
+            dynamics.homogeneous and operator.inverts_exactly,
         )
+        substep = _SUBSTEP_COST[self._direct] * (self.grid.size + CALL_OVERHEAD + operator.cost)
+        self.cost = precision.substeps * self.regimes * substep
         self._means, self._nodes = (SpanCache(dynamics, precision.memory) for _ in range(2))
 
     def mean(self, start: float, end: float) -> Mean:
@@ -40,6 +52,7 @@ class BackwardTransition(Transition):
     def _mean(self, start: float, end: float) -> tuple[Mean, float]:
         needed = np.sqrt(end - start) / self.grid.finest
         count = int(np.clip(np.ceil(needed), 1, self.precision.substeps))
+        count = max(count, ceil((end - start) / self.operator.longest_step))
         if self.dynamics.homogeneous:
             steps = [self._step(start, start + (end - start) / count)] * count
         else:
@@ -50,9 +63,9 @@ class BackwardTransition(Transition):
             steps = [self._step(*span) for piece in edges for span in pairwise(piece)][::-1]
 
         def mean(values: Array) -> Array:
-            return in_turn(steps)(values.reshape(-1, 1, self.grid.size)).reshape(values.shape)
+            return in_turn(steps)(values.reshape(-1, 1, *self.grid.shape)).reshape(values.shape)
 
-        return mean, len(set(steps)) * 2 * _STAGES * self.precision.order * self.grid.size
+        return mean, len(set(steps)) * 2 * _STAGES * self.precision.order * self.grid.size * self.regimes**2
 
     def _step(self, start: float, end: float, depth: int = 0) -> Mean:
         """One Radau step."""
@@ -67,7 +80,7 @@ class BackwardTransition(Transition):
             return values + over_stages(rule.from_modes[-1:], modes).real
 
         def step(values: Array) -> Array:
-            increments = np.zeros((len(values), _STAGES, self.grid.size))
+            increments = np.zeros((len(values), _STAGES, *self.grid.shape))
             for _ in range(_MOST_SWEEPS):
                 slopes = operator.apply(values + increments, coefficients)
                 update = rule.correction(slopes - over_stages(rule.derivative / span, increments), solve)
@@ -77,42 +90,50 @@ class BackwardTransition(Transition):
                     return values + increments[:, -1:]
             if depth == _DEEPEST_BISECTION:
                 raise SolverError(
-                    f"The drift or diffusion changes too fast near t = {start:.6g} to follow the state's "
+                    f"A coefficient of the state changes too fast near t = {start:.6g} to follow the state's "
                     "law. Write a sudden change with Piecewise."
                 )
             middle = (start + end) / 2
             return self._step(start, middle, depth + 1)(self._step(middle, end, depth + 1)(values))
 
-        return steady_step if self.dynamics.homogeneous else step
+        return steady_step if self._direct else step
 
-    def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
+    def nodes(
+        self, start: float, times: Sequence[float], kinked: bool, label: str, regime: int
+    ) -> Iterable[Nodes]:
         if self.exact is not None:
-            return self.exact.nodes(start, times, kinked, label)
-        if len({time for time in times if time > start}) > 1:
+            return self.exact.nodes(start, times, kinked, label, regime)
+        check_one_later_time(start, times, label)
+        if self.grid.d > 1:
             raise ProblemError(
-                f"{label} joins the present and several later times without splitting, which needs a "
-                "Gaussian or geometric state. Write it as a sum of products, or use such a state."
+                f"{label} does not split. With d > 1 and jumps or regimes, that needs constant rates, "
+                "constant or geometric coefficients, and jumps of the same kind. Write it as a sum of "
+                "products."
             )
-        return [self._nodes.get(self._band, start, times[-1], tuple(time <= start for time in times), label)]
+        stays = tuple(time <= start for time in times)
+        return [self._nodes.get(self._band, start, times[-1], stays, label, regime)]
 
-    def _band(self, start: float, end: float, stays: tuple[bool, ...], label: str) -> tuple[Nodes, float]:
+    def _band(
+        self, start: float, end: float, stays: tuple[bool, ...], label: str, regime: int
+    ) -> tuple[Nodes, float]:
         """The nodes are the grid points near each origin, and the weights a band of the transition matrix."""
-        count, axis, precision = self.grid.size, self.grid.axis(0), self.precision
-        (drift,), volatility, _ = self.operator.coefficients(np.linspace(start, end, 5))
-        spread = precision.tail * np.abs(volatility).max() * np.sqrt(end - start)
-        # Near a wall the drift is singular but carries nothing far.
-        travel = np.quantile(np.abs(drift), 0.9) * (end - start)
-        radius = int((spread + travel) / self.grid.spacing[0]) + precision.order * 3 // 2
+        count, axis, precision, regimes = self.grid.size, self.grid.axis(0), self.precision, self.regimes
+        cells = self.operator.range(start, end, precision.tail) / self.grid.spacing[0]
+        radius = int(min(cells, count)) + precision.order * 3 // 2
         width, index = min(count, 2 * radius + 1), np.arange(count)
-        what = f"{label} needs this state's transition matrix, which"
-        precision.memory.check(_ARRAYS_PER_WEIGHT * count * width, what, "Use a coarser grid or tolerance")
+        what, remedy = (
+            f"{label} needs this state's transition matrix, which",
+            "Use a coarser grid or tolerance",
+        )
+        precision.memory.check(_ARRAYS_PER_WEIGHT * count * width * regimes**2, what, remedy)
         columns = (index - radius).clip(0, count - width)[:, None] + np.arange(width)
         # A row is narrow, so columns that lie a band apart can share one solve.
-        combs = self.mean(start, end)((index % width == np.arange(width)[:, None]).astype(float))
-        weights = combs[columns % width, index[:, None]]
+        combs = np.eye(regimes)[:, None, :, None] * (index % width == np.arange(width)[:, None, None])
+        weights = self.mean(start, end)(combs)[:, :, regime][:, columns % width, index[:, None]]
 
         def sample(i: int, values: Array) -> Array:
             return values[..., None] if stays[i] else values.take(columns, axis=-1)
 
+        weights = weights if regimes > 1 else weights[0]
         nodes = Nodes(slice(None), 1, columns.shape, weights, sample, lambda i: [sample(i, axis)])
         return nodes, _ARRAYS_PER_WEIGHT / 4 * weights.size

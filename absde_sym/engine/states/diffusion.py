@@ -9,6 +9,7 @@ from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ...numerics.roots import roots
 from ..grids.chart import SHAPES, Chart
+from .coefficients import by_ito
 from .dynamics import Dynamics
 from .operator import Coefficients
 from .state import DEGENERATE, State, widened
@@ -25,8 +26,22 @@ _FARTHEST = {True: 14, False: 30}
 """With and without a wall, the argument at which a chart has grown by about 1e12."""
 _PATH_STEPS = 24
 """Linearly implicit Euler steps along an extreme path. It only sizes the domain, so a few suffice."""
+_MARGIN = 1 / 30
+"""Of a box, for each standard deviation: a fifth of what a Brownian motion would add to the usual region."""
 _WALL_REACH = 0.15
 """A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
+
+
+def up_to_walls(ends: Array, walls: tuple[float, float], spreads: Array) -> Array:
+    """Rows of the low and high ends of paths, each moved onto a wall that is near."""
+    near = _WALL_REACH * np.minimum(ends[:, 1:] - ends[:, :1], spreads[:, None])
+    return np.where(np.abs(ends - walls) < near, walls, ends)
+
+
+def with_margin(ends: Array, box: Array, deviations: Array, walls: tuple[float, float]) -> Array:
+    """Under mean reversion a pushed path may hardly leave `box`, though the state does."""
+    margin = deviations[:, None] * (box[1] - box[0]) * _MARGIN
+    return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *walls)
 
 
 class DiffusionState(State):
@@ -89,7 +104,8 @@ class DiffusionState(State):
 
     def _is_root(self, end: float, side: int, inner: float) -> bool:
         near = end + side * abs(inner - end) * np.array([1e-7, 1e-6])
-        drift = side * self.dynamics.coefficients.at(self.times, np.array([near[0], inner]))[0]
+        regimes, points = self.dynamics.regimes or [self.dynamics], np.array([near[0], inner])
+        drift = side * np.concatenate([each.coefficients.at(self.times, points)[0] for each in regimes])
         noise = self._noise(np.array([*near, inner]))
         if np.any(drift[:, 0] < -1e-3 * (np.abs(drift[:, 1]) + noise[2] / np.sqrt(self.dynamics.T))):
             raise ProblemError(
@@ -99,24 +115,20 @@ class DiffusionState(State):
         return bool(np.log10(noise[1] / noise[0]) < _ROOT_EXPONENT)
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
-        chart, unit = self.chart, self.chart.matrix[0, 0]
-        first, second = (chart.scale[0] * curve(unit * xi[0]) for curve in SHAPES[chart.shapes[0]][2:])
-        drift, noise = self.dynamics.coefficients.at(time, *chart.to_x(xi))
-        volatility = noise / (first * unit)
-        ito = (volatility * unit) ** 2 * second / 2
-        return Coefficients([(drift - ito) / (first * unit)], volatility)
+        return by_ito(self.dynamics, self.chart, time, xi)
 
-    def _inside(self, xi: Array) -> Array:
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range of ξ in which the coefficients can be evaluated."""
         margin = 1e-3 * np.sqrt(self.dynamics.T)
         far = _FARTHEST[self.walls[0] == 0] / self.chart.matrix[0, 0]
-        return np.clip(xi, max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far))
+        return max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far)
 
     def _pushed_speed(self, time: Array, xi: Array, push: Array) -> Array:
         """The speed of a pushed path. Near a wall Itô's term is singular and would pin it there, though
         real paths escape, so it counts only where it helps the push."""
         (drift,), volatility, _ = self.coefficients(time, [xi])
-        own, noise = self.dynamics.coefficients.at(time, *self.chart.to_x([xi]))
-        plain = own * volatility / noise if self.walls[0] == 0 else drift
+        plain = by_ito(self.dynamics, self.chart, time, [xi], True).drift[0] if self.walls[0] == 0 else drift
         return np.where(push > 0, np.fmax(drift, plain), np.fmin(drift, plain)) + push * np.abs(volatility)
 
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
@@ -126,16 +138,15 @@ class DiffusionState(State):
             last - spans
         )
         push = deviations[:, None] * np.array([-1, 1]) / np.sqrt(spans)
-        xi = self._inside(box[:, 0] + 0 * (push + starts))
+        xi = np.clip(box[:, 0] + 0 * (push + starts), *self.limits)
         ends, step = box[:, 0] + 0 * push[0], spans / _PATH_STEPS
         for n in range(_PATH_STEPS):
             speeds = [self._pushed_speed(starts + (n + 0.5) * step, xi + nudge, push) for nudge in (0, 1e-4)]
             damping = np.maximum((speeds[0] - speeds[1]) / 1e-4, 0)
-            xi = self._inside(xi + step * speeds[0] / (1 + step * damping))
+            xi = np.clip(xi + step * speeds[0] / (1 + step * damping), *self.limits)
             ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
             ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
-        near = _WALL_REACH * np.minimum(ends[:, 1:] - ends[:, :1], deviations[:, None] * np.sqrt(last))
-        return np.where(np.abs(ends - self.walls) < near, self.walls, ends)[..., None]
+        return up_to_walls(ends, self.walls, deviations * np.sqrt(last))[..., None]
 
     def region(self, deviations: float) -> Array:
         start = self.chart.box(np.array([self.dynamics.x0] * 2))
@@ -143,6 +154,6 @@ class DiffusionState(State):
         return np.sort(self.chart.to_x([ends])[0], axis=0)
 
     def reach(self, box: Array, deviations: Array) -> Array:
-        ends = self._envelope(box, deviations, self.dynamics.horizon)
-        margin = deviations[:, None] * (box[1] - box[0]) / 30
-        return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *self.walls)
+        return with_margin(
+            self._envelope(box, deviations, self.dynamics.horizon), box, deviations, self.walls
+        )

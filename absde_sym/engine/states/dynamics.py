@@ -12,6 +12,39 @@ _SAMPLES = 513
 
 
 @dataclass(frozen=True)
+class Mark:
+    """`parameters` maps (t, x) to those of the `family`: for a finite one its values, then their chances.
+
+    `joins` maps (t, x, mark) to the switches of the jump's size in this mark. `varies` says whether
+    either depends on x.
+    """
+
+    family: str
+    parameters: Kernel
+    joins: Kernel
+    varies: bool
+
+    @property
+    def is_finite(self) -> bool:
+        return self.family == "finite"
+
+
+@dataclass(frozen=True)
+class Source:
+    """Jumps at a `rate` in (t, x). `landing` maps (t, x, marks) to the state after one.
+
+    `rigid` has, for each axis, the shapes of chart in which the law of the move is the same from every x.
+    """
+
+    rate: Kernel
+    landing: Kernel
+    marks: tuple[Mark, ...]
+    rigid: tuple[tuple[str, ...], ...]
+    steady: bool
+    """Whether the law of the landing does not depend on t."""
+
+
+@dataclass(frozen=True)
 class Dynamics:
     """dX = drift dt + diffusion dW from `x0`, on [0, `horizon`], where the horizon is T + S.
 
@@ -19,6 +52,10 @@ class Dynamics:
     logarithms are taken on the axes in `logs`, then `affine` maps t to the slope, the offset and the
     noise of its equation. `marks` vanish where the diffusion may, and `moments` are the times at which
     a coefficient may change suddenly.
+
+    A state that jumps or switches has one record in `regimes` for each, with its `jumps`. The coefficients
+    of the whole are then a mean of theirs, which serves to choose a chart. `rates` maps (t, x) to the rate
+    matrix, and `constant_rates` says that neither it nor the rate of a jump depends on t or x.
     """
 
     x0: Array
@@ -30,6 +67,10 @@ class Dynamics:
     homogeneous: bool
     affine: Kernel | None
     logs: tuple[bool, ...]
+    jumps: tuple[Source, ...] = ()
+    regimes: tuple["Dynamics", ...] = ()
+    rates: Kernel | None = None
+    constant_rates: bool = True
 
     @property
     def d(self) -> int:

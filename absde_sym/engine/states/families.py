@@ -4,9 +4,10 @@ from ...errors import ProblemError
 from .diffusion import DiffusionState
 from .dynamics import Dynamics
 from .gaussian import GaussianState
+from .jumps.state import JumpDiffusionState
 from .state import State
 
-FAMILIES: list[type[State]] = [GaussianState, DiffusionState]
+FAMILIES: list[type[State]] = [JumpDiffusionState, GaussianState, DiffusionState]
 """From the most special to the most general. The first that accepts an equation takes it."""
 
 

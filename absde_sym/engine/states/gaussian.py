@@ -9,17 +9,15 @@ import numpy as np
 from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ...numerics.polynomials import gauss_legendre, lagrange
-from ..grids.chart import Chart, combine
 from ..grids.grid import Grid
 from .backward_transition import BackwardTransition
+from .coefficients import AffineCoefficients, affine_chart, is_regular, typical_noise
 from .dynamics import Dynamics
 from .gaussian_transition import GaussianTransition, Moments
 from .operator import Coefficients
 from .state import DEGENERATE, State, widened
 from .transition import Precision, Transition
 
-_SINGULAR = 1e8
-"""The condition number beyond which a diffusion matrix counts as singular."""
 _TAYLOR_TERMS = 12
 """Over a time in which the slope moves ξ by an eighth, the next term is below rounding error."""
 _DEEPEST_BISECTION = 30
@@ -46,21 +44,13 @@ class GaussianState(State):
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
         self.d, self.homogeneous = dynamics.d, dynamics.homogeneous
-        logs, d = np.array(dynamics.logs), dynamics.d
-        start = np.where(logs, np.log(self.dynamics.x0), self.dynamics.x0)
-        noise = self._affine(0.0)[2]
-        if not self.homogeneous:
-            noise = np.sqrt(np.mean(self._affine((np.arange(512) + 0.5) * dynamics.T / 512)[2] ** 2, axis=-1))
-        sizes = np.abs(noise).max(axis=1, keepdims=True)
-        if not np.all(sizes > 0) or np.linalg.cond(noise / sizes) > _SINGULAR:
+        noise = typical_noise(dynamics)
+        if not is_regular(noise):
             raise ProblemError(DEGENERATE)
-        shapes = tuple("exp" if log else "linear" for log in logs)
-        self.chart = Chart(shapes, np.zeros(d), np.ones(d), start, noise)
-        slope, offset, _ = self._affine(0.0)
-        self.slope = np.linalg.solve(noise, slope @ noise)
-        self.slope[np.abs(self.slope) < 1e-14 * np.abs(self.slope).max()] = 0
-        self.offset = np.linalg.solve(noise, slope @ start + offset)
-        if self.homogeneous and not self.slope.any():
+        self.chart = affine_chart(dynamics, noise)
+        self.affine = AffineCoefficients(dynamics, self.chart)
+        self.slope, self.offset = self.affine.slope, self.affine.offset
+        if self.affine.is_constant:
             self.constant_drift = self.offset
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
@@ -71,26 +61,8 @@ class GaussianState(State):
             else exact
         )
 
-    def _affine(self, time: Any) -> tuple[Array, Array, Array]:
-        assert self.dynamics.affine is not None
-        values, d, shape = self.dynamics.affine.at(time), self.d, np.shape(time)
-        return (
-            values[: d * d].reshape(d, d, *shape),
-            values[d * d : -d * d],
-            values[-d * d :].reshape(d, d, *shape),
-        )
-
-    def _varying(self, time: Any) -> tuple[Array, Array, Array]:
-        """The slope, offset and volatility in ξ of a one-dimensional state."""
-        slope, offset, noise = self._affine(time)
-        unit = self.chart.matrix[0, 0]
-        return slope[0, 0], (slope[0, 0] * self.chart.offset[0] + offset[0]) / unit, noise[0, 0] / unit
-
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
-        if self.homogeneous:
-            return Coefficients([c + combine(row, xi) for c, row in zip(self.offset, self.slope)], 1.0)
-        slope, offset, volatility = self._varying(time)
-        return Coefficients([slope * xi[0] + offset], volatility)
+        return self.affine(time, xi)
 
     def moments(self, start: float, end: float) -> Moments:
         span, eye = end - start, np.eye(self.d)
@@ -120,7 +92,7 @@ class GaussianState(State):
 
     def _panel(self, start: float, end: float) -> Moments:
         nodes, weights = gauss_legendre(10)
-        slope, offset, volatility = self._varying(start + (end - start) * nodes)
+        slope, offset, volatility = self.affine.varying(start + (end - start) * nodes)
         remaining = (
             lagrange(nodes, nodes[:, None] + (1 - nodes[:, None]) * nodes) @ slope @ weights * (1 - nodes)
         )

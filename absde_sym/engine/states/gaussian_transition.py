@@ -1,20 +1,26 @@
 """Exact Gaussian transitions, as convolutions and as quadrature rules."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial
+from functools import partial
 from itertools import combinations, pairwise
 from math import prod
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.gaussian_weights import gaussian_rows, gaussian_weights, second_difference_symbol
-from ...numerics.interpolation import Resampler, ShiftSampler, interpolate
-from ...numerics.polynomials import differences, gauss_hermite
+from ...numerics.gaussian_weights import (
+    first_difference_symbol,
+    gaussian_rows,
+    gaussian_weights,
+    second_difference_symbol,
+)
+from ...numerics.interpolation import Resampler, interpolate
+from ...numerics.polynomials import gauss_hermite
 from ...numerics.stencil import RowStencil, Stencil
 from ..grids.chart import combine
 from ..grids.grid import Grid
 from .dynamics import Dynamics
+from .node_blocks import node_blocks
 from .transition import CALL_OVERHEAD, SAME_SPAN, Mean, Nodes, Precision, SpanCache, Transition, in_turn
 
 Moments = tuple[Array, Array, Array]
@@ -22,10 +28,6 @@ Moments = tuple[Array, Array, Array]
 
 _CONVOLUTION_COST = 0.3
 """Measured, in evaluations of a generator at each point."""
-_BLOCK = 100_000
-"""Nodes in a block: enough to hide the cost of a NumPy call, and few enough to stay in the cache."""
-_ARRAYS_PER_NODE = 16
-"""Temporary arrays while an integrand is summed, on two cores at once."""
 _SPARE_TAIL = {False: 2, True: 3.75}
 """Standard deviations of the tail that quadrature does without: on one axis, and on several."""
 _MOST_HERMITE_NODES = 150
@@ -98,10 +100,7 @@ class GaussianTransition(Transition):
         sizes = [fft.next_fast_len(n + 2 * pad, real=True) for n, pad in zip(grid.shape, pads)]
         frequencies = [*map(fft.fftfreq, sizes[:-1]), fft.rfftfreq(sizes[-1])]
         angles = np.meshgrid(*(2 * np.pi * f for f in frequencies), indexing="ij", sparse=True)
-        first = [
-            np.sin(a[..., None] * np.arange(-order // 2, order // 2 + 1)) @ differences(order)[0]
-            for a in angles
-        ]
+        first = [first_difference_symbol(order, a) for a in angles]
         exponent = sum(scaled[j, j] / 2 * second_difference_symbol(order, a) for j, a in enumerate(angles))
         multiplier = np.exp(
             exponent - sum(scaled[i, j] * first[i] * first[j] for i, j in combinations(range(grid.d), 2))
@@ -116,7 +115,9 @@ class GaussianTransition(Transition):
 
         return convolve
 
-    def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
+    def nodes(
+        self, start: float, times: Sequence[float], kinked: bool, label: str, regime: int
+    ) -> Iterable[Nodes]:
         spans = list(pairwise([start, *times]))
         if self.grid.d * len(times) > 1 or self.grid.size > 4000:
             return self._blocks(spans, kinked, label)
@@ -169,49 +170,4 @@ class GaussianTransition(Transition):
                     moves[k] = moves[k] + (nodes - shift[j]).reshape(place) * root[k, j] / root[j, j]
             carried = slope @ carried
             legs.append((carried, list(moves)))
-        row_size = prod(grid.shape[1:]) * weights.size
-        self.precision.memory.check(
-            _ARRAYS_PER_NODE * row_size,
-            f"{label} does not split, and its quadrature",
-            "Use a coarser grid or tolerance, write it as a sum of products",
-        )
-        step = max(1, _BLOCK // row_size)
-        for first in range(0, grid.shape[0], step):
-            yield self._block(slice(first, first + step), legs, weights, separable)
-
-    def _block(
-        self, rows: slice, legs: list[tuple[Array, list[Array]]], weights: Array, separable: bool
-    ) -> Nodes:
-        grid, d, order, axes = self.grid, self.grid.d, self.precision.order, weights.ndim
-        points = [p.reshape(*p.shape, *[1] * axes) for p in grid.points()]
-        points[0] = points[0][rows]
-        shape = (len(points[0]), *grid.shape[1:], *weights.shape)
-
-        @cache
-        def xi(i: int) -> list[Array]:
-            slope, moves = legs[i]
-            return [move + combine(row, points) for move, row in zip(moves, slope)]
-
-        @cache
-        def sampler(i: int) -> Callable[[Array], Array]:
-            positions = [grid.index(j, each) for j, each in enumerate(xi(i))]
-            if not separable:
-                return lambda values: interpolate(values, positions, order, mirror=True)
-            positions = [np.rint(p) if np.abs(p - np.rint(p)).max() < 1e-10 else p for p in positions]
-            rigid = d == axes == 1 and legs[i][0].item() == 1 and not grid.warp
-            if rigid and np.any(positions[0][0] % 1):
-                offsets = legs[i][1][0] / grid.spacing[0]
-                return ShiftSampler(np.arange(grid.size)[rows], offsets, grid.size, order)
-            stages = [
-                partial(Resampler(p, grid.shape[j], order), axis=j - d) for j, p in enumerate(positions)
-            ]
-            if d == 1:
-                return lambda values: stages[0](values).reshape(*values.shape[:-1], *positions[0].shape)
-            # Axis j of the result runs over that axis of the grid and over its nodes in every leg.
-            owned = [axis for j in range(d) for axis in range(j, d + axes, d)]
-            sizes = np.broadcast_shapes((1,) * (d + axes), *(p.shape for p in positions))
-            return lambda values: (
-                in_turn(stages)(values).reshape([sizes[a] for a in owned]).transpose(np.argsort(owned))
-            )
-
-        return Nodes(rows, axes, shape, weights, lambda i, values: sampler(i)(values), xi)
+        return node_blocks(grid, self.precision, legs, weights, separable, label)

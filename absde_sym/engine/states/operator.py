@@ -1,33 +1,21 @@
-"""The state's generator L = drift·∇ + ½ volatility² Δ, by differences on a grid.
+"""The interface of the state's generator L on a grid."""
 
-They are central, and lean upwind where the cell Péclet number exceeds two. Without that, a grid would
-have to resolve the thin layers that a strong drift leaves at its ends.
-"""
-
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.polynomials import differences, upwind_correction
-from ...numerics.stencil import Stencil
 from ..grids.grid import Grid
-from .resolvent import BandedResolvent, Solve, TensorResolvent, heat_resolvent
-from .transition import Precision
-
-_SHORT_LINE = 128
-"""On up to this many points, a product with a full matrix is quicker than a stencil or a band solve."""
-
-
-@lru_cache(maxsize=64)
-def _unit_matrices(count: int, order: int) -> list[Array]:
-    return [Stencil(weights, -order // 2, (count,), 0).matrix.T.copy() for weights in differences(order)]
+from .resolvent import Solve
 
 
 class Coefficients(NamedTuple):
-    """The drift on each axis, and the volatility. Each is a number or broadcasts against the points."""
+    """The drift on each axis, and the volatility. Each is a number or broadcasts against the points.
+
+    On several axes the volatility may instead be a constant matrix.
+    """
 
     drift: list[Any]
     volatility: Any
@@ -35,131 +23,48 @@ class Coefficients(NamedTuple):
     """On a grid that needs any: for each axis, the part of the speed that is differenced upwind."""
 
 
-class Operator:
-    def __init__(
-        self,
-        coefficients: Callable[[Any, Sequence[Array]], Coefficients],
-        steady: bool,
-        grid: Grid,
-        precision: Precision,
-    ) -> None:
-        self.grid, self._in_xi, self._upwind = grid, coefficients, precision.upwind
-        self.order = precision.order
-        self._points = grid.points()
-        self._steady = self._along_grid(0.0) if steady else None
-        self._matrices = self._as_matrices()
+InChart = Callable[[Any, Sequence[Array]], Coefficients]
+"""From the time and ξ to a diffusion's coefficients."""
 
-    def _along_grid(self, time: Any) -> Coefficients:
-        drift, volatility, _ = self._in_xi(time, self._points)
-        if self.grid.warp:
-            slope, bend = self.grid.warp.slope(*self._points), self.grid.warp.bend(*self._points)
-            drift, volatility = [slope * drift[0] + bend * volatility**2 / 2], slope * volatility
-        return Coefficients(drift, volatility, self._upwinding(drift, volatility))
 
-    def _upwinding(self, drift: list[Any], volatility: Any) -> tuple[Any, ...]:
-        if self._upwind is None:
-            return ()
-        speeds = (abs(own) + added * abs(volatility) for own, added in zip(drift, self._upwind))
-        excess = [speed - 2 * volatility**2 / h for speed, h in zip(speeds, self.grid.spacing)]
-        return (
-            tuple(np.maximum(each, 0) for each in excess) if any((each > 0).any() for each in excess) else ()
-        )
+class Operator(ABC):
+    """It acts on arrays with the Y's first, then any axis of times, then the grid's axes."""
 
-    def _stencils(self, weights: Array, power: int) -> list[Stencil]:
-        grid, first = self.grid, -self.order // 2
-        return [Stencil(weights / h**power, first, grid.shape, j) for j, h in enumerate(grid.spacing)]
+    grid: Grid
+    derived: int
+    """The number of a field's components that follow from each Y."""
+    inverts_exactly: bool
+    """Whether `resolvent` leaves out no part of L."""
+    longest_step: float = np.inf
+    """On longer steps, an iteration converges slowly on what `resolvent` leaves out."""
+    cost: float = 0
+    """Of one Y at one time, beyond that of differences, in evaluations of a generator at a point."""
 
-    @cached_property
-    def first(self) -> list[Stencil]:
-        return self._stencils(differences(self.order)[0], 1)
+    @abstractmethod
+    def coefficients(self, times: Any) -> Any:
+        """What the other methods need to know of one time, or of an array of them."""
 
-    @cached_property
-    def second(self) -> list[Stencil]:
-        return self._stencils(differences(self.order)[1], 2)
+    @abstractmethod
+    def apply(self, y: Array, coefficients: Any, derived: Array | None = None) -> Array:
+        """Ly. If there is an array `derived`, it is filled as by `derive`."""
 
-    @cached_property
-    def dissipation(self) -> list[Stencil]:
-        return self._stencils(upwind_correction(self.order), 1)
+    @abstractmethod
+    def derive(self, y: Array, coefficients: Any, derived: Array) -> None:
+        """Fill in the rest of the field: Z = volatility·∇Y and any U."""
 
-    def coefficients(self, times: Any) -> Coefficients:
-        """Those along the grid, for one time or with a leading axis of times."""
-        return self._steady or self._along_grid(np.reshape(times, (*np.shape(times), *[1] * self.grid.d)))
-
-    def apply(self, y: Array, coefficients: Coefficients, z: Array | None = None) -> Array:
-        """Ly. If there is a `z`, it receives volatility·∇y, in the layout of a field's Z."""
-        if self._matrices is not None:
-            lines, (generator, derivative) = y.reshape(-1, y.shape[-1]), self._matrices
-            if z is not None:
-                z[...] = lines.dot(derivative).reshape(y.shape)
-            return lines.dot(generator).reshape(y.shape)
-        total = self.second[0](y)
-        for stencil in self.second[1:]:
-            total += stencil(y)
-        total *= coefficients.volatility**2 / 2
-        for j, speed in enumerate(coefficients.drift):
-            drifts = bool(np.ndim(speed) or speed)
-            slope = self.first[j](y) if drifts or z is not None else 0.0
-            if z is not None:
-                np.multiply(slope, coefficients.volatility, out=z[j :: self.grid.d])
-            if drifts:
-                total += speed * slope
-        for j, speed in enumerate(coefficients.upwinding):
-            total += speed * self.dissipation[j](y)
-        return total
-
-    def fill_z(self, y: Array, coefficients: Coefficients, z: Array) -> None:
-        if self._matrices is not None:
-            z[...] = y.reshape(-1, y.shape[-1]).dot(self._matrices[1]).reshape(y.shape)
-            return
-        for j, stencil in enumerate(self.first):
-            np.multiply(stencil(y), coefficients.volatility, out=z[j :: self.grid.d])
-
-    def field(self, y: Array, coefficients: Coefficients) -> Array:
-        """Y followed by Z = volatility·∇Y."""
-        out = np.empty((len(y) * (1 + self.grid.d), *y.shape[1:]))
+    def field(self, y: Array, coefficients: Any) -> Array:
+        out = np.empty((len(y) * (1 + self.derived), *y.shape[1:]))
         out[: len(y)] = y
-        self.fill_z(y, coefficients, out[len(y) :])
+        self.derive(y, coefficients, out[len(y) :])
         return out
 
-    def _as_matrices(self) -> tuple[Array, Array] | None:
-        """L and volatility·∇ for products from the right, on a short line with steady coefficients."""
-        if self._steady is None or self._steady.upwinding or self.grid.d > 1 or self.grid.size > _SHORT_LINE:
-            return None
-        (drift,), volatility, _ = self._steady
-        (first, second), (h,) = _unit_matrices(self.grid.size, self.order), self.grid.spacing
-        generator = second * (volatility**2 / (2 * h**2))
-        if np.ndim(drift) or drift:
-            generator += first * (drift / h)
-        return generator, first * (volatility / h)
-
+    @abstractmethod
     def resolvent(self, shifts: Array, time: float, jacobian: Array | None = None) -> Solve:
         """The inverse of shift - L - J on arrays (m, shifts, *grid). J is ∂f/∂field, (m, fields, *grid).
 
-        It is exact in one dimension. In more it leaves out ∂f/∂Z, a weak drift, and the part of a drift
-        that couples the axes. Newton's iteration then treats those explicitly.
+        It may leave out parts of L and J. Newton's iteration then treats those explicitly.
         """
-        if self.grid.d > 1:
-            return self._tensor.solver(shifts, jacobian)
-        (drift,), volatility, upwinding = self.coefficients(time)
-        brownian = np.ndim(drift) == np.ndim(volatility) == 0 and not drift
-        if brownian and self._matrices and jacobian is None:
-            return heat_resolvent(self.grid, self.order, shifts, volatility)
-        return self._banded.solver(shifts, drift, volatility, sum(upwinding), jacobian)
 
-    @cached_property
-    def _banded(self) -> BandedResolvent:
-        return BandedResolvent(self.grid, self.order)
-
-    @cached_property
-    def _tensor(self) -> TensorResolvent:
-        """It takes the drift along each axis on the line through the middle of the grid."""
-        axes = [self.grid.axis(j) for j in range(self.grid.d)]
-        lines = ([axis if axis is own else axis.mean() for axis in axes] for own in axes)
-        drifts = [self._in_xi(0.0, line).drift[j] + 0 * axes[j] for j, line in enumerate(lines)]
-        upwinding = self._upwinding(drifts, 1.0)
-
-        def matrix(j: int) -> Array:
-            central = drifts[j][:, None] * self.first[j].matrix + self.second[j].matrix / 2
-            return central + upwinding[j][:, None] * self.dissipation[j].matrix if upwinding else central
-
-        return TensorResolvent(self.grid, self.order, sum(np.max(drift**2) for drift in drifts), matrix)
+    @abstractmethod
+    def range(self, start: float, end: float, deviations: float) -> float:
+        """On a line: how far the state moves along the grid, to that many standard deviations."""

@@ -14,6 +14,8 @@ from ...numerics.threads import lapack
 from ..grids.grid import Grid
 
 Solve = Callable[[Array], Array]
+Block = tuple[int, int, Array]
+"""A band matrix of odd height, as in `Bands`, that takes the second of these Y's to the first."""
 
 _WEAK_DRIFT = 0.02
 """A drift b that is left to Newton's iteration slows it by a factor near √(b²/2|shift|), here a tenth."""
@@ -65,65 +67,62 @@ def heat_resolvent(grid: Grid, order: int, shifts: Array, volatility: float) -> 
     return solve
 
 
-class BandedResolvent:
-    """In one dimension, by LU factors of the band matrix."""
+class Bands:
+    """Operators on a line as band matrices, whose entry [k, j] lies in column j and row j + k - order/2."""
 
     def __init__(self, grid: Grid, order: int) -> None:
-        self.grid, self.order = grid, order
-
-    @cached_property
-    def _bands(self) -> tuple[Array, ...]:
-        """The row, j + k - order/2, of each entry [k, j] of a band matrix, and the three operators."""
-        count, half, h = self.grid.shape[0], self.order // 2, self.grid.spacing[0]
+        count, half, h = grid.shape[0], order // 2, grid.spacing[0]
         rows, offsets = np.arange(count), np.arange(-half, half + 1)[:, None]
         columns = mirrored(rows + offsets, count)
         flat = ((rows - columns + half) * count + columns).ravel()
-        first, second = differences(self.order)
-        stencils = first / h, second / h**2, upwind_correction(self.order) / h
-        bands = (
-            np.bincount(flat, weights.repeat(count), flat.size).reshape(-1, count) for weights in stencils
+        first, second = differences(order)
+        self._rows = (rows + offsets).clip(0, count - 1)
+        self._first, self._second, self._dissipation = (
+            np.bincount(flat, weights.repeat(count), flat.size).reshape(-1, count)
+            for weights in (first / h, second / h**2, upwind_correction(order) / h)
         )
-        return (rows + offsets).clip(0, count - 1), *bands
 
-    def solver(
-        self, shifts: Array, drift: Any, volatility: Any, upwinding: Any, jacobian: Array | None
-    ) -> Solve:
-        zgbtrf, zgbtrs = lapack().zgbtrf, lapack().zgbtrs
-        rows, first, second, dissipation = self._bands
-        count, half = self.grid.shape[0], self.order // 2
+    def _by_row(self, values: Any) -> Any:
+        return values[self._rows] if np.size(values) > 1 else values
 
-        def by_row(values: Any) -> Any:
-            return values[rows] if np.size(values) > 1 else values
+    def slope(self, factor: Any) -> Array:
+        return self._by_row(factor) * self._first
 
-        own = by_row(drift) * first + by_row(volatility**2 / 2) * second + by_row(upwinding) * dissipation
-        m = 1 if jacobian is None else len(jacobian)
-        width = (half + 1) * m - 1
-        band = np.zeros((3 * width + 1, count, m))
-        for i, k in np.ndindex(m, m):
-            target = band[2 * width - half * m + i - k :: m, :, k][: 2 * half + 1]
-            target -= own if i == k else 0
-            if jacobian is not None:
-                target -= by_row(jacobian[i, m + k] * volatility) * first
-                target[half] -= jacobian[i, k]
-        # The systems of all shifts form one block-diagonal band matrix.
-        stacked = np.empty((len(shifts), count * m, len(band)), dtype=complex)
-        stacked[:] = band.reshape(len(band), -1).T
-        stacked[:, :, 2 * width] += shifts[:, None]
-        factors, pivots, _ = zgbtrf(stacked.reshape(-1, len(band)).T, width, width, overwrite_ab=True)
+    def diffusion(self, drift: Any, volatility: Any, upwinding: Any) -> Array:
+        spreading = self._by_row(volatility**2 / 2) * self._second
+        return self.slope(drift) + spreading + self._by_row(upwinding) * self._dissipation
 
-        def solve(values: Array) -> Array:
-            columns = values.reshape(len(values), -1).T
-            solved = zgbtrs(factors, width, width, columns if m == 1 else columns.reshape(-1, 1), pivots)[0]
-            return solved.reshape(columns.shape).T.reshape(values.shape)
 
-        return solve
+def banded_resolvent(shifts: Array, blocks: list[Block], m: int) -> Solve:
+    """On a line, by LU factors. It also takes several sets of the m coupled Y's at once."""
+    zgbtrf, zgbtrs, count = lapack().zgbtrf, lapack().zgbtrs, blocks[0][2].shape[1]
+    width = (max(len(block) for _, _, block in blocks) // 2 + 1) * m - 1
+    band = np.zeros((3 * width + 1, count, m))
+    for i, k, block in blocks:
+        band[2 * width - len(block) // 2 * m + i - k :: m, :, k][: len(block)] -= block
+    # The systems of all shifts form one block-diagonal band matrix.
+    stacked = np.empty((len(shifts), count * m, len(band)), dtype=complex)
+    stacked[:] = band.reshape(len(band), -1).T
+    stacked[:, :, 2 * width] += shifts[:, None]
+    factors, pivots, _ = zgbtrf(stacked.reshape(-1, len(band)).T, width, width, overwrite_ab=True)
+
+    def solve(values: Array) -> Array:
+        sets = len(values) // m
+        columns = values.reshape(sets, m, -1).swapaxes(1, 2).reshape(sets, -1).T
+        solved = zgbtrs(factors, width, width, columns, pivots)[0]
+        return solved.T.reshape(sets, -1, m).swapaxes(1, 2).reshape(values.shape)
+
+    return solve
 
 
 class TensorResolvent:
     """On several axes, by a change of basis on each that makes L diagonal or triangular."""
 
-    def __init__(self, grid: Grid, order: int, squared_drift: float, matrix: Callable[[int], Array]) -> None:
-        """`matrix(j)` is the part of L along axis j."""
+    def __init__(
+        self, grid: Grid, order: int, variances: Array, squared_drift: float, matrix: Callable[[int], Array]
+    ) -> None:
+        """`matrix(j)` is the part of L along axis j. The drift is in units of the volatility."""
+        self.variances = variances
         self.grid, self.order, self.squared_drift, self.matrix = grid, order, squared_drift, matrix
 
     def solver(self, shifts: Array, jacobian: Array | None) -> Solve:
@@ -144,12 +143,12 @@ class TensorResolvent:
 
     @cached_property
     def _cosines(self) -> tuple[list[Array], Array]:
-        """The eigenvectors on each axis, and the eigenvalues of ½Δ."""
+        """The eigenvectors on each axis, and the eigenvalues of the second-order part of L."""
         bases, eigenvalues = [], np.zeros(())
-        for count, h in zip(self.grid.shape, self.grid.spacing):
+        for count, h, variance in zip(self.grid.shape, self.grid.spacing, self.variances):
             basis, symbol = _cosine_basis(count, self.order)
             bases.append(basis)
-            eigenvalues = eigenvalues[..., None] + symbol / (2 * h**2)
+            eigenvalues = eigenvalues[..., None] + symbol * (variance / (2 * h**2))
         return bases, eigenvalues
 
     def _spectral(self, shifts: Array) -> Solve:

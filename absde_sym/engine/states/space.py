@@ -9,9 +9,13 @@ from ...numerics.arrays import Array
 from ...numerics.heaviside import StepRule, corrected_weights
 from ..grids.grid import Grid
 from ..kernel import Kernel
+from .jumps.landings import Landings
 from .operator import Operator
 from .state import State
 from .transition import Precision, Transition
+
+_MARK_CELLS = 2
+"""Between landings. The trapezoid rule integrates a wave with half the points that interpolation needs."""
 
 
 class Space:
@@ -19,7 +23,7 @@ class Space:
 
     def __init__(self, state: State, grid: Grid, precision: Precision, relevance: Array) -> None:
         self.state, self.grid, self.precision, self.relevance = state, grid, precision, relevance
-        self.shape, self.T = grid.shape, state.dynamics.T
+        self.shape, self.T, self.regimes = grid.shape, state.dynamics.T, len(state.dynamics.regimes) or 1
         self.x = state.chart.to_x(grid.points())
         self.step_rule: StepRule = partial(corrected_weights, axes=grid.d, order=precision.order)
 
@@ -31,6 +35,16 @@ class Space:
     def transition(self) -> Transition:
         return self.state.transition(self.grid, self.precision)
 
+    @cached_property
+    def landings(self) -> Landings:
+        """For a function of the marks, whose nodes need resolve only what the grid can."""
+        spacing = np.minimum(_MARK_CELLS * np.array(self.grid.spacing), self.precision.feature or np.inf)
+        return Landings(self.state.dynamics, self.state.chart, self.grid, self.precision, spacing)
+
+    def of_regimes(self, values: Array) -> Array:
+        """A kernel's values for each regime, with that axis just before the grid's, or gone if it is one."""
+        return values[0] if self.regimes == 1 else np.moveaxis(values, 0, -1 - len(self.shape))
+
     def column(self, rows: Array) -> Array:
         """One number for each row, shaped to broadcast against the grid."""
         return rows.reshape(-1, *[1] * len(self.shape))
@@ -40,6 +54,6 @@ class Space:
         clock = self.column(times) if np.ndim(times) else np.float64(times)
         return kernel.bind((clock,), self.x, (*np.shape(times), *self.shape), self.step_rule)()
 
-    def with_gradient(self, y: Array, time: float) -> Array:
-        """The field whose Z is the numerical gradient of `y`."""
+    def with_gradient(self, y: Array, time: Any) -> Array:
+        """The field whose Z is the numerical gradient of `y`, and whose U is its mean change."""
         return self.operator.field(y, self.operator.coefficients(time))

@@ -10,6 +10,7 @@ from ...numerics.arrays import Array
 from ..grids.chart import Chart
 from ..grids.grid import Grid
 from .backward_transition import BackwardTransition
+from .differences import DiffusionOperator
 from .dynamics import Dynamics
 from .operator import Coefficients, Operator
 from .transition import Precision, Transition
@@ -40,6 +41,10 @@ class State(ABC):
     """The drift, if ξ is a Brownian motion with drift."""
     convolves = False
     """Whether the transition on a uniform grid is a convolution, and so far cheaper than on a warped one."""
+    can_warp = True
+    """Whether a grid may be crowded at a kink. It may not if jumps carry the kink to where it is coarse."""
+    greatest_volatility = 1.0
+    """In ξ, if it is far from one."""
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
@@ -59,19 +64,27 @@ class State(ABC):
     def reach(self, box: Array, deviations: Array) -> Array:
         """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
 
+    def hastened(self, rates: Array) -> "State":
+        """For its `reach`: this state with the rate of each source of jumps changed by up to `rates`."""
+        return self
+
     def operator(self, grid: Grid, precision: Precision) -> Operator:
-        return Operator(self.coefficients, self.dynamics.homogeneous, grid, precision)
+        return DiffusionOperator(self.coefficients, self.dynamics.homogeneous, grid, precision)
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
         return BackwardTransition(self.dynamics, self.operator(grid, precision), precision)
 
-    def tabulate(self, box: Array) -> Array:
-        """The drifts and the volatility on an even mesh over [0, T] and `box`, for sample paths."""
+    def _table_mesh(self, box: Array, points: int, times: int) -> tuple[Array, list[Array]]:
+        """An even mesh over [0, T] and `box`, with only two times if the coefficients do not change."""
         dynamics = self.dynamics
-        count = 65 if dynamics.d == 1 else 2
-        times = np.linspace(0, dynamics.T, 2 if dynamics.homogeneous else 129).clip(1e-9, dynamics.T - 1e-9)
+        clock = np.linspace(0, dynamics.T, 2 if dynamics.homogeneous else times).clip(1e-9, dynamics.T - 1e-9)
         # The drift in ξ is singular at a wall.
         low, high = box + np.isin(box, self.walls) * (box[::-1] - box) / 200
-        times, *xi = np.meshgrid(times, *np.linspace(low, high, count).T, indexing="ij")
+        clock, *xi = np.meshgrid(clock, *np.linspace(low, high, points).T, indexing="ij")
+        return clock, xi
+
+    def tabulate(self, box: Array) -> Array:
+        """The drifts and the volatility on such a mesh, for sample paths."""
+        times, xi = self._table_mesh(box, 65 if self.dynamics.d == 1 else 2, 129)
         drift, volatility, _ = self.coefficients(times, xi)
         return np.array([each + 0 * times for each in (*drift, volatility)])

@@ -61,7 +61,8 @@ class Nodes:
 
     Arrays have the grid's axes and then `axes` axes of nodes. `sample(i, values)` carries grid values
     to the nodes at the i-th time, with any leading axes if the grid is a line, and `xi(i)` gives those
-    nodes. Terms keep what they derive from the weights in `derived`.
+    nodes. With several regimes, `weights` has a first axis for the later one. Terms keep what they derive
+    from the weights in `derived`.
     """
 
     rows: slice
@@ -82,7 +83,10 @@ class Transition(ABC):
 
     @abstractmethod
     def mean(self, start: float, end: float) -> Mean:
-        """From values at time `end` to their conditional expectation at time `start`."""
+        """From values at time `end` to their conditional expectation at time `start`.
+
+        With several regimes, the axes before the grid's hold whole sets of them, as a field's Y's do.
+        """
 
     def means(self, starts: Array, ends: Array) -> Mean:
         """The same for values with a row for each pair of times."""
@@ -96,8 +100,10 @@ class Transition(ABC):
         return self.dynamics.homogeneous and max(spans) - min(spans) <= SAME_SPAN * self.dynamics.horizon
 
     @abstractmethod
-    def nodes(self, start: float, times: Sequence[float], kinked: bool, label: str) -> Iterable[Nodes]:
-        """Blocks of nodes that cover the grid. They follow one path through the increasing `times`."""
+    def nodes(
+        self, start: float, times: Sequence[float], kinked: bool, label: str, regime: int
+    ) -> Iterable[Nodes]:
+        """Blocks of nodes that cover the grid, on one path from `regime` through the rising `times`."""
 
 
 class SpanCache:

@@ -56,11 +56,15 @@ def lay_out(
 
 
 def stiffness(analysis: Analysis) -> float:
-    """The fastest rate of change that comes from Y, from Z or from the state's mean reversion."""
+    """The fastest rate of change that comes from Y and U, from Z or from the state's mean reversion."""
     box, lipschitz = analysis.box, analysis.lipschitz
     quartiles = box + np.array([[0.25], [-0.25]]) * (box[1] - box[0])
     reversion = np.abs(np.diff(analysis.drift(quartiles))[:, 0] / (quartiles[1] - quartiles[0])).max()
-    return max(lipschitz.in_y, float(np.sum(lipschitz.in_z**2)) / 2, float(reversion) / 2)
+    return max(
+        lipschitz.in_y + float(lipschitz.in_u.sum()),
+        float(np.sum(lipschitz.in_z**2)) / 2,
+        float(reversion) / 2,
+    )
 
 
 def too_few_steps(rate: float, T: float, steps: int) -> list[str]:

@@ -9,12 +9,15 @@ from .segments import Segments
 
 
 class _Tails:
-    """Integrals of the weight, and of the weighted loss, over the part of each row above a level."""
+    """Integrals of the weight, and of the weighted loss, over the part of each row above a level.
+
+    `weights` has a row for each segment.
+    """
 
     def __init__(self, segments: Segments, weights: Array, order: int) -> None:
         self.segments, self.order = segments, order
         self.integrands = np.empty((2, *segments.values.shape))
-        self.integrands[0] = weights[segments.row]
+        self.integrands[0] = weights
         np.multiply(self.integrands[0], segments.values, out=self.integrands[1])
         self.sums = np.cumsum(self.integrands, axis=2)
         self.at_low, self.at_high = np.zeros((2, len(segments.row))), self.sums[:, :, -1].copy()
@@ -59,8 +62,8 @@ class _Tails:
         return mass, total - levels * mass
 
 
-def _bracket(loss: Array, weights: Array, share: float) -> tuple[Array, Array, Array, Array]:
-    """A guess of the quantile from the sorted nodes, bounds on it, and the density there."""
+def _bracket(loss: Array, weights: Array, share: float, laws: int) -> tuple[Array, Array, Array, Array]:
+    """From the sorted nodes of so many `laws`: a guess of the quantile, bounds, and the density there."""
     rows, last = np.arange(len(loss)), loss.shape[1] - 1
     order = np.argsort(-loss, axis=1, kind="stable")
     sorted_weights = np.take_along_axis(weights, order, axis=1)
@@ -75,7 +78,7 @@ def _bracket(loss: Array, weights: Array, share: float) -> tuple[Array, Array, A
     fraction = np.nan_to_num(np.log(share / before) / np.log(after / before), posinf=0, neginf=0).clip(0, 1)
     (top, least), (bottom, most) = node(-2), node(1)
     # Beside an atom the next nodes in order may weigh nothing, so the bounds allow for heavy ones too.
-    slack = weights.max(axis=1, keepdims=True)
+    slack = laws * weights.max(axis=1, keepdims=True)
     earlier, later = ((cumulative < share + side * 1.5 * slack).sum(axis=1) - place for side in (-1, 1))
     low, high = node(np.maximum(later, 4))[0], node(np.minimum(earlier - 1, -5))[0]
     guess, density = upper + fraction * (lower - upper), share * np.log(most / least) / (top - bottom)
@@ -97,7 +100,7 @@ def monotone_shortfall(
 
     It is exact for a monotone loss. The upper and the lower tail start at the columns of `places`.
     """
-    tails = _Tails(segments, weights, order)
+    tails = _Tails(segments, weights[segments.row], order)
     upper, lower = (tails.beyond(places[:, side], side == 0, share) for side in (0, 1))
     mean, quantile = np.where(upper[0] >= lower[0], upper, lower)
     bound = quantile + tails.above(np.arange(len(places)), quantile)[1] / share
@@ -114,11 +117,29 @@ def shortfall(
     """
     if loss.shape[1] == 1:
         return loss[:, 0]
-    weights, share = np.broadcast_to(weights, loss.shape), 1 - level
-    tails, active = _Tails(segments, weights, order), np.arange(len(loss))
+    weights = np.broadcast_to(weights, loss.shape)
+    return _minimum(_Tails(segments, weights[segments.row], order), loss, weights, level, accuracy)
+
+
+def mixture_shortfall(
+    loss: Array, segments: Segments, weights: Array, level: float, order: int, accuracy: Array
+) -> Array:
+    """The same for a mixture of laws. Their rows follow one another, and their weights sum to one."""
+    count = len(accuracy)
+    by_row = np.argsort(segments.row % count, kind="stable")
+    merged = Segments(
+        *(each[by_row] for each in (segments.row % count, segments.low, segments.high, segments.values))
+    )
+    tails = _Tails(merged, weights[segments.row[by_row]], order)
+    loss, weights = (np.hstack(np.split(each, len(loss) // count)) for each in (loss, weights))
+    return _minimum(tails, loss, weights, level, accuracy)
+
+
+def _minimum(tails: _Tails, loss: Array, weights: Array, level: float, accuracy: Array) -> Array:
+    segments, share, active = tails.segments, 1 - level, np.arange(len(loss))
     if level == 0:
         return np.bincount(segments.row, (tails.at_high - tails.at_low)[1])
-    quantile, low, high, density = _bracket(loss, weights, share)
+    quantile, low, high, density = _bracket(loss, weights, share, loss.shape[1] // segments.values.shape[1])
     # Rows: a bound on the quantile, and the value and slope there once they are known.
     below, above = (np.stack([end, end * np.nan, end * np.nan]) for end in (low, high))
     result, last = np.empty(len(loss)), None

@@ -1,0 +1,200 @@
+"""Expectations that average over the marks of jumps, where those do not enter linearly through U."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import compress
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ...errors import ProblemError
+from ...numerics.arrays import Array
+from ...numerics.heaviside import StepRule, corrected_weights
+from ..layout import Layout
+from ..states.space import Space
+from ..states.transition import CALL_OVERHEAD, Nodes
+from .joint import KINK_ORDER, Joint
+from .term import Clocks, Context, Expect, PointDelay
+
+_NODE_COST = 0.15
+"""Measured, in evaluations of a generator at a point."""
+_ARRAYS_PER_NODE = 10
+_NEGLIGIBLE = 1e-13
+"""Of a mean: what its outermost nodes may hold, however fine the precision."""
+
+
+class _Draws:
+    """One draw of the marks of some sources, at one time. Arrays have a last axis of nodes for each mark."""
+
+    def __init__(self, space: Space, layout: Layout, sources: Sequence[int], time: float) -> None:
+        self.space, self.layout, self.sources, self.time = space, layout, sources, time
+        marks = [space.state.dynamics.regimes[0].jumps[source].marks for source in sources]
+        self.continuous = [not mark.is_finite for own in marks for mark in own]
+        self._firsts = np.cumsum([0, *map(len, marks)]).tolist()
+
+    def _placed(self, i: int, values: Array) -> Array:
+        """From the axes of the marks of source i to those of all."""
+        own, axes = range(self._firsts[i], self._firsts[i + 1]), len(self.continuous)
+        return np.expand_dims(values, tuple(axis - axes for axis in range(axes) if axis not in own))
+
+    def spread(self, values: Any) -> Array:
+        return np.reshape(values, (*np.shape(values), *[1] * len(self.continuous)))
+
+    def weights(self, regime: int) -> Array:
+        landings = (self.space.landings.at(source, regime, self.time) for source in self.sources)
+        return reduce(np.multiply, (self._placed(i, each.draw.weights) for i, each in enumerate(landings)))
+
+    def values(self, field: Any, needs: Sequence[bool]) -> list[Array]:
+        """For each source and each regime: the marks, and then each equation's U. One not needed is zero."""
+        found, layout, unused = list[Array](), self.layout, np.zeros(())
+        for i, regime in np.ndindex(len(self.sources), layout.regimes):
+            landing = self.space.landings.at(self.sources[i], regime, self.time)
+            found += [self._placed(i, mark) for mark in landing.draw.marks]
+            for y, u in zip(layout.y(regime), layout.u(regime, self.sources[i])):
+                if not needs[len(found)]:
+                    found.append(unused)
+                    continue
+                # The field's mean of U is from finer nodes, so these only add the spread around it.
+                landed = landing.samples(field[y])
+                found.append(
+                    self._placed(i, landed + landing.draw.spread(field[u] - landing.draw.mean(landed)))
+                )
+        return found
+
+    def step_rule(self, switch: Array) -> Array | None:
+        """Correct a join along the continuous marks, or along the grid if it does not move with them."""
+        d, count = self.space.grid.d, len(self.continuous)
+        switch = np.reshape(switch, (1,) * (d + count - np.ndim(switch)) + np.shape(switch))
+        axes = [
+            d + i for i, continuous in enumerate(self.continuous) if continuous and switch.shape[d + i] > 1
+        ]
+        rule = partial(corrected_weights, axes=len(axes), order=KINK_ORDER) if axes else self.space.step_rule
+        axes = axes or list(range(d))
+        fix = rule(np.moveaxis(switch, axes, range(-len(axes), 0)))
+        return None if fix is None else np.moveaxis(fix, range(-len(axes), 0), axes)
+
+
+@dataclass(frozen=True)
+class OverMarks(PointDelay):
+    """`inner`, with one draw of the marks of `sources` too.
+
+    Its integrand takes the values of `_Draws` after the earlier terms, and again after each later field.
+    """
+
+    inner: Joint
+    layout: Layout
+    sources: tuple[int, ...]
+
+    uses_nodes = True
+
+    @property
+    def uses_present(self) -> bool:
+        return self.inner.uses_present
+
+    def expectation(self, context: Context, clocks: Clocks) -> Expect:
+        return partial(self._expect, context, clocks)
+
+    def _expect(
+        self, context: Context, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
+    ) -> Array:
+        space, time, start = context.space, float(clocks[0]), max(float(clocks[0]), *times)
+        fields = [context.field([True], time, later, now) for later in times]
+        if start > time and (self.uses_present or len(set(times)) > 1):
+            return self._node_by_node(context, clocks, times, [*now, *means], fields)
+        in_regime = partial(self._at_one_time, context, clocks, times, [*now, *means], fields)
+        return self.inner.carried(space, time, start, in_regime)
+
+    def _drawn(
+        self, space: Space, needs: Sequence[bool], times: Sequence[float], fields: Sequence[Any]
+    ) -> list[list[Array]]:
+        """The values of the draw at each of `times`, of which the first is now."""
+        jumps, layout = space.state.dynamics.regimes[0].jumps, self.layout
+        count = layout.regimes * sum(len(jumps[source].marks) + layout.equations for source in self.sources)
+        stops = np.cumsum(
+            [len(fields[0]) + count, *[space.grid.d + layout.components + count] * (len(times) - 1)]
+        )
+        return [
+            _Draws(space, layout, self.sources, time).values(field, needs[stop - count : stop])
+            for time, field, stop in zip(times, fields, stops)
+        ]
+
+    def _at_one_time(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: list[Array],
+        fields: list[Any],
+        regime: int,
+    ) -> Array:
+        """Where all that is random is the draw."""
+        space, time, start = context.space, float(clocks[0]), max(float(clocks[0]), *times)
+        kernel, draws = (
+            self.inner.kernel(space, time, times, start, regime),
+            _Draws(space, self.layout, self.sources, start),
+        )
+
+        def integrand(shape: tuple[int, ...], rule: StepRule) -> Array:
+            own, *later = self._drawn(space, kernel.needs, [start] * (1 + len(times)), [present, *fields])
+            x, arguments = list(map(draws.spread, space.x)), [*map(draws.spread, present), *own]
+            for field, drawn in zip(fields, later):
+                arguments += [*x, *map(draws.spread, field), *drawn]
+            context.work += _NODE_COST * prod(shape) + 10 * CALL_OVERHEAD
+            return kernel.bind(clocks, x, shape, rule)(*arguments)[0]
+
+        if self.inner.linear:
+            return self._mean(space, draws, regime, partial(integrand, rule=draws.step_rule))
+        weights = draws.weights(regime)
+        nodes = Nodes(
+            slice(None), 1, (*space.shape, weights.shape[-1]), weights, lambda _, values: values, lambda _: []
+        )
+        return self.inner.reduce(partial(integrand, nodes.shape), nodes, space).reshape(space.shape)
+
+    def _node_by_node(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: list[Array],
+        fields: list[Any],
+    ) -> Array:
+        """Where the path is random too. The compiler has made sure that the weights do not depend on it."""
+        space, time, regime = context.space, float(clocks[0]), self.inner.regime
+        needs = self.inner.kernel(space, time, times, time, regime).needs
+
+        def integrand(shape: tuple[int, ...]) -> Array:
+            drawn, values = self._drawn(space, needs, [time, *times], [present, *fields]), np.empty(shape)
+            for node in np.ndindex(shape[space.grid.d :]):
+                own, *later = ([np.broadcast_to(each, shape)[..., *node] for each in part] for part in drawn)
+                extended = [[*field, *part] for field, part in zip(fields, later)]
+                values[..., *node] = self.inner.over_paths(context, clocks, times, [*present, *own], extended)
+            return values
+
+        return self._mean(space, _Draws(space, self.layout, self.sources, time), regime, integrand)
+
+    def _mean(
+        self, space: Space, draws: _Draws, regime: int, integrand: Callable[[tuple[int, ...]], Array]
+    ) -> Array:
+        """On nodes that reach ever farther, until the outermost hold a negligible part."""
+        d, what = space.grid.d, f"The mean of {self.inner.label} over the marks"
+        allowed = max(space.precision.accuracy or np.inf, _NEGLIGIBLE)
+        while True:
+            weights = draws.weights(regime)
+            shape = np.broadcast_shapes(draws.spread(space.relevance).shape, weights.shape)
+            space.precision.memory.check(
+                _ARRAYS_PER_NODE * prod(shape), what, "Use a coarser grid or tolerance"
+            )
+            terms, axes = integrand(shape) * weights, tuple(range(d, len(shape)))
+            total = terms.sum(axis=axes)
+            outermost = sum(
+                np.abs(terms.take([0, -1], axis)).sum(axis=axes) for axis in compress(axes, draws.continuous)
+            )
+            if np.max(outermost * space.relevance / (1 + np.abs(total))) <= allowed:
+                return total
+            if not max(space.landings.lengthen(source) for source in self.sources):
+                raise ProblemError(
+                    f"{what} does not converge: it grows as fast as their distribution decays. Use a mark "
+                    "with a lighter tail."
+                )

@@ -1,0 +1,204 @@
+"""How far a state with jumps and regimes goes: a box that grows at the speed of Chernoff's bound.
+
+With H(θ) the cumulant of the move in unit time, the chance of a speed above min (H(θ) + c/τ)/θ over a time τ
+is below exp(-c). For a Brownian motion, c = k²/2 gives k standard deviations. The bound is exact where the
+coefficients are constant, and elsewhere it is applied step by step at the corners of the box.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ....errors import ProblemError
+from ....numerics.arrays import Array
+from ...grids.chart import Chart, combine
+from ..dynamics import Dynamics, Source
+from ..operator import InChart
+from .marks import LONGEST_TAIL, moves
+
+_SIDES = np.array([-1.0, 1.0])
+_TILTS = np.geomspace(1 / 200, 2, 32)
+"""The values of θ that are tried, in units of a first guess. Neighbours differ by a fifth."""
+_NODES = (1, 25, 11, 7, 5)
+"""For each mark, by the number of continuous marks."""
+_SHORTEST_TAIL = 4
+"""In standard deviations. A mark that is cut off sooner has the wrong mean."""
+_WINDOWS = np.array([1, 1 / 2, 1 / 8, 1 / 64])
+"""Shares of the time in which the unlikely move is made."""
+_STEPS = 10
+_NUDGE = 1e-4
+_RAREST = 0.01
+"""Jumps by T. U needs the landings even of a jump that never comes, so none counts as rarer than this."""
+_CHECKED = 7
+"""Standard deviations of the state, and of the marks, within which a jump must stay in the domain."""
+_FARTHEST = 1e9
+
+
+@dataclass(frozen=True)
+class _Jumps:
+    """`moves` are outwards, with axes for the sides and the coordinates first and one for the nodes last."""
+
+    rate: Array
+    pull: float
+    weights: Array
+    moves: Array
+
+    def moment(self, power: int) -> Array:
+        return self.rate * (self.weights * self.moves**power).sum(axis=-1)
+
+    def cumulant(self, tilts: Array) -> Array:
+        terms = self.weights * np.expm1(np.minimum(tilts[..., None] * self.moves, 700))
+        return self.rate * terms.sum(axis=-1) + (self.pull * np.abs(terms).sum(axis=-1) if self.pull else 0)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """`drifts` has a diffusion's coefficients in each regime, and perhaps other drifts that paths may have.
+
+    The boxes are in the coordinates `frame`·ξ, and the coefficients are read within `limits` there. `pull` is
+    how much the generator may change the rate of each source.
+    """
+
+    dynamics: Dynamics
+    chart: Chart
+    drifts: Sequence[Sequence[InChart]]
+    frame: Array
+    limits: tuple[Any, Any]
+    is_constant: bool
+    pull: Sequence[float]
+
+    def _jumps(self, k: int, source: Source, time: Array, xi: list[Array], deviations: Array) -> _Jumps:
+        x, count = self.chart.to_x(xi), sum(not mark.is_finite for mark in source.marks)
+        rate = np.nan_to_num(source.rate.at(time, *x)[0]).clip(0, _FARTHEST)
+        tails = np.sqrt(deviations**2 + 2 * np.log(max(self.events[k], 1))).clip(_SHORTEST_TAIL, LONGEST_TAIL)
+        variates = tails[..., None] * np.linspace(-1, 1, _NODES[min(count, len(_NODES) - 1)])
+        drawn, changes = moves(source, self.chart, time, xi, [variates] * len(source.marks))
+        shape = (
+            *np.broadcast_shapes(rate.shape, deviations.shape),
+            *changes.shape[changes.ndim - len(drawn.marks) :],
+        )
+        weights, *each = (
+            np.broadcast_to(a, shape).reshape(*shape[: rate.ndim], -1) for a in (drawn.weights, *changes)
+        )
+        likely = ((deviations <= _CHECKED) & (rate > 0))[..., None] & (weights != 0)
+        _check_landings(k, likely & ~(np.isfinite(each).all(axis=0) & (weights > 0)), time, x)
+        changes = np.tensordot(self.frame, np.nan_to_num(each, posinf=0, neginf=0), 1).clip(
+            -_FARTHEST, _FARTHEST
+        )
+        outwards = np.multiply.outer(_SIDES, changes)
+        return _Jumps(
+            np.maximum(rate, _RAREST / self.dynamics.T), self.pull[k], np.fmax(weights, 0), outwards
+        )
+
+    @property
+    def events(self) -> list[float]:
+        """For each source, about how often it jumps by T."""
+        dynamics = self.dynamics
+        rates = [
+            [each.rate.at(dynamics.T / 2, *dynamics.x0).item() for each in own.jumps]
+            for own in dynamics.regimes
+        ]
+        return (dynamics.T * np.nan_to_num(rates).max(axis=0)).tolist()
+
+    def _speeds(
+        self, time: Array, box: Array, spans: Array, deviations: Array, budget: Array, normal: bool
+    ) -> tuple[Array, Array]:
+        """For each face of each box: its speed outwards, and the longest jump from it.
+
+        `box` has the axes (sides, coordinates, windows, deviations). If `normal`, a speed is also at most
+        that of a Brownian motion with the same mean and variance.
+        """
+        d = len(self.frame)
+        corners = np.array([[0] * d] if self.is_constant else list(product((0, 1), repeat=d)))
+        points = box[corners, np.arange(d)].swapaxes(0, 1)
+        points = np.clip(points, *(np.reshape(limit, (-1, 1, 1, 1)) for limit in self.limits))
+        xi = [combine(row, points) for row in np.linalg.inv(self.frame)]
+        parts, zero = [], np.zeros(xi[0].shape)
+        for regime, options in zip(self.dynamics.regimes, self.drifts):
+            found = [option(time, xi) for option in options]
+            drifts = [np.tensordot(self.frame, [each + zero for each in own.drift], 1) for own in found]
+            drift = np.fmax.reduce([np.multiply.outer(_SIDES, each) for each in drifts])
+            volatility = found[0].volatility
+            if d == 1:
+                variance = (self.frame[0, 0] * volatility + zero)[None] ** 2
+            else:
+                variance = np.square(np.dot(self.frame, volatility)).sum(axis=1)[:, None, None, None] + zero
+            jumps = [self._jumps(k, each, time, xi, deviations) for k, each in enumerate(regime.jumps)]
+            parts.append((drift, variance, jumps))
+        longest = np.max(
+            [0 * parts[0][0], *(each.moves.max(axis=-1) for *_, jumps in parts for each in jumps)], axis=0
+        )
+        variances = [variance + sum(each.moment(2) for each in jumps) for _, variance, jumps in parts]
+        # The best θ of a normal law, unless the longest jump alone would then exceed the budget.
+        guess = np.sqrt(2 * budget / spans / (np.max(variances, axis=0) + 1e-12))
+        tilts = np.multiply.outer(_TILTS, np.minimum(guess, (budget + 10) / (longest + 1e-300)))
+        cumulants = [
+            drift * tilts + variance * tilts**2 / 2 + sum(each.cumulant(tilts) for each in jumps)
+            for drift, variance, jumps in parts
+        ]
+        speeds = np.fmin.reduce((np.max(cumulants, axis=0) + budget / spans) / tilts)
+        if normal:
+            means = (drift + sum(each.moment(1) for each in jumps) for drift, _, jumps in parts)
+            bounds = [
+                mean + deviations * np.sqrt(variance / spans) for mean, variance in zip(means, variances)
+            ]
+            speeds = np.minimum(speeds, np.max(bounds, axis=0))
+        on_face = (np.arange(2)[:, None, None] == corners.T)[..., None, None] | self.is_constant
+        return tuple(
+            np.where(on_face, np.nan_to_num(each), -np.inf).max(axis=2).clip(None, _FARTHEST)
+            for each in (speeds, longest)
+        )
+
+    def boxes(self, box: Array, deviations: Array, last: float, purpose: str) -> Array:
+        """For each number of deviations, the box that is reached from `box` within the time `last`.
+
+        For a "domain" the chances are those given that a jump comes. For a "region" the deviations are those
+        of the state's variance.
+        """
+        spans, starts = last * _WINDOWS[:, None], np.zeros((len(_WINDOWS), 1))
+        if not self.dynamics.homogeneous:
+            spans, starts = (
+                np.tile(spans, (3, 1)),
+                np.concatenate([share * (last - spans) for share in (0, 0.5, 1)]),
+            )
+        rarity = -np.log(np.clip(min(self.events, default=1), _RAREST, 1)) * (purpose == "domain")
+        budget = deviations**2 / 2 + rarity * np.minimum(deviations / _SHORTEST_TAIL, 1) ** 2 + 1e-8
+        sides = _SIDES[:, None, None, None]
+        ends = first = sides * box[:, :, None, None] + np.zeros((len(spans), len(deviations)))
+        reached, count = ends, 1 if self.is_constant else _STEPS
+        for n in range(count):
+            given = starts + (n + 0.5) * spans / count, spans, deviations, budget, purpose == "region"
+            speeds, longest = self._speeds(given[0], sides * ends, *given[1:])
+            damping = 0.0
+            if not self.is_constant:
+                nudge = _NUDGE * (1 + np.abs(ends))
+                damping = (
+                    np.maximum(speeds - self._speeds(given[0], sides * (ends + nudge), *given[1:])[0], 0)
+                    / nudge
+                )
+                if n == 0 and purpose == "domain":
+                    # Steps would let a mean reversion act on a jump while it is being made.
+                    reached = np.maximum(reached, first + longest * (deviations >= _SHORTEST_TAIL))
+            ends = ends + spans / count * speeds / (1 + spans / count * damping)
+            ends = np.minimum(ends, self._bounds)
+            reached = np.maximum(reached, ends)
+        return np.moveaxis(sides[..., 0] * np.maximum.accumulate(reached.max(axis=2), axis=-1), -1, 0)
+
+    @property
+    def _bounds(self) -> Array:
+        limits = np.array([np.broadcast_to(limit, len(self.frame)) for limit in self.limits])
+        return np.inf if self.is_constant else (_SIDES[:, None] * limits)[..., None, None]  # type: ignore[return-value]
+
+
+def _check_landings(k: int, lost: Array, time: Array, x: list[Array]) -> None:
+    if lost.any():
+        point = tuple(np.argwhere(lost.any(axis=-1).T)[0][::-1])
+        when, *place = (float(np.broadcast_to(each, lost.shape[:-1])[point]) for each in (time, *x))
+        raise ProblemError(
+            f"From t = {when:.6g}, x = {', '.join(f'{c:.6g}' for c in place)}, jump {k} can leave the "
+            "state's domain, or its size or the distribution of a mark is not defined. For a geometric state "
+            "use a size such as x*(exp(J) - 1), and write a default as an absorbing regime."
+        )

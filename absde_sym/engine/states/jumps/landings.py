@@ -1,0 +1,239 @@
+"""Values on a grid, read where the jumps from each point land.
+
+A jump beyond the grid lands on its end. That keeps a monotone solution monotone, as a mirror would not.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, partial
+from math import ceil, prod
+from typing import Any
+
+import numpy as np
+
+from ....numerics.arrays import Array
+from ....numerics.interpolation import Resampler, interpolate, taps
+from ....numerics.lattice import convolution, is_separable, lattice_weights
+from ...grids.chart import Chart
+from ...grids.grid import Grid
+from ..dynamics import Dynamics, Source
+from ..transition import Mean, Precision, in_turn
+from .marks import LONGEST_TAIL, is_rigid, moves
+
+_PROBES = np.linspace(-3, 3, 9)
+"""Variates at which to measure how fast the landing moves with each."""
+_ROUGH_RULE = np.linspace(-4, 4, 9)
+"""For a space that is only examined, and whose precision has no spacing."""
+_MOST_NODES = {True: 50_000, False: 1200}
+"""For all marks together, at the usual spacing: if the jump is rigid and only its mean is wanted, or not."""
+_USUAL_SPACING = 0.4
+_SPARE_TAIL = 1.5
+"""Standard deviations of a Gaussian's tail that a mark does without. Its landings there are off the grid."""
+_SAME_PLACE = 1e-9
+"""In cells."""
+_COSTS = {"weight": 1e-3, "axis": 0.1, "tap": 0.05}
+"""Measured, in evaluations of a generator at a point: of a weight in a matrix product, of a product along
+one of several axes, and of one point in a scattered interpolation."""
+
+
+def variates_for(
+    sources: Sequence[Source],
+    chart: Chart,
+    origins: Sequence[Array],
+    times: Array,
+    spacing: Array,
+    precision: Precision,
+    tail: float,
+    most: int,
+) -> list[Array]:
+    """For each mark, nodes whose landings from `origins` lie about `spacing` apart in all `sources`."""
+    marks = sources[0].marks
+    if not precision.spacing:
+        return [_ROUGH_RULE] * len(marks)
+    slopes = np.full(len(marks), 1 / precision.spacing)
+    for source in sources:
+        changes = moves(source, chart, times[:, None], origins, [_PROBES] * len(marks))[1]
+        cells = np.moveaxis(np.moveaxis(changes, 0, -1) / spacing, -1, 0)
+        for i in range(len(marks)):
+            steps = np.abs(np.diff(cells, axis=i - len(marks))) / (_PROBES[1] - _PROBES[0])
+            slopes[i] = max(slopes[i], steps[np.isfinite(steps)].max(initial=0))
+    continuous = max(sum(not mark.is_finite for mark in marks), 1)
+    most_each = max(most ** (1 / continuous) * _USUAL_SPACING, 2 * tail) / precision.spacing
+    return [np.linspace(-tail, tail, 2 * ceil(min(tail * slope, most_each / 2)) + 1) for slope in slopes]
+
+
+class Landing:
+    """The jumps of one source at one time. `shifts` are in cells, with no grid axes if the jump is rigid."""
+
+    def __init__(
+        self,
+        source: Source,
+        chart: Chart,
+        grid: Grid,
+        precision: Precision,
+        time: float,
+        start: Sequence[Array],
+        variates: Sequence[Array],
+    ) -> None:
+        self.grid, self.order, self.rigid = grid, precision.order, is_rigid(source, chart)
+        self._memory, self._nodes = precision.memory, prod(len(each) for each in variates)
+        if not self.rigid:
+            self._check_memory(4 * grid.d + (grid.d == 1) * 3 * self.order)
+        self.draw, changes = moves(source, chart, time, start if self.rigid else grid.points(), variates)
+        self.shifts = [np.nan_to_num(c / h).clip(-n, n) for c, h, n in zip(changes, grid.spacing, grid.shape)]
+        if not self.rigid:
+            shape = (*grid.shape, *changes.shape[changes.ndim - len(variates) :])
+            self.shifts = [np.broadcast_to(each, shape) for each in self.shifts]
+        self.node_shape = self.shifts[0].shape[0 if self.rigid else grid.d :]
+        self._nodes = prod(self.node_shape)
+
+    def _check_memory(self, arrays: int) -> None:
+        what = f"A jump with {self._nodes} values of its marks, from each of {self.grid.size} points,"
+        self._memory.check(arrays * self.grid.size * self._nodes, what, "Use a coarser grid or tolerance")
+
+    def _positions(self, axis: int) -> Array:
+        """In cells, with the grid's axes and then the nodes'."""
+        count = self.grid.shape[axis]
+        own = self.draw.spread(np.arange(count).reshape(-1, *[1] * (self.grid.d - 1 - axis)))
+        return (own + self.shifts[axis]).clip(-0.5, count - 0.5)
+
+    @cached_property
+    def _samplers(self) -> list[Mean]:
+        """One for each node, on several axes."""
+        d, samplers = self.grid.d, []
+        positions = [self._positions(j) for j in range(d)]
+        for node in np.ndindex(self.node_shape):
+            own = [
+                each[(..., *node)].reshape((1,) * (j * self.rigid) + each.shape[: each.ndim - len(node)])
+                for j, each in enumerate(positions)
+            ]
+            lines = [np.moveaxis(each, j, 0).reshape(each.shape[j], -1) for j, each in enumerate(own)]
+            if all(np.ptp(line, axis=1).max() < _SAME_PLACE for line in lines):
+                stages = [Resampler(line[:, 0], len(line), self.order) for line in lines]
+                samplers.append(in_turn([partial(stage, axis=j - d) for j, stage in enumerate(stages)]))
+            else:
+                samplers.append(partial(interpolate, positions=own, order=self.order, mirror=True))
+        return samplers
+
+    @cached_property
+    def _resampler(self) -> Resampler:
+        self._check_memory(3 * self.order)
+        return Resampler(self._positions(0), self.grid.size, self.order)
+
+    def samples(self, values: Array) -> Array:
+        """The values at the landings, with the nodes' axes added."""
+        if self.grid.d == 1:
+            return self._resampler(values, -1).reshape(*values.shape, *self.node_shape)
+        self._check_memory(8)
+        return np.stack([each(values) for each in self._samplers], -1).reshape(
+            *values.shape, *self.node_shape
+        )
+
+    def _by_nodes(self, values: Array) -> Array:
+        weights = np.broadcast_to(self.draw.weights, self.shifts[0].shape)
+        nodes = zip(np.ndindex(self.node_shape), self._samplers)
+        return sum(
+            (weights[(..., *node)] * sampler(values) for node, sampler in nodes), np.zeros(values.shape)
+        )
+
+    @cached_property
+    def _entries(self) -> tuple[Array, Array, Array]:
+        """On a line: the rows, columns and weights of the mean's matrix, with repeats."""
+        count = self.grid.size
+        columns, weights = taps(self._positions(0), count, self.order, mirror=True)
+        weights = (weights * self.draw.weights[..., None]).reshape(count, -1)
+        return np.arange(count)[:, None], columns.reshape(count, -1), weights
+
+    @cached_property
+    def _matrix(self) -> Any:
+        (rows, columns, weights), count = self._entries, self.grid.size
+        del self._entries
+        if count < 4 * columns.shape[1]:
+            return np.bincount((rows * count + columns).ravel(), weights.ravel(), count**2).reshape(count, -1)
+        from scipy.sparse import csr_array
+
+        return csr_array(
+            (weights.ravel(), columns.ravel(), np.arange(count + 1) * columns.shape[1]), (count, count)
+        )
+
+    @cached_property
+    def mean(self) -> Mean:
+        """From values to their mean over the landings."""
+        if self.rigid:
+            return convolution(self.shifts, self.draw.weights, self.grid.shape, self.order, self._by_nodes)
+        if self.grid.d > 1:
+            return self._by_nodes
+        return lambda values: (self._matrix @ values.reshape(-1, self.grid.size).T).T.reshape(values.shape)
+
+    @property
+    def cost(self) -> float:
+        grid = self.grid
+        if grid.d == 1:
+            return grid.size * min(np.ptp(self.shifts[0]), self.order * self._nodes, 2000) * _COSTS["weight"]
+        if self.rigid:
+            return grid.size * grid.d * _COSTS["axis"] * (1 if is_separable(self.shifts) else 4)
+        scattered = getattr(self._samplers[0], "func", None) is interpolate
+        return grid.size * self._nodes * (self.order**grid.d * _COSTS["tap"] if scattered else _COSTS["axis"])
+
+    def radius(self, share: float) -> int:
+        """On a line: how many cells hold all but that share of the jumps, with the points around them."""
+        distances = np.abs(self.shifts[0]).astype(np.intp).ravel()
+        masses = np.bincount(distances, np.broadcast_to(self.draw.weights, self.shifts[0].shape).ravel())
+        return int(np.searchsorted(np.cumsum(masses), (1 - share) * masses.sum())) + self.order // 2 + 1
+
+    def near(self, radius: int) -> tuple[Array, Array]:
+        """On a line: the mean's matrix near its diagonal, as `Bands` has it, and the sums of its rows."""
+        count = self.grid.size
+        if self.rigid:
+            weights, (first,) = lattice_weights(self.shifts, self.draw.weights, self.order)
+            offsets = first + np.arange(len(weights))
+            rows, kept = np.arange(count)[:, None], np.abs(offsets) <= radius
+            columns = (rows + offsets[kept]).clip(0, count - 1)
+            weights = np.broadcast_to(weights[kept], columns.shape)
+        else:
+            rows, columns, weights = self._entries
+        weights = weights * (np.abs(rows - columns) <= radius)
+        places = (rows - columns + radius).clip(0, 2 * radius) * count + columns
+        band = np.bincount(places.ravel(), weights.ravel(), (2 * radius + 1) * count)
+        return band.reshape(-1, count), weights.sum(axis=1)
+
+
+class Landings:
+    """Those of each source, in each regime and at any time, on one set of nodes for each source."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        chart: Chart,
+        grid: Grid,
+        precision: Precision,
+        spacing: Array,
+        means_only: bool = False,
+    ) -> None:
+        self.dynamics, self.chart, self.grid, self.precision = dynamics, chart, grid, precision
+        self.spacing, self.means_only = spacing, means_only
+        self.start = chart.to_xi(list(dynamics.x0))
+        self.tails = [max(precision.tail - _SPARE_TAIL, 1)] * len(dynamics.regimes[0].jumps)
+        self._variates = lru_cache(self._choose_variates)
+        # A slab reads the times of its stages again in each sweep, and as many later ones.
+        self._landing = lru_cache(32 * len(dynamics.regimes) * len(self.tails))(self._build)
+
+    def _choose_variates(self, source: int, tail: float) -> list[Array]:
+        sources, grid = [regime.jumps[source] for regime in self.dynamics.regimes], self.grid
+        ends = (grid.axis(j)[[0, -1]] for j in range(grid.d))
+        origins = [np.array([at, *(at + end) / 2]) for at, end in zip(self.start, ends)]
+        times = self.dynamics.horizon * np.array([0.02, 0.5, 0.98])
+        most = _MOST_NODES[self.means_only and all(is_rigid(each, self.chart) for each in sources)]
+        return variates_for(sources, self.chart, origins, times, self.spacing, self.precision, tail, most)
+
+    def _build(self, source: int, regime: int, time: float, tail: float) -> Landing:
+        own, variates = self.dynamics.regimes[regime].jumps[source], self._variates(source, tail)
+        return Landing(own, self.chart, self.grid, self.precision, time, self.start, variates)
+
+    def at(self, source: int, regime: int, time: float) -> Landing:
+        steady = self.dynamics.regimes[regime].jumps[source].steady
+        return self._landing(source, regime, 0.0 if steady else time, self.tails[source])
+
+    def lengthen(self, source: int) -> bool:
+        """Look farther into the tails of a source's marks, if that is possible."""
+        before, self.tails[source] = self.tails[source], min(1.5 * self.tails[source], LONGEST_TAIL)
+        return self.tails[source] > before

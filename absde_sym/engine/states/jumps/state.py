@@ -1,0 +1,195 @@
+"""A diffusion that jumps, or switches between regimes, on one chart for all of them."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ....errors import ProblemError
+from ....numerics.arrays import Array
+from ...grids.grid import Grid
+from ...paths import QUANTILES
+from ..coefficients import AffineCoefficients, affine_chart, by_ito, is_regular, typical_noise
+from ..differences import CorrelatedOperator, DiffusionOperator
+from ..diffusion import DiffusionState, up_to_walls, with_margin
+from ..dynamics import Dynamics, Source
+from ..gaussian import GaussianState
+from ..operator import Coefficients, InChart
+from ..state import DEGENERATE, State
+from ..transition import Precision, Transition
+from .envelope import Envelope
+from .levy import LevyTransition
+from .marks import is_rigid, moves
+from .operator import JumpOperator
+
+_WIDEST_RATIO = 50
+"""The grid follows the calmest regime, but none that is calmer than the wildest by more than this."""
+_LARGEST_LOGARITHM = 200
+"""Beyond it the square of a state would overflow."""
+_VARIATES = np.linspace(-4, 4, 33)
+"""For the size of a jump, and for pictures of paths."""
+
+
+class JumpDiffusionState(State):
+    """The chart gives the calmest regime a volatility of one, or without a diffusion the jumps."""
+
+    @classmethod
+    def accepts(cls, dynamics: Dynamics) -> bool:
+        return bool(dynamics.regimes) and (
+            dynamics.d == 1 or all(map(GaussianState.accepts, dynamics.regimes))
+        )
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        regimes = dynamics.regimes
+        self.diffusions: list[InChart]
+        if all(map(GaussianState.accepts, regimes)):
+            limits, constant = self._choose_affine_chart()
+        else:
+            limits, constant = self._choose_general_chart(), False
+        sources = [source for regime in regimes for source in regime.jumps]
+        self.convolves = constant and dynamics.homogeneous and dynamics.constant_rates
+        self.convolves &= all(is_rigid(source, self.chart) for source in sources)
+        self.can_warp = not sources
+        plain = [[partial(by_ito, each, self.chart, plain=True)] * (self.walls[0] == 0) for each in regimes]
+        drifts = [[own, *others] for own, others in zip(self.diffusions, plain)]
+        no_pull = [0.0] * len(regimes[0].jumps)
+        self.envelope = Envelope(
+            dynamics, self.chart, drifts, np.eye(dynamics.d), limits, self.convolves, no_pull
+        )
+
+    def _scale(self, volatilities: Array) -> Array:
+        """For each axis, the smallest of the regimes' volatilities that the grid is to follow."""
+        greatest = volatilities.max(axis=0)
+        least = np.maximum(
+            np.where(volatilities > 0, volatilities, np.inf).min(axis=0), greatest / _WIDEST_RATIO
+        )
+        self.greatest_volatility = float((greatest / least).max())
+        return least
+
+    def _jump_covariance(self) -> Array:
+        """In unit time and in the present chart, at the start, in the mean over the regimes."""
+        dynamics, total = self.dynamics, np.zeros((self.dynamics.d, self.dynamics.d))
+        for source in (source for regime in dynamics.regimes for source in regime.jumps):
+            start, variates = self.chart.to_xi(list(dynamics.x0)), [_VARIATES[::2]] * len(source.marks)
+            drawn, changes = moves(source, self.chart, dynamics.T / 2, start, variates)
+            rate = max(source.rate.at(dynamics.T / 2, *dynamics.x0).item(), 1 / dynamics.T)
+            changes = np.nan_to_num(changes, posinf=0, neginf=0)
+            total += rate * drawn.mean(changes[:, None] * changes)
+        return total / len(dynamics.regimes)
+
+    def _choose_affine_chart(self) -> tuple[tuple[Any, Any], bool]:
+        """The limits of ξ, and whether the coefficients are constant."""
+        regimes = self.dynamics.regimes
+        noises = list(map(typical_noise, regimes))
+        if regular := list(filter(is_regular, noises)):
+            unit = min(regular, key=lambda noise: abs(np.linalg.det(noise)))
+            if any(not np.array_equal(noise, unit) for noise in noises):
+                unit = unit * self._scale(np.linalg.norm(np.linalg.solve(unit, noises), axis=2))
+        else:
+            self.chart = affine_chart(regimes[0], np.eye(self.dynamics.d))
+            covariance = self._jump_covariance() + np.mean([noise @ noise.T for noise in noises], axis=0)
+            if not is_regular(covariance):
+                raise ProblemError(DEGENERATE)
+            unit = np.linalg.cholesky(covariance)
+        self.chart = affine_chart(regimes[0], unit)
+        affine = [AffineCoefficients(each, self.chart) for each in regimes]
+        self.diffusions = list(affine)
+        far = _LARGEST_LOGARITHM / np.abs(unit[list(regimes[0].logs)]).sum(axis=1).max(initial=1e-7)
+        return (-far, far), all(each.is_constant for each in affine)
+
+    def _choose_general_chart(self) -> tuple[float, float]:
+        """The limits of ξ."""
+        dynamics, mean = self.dynamics, DiffusionState(self.dynamics)
+        self.chart, times = mean.chart, mean.times
+        inner = [np.clip(self.chart.to_xi(list(dynamics.x0)), *mean.limits)]
+        squares = [
+            np.mean(by_ito(each, self.chart, times, inner).volatility ** 2) for each in dynamics.regimes
+        ]
+        scale = float(
+            self._scale(np.sqrt(squares)) if max(squares) > 0 else np.sqrt(self._jump_covariance().item())
+        )
+        if len(squares) == 1 and squares[0] > 0:
+            scale = 1.0
+        if not scale > 0:
+            raise ProblemError(DEGENERATE)
+        self.chart = replace(self.chart, matrix=self.chart.matrix * scale)
+        self.walls = mean.walls[0] / scale, mean.walls[1] / scale
+        self.diffusions = [partial(by_ito, each, self.chart) for each in dynamics.regimes]
+        return mean.limits[0] / scale, mean.limits[1] / scale
+
+    def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
+        """The strongest drift of any regime."""
+        found = [np.broadcast_arrays(*each(time, xi).drift, *xi)[: len(xi)] for each in self.diffusions]
+        strongest = np.take_along_axis(np.array(found), np.abs(found).argmax(axis=0)[None], 0)[0]
+        return Coefficients(list(strongest), 1.0)
+
+    def _boxes(self, envelope: Envelope, box: Array, deviations: Array, last: float, purpose: str) -> Array:
+        ends = envelope.boxes(box, deviations, last, purpose)
+        if self.walls[0] == 0:
+            return up_to_walls(ends[..., 0], self.walls, deviations * np.sqrt(last))[..., None]
+        return ends
+
+    def region(self, deviations: float) -> Array:
+        chart, dynamics = self.chart, self.dynamics
+        start = chart.box(np.array([dynamics.x0] * 2))
+        if dynamics.d == 1:
+            (ends,) = self._boxes(self.envelope, start, np.array([deviations]), dynamics.T, "region")
+            return np.sort(chart.to_x([ends])[0], axis=0)
+        # A box in ξ would be askew in x.
+        far = np.where(np.equal(chart.shapes, "exp"), _LARGEST_LOGARITHM, np.inf)
+        upright = replace(self.envelope, frame=chart.matrix, limits=(-far, far))
+        (ends,) = upright.boxes(start, np.array([deviations]), dynamics.T, "region")
+        return np.array(chart.from_v(list((chart.offset + ends).T))).T
+
+    def reach(self, box: Array, deviations: Array) -> Array:
+        ends = self._boxes(self.envelope, box, deviations, self.dynamics.horizon, "domain")
+        return with_margin(ends, box, deviations, self.walls)
+
+    def hastened(self, rates: Array) -> State:
+        state = copy(self)
+        state.envelope = replace(self.envelope, pull=rates.tolist())
+        return state
+
+    def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
+        diffusions = []
+        for regime, own in zip(self.dynamics.regimes, self.diffusions):
+            kind = CorrelatedOperator if np.ndim(getattr(own, "volatility", 1)) else DiffusionOperator
+            diffusions.append(kind(own, regime.homogeneous, grid, precision))
+        return JumpOperator(self.dynamics, self.chart, diffusions, grid, precision)
+
+    def transition(self, grid: Grid, precision: Precision) -> Transition:
+        if self.convolves and not grid.warp:
+            return LevyTransition(self.operator(grid, precision), self.envelope, precision)
+        return super().transition(grid, precision)
+
+    def _tabulated_jumps(self, source: Source, times: Array, xi: list[Array]) -> list[Array]:
+        """The rate, and then on each axis `QUANTILES` moves that are equally likely."""
+        variates = [_VARIATES[:: 1 if len(source.marks) == 1 else 4]] * len(source.marks)
+        drawn, changes = moves(source, self.chart, times, xi, variates)
+        chances = np.cumsum(
+            np.broadcast_to(drawn.weights, changes.shape[1:]).reshape(*times.shape, -1), axis=-1
+        )
+        levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
+        chosen = np.stack([(chances[..., :-1] < level).sum(axis=-1) for level in levels], axis=-1)
+        picked = np.take_along_axis(changes.reshape(len(xi), *chances.shape), chosen[None], -1)
+        return [
+            source.rate.at(times, *self.chart.to_x(xi))[0],
+            *np.moveaxis(picked, -1, 1).reshape(-1, *times.shape),
+        ]
+
+    def tabulate(self, box: Array) -> Array:
+        """The rows that `paths.sample` reads, for each regime in turn."""
+        dynamics, d, rows = self.dynamics, self.dynamics.d, list[Any]()
+        times, xi = self._table_mesh(box, 2 if self.convolves else (65, 9, 5)[d - 1], 17)
+        count = len(dynamics.regimes)
+        switches = np.zeros(1) if dynamics.rates is None else dynamics.rates.at(times, *self.chart.to_x(xi))
+        for k, (regime, own) in enumerate(zip(dynamics.regimes, self.diffusions)):
+            drift, volatility, _ = own(times, xi)
+            rows += [*drift, *([volatility] if d == 1 else np.dot(np.eye(d), volatility).flat)]
+            rows += [*switches[k * count : (k + 1) * count]]
+            rows += [row for source in regime.jumps for row in self._tabulated_jumps(source, times, xi)]
+        return np.nan_to_num([row + 0 * times for row in rows], posinf=0, neginf=0)
