@@ -117,7 +117,7 @@ class Solution(Record):
         return self.errors[np.where(times == 0, -1, self.dense.slab_of(times))]
 
     def to_xarray(self, times: int = 21, points: int | None = None) -> "Dataset":
-        """Y, Z and any mean U on a regular mesh as an `xarray.Dataset`, with the estimated error at each time."""
+        """Y, Z and any mean U on a regular mesh as an `xarray.Dataset`, with the error at each time."""
         xarray = require("xarray", "xarray")
         last, points = float(self.dense.edges[0]), points or (101, 31, 11)[self.d - 1]
         t = np.linspace(0, last, times if last else 1)

@@ -144,7 +144,7 @@ def _needs(kernel: Kernel, present: int, arrivals: int) -> list[Sequence[bool]]:
 
 @dataclass(frozen=True)
 class _Quadrature:
-    """One evaluation of `term`, from `regime` at `start`. `needs` says what `kernel` uses at each of `times`."""
+    """One evaluation of `term`, from `regime` at `start`. `needs` is as from `_needs`."""
 
     term: Joint
     kernel: Kernel
