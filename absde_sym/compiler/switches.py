@@ -1,6 +1,7 @@
 """Where the generator changes suddenly with the solution, compiled so that the engine can watch for it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -45,6 +46,15 @@ def _switch(node: sp.Basic) -> sp.Expr | None:
     return node.args[0] if isinstance(node, Branch) and node.args[0].has(Value) else None
 
 
+def _jump(node: sp.Basic) -> sp.Expr | None:
+    """The switch of a branch that is no kink like that of `Abs` or `Max`."""
+    switch = _switch(node)
+    if switch is None:
+        return None
+    gap = sp.expand_mul(node.args[1] - node.args[2])
+    return None if gap == 0 or oriented(gap)[0] == oriented(sp.expand_mul(switch))[0] else switch
+
+
 def _picked(
     exprs: Located, equation: Equation, wanted: Callable[[sp.Basic], sp.Expr | None]
 ) -> list[sp.Expr]:
@@ -75,9 +85,8 @@ def compile_switches(exprs: Located, equation: Equation, clocks: tuple[sp.Symbol
     """One with an integral in it is left to the step control."""
     found = _picked(exprs, equation, _switch)
     usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
-    return _along_path(
-        _sorted(usable), equation, clocks, pathwise=not any(switch.has(E, CVaR) for switch in found)
-    )
+    path = _along_path(_sorted(usable), equation, clocks, not any(switch.has(E, CVaR) for switch in found))
+    return replace(path, jumps=bool(_picked(exprs, equation, _jump)))
 
 
 def _is_curved(node: sp.Basic) -> bool:
@@ -112,9 +121,12 @@ def compile_pulses(generator: Located, equation: Equation) -> Pulses:
     found = map(without_noise, _picked(generator, equation, _curved_part))
     smooth = (part.replace(Branch, lambda _, above, below: above + below / 2) for part in found)
     parts = _sorted({part for part in smooth if part.has(Value) and not part.has(sp.Integral)})
+    outer = [part for part in parts if not any(other != part and other.has(part) for other in parts)]
+    parts = outer + [part for part in parts if part not in outer]
     distances = _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
     return Pulses(
         path=_along_path([*parts, *distances], equation, (t,), pathwise=False),
         parts=len(parts),
+        outer=len(outer),
         distributed=any(each.find(_is_curved) for expr, _ in generator for each in expr.atoms(sp.Integral)),
     )

@@ -55,6 +55,8 @@ class Pulses:
 
     path: Switches
     parts: int
+    outer: int
+    """How many of them, at the front, lie inside no other."""
     distributed: bool
     """Whether any lies under a distributed delay."""
 

@@ -87,14 +87,18 @@ class Resampler:
 
 
 class ShiftSampler:
-    """Interpolation on one axis at the same `offsets` from each of the points `origins`, in grid units."""
+    """Interpolation on one axis at the same `offsets` from each of the points `origins`, in grid units.
 
-    def __init__(self, origins: Array, offsets: Array, count: int, order: int) -> None:
+    Beyond an end the values are a mirror image, or without `mirror` they are those at the end.
+    """
+
+    def __init__(self, origins: Array, offsets: Array, count: int, order: int, mirror: bool = True) -> None:
         first, weights = cell_weights(offsets, order)
         start = int(first.min())
         self.matrix = np.zeros((int(first.max()) + order - start, len(offsets)))
         self.matrix[first[:, None] - start + np.arange(order), np.arange(len(offsets))[:, None]] = weights
-        self.windows = mirrored(origins[:, None] + np.arange(start, start + len(self.matrix)), count)
+        reached = origins[:, None] + np.arange(start, start + len(self.matrix))
+        self.windows = mirrored(reached, count) if mirror else reached.clip(0, count - 1)
 
     def __call__(self, values: Array) -> Array:
         return values.take(self.windows, axis=-1) @ self.matrix

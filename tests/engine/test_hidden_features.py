@@ -71,3 +71,30 @@ def test_errors_that_grow_until_the_generator_saturates_them(curvature, T):
     at = np.linspace(*solution.region, 101)
     allowed = max(1e-4, solution.error_estimate if solution.warnings else 0)
     assert solution.z(0, at) == pytest.approx(2 * np.cos(2 * at + 1.5), rel=allowed, abs=allowed)
+
+
+@pytest.mark.parametrize(("centre", "width", "tol"), [(0.77, 0.01, 1e-4), (-2.37, 0.02, 1e-5)])
+def test_a_narrow_feature_that_y_passes_in_space(centre, width, tol):
+    pulse = 10 * sp.exp(-(((Clock(t) - centre) / width) ** 2))
+    exact, _ = quad(
+        lambda s: 10 * width * np.exp(-(centre**2) / (2 * s + width**2)) / np.sqrt(2 * s + width**2), 0, 1
+    )
+    assert solve(Problem([0, pulse], T=1, terminal=[x, 0]), tol=tol).y0[1] == pytest.approx(exact, abs=tol)
+
+
+def test_growth_from_a_tiny_seed():
+    assert solve(Problem(30 * (Y(t) - Y(t) ** 3), T=10, terminal=1e-100)).y0 == pytest.approx(1, abs=1e-6)
+
+
+def test_a_front_that_invades_from_afar():
+    """The reference is from fourth-order differences on two grids, which agree to 2e-5."""
+    solution = solve(Problem(10 * Y(t) * (1 - Y(t)), T=3, terminal=sp.exp(-((x - 14) ** 2))), tol=1e-4)
+    assert solution.y0 == pytest.approx(0.27247, abs=1.2e-4)
+
+
+@pytest.mark.parametrize(("clearance", "T", "peaks", "tol"), [(1e-8, 3, 1, 1e-6), (1e-5, 10, 2, 1e-4)])
+def test_an_oscillation_that_grazes_a_jump(clearance, T, peaks, tol):
+    _, (sine, cosine, _), _ = variables(3, 1)
+    generator = [cosine(t), -sine(t), sp.Heaviside(sine(t) - 1 + clearance)]
+    solution = solve(Problem(generator, T=T, terminal=[0, 1, 0]), tol=tol)
+    assert solution.y0[2] == pytest.approx(2 * peaks * np.arccos(1 - clearance), abs=tol)

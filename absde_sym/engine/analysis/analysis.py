@@ -56,7 +56,12 @@ class Analysis:
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
         self.domain = Domain(
-            self.state.hastened(self.lipschitz.in_u), self.box, self.lines, travel, self.deviation
+            self.state.hastened(self.lipschitz.in_u),
+            self.box,
+            self.lines,
+            travel,
+            self.deviation,
+            self.lipschitz.amplification,
         )
         self.resolution = Resolution(model, self.lines, self.domain, self.length)
         self._breakpoints: dict[Tracking, tuple[list[Array], bool]] = {}

@@ -19,15 +19,26 @@ _ORDINARY_DRIFT = 4
 
 
 class Domain:
-    """What lies around `box`, in ξ. `travel` is how far the generator's Z may carry the solution."""
+    """What lies around `box`, in ξ. `travel` is how far the generator's Z may carry the solution.
 
-    def __init__(self, state: State, box: Array, lines: list[Line], travel: Array, deviation: Array) -> None:
-        self.walls, self.travel = state.walls, travel
+    What comes from afar is multiplied by exp(`amplification`) before it counts.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        box: Array,
+        lines: list[Line],
+        travel: Array,
+        deviation: Array,
+        amplification: float,
+    ) -> None:
+        self.walls, self.travel, self.amplification = state.walls, travel, amplification
         self.reach = state.reach(box, DEVIATIONS)
         drifted = np.abs(self.reach[0] - box) + travel
         self.carried = np.maximum(drifted - _ORDINARY_DRIFT * deviation, 0)
         """On each side and axis, how far the drift carries the state beyond what is ordinary."""
-        self._log_contribution = self._log_growth(lines) - DEVIATIONS[:, None, None] ** 2 / 2
+        self._log_contribution = amplification + self._log_growth(lines) - DEVIATIONS[:, None, None] ** 2 / 2
         self._thresholds = np.unique(np.nan_to_num(self._log_contribution)).tolist()
         self._extents: dict[tuple[int, bool], tuple[Array, float]] = {}
 
@@ -73,4 +84,5 @@ class Domain:
         sides = self.travel[axis] - remaining * self.carried[:, axis]
         ends = self.reach[::-1, 0, axis] - sides[0], self.reach[:, 1, axis] + sides[1]
         deviations = np.interp(at, np.concatenate(ends), _BOTH_WAYS)
-        return np.exp(-0.5 * deviations * deviations)
+        logarithm = -0.5 * deviations * deviations
+        return np.exp(np.minimum(logarithm + self.amplification, 0) if self.amplification else logarithm)

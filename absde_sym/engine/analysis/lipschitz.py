@@ -13,6 +13,10 @@ from ..states.state import State
 from .distant import distant_speed
 from .frozen import TIMES, frozen, slopes_of
 
+SMALL = 10
+"""A solution that may yet grow to this many times the unit has its errors measured relatively."""
+LARGEST_EXPONENT = 650
+"""A growth by more than this exponential would start from numbers that underflow."""
 _HOP = 3
 """Standard deviations that a Z read δ later can carry the solution in the time δ."""
 
@@ -30,6 +34,8 @@ class Lipschitz:
     """The drift that `in_z` amounts to."""
     in_u: Array
     """For each source of jumps."""
+    amplification: float = 0.0
+    """The logarithm of how much a solution that is tiny in the region may grow, and distant data with it."""
 
 
 def _shortest_delay(model: Model) -> float:
@@ -65,5 +71,10 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
         speed = np.maximum(speed, distant_speed(model, state, box))
     growth = (by_y + 2 * damping).reshape(m, len(TIMES), -1)
     uneven = top(growth - np.maximum(growth.min(axis=-1, keepdims=True), 0))
+    size = max(np.abs(now[:m]).max(), model.T * np.abs(generator.combine(*now, *means)).max())
+    exponents = -np.log(size + 1e-300), top(growth) * model.T - np.log(SMALL), LARGEST_EXPONENT
+    amplification = max(float(min(exponents)), 0.0)
     in_u = np.array([top(np.abs(slopes[z.stop + k :: sources]).sum(axis=0)) for k in range(sources)])
-    return Lipschitz(float(top(by_y)), float(top(growth)), max(float(uneven), 0), in_z, speed, in_u)
+    return Lipschitz(
+        float(top(by_y)), float(top(growth)), max(float(uneven), 0), in_z, speed, in_u, amplification
+    )

@@ -14,6 +14,7 @@ from ..analysis.breakpoints import carried_back
 from ..expectations.term import Context
 from ..grids.dense import Dense
 from ..states.space import Space
+from .blind_spots import BlindSpots, seek_graze, seek_pulse
 from .events import EventLocator
 from .local_error import LocalError
 from .newton import FAR_FIELD_ERROR, Draft, Newton, Slab
@@ -77,7 +78,7 @@ class Integrator:
         self._add_breakpoints(breakpoints)
         self._checks_defect = len(model.switches.values) > 0 or not complete
         self.rejected = self.forced = 0
-        self.unresolved = 0.0
+        self.unresolved, self.blind_spots = 0.0, BlindSpots()
 
     def _add_breakpoints(self, generations: list[Array]) -> None:
         """Steps end on all of them. A quadrature over past slabs need respect only the sharper ones."""
@@ -186,9 +187,19 @@ class Integrator:
             return self.newton.slope_at_start(time, slab)
         return last.slope
 
+    def _seek_blind_spots(self, time: float, slab: Slab) -> None:
+        model, tolerance = self.model, self.stepping.tolerance
+        if model.pulses.parts and self.stepping.seeks_pulses:
+            ends = [(time - slab.step, -1)] + [(time, 0)] * (time == model.T and not model.rough_data)
+            for at, node in ends:
+                seek_pulse(self.blind_spots, model.pulses, self.space, at, slab.fields[:, node], tolerance)
+        if model.switches.jumps and len(model.switches.values):
+            seek_graze(self.blind_spots, model.switches, self.history, tolerance)
+
     def _accept(self, time: float, slab: Slab, error: float, event: float | None) -> None:
         T, step = self.model.T, slab.step
         self.events.note(time, step, self.newton.troubles)
+        self._seek_blind_spots(time, slab)
         if event is not None:
             generations, _ = carried_back(self.model, np.array([event]), self.stepping.tracking)
             self._add_breakpoints(generations)

@@ -9,14 +9,13 @@ from ...numerics.gaussian_weights import gaussian_weights
 from ...numerics.radau import Radau, over_stages
 from ...numerics.stencil import Stencil
 from ..analysis.analysis import Analysis
+from ..analysis.lipschitz import LARGEST_EXPONENT, SMALL
 from ..states.space import Space
 from .newton import EPS, Slab
 from .settings import Stepping
 
 _SMOOTHING = 0.3
 """In standard deviations: the diffusion that an error is taken to undergo before anyone sees it."""
-_SMALL = 10
-"""A solution that may yet grow to this many times the unit has its errors measured relatively."""
 
 
 class LocalError:
@@ -38,7 +37,7 @@ class LocalError:
 
     def unit(self, time: float, y: Array) -> float:
         """The size below which errors count as absolute. It is 1, unless a small solution may still grow."""
-        least = _SMALL * exp(-min(max(self.lipschitz.growth, 0) * time, 200))
+        least = SMALL * exp(-min(max(self.lipschitz.growth, 0) * time, LARGEST_EXPONENT))
         return 1.0 if least >= 1 else float(np.clip(np.max(np.abs(y) * self.space.relevance), least, 1))
 
     def of(self, time: float, slab: Slab, unit: float, start_slope: Array | None) -> float:

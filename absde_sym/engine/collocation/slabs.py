@@ -123,8 +123,11 @@ class Slabs(History):
             out[:, ~after] = self._interpolation(times[~after], lambda i: self.fields[i][where])()
         return out
 
-    def along_path(self, switches: Switches, clocks: Sequence[Any], at: Array) -> Array:
-        """The switches where the last clock is `at`, with axes for them and for the probes."""
+    def along_path(self, switches: Switches, clocks: Sequence[Any], at: Array, error: float = 0) -> Array:
+        """The switches where the last clock is `at`, with axes for them and for the probes.
+
+        An `error` is put into each value that they read, in unequal shares so that two do not cancel.
+        """
         arrivals = switches.arrivals.at(*clocks, at.ravel())
         fields = self._at_probes(arrivals.ravel()).reshape(self.model.components, *arrivals.shape, -1)
         if switches.pathwise:
@@ -132,6 +135,10 @@ class Slabs(History):
             later = arrivals > (clocks[0] if clocks else at.ravel())
             fields = np.where(later[..., None], np.roll(fields, 1, axis=-1), fields)
         by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
+        if error:
+            by_time = by_time + error * np.cos(np.arange(len(by_time)))[:, None, None] * np.maximum(
+                np.abs(by_time), 1
+            )
         found = switches.values.at(*clocks, at.reshape(-1, 1), *self._probes[1], *by_time)
         return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)
 

@@ -14,6 +14,7 @@ from ...numerics.arrays import Array
 from ...numerics.interpolation import Resampler
 from ...numerics.threads import threads_for
 from ..analysis.analysis import Analysis
+from ..collocation.blind_spots import BlindSpots
 from ..collocation.integrator import Integrator
 from ..collocation.newton import Draft
 from ..grids.dense import Dense
@@ -53,6 +54,7 @@ class Pass:
     stats: dict[str, Any]
     work: float
     unresolved: float
+    blind_spots: BlindSpots
     gap: Gap | None = None
     estimate: float = np.inf
     start_only: bool = False
@@ -109,6 +111,14 @@ class Passes:
         self.last = new
         return new
 
+    def look_closer(self) -> bool:
+        """If the last pass had a blind spot, begin again with settings that remove it."""
+        assert self.last is not None
+        if not self.refinement.remove(self.last.blind_spots):
+            return False
+        self.last, self.gaps, self._opening = None, [], None
+        return True
+
     def _judged(self, new: Pass, last: Pass) -> Pass:
         model, strategy = self.analysis.model, self.refinement.strategy
         gap, earlier = compare(last.dense, new.dense, self.analysis), last.gap
@@ -125,7 +135,12 @@ class Passes:
         start_only = model.rough or kinked
         if not start_only:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
-        return replace(new, gap=gap, estimate=max(found, new.unresolved, _ROUNDING), start_only=start_only)
+        return replace(
+            new,
+            gap=gap,
+            estimate=max(found, new.unresolved, self.refinement.unseen(new.blind_spots), _ROUNDING),
+            start_only=start_only,
+        )
 
     def _opening_on(self, grid: Grid) -> Draft | None:
         """The last pass's first slab, held constant beyond its own grid. It halves the sweeps there."""
@@ -178,4 +193,4 @@ class Passes:
             "dx": list(grid.spacing),
         }
         dense = dense if self.velocity is None else replace(dense, velocity=self.velocity)
-        return Pass(dense, stats, integrator.context.work, integrator.unresolved)
+        return Pass(dense, stats, integrator.context.work, integrator.unresolved, integrator.blind_spots)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import Tracking
+from ..collocation.blind_spots import BlindSpots
 from ..collocation.settings import Stepping
 from ..grids.grid import Grid
 from ..memory import MemoryLimit
@@ -23,6 +24,8 @@ _TAIL = 3
 """Standard deviations by which a Gaussian's cut-off exceeds the depth of the domain."""
 _INNER_ACCURACY = 1 / 20
 """The share of the local tolerance for iterations and weights inside an expectation."""
+_GRAZE_SLACK = 10
+"""A crossing that magnifies errors by less than this is left to the passes, which reveal it unaided."""
 _WIDEST_GENERATION = 24
 """Of breakpoints, in the first two passes. More would set the number of steps."""
 _AMPLIFICATIONS = 10, 1e5
@@ -48,11 +51,12 @@ class Refinement:
         self.order, self.stages = chosen(self.strategy.orders, tol), chosen(self.strategy.stages, tol)
         self.stops: tuple[float, ...] = ()
         """Times at which steps must end, besides the breakpoints."""
+        self._caution = 1.0
         self.mesh = Mesh(analysis, self.strategy, self.tol, self.order)
 
     @property
     def _tolerance(self) -> float:
-        return max(self.tol * self.strategy.tightening**self.level, _TIGHTEST / 10)
+        return max(self.tol * self._caution * self.strategy.tightening**self.level, _TIGHTEST / 10)
 
     def precision(self, depth: float, memory: MemoryLimit) -> Precision:
         shrink = _SHRINK**self.level
@@ -93,6 +97,22 @@ class Refinement:
             delay_nodes=int((self.stages + 1) * 1.3**level),
             tracking=Tracking(needed, generations, _WIDEST_GENERATION * 4 ** max(level - 1, 0)),
         )
+
+    def unseen(self, spots: BlindSpots) -> float:
+        """The error that they may hide."""
+        return max(spots.pulse, spots.graze / _GRAZE_SLACK)
+
+    def remove(self, spots: BlindSpots) -> bool:
+        """Whether anything was changed for them. A graze's error is at best the root of the solution's."""
+        hides, grazes = (
+            spots.pulse > self.tol,
+            spots.graze > _GRAZE_SLACK * self.tol and self._tolerance > _TIGHTEST,
+        )
+        if hides:
+            self.mesh.spacing = self.mesh.spacing * min(spots.width, 1) / 2
+        if grazes:
+            self._caution *= (self.tol / spots.graze) ** 2 / 4
+        return hides or grazes
 
     def refine(self, excess: float, gain: float) -> None:
         """Go to the next pass. The last estimate was `excess` times tol, and its gap fell by `gain`."""

@@ -87,6 +87,8 @@ class ErrorControl:
             if last.estimate <= self.tol:
                 return last, ""
             best = last if best is None or last.estimate <= best.estimate else best
+            if passes.look_closer():
+                continue
             gaps = [gap.start if last.start_only else max(gap.start, gap.dense.max()) for gap in passes.gaps]
             if reason := self._reason_to_stop(passes, last, gaps, limit):
                 return best, reason
@@ -98,6 +100,8 @@ class ErrorControl:
     def _reason_to_stop(self, passes: Passes, last: Pass, gaps: list[float], limit: float) -> str:
         if gaps and last.unresolved > self.tol:
             return "The generator is singular in time, beyond what steps can follow. Loosen tol."
+        if gaps and passes.refinement.unseen(last.blind_spots) > self.tol:
+            return "The solution grazes a jump of the generator. Loosen tol, or smooth the jump."
         if len(gaps) >= 3 and min(gaps[-2:]) > gaps[-3] / _NO_GAIN:
             if min(gaps[-2:]) < max(_SMALL_GAP, _SMALL_RELATIVE_GAP * np.abs(last.dense.values[-1]).max()):
                 return "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."

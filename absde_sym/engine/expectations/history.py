@@ -26,6 +26,8 @@ class Switches:
     values: Kernel
     pathwise: bool
     """Whether they use the later values themselves, and not means of them."""
+    jumps: bool = False
+    """Whether the generator may jump at one, and not only have a kink."""
 
 
 class History(ABC):

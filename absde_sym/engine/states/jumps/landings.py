@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....numerics.arrays import Array
-from ....numerics.interpolation import Resampler, interpolate, taps
+from ....numerics.interpolation import Resampler, ShiftSampler, interpolate, taps
 from ....numerics.lattice import convolution, is_separable, lattice_weights
 from ...grids.chart import Chart
 from ...grids.grid import Grid
@@ -30,6 +30,8 @@ _SPARE_TAIL = 1.5
 """Standard deviations of a Gaussian's tail that a mark does without. Its landings there are off the grid."""
 _SAME_PLACE = 1e-9
 """In cells."""
+_WIDEST_WINDOW = 300
+"""In cells. Measured: up to this width, a full product for each point beats a sparse one."""
 _COSTS = {"weight": 1e-3, "axis": 0.1, "tap": 0.05}
 """Measured, in evaluations of a generator at a point: of a weight in a matrix product, of a product along
 one of several axes, and of one point in a scattered interpolation."""
@@ -115,14 +117,18 @@ class Landing:
         return samplers
 
     @cached_property
-    def _resampler(self) -> Resampler:
+    def _on_line(self) -> Mean:
         self._check_memory(3 * self.order)
-        return Resampler(self._positions(0), self.grid.size, self.order)
+        if self.rigid and np.ptp(self.shifts[0]) < _WIDEST_WINDOW:
+            return ShiftSampler(
+                np.arange(self.grid.size), self.shifts[0].ravel(), self.grid.size, self.order, mirror=False
+            )
+        return partial(Resampler(self._positions(0), self.grid.size, self.order), axis=-1)
 
     def samples(self, values: Array) -> Array:
         """The values at the landings, with the nodes' axes added."""
         if self.grid.d == 1:
-            return self._resampler(values, -1).reshape(*values.shape, *self.node_shape)
+            return self._on_line(values).reshape(*values.shape, *self.node_shape)
         self._check_memory(8)
         return np.stack([each(values) for each in self._samplers], -1).reshape(
             *values.shape, *self.node_shape
