@@ -8,15 +8,26 @@ from typing import TYPE_CHECKING, Any
 from .assertions import assert_converges, assert_solves, assert_verifies
 
 if TYPE_CHECKING:
-    from .strategies import delays, lipschitz_generators, manufactured_problems, smooth_solutions
+    from .strategies import (
+        delays,
+        jumps,
+        lipschitz_generators,
+        manufactured_jump_problems,
+        manufactured_problems,
+        rate_matrices,
+        smooth_solutions,
+    )
 
 __all__ = [
     "assert_converges",
     "assert_solves",
     "assert_verifies",
     "delays",
+    "jumps",
     "lipschitz_generators",
+    "manufactured_jump_problems",
     "manufactured_problems",
+    "rate_matrices",
     "smooth_solutions",
 ]
 

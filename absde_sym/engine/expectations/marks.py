@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import compress
+from itertools import compress, count
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from ...errors import ProblemError
+from ...errors import NotFiniteError, ProblemError
 from ...numerics.arrays import Array
 from ...numerics.heaviside import StepRule, corrected_weights
 from ..layout import Layout
@@ -65,8 +65,8 @@ class _Draws:
 
     def step_rule(self, switch: Array) -> Array | None:
         """Correct a join along the continuous marks, or along the grid if it does not move with them."""
-        d, count = self.space.grid.d, len(self.continuous)
-        switch = np.reshape(switch, (1,) * (d + count - np.ndim(switch)) + np.shape(switch))
+        d, marks = self.space.grid.d, len(self.continuous)
+        switch = np.reshape(switch, (1,) * (d + marks - np.ndim(switch)) + np.shape(switch))
         axes = [
             d + i for i, continuous in enumerate(self.continuous) if continuous and switch.shape[d + i] > 1
         ]
@@ -111,12 +111,12 @@ class OverMarks(PointDelay):
     ) -> list[list[Array]]:
         """The values of the draw at each of `times`, of which the first is now."""
         jumps, layout = space.state.dynamics.regimes[0].jumps, self.layout
-        count = layout.regimes * sum(len(jumps[source].marks) + layout.equations for source in self.sources)
+        width = layout.regimes * sum(len(jumps[source].marks) + layout.equations for source in self.sources)
         stops = np.cumsum(
-            [len(fields[0]) + count, *[space.grid.d + layout.components + count] * (len(times) - 1)]
+            [len(fields[0]) + width, *[space.grid.d + layout.components + width] * (len(times) - 1)]
         )
         return [
-            _Draws(space, layout, self.sources, time).values(field, needs[stop - count : stop])
+            _Draws(space, layout, self.sources, time).values(field, needs[stop - width : stop])
             for time, field, stop in zip(times, fields, stops)
         ]
 
@@ -180,13 +180,20 @@ class OverMarks(PointDelay):
         """On nodes that reach ever farther, until the outermost hold a negligible part."""
         d, what = space.grid.d, f"The mean of {self.inner.label} over the marks"
         allowed = max(space.precision.accuracy or np.inf, _NEGLIGIBLE)
-        while True:
+        diverges = ProblemError(
+            f"{what} does not converge: it grows as fast as their distribution decays. Use a mark with a "
+            "lighter tail."
+        )
+        for attempt in count():
             weights = draws.weights(regime)
             shape = np.broadcast_shapes(draws.spread(space.relevance).shape, weights.shape)
             space.precision.memory.check(
                 _ARRAYS_PER_NODE * prod(shape), what, "Use a coarser grid or tolerance"
             )
-            terms, axes = integrand(shape) * weights, tuple(range(d, len(shape)))
+            try:
+                terms, axes = integrand(shape) * weights, tuple(range(d, len(shape)))
+            except NotFiniteError as fault:
+                raise (diverges if attempt else fault) from None
             total = terms.sum(axis=axes)
             outermost = sum(
                 np.abs(terms.take([0, -1], axis)).sum(axis=axes) for axis in compress(axes, draws.continuous)
@@ -194,7 +201,5 @@ class OverMarks(PointDelay):
             if np.max(outermost * space.relevance / (1 + np.abs(total))) <= allowed:
                 return total
             if not max(space.landings.lengthen(source) for source in self.sources):
-                raise ProblemError(
-                    f"{what} does not converge: it grows as fast as their distribution decays. Use a mark "
-                    "with a lighter tail."
-                )
+                break
+        raise diverges
