@@ -1,6 +1,6 @@
 """Verify random true and false claims, and count the wrong verdicts.
 
-python benchmarks/verdicts.py [COUNT [FIRST_SEED]]
+python benchmarks/verdicts.py [COUNT [FIRST_SEED [all | diffusions | jumps]]]
 
 The exit status is 1 if a false claim is proved or a true one refuted.
 """
@@ -12,11 +12,14 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
-from verdict_families import FAMILIES
+import verdict_families
+import verdict_jumps
 
 from absde_sym import verify
 
 STATUSES = ("proved", "numerical", "undecided", "refuted")
+GROUPS = {"diffusions": verdict_families.FAMILIES, "jumps": verdict_jumps.FAMILIES}
+GROUPS["all"] = GROUPS["diffusions"] + GROUPS["jumps"]
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,13 @@ class Trial:
         return self.status == ("refuted" if self.is_true else "proved")
 
 
-def draw(seed):
-    family = FAMILIES[seed % len(FAMILIES)]
+def draw(seed, group):
+    family = GROUPS[group][seed % len(GROUPS[group])]
     return family.__name__, family(random.Random(seed))
 
 
-def trial(seed):
-    family, claim = draw(seed)
+def trial(seed, group="all"):
+    family, claim = draw(seed, group)
     problem, start = claim.problem(), time.perf_counter()
     verdict = verify(problem)
     return Trial(seed, family, claim.is_true, verdict.status, verdict.reason, time.perf_counter() - start)
@@ -54,7 +57,7 @@ def row(name, trials):
 def report(trials):
     heads = [f"true: {status}" for status in STATUSES] + [f"false: {s}" for s in reversed(STATUSES)]
     print(f"| Family | {' | '.join(heads)} |\n{'|---' * (len(heads) + 1)}|")
-    for family in dict.fromkeys(each.__name__ for each in FAMILIES):
+    for family in dict.fromkeys(each.family for each in trials):
         print(row(family, [each for each in trials if each.family == family]))
     print(row("all", trials))
     for is_true, status in (True, "proved"), (False, "refuted"):
@@ -66,15 +69,15 @@ def report(trials):
     print(f"wrong verdicts: {sum(each.is_wrong for each in trials)}")
 
 
-def main(count=2100, first_seed=0):
+def main(count=2100, first_seed=0, group="all"):
     trials = []
     for seed in range(first_seed, first_seed + count):
-        trials.append(last := trial(seed))
+        trials.append(last := trial(seed, group))
         if last.is_wrong:
-            print(f"WRONG: seed {seed}, {last.status}: {draw(seed)[1].problem()}", flush=True)
+            print(f"WRONG: seed {seed}, {last.status}: {draw(seed, group)[1].problem()}", flush=True)
     report(trials)
     return int(any(each.is_wrong for each in trials))
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:3]), *sys.argv[3:]))

@@ -15,10 +15,14 @@ from .algebra.conditions import Conditions
 from .algebra.hazards import Hazard
 from .algebra.points import Point
 from .algebra.region import Region, until
+from .expectations.no_rule import NoRule
 from .expectations.residual import Substitution
-from .expectations.transition import NoRule
 from .states.reach import is_reached_directly, state_of
-from .states.state import End
+from .states.state import End, State
+from .states.visits import Visits
+
+_VISITING_TIMES = (sp.Rational(3, 7), sp.Rational(96, 97), sp.Rational(1, 97))
+"""Shares of T."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +57,26 @@ class Claims:
     """The claims of one equation, in symbols that carry their signs, with `values` put in for parameters.
 
     `obstacles` are reasons for which no verdict but "refuted" can be given. `gaps` rule out only a proof.
+    `equation` is `whole` as it reads in `regime`, by default the first.
     """
 
     def __init__(
-        self, equation: Equation, values: Mapping[sp.Symbol, sp.Expr], conditions: Conditions | None = None
+        self,
+        equation: Equation,
+        values: Mapping[sp.Symbol, sp.Expr],
+        conditions: Conditions | None = None,
+        regime: int | None = None,
+        state: State | None = None,
     ) -> None:
         self._symbolic, self._values = equation, values
-        self.equation = with_values(equation, values)
+        self.whole, self.regime = (
+            with_values(equation, values),
+            equation.regime0 if regime is None else regime,
+        )
+        self.equation = self.whole.regimes[self.regime]
         self.conditions = conditions or Conditions()
         self.conditions.sign(self.equation.T)
-        self.state = state_of(self.equation, self.conditions)
+        self.state = state or state_of(self.whole, self.conditions)
         self.obstacles, self.gaps = list[str](), list[str]()
         self.t, self.T = sp.Dummy("t", positive=True), self.equation.T
         self.x = [self.state.coordinate(axis, x.name) for axis, x in enumerate(equation.x)]
@@ -74,6 +88,18 @@ class Claims:
         self.means: list[sp.Expr] = []
         """E[f] along the solution. It and `hazards` are filled by `pde`."""
         self.hazards: list[tuple[Hazard, Region]] = []
+
+    def in_regime(self, regime: int) -> "Claims":
+        """The claims of another regime, which add to the same `obstacles` and `gaps`."""
+        if regime == self.regime:
+            return self
+        other = Claims(self._symbolic, self._values, self.conditions, regime, self.state)
+        other.obstacles, other.gaps = self.obstacles, self.gaps
+        return other
+
+    def in_each_regime(self) -> list["Claims"]:
+        """For those that may be reached."""
+        return list(map(self.in_regime, self.state.regimes))
 
     def inside(self, expr: sp.Expr) -> sp.Expr:
         return branched(branched(expr).xreplace({**self._values, **self._inward}))
@@ -94,13 +120,34 @@ class Claims:
                 levels[root] = self.region.spans[symbol]
         return Region(spans, levels, self.conditions)
 
-    def is_reachable(self, point: Point) -> bool:
-        """Whether the state certainly comes arbitrarily near a point (t, x) with positive probability."""
+    def visited(self, identity: Identity) -> Iterator[Point]:
+        """With jumps or regimes: a few reachable points, in the free coordinates, that sampling may miss."""
+        if self.whole.is_diffusion or identity.fixed.keys() - {self.t} or not self.T.is_number:
+            return
+        times = [identity.fixed[self.t]] if identity.fixed else [self.T * share for share in _VISITING_TIMES]
+        for time in times:
+            for point in Visits(self.whole, self.state).points(self.regime, time):
+                yield {
+                    self._inward[s]: at for s, at in point.items() if self._inward[s] not in identity.fixed
+                }
+
+    def is_reachable(self, point: Point, smoothness: bool = True) -> bool:
+        """Whether the state certainly comes arbitrarily near a point (t, x) with positive probability.
+
+        With jumps or regimes, a lack of `smoothness` in space counts only where the noise is regular.
+        """
         state, time = self.state, point[self.t]
         if time == 0:
-            return all(point[x] == start for x, start in zip(self.x, self.equation.x0))
+            is_first = self.regime == self.whole.regime0
+            return is_first and all(point[x] == start for x, start in zip(self.x, self.equation.x0))
         if time != self.T and not until(self.t, self.T, self.conditions).holds_at(point):
             return False
+        if not self.whole.is_diffusion:
+            visits, there = Visits(self.whole, state), {self.outward[s]: v for s, v in point.items()}
+            is_rough = self.has_join_in_space(*self.exact) or (
+                smoothness and sp.Tuple(*self.exact).has(*self.x)
+            )
+            return (not is_rough or visits.is_noisy(self.regime, there)) and visits.holds(self.regime, there)
         if not state.fills:
             return is_reached_directly(self.equation, {self.outward[s]: v for s, v in point.items()})
         resting = {
@@ -118,15 +165,15 @@ class Claims:
     def substitution(self, symbolic: bool) -> Substitution:
         """Takes expectations with the parameters as symbols, or at their values."""
         if not symbolic:
-            return Substitution(self.equation, self.state)
+            return Substitution(self.whole, self.state, self.regime)
         affine = self.state.affine and affine_state(self._symbolic)
-        return Substitution(self._symbolic, replace(self.state, affine=affine))
+        return Substitution(self._symbolic, replace(self.state, affine=affine), self.regime)
 
     def _residuals(self, symbolic: bool) -> list[sp.Expr]:
         substitution = self.substitution(symbolic)
         try:
             self.means = list(map(self.inside, substitution.generator()))
-            needs = substitution.hazards()
+            locals_, needs = substitution.local(), substitution.hazards()
         except NoRule as missing:
             self.obstacles.append(f"The PDE cannot be checked: {missing}.")
             return []
@@ -135,7 +182,7 @@ class Claims:
         spans = {symbol: tuple(map(self.inside, span)) for symbol, span in substitution.spans.items()}
         region = self.region.within({s: (a, b) for s, (a, b) in spans.items() if a.is_number and b.is_number})
         self.hazards = [(replace(each, guard=self.inside(each.guard)), region) for each in needs]
-        return [self.inside(local) + mean for local, mean in zip(substitution.local(), self.means)]
+        return [self.inside(local) + mean for local, mean in zip(locals_, self.means)]
 
     def pde(self) -> list[Identity]:
         """The residuals of the anticipated PDE."""
@@ -170,6 +217,13 @@ class Claims:
                 f"exp(x**2), and is integrable only while {proviso} > 0. Shorten the delay."
             )
             return False
+        if (proviso := self._first_not_positive(provisos.marks)) is not None:
+            needed = "" if proviso.is_number else f", unless {proviso} > 0"
+            self.obstacles.append(
+                f"An expectation over the marks of a jump diverges, or cannot be shown not to{needed}. Use a "
+                "mark with a lighter tail, or an integrand that grows more slowly."
+            )
+            return False
         if (rate := self._first_not_positive(provisos.decays)) is not None:
             self.obstacles.append(
                 f"An endless delay is integrable only if its rate of decay, {rate}, is positive. Make its "
@@ -199,7 +253,7 @@ class Claims:
         """At t = 0 the state is at x0, where a branch must not give `exact` a value of its own."""
         fixed = {self.t: sp.S.Zero, **dict(zip(self.x, self.equation.x0))}
         for i, u in enumerate(self.equation.exact or ()):
-            if not u.has(Branch):
+            if not u.has(Branch) or self.regime != self.whole.regime0:
                 continue
             limit = one_sided(self.inside(u).xreplace(self.pinned), self.t, sp.S.Zero, 1)
             for x, (_, high) in zip(self.x, self.state.spans):

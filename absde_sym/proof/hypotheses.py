@@ -14,6 +14,7 @@ from .algebra.cases import is_clear, is_real
 from .algebra.hazards import Hazard, Need, hazards
 from .algebra.region import Region
 from .claims import Claims, Identity
+from .jump_martingales import jump_martingale_fault
 from .martingale import martingale_fault
 from .states.state import Boundary, End
 
@@ -81,14 +82,19 @@ def _generator_faults(claims: Claims) -> Iterator[str]:
             )
 
 
-def missing_hypotheses(claims: Claims) -> list[str]:
-    """Each hypothesis that could not be shown, in words. Call it after `claims.pde()`."""
-    if claims.state.fault:
-        return [f"The state is not known well enough: {claims.state.fault}."]
+def _faults(claims: Claims) -> list[str]:
     reached = [end for end in claims.state.ends if end.boundary is not Boundary.UNREACHED]
     faults = [fault for u in claims.exact for fault in _smoothness_faults(claims, u)]
     faults += [fault for u in claims.exact for end in reached for fault in _boundary_faults(claims, u, end)]
     faults += _generator_faults(claims)
     if faults or not claims.means:
         return faults
-    return [fault for i in range(len(claims.exact)) if (fault := martingale_fault(claims, i))]
+    check = martingale_fault if claims.whole.is_diffusion else jump_martingale_fault
+    return [fault for i in range(len(claims.exact)) if (fault := check(claims, i))]
+
+
+def missing_hypotheses(regimes: list[Claims]) -> list[str]:
+    """Each hypothesis that could not be shown, in words. Call it after `pde()` in each regime."""
+    if fault := regimes[0].state.fault:
+        return [f"The state is not known well enough: {fault}."]
+    return [f"Regime {each.regime}: " * bool(each.whole.rates) + f for each in regimes for f in _faults(each)]

@@ -7,11 +7,14 @@ import sympy as sp
 from ..errors import ProblemError
 from ..inputs.problem import Problem
 from ..language.branches import unbranched
+from ..language.symbols import ByRegime
 from .algebra.cases import cases
 from .claims import Claims, Identity
-from .expectations.transition import NoRule
+from .expectations.no_rule import NoRule
+from .hypotheses import missing_hypotheses
 from .joins import joins
 from .rounding import Rounding
+from .verifying import identities
 from .witnesses import search
 
 
@@ -20,17 +23,7 @@ def _beyond_a_source(claims: Claims) -> list[Identity]:
     return [*joins(claims), *claims.terminal(), *claims.start()]
 
 
-def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
-    """A `Problem` whose generator is `generator` plus the source term that makes `exact` its solution.
-
-    The other arguments are those of `Problem`. An expectation without a closed form stays in the
-    source as an `Integral`, which compiles to its own converged quadrature.
-    """
-    if exact is None:
-        raise ProblemError("manufacture needs the solution to aim for. Give exact=...")
-    draft = Problem(generator, exact=exact, T=T, **rest)
-    equation = draft._equation
-    claims, rounding = Claims(equation, draft.parameters), Rounding(draft, _beyond_a_source)
+def _check_exact(claims: Claims, rounding: Rounding) -> None:
     for identity in _beyond_a_source(claims):
         if any(
             search(claims, identity, piece, part, rounding.explains, thorough=False).witness
@@ -39,19 +32,54 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
             where = ", ".join(
                 f"{claims.shown(symbol)} = {claims.shown(at)}" for symbol, at in identity.fixed.items()
             )
+            where += f" in regime {claims.regime}" * bool(claims.whole.rates)
             fault = "differs from terminal" if identity.condition == "terminal" else "has a kink or a jump"
             raise ProblemError(
                 f"exact {fault} at {where}, which no source term can produce. Choose a smooth exact that "
                 "meets the terminal data."
             )
+
+
+def _sources(claims: Claims) -> list[sp.Expr]:
+    """Those of one regime."""
     substitution = claims.substitution(symbolic=True)
     try:
-        means = substitution.generator()
+        means, locals_ = substitution.generator(), substitution.local()
     except NoRule as missing:
         raise ProblemError(
             f"The source term cannot be built: {missing}. Choose another exact or generator."
         ) from None
     if not claims.expectations_exist(substitution):
         raise ProblemError(claims.obstacles[-1])
-    sources = [-unbranched(sp.Add(local, mean)) for local, mean in zip(substitution.local(), means)]
-    return Problem([f + source for f, source in zip(equation.generator, sources)], exact=exact, T=T, **rest)
+    return [-unbranched(sp.Add(local, mean)) for local, mean in zip(locals_, means)]
+
+
+def _check_hypotheses(problem: Problem) -> None:
+    """With jumps or regimes, a formal source is too easily that of a state or a mean that does not exist."""
+    regimes = Claims(problem._equation, problem.parameters).in_each_regime()
+    for claims in regimes:
+        list(identities(claims))
+    if missing := [*regimes[0].obstacles, *missing_hypotheses(regimes)]:
+        raise ProblemError(f"{missing[0]} So no source term would be proved. Choose another exact or state.")
+
+
+def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
+    """A `Problem` whose generator is `generator` plus the source term that makes `exact` its solution.
+
+    The other arguments are those of `Problem`. An expectation without a closed form stays in the
+    source as an `Integral`, which compiles to its own converged quadrature. With regimes the source is a
+    `by_regime`.
+    """
+    if exact is None:
+        raise ProblemError("manufacture needs the solution to aim for. Give exact=...")
+    draft = Problem(generator, exact=exact, T=T, **rest)
+    equation = draft._equation
+    claims, rounding = Claims(equation, draft.parameters), Rounding(draft, _beyond_a_source)
+    regimes = [claims.in_regime(j) for j in range(len(equation.regimes))]
+    for each in regimes:
+        _check_exact(each, rounding)
+    sources = [ByRegime(*row) if len(set(row)) > 1 else row[0] for row in zip(*map(_sources, regimes))]
+    problem = Problem([f + s for f, s in zip(equation.generator, sources)], exact=exact, T=T, **rest)
+    if not equation.is_diffusion:
+        _check_hypotheses(problem)
+    return problem

@@ -39,32 +39,37 @@ class Rounding:
 
     def __init__(self, problem: Problem, identities: Callable[[Claims], Iterable[Identity]]) -> None:
         self._problem, self._identities, self._floats = problem, identities, _floats(problem)
-        self._built: dict[Nudge, tuple[Claims, list[Identity]]] = {}
+        self._built: dict[tuple[Nudge, int], tuple[Claims, list[Identity]]] = {}
         self.blamed: dict[sp.Rational, None] = {}
 
     @property
     def has_floats(self) -> bool:
         return bool(self._floats)
 
-    def _nudged(self, nudge: Nudge) -> tuple[Claims, list[Identity]]:
-        if nudge not in self._built:
+    def _nudged(self, nudge: Nudge, regime: int) -> tuple[Claims, list[Identity]]:
+        if (nudge, regime) not in self._built:
             moved = {side * n: side * n * (1 + change) for n, change in nudge for side in (1, -1)}
             values = {symbol: value.xreplace(moved) for symbol, value in self._problem.parameters.items()}
-            claims = Claims(self._problem._equation.at(moved), values)
-            self._built[nudge] = claims, list(self._identities(claims))
-        return self._built[nudge]
+            claims = Claims(self._problem._equation.at(moved), values, regime=regime)
+            self._built[nudge, regime] = claims, list(self._identities(claims))
+        return self._built[nudge, regime]
 
     def _change(self, nudge: Nudge, claims: Claims, identity: Identity, point: Point, value: Interval) -> Any:
         """How far the nudge moves the value. Of several like identities, its own moved least."""
-        other, candidates = self._nudged(nudge)
+        other, candidates = self._nudged(nudge, claims.regime)
         twin = dict(zip(claims.region.spans, other.region.spans))
         there = {twin[symbol]: at for symbol, at in point.items()}
         kind = identity.condition, identity.equation, {twin[symbol] for symbol in identity.fixed}
+        alike = [each for each in candidates if (each.condition, each.equation, set(each.fixed)) == kind]
+        if identity.condition == "pde" and not alike:
+            claims.obstacles.append(
+                "A residual is not zero, but no rule shows whether the rounding of the floats explains it."
+            )
+            return abs(value).b
         changes = []
-        for each in candidates:
-            if (each.condition, each.equation, set(each.fixed)) == kind:
-                with suppress(Undefined, Unresolved):
-                    changes.append(abs(enclose(each.expr, there, _DIGITS, hull=True) - value).b)
+        for each in alike:
+            with suppress(Undefined, Unresolved):
+                changes.append(abs(enclose(each.expr, there, _DIGITS, hull=True) - value).b)
         return min(changes, default=0)
 
     def explains(self, claims: Claims, identity: Identity, point: Point, value: Interval) -> bool:

@@ -35,10 +35,11 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True)
 class Spread:
-    """Where the state starts on each axis, and about how far it moves by T."""
+    """Where the state starts on each axis, and about how far it moves by T. It comes near the `visited`."""
 
     centre: Mapping[sp.Symbol, sp.Rational] = field(default_factory=dict)
     scale: Mapping[sp.Symbol, sp.Rational] = field(default_factory=dict)
+    visited: tuple[Point, ...] = ()
 
 
 def general_points(region: Region) -> Iterator[Point]:
@@ -124,6 +125,7 @@ def trials(expr: sp.Expr, region: Region, spread: Spread, thorough: bool) -> Ite
     if thorough:
         kinds += [
             (near_start(region, spread), _GENERAL),
+            (iter(spread.visited), _NEAR_LANDMARKS),
             (_near_landmarks(expr, region, spread), _NEAR_LANDMARKS),
         ]
         kinds += [] if slow else [(_near_ends(region, spread), _NEAR_LANDMARKS)]

@@ -23,23 +23,26 @@ class Witness(dict[sp.Symbol, sp.Expr]):
     """A point {t: ..., x: ...} at which the residual of `condition`, for equation `equation`, is `value`.
 
     `condition` is "pde", "terminal" or "smoothness". Interval arithmetic shows that `value` is not zero.
-    At a pole it is infinite.
+    At a pole it is infinite. `regime` is None if the problem has no regimes.
     """
 
     condition: str
     equation: int
     value: sp.Float
+    regime: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "condition": self.condition,
             "equation": self.equation,
+            **({} if self.regime is None else {"regime": self.regime}),
             "point": {str(symbol): float(value) for symbol, value in self.items()},
             "value": str(self.value),
         }
 
     def __str__(self) -> str:
         where = ", ".join(f"{symbol} = {float(value):.12g}" for symbol, value in self.items())
+        where += "" if self.regime is None else f" in regime {self.regime}"
         if self.value.is_infinite:
             return f"exact has a pole at {where}"
         return f"{_FAILURES[self.condition]} at {where}, by {sp.sstr(self.value, full_prec=False)}"

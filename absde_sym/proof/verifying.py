@@ -19,7 +19,7 @@ from .algebra.points import sign_at
 from .algebra.region import Region
 from .claims import Claims, Identity
 from .deadline import finishes_within
-from .expectations.residual import displayed_pde
+from .expectations.display import displayed_pde
 from .hypotheses import missing_hypotheses
 from .joins import joins, poles
 from .rounding import Rounding
@@ -56,6 +56,16 @@ def _identities_and_poles(claims: Claims) -> Iterator[Identity]:
 def _is_certainly_not_zero(piece: sp.Expr, region: Region) -> bool:
     """Algebra sees a residual such as exp(-10**4) beside terms that cancel, which no precision does."""
     return not piece.has(sp.Integral) and is_rarely_zero(reduced(piece, region), region)
+
+
+def _vanish(claims: Claims) -> bool:
+    """Whether the normal form shows that every identity holds, for symbolic parameters."""
+    for identity in identities(claims):
+        if not all(is_zero(*case) for case in cases(identity.expr, claims.region_of(identity))):
+            return False
+    # A rule may divide by a parameter, as the mean of a state that reverts at the rate k divides by k.
+    divisors = [each for each in hazards(sp.Tuple(*claims.means)) if claims.conditions.covers(each.guard)]
+    return all(is_real(each, claims.region) for each in divisors)
 
 
 class _Inquiry:
@@ -99,7 +109,11 @@ class _Inquiry:
             self.unsettled.append((piece, region))
             if not (found.zeros or found.excused or found.undefined or found.unreachable):
                 unseen.append(piece)
-            elif found.zeros and not self.rounding.has_floats and _is_certainly_not_zero(piece, region):
+            elif (
+                found.zeros
+                and not (found.unreachable or self.rounding.has_floats)
+                and _is_certainly_not_zero(piece, region)
+            ):
                 claims.obstacles.append(
                     f"The residual of the {identity.condition} condition is not zero, but is too small to "
                     "evaluate at any point that was tried."
@@ -132,7 +146,8 @@ class _Inquiry:
         for identity in identities(claims):
             if identity.condition == "pde" and len(residuals) < self.problem.m:
                 residuals.append(claims.shown(identity.expr))
-                self._conclude(residual=self._column(residuals))
+                if self.verdict.residual is None or claims.regime == claims.whole.regime0:
+                    self._conclude(residual=self._column(residuals))
             if witness := self._settle(claims, identity):
                 self._refute(witness, claims.shown(identity.expr))
                 return True
@@ -154,13 +169,14 @@ class _Inquiry:
 
     def run(self) -> None:
         claims = Claims(self.problem._equation, self.problem.parameters)
-        if self._is_refuted(claims):
+        regimes = claims.in_each_regime()
+        if any(map(self._is_refuted, regimes)):
             return
-        if missing := [*claims.obstacles, *missing_hypotheses(claims)]:
+        if missing := [*claims.obstacles, *missing_hypotheses(regimes)]:
             shown = not (claims.obstacles or self.unsettled)
             lead = ["exact solves the PDE and meets the terminal data, but may not solve the BSDE."] * shown
             self._conclude(reason=" ".join(lead + list(dict.fromkeys(missing))[:_REASONS_SHOWN]))
-            self._has_singularity(claims)
+            any(map(self._has_singularity, regimes))
             return
         doubts = [self.rounding.in_words()] * bool(self.rounding.blamed) + claims.gaps
         why = doubts[0] if doubts else "No proof was found."
@@ -202,14 +218,10 @@ class _Inquiry:
         claims = Claims(self.problem._equation, symbols, conditions)
         if claims.state.fault:
             return False
-        for identity in identities(claims):
-            if not all(is_zero(*case) for case in cases(identity.expr, claims.region_of(identity))):
-                return False
-        # A rule may divide by a parameter, as the mean of a state that reverts at the rate k divides by k.
-        divisors = [each for each in hazards(sp.Tuple(*claims.means)) if conditions.covers(each.guard)]
-        if not all(is_real(each, claims.region) for each in divisors):
-            return False
-        return not (claims.obstacles or missing_hypotheses(claims) or claims.gaps)
+        regimes = claims.in_each_regime()
+        return all(map(_vanish, regimes)) and not (
+            claims.obstacles or missing_hypotheses(regimes) or claims.gaps
+        )
 
 
 def verify(problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Verdict:

@@ -1,7 +1,7 @@
 """Search for a witness: a reachable point at which an identity, as it was first stated, certainly fails."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import sympy as sp
@@ -53,6 +53,7 @@ def spread_of(claims: Claims) -> Spread:
 def _witness(claims: Claims, identity: Identity, point: Point, value: Interval) -> Witness:
     witness = Witness({claims.outward[symbol]: point[symbol] for symbol in claims.region.spans})
     witness.condition, witness.equation = identity.condition, identity.equation
+    witness.regime = claims.regime if claims.whole.rates else None
     witness.value = sp.oo if identity.is_pole else sp.Float(sp.Float(value.mid._mpi_[0], 30), 6)
     return witness
 
@@ -62,7 +63,8 @@ def search(
 ) -> Search:
     """Sample one case of an identity. The case only suggests points: the identity itself decides."""
     result = Search()
-    for free, digits in trials(piece, region, spread_of(claims) if thorough else Spread(), thorough):
+    spread = replace(spread_of(claims), visited=tuple(claims.visited(identity))) if thorough else Spread()
+    for free, digits in trials(piece, region, spread, thorough):
         try:
             value = value_at(piece, free, digits)
             if value is not None and 0 not in value and piece != identity.expr:
@@ -74,7 +76,7 @@ def search(
             result.zeros += value is not None
             continue
         point = free | {symbol: at.xreplace(free) for symbol, at in identity.fixed.items()}
-        if not (identity.refutes and claims.is_reachable(point)):
+        if not (identity.refutes and claims.is_reachable(point, identity.condition == "smoothness")):
             result.unreachable = True
         elif excuse(claims, identity, free, value):
             result.excused += 1

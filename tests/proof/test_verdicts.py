@@ -240,5 +240,5 @@ def test_a_pole_is_reported_as_one():
 
 @pytest.mark.parametrize("seed", range(2 * len(verdict_families.FAMILIES)))
 def test_a_sample_of_the_campaign(seed):
-    trial = verdicts.trial(seed)
+    trial = verdicts.trial(seed, "diffusions")
     assert not trial.is_wrong and (trial.is_true or trial.status != "numerical"), trial

@@ -19,6 +19,9 @@ from .terms import coefficients
 _LOGARITHM = 2.0**-20
 """A logarithm grows more slowly than any power, and so than this one."""
 
+_SLACK = sp.Rational(1, 10**9)
+"""Far more than the rounding of a sum of orders."""
+
 _BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc, sp.Si, sp.asin, sp.acos)
 
 
@@ -54,6 +57,12 @@ BOUNDED, UNKNOWN = Size(), Size(*[inf] * len(fields(Size)))
 
 def largest(sizes: Iterable[Size]) -> Size:
     return Size(*map(max, zip(astuple(BOUNDED), astuple(BOUNDED), *map(astuple, sizes))))
+
+
+def exact_order(order: float) -> sp.Rational:
+    """A number no smaller than a finite order of growth, which rounding may have lowered."""
+    number = sp.Rational(order)
+    return number if number.q <= 1 / _LOGARITHM else sp.ceiling(number / _SLACK + 1) * _SLACK
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,6 @@
-"""Bounds under which a distributed delay exists along each path, and not only after taking its mean."""
+"""Bounds under which an integral exists absolutely, and not only after an inner mean has been taken."""
+
+from collections.abc import Mapping
 
 import sympy as sp
 
@@ -8,6 +10,7 @@ from ...language.limits import leading_term
 from ...language.symbols import CVaR, E, Value
 from ..algebra.growth import BOUNDED, Growth
 from ..algebra.hazards import hazards
+from ..algebra.points import Span
 from ..algebra.region import Region
 
 
@@ -37,6 +40,11 @@ def majorant(expr: sp.Expr, region: Region, r: sp.Symbol, end: sp.Expr) -> sp.Ex
         return node if node.is_nonnegative else 1 + node**2
 
     return bound(expr)
+
+
+def envelope(expr: sp.Expr, spans: Mapping[sp.Symbol, Span]) -> sp.Expr:
+    """The same for all values of the variables in `spans`. Its means can be taken in any order."""
+    return majorant(expr, Region(spans), sp.Dummy(), sp.oo)
 
 
 def has_integrable_ends(integral: sp.Integral) -> bool:

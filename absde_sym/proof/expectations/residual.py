@@ -1,31 +1,44 @@
-"""The anticipated PDE, ∂u/∂t + Lu + E[f] = 0, with a claimed solution put in."""
+"""The anticipated PDE, ∂u/∂t + Lu + E[f] = 0, with a claimed solution put in.
 
-from collections.abc import Iterator
+L is the generator of the state and the chain together, so it holds the jumps and the switches.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 
 import sympy as sp
 
 from ...compiler.plan import pull_integrals
 from ...compiler.split import later_times
 from ...errors import ProblemError
-from ...language.branches import Branch, branched, unbranched
+from ...language.branches import Branch, branched
 from ...language.equation import Equation, Vector
 from ...language.integrals import peel, rebound
-from ...language.limits import terminal_data
-from ...language.symbols import CVaR, E, Value, t
+from ...language.jumps import is_drawn
+from ...language.symbols import Change, CVaR, E, Value, t
 from ..algebra.growth import Growth
 from ..algebra.hazards import Hazard, hazards
 from ..algebra.points import LINE, Span
 from ..algebra.region import Region
+from ..states.dynamics import exits, onward
+from ..states.marks import Noise, outcomes, spans_of
 from ..states.state import State
+from .fields import Fields, Regimes, States, component
 from .integrability import has_integrable_ends, majorant
+from .marks import mean_over
+from .no_rule import NoRule
 from .rules import Provisos, definite_integral
-from .transition import NoRule, conditional_mean, conditional_shortfall
+from .semigroup import Semigroup
+from .transition import conditional_mean, conditional_shortfall
+
+Integrand = Callable[[Regimes], sp.Expr]
+"""A function of the states at several times, for each path of the regimes through them."""
 
 
-def _local_part(equation: Equation, u: sp.Expr) -> sp.Expr:
-    """∂u/∂t + Lu, away from any kink."""
+def diffusion_part(equation: Equation, u: sp.Expr) -> sp.Expr:
+    """∂u/∂t + Lu without the jumps and the switches, away from any kink."""
     xs, covariance = equation.x, (equation.sigma * equation.sigma.T).applyfunc(branched)
     gradient = [u.diff(x) for x in xs]
     drift = sum(branched(b) * slope for b, slope in zip(equation.drift, gradient))
@@ -46,15 +59,24 @@ def _worst(proviso: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[
     return [proviso]
 
 
+def _bound(
+    expr: sp.Expr, noises: list[Noise], spans: dict[sp.Symbol, Span], r: sp.Symbol, end: sp.Expr
+) -> sp.Expr:
+    """A majorant in the later states and the marks. Being positive, its means can be taken in any order."""
+    region = Region(spans | spans_of(noises))
+    return sp.Add(*(majorant(expr.xreplace(values), region, r, end) for values, _ in outcomes(noises)))
+
+
 @dataclass
 class Substitution:
-    """Evaluates the generator along the claimed solution."""
+    """Evaluates the generator along the claimed solution, from one regime."""
 
     equation: Equation
     state: State
+    regime: int = 0
     provisos: Provisos = field(default_factory=Provisos)
     spans: dict[sp.Symbol, Span] = field(default_factory=dict)
-    """The range of each later state and each variable of a distributed delay that `hazards` leaves free."""
+    """The range of each later state, mark and variable of a distributed delay that `hazards` leaves free."""
 
     def _state(self) -> Vector:
         return tuple(self.state.coordinate(axis, "X") for axis in range(self.equation.d))
@@ -64,50 +86,62 @@ class Substitution:
         return self._state()
 
     @cached_property
-    def _fields(self) -> tuple[Vector, Vector]:
-        """The components of Y and Z before T, and from T on."""
-        equation = self.equation
-        assert equation.exact is not None
-        before, after = tuple(map(branched, equation.exact)), terminal_data(equation)
-        return (*before, *equation.z_of(before)), (
-            *after,
-            *map(branched, equation.terminal_z or equation.z_of(after)),
-        )
+    def _fields(self) -> Fields:
+        return Fields(self.equation)
 
-    def _at(self, expr: sp.Expr, states: dict[sp.Expr, Vector]) -> sp.Expr:
-        """Put the solution in for Y and Z at each time in `states`. Time and state shift simultaneously."""
-        values = {}
-        for value in (value for value in expr.atoms(Value) if value.time in states):
-            shift = {t: value.time, **dict(zip(self.equation.x, states[value.time]))}
-            before, after = (fields[value.component].xreplace(shift) for fields in self._fields)
-            values[value] = before if value.time == t else Branch(self.equation.T - value.time, before, after)
-        return expr.xreplace(values)
+    @cached_property
+    def _semigroup(self) -> Semigroup:
+        return Semigroup(self.equation, self.state, self.provisos)
+
+    def _at(self, expr: sp.Expr, states: States) -> sp.Expr:
+        """For an expression without marks, while the regime stays."""
+        return self._fields.along(expr, states, dict.fromkeys(states, self.regime))[0]
+
+    def _later_spans(self, states: States) -> dict[sp.Symbol, Span]:
+        return {x: span for time in states if time != t for x, span in zip(states[time], self.state.spans)}
+
+    def _backwards(
+        self, integrand: Integrand, states: States, path: Regimes, times: list[sp.Expr]
+    ) -> sp.Expr:
+        """The mean over the later `times`, given all up to the last time of `path`."""
+        if not times:
+            return integrand(path)
+        (*_, earlier), (later, *rest) = path, times
+        exprs = {
+            j: self._backwards(integrand, states, {**path, later: j}, rest)
+            for j in onward(self.equation, path[earlier])
+        }
+        step = states[later], states[earlier], (earlier, later)
+        if self.equation.is_diffusion:
+            return conditional_mean(self.equation, self.state, exprs[0], *step, self.provisos)
+        return self._semigroup.mean(exprs, path[earlier], *step)
 
     def _in_order(
-        self, expr: sp.Expr, states: dict[sp.Expr, Vector], done: list[sp.Expr], rest: list[sp.Expr]
+        self, integrand: Integrand, states: States, done: list[sp.Expr], rest: list[sp.Expr]
     ) -> sp.Expr:
         """Sort the times, branching wherever their order depends on t, then integrate backwards."""
         if not rest:
-            for earlier, later in reversed(list(zip([t, *done], done))):
-                expr = conditional_mean(
-                    self.equation,
-                    self.state,
-                    expr,
-                    states[later],
-                    states[earlier],
-                    (earlier, later),
-                    self.provisos,
-                )
-            return expr
+            return self._backwards(integrand, states, {t: self.regime}, done)
 
         def inserted(place: int) -> sp.Expr:
             gap = sp.expand_mul(rest[0] - done[place]) if place < len(done) else sp.S.Zero
             if gap.is_positive:
                 return inserted(place + 1)
-            here = self._in_order(expr, states, [*done[:place], rest[0], *done[place:]], rest[1:])
+            here = self._in_order(integrand, states, [*done[:place], rest[0], *done[place:]], rest[1:])
             return here if gap.is_nonpositive else Branch(gap, inserted(place + 1), here)
 
         return inserted(0)
+
+    def _expectation(
+        self, expr: sp.Expr, states: States, change: Callable[[sp.Expr, list[Noise]], sp.Expr]
+    ) -> sp.Expr:
+        """Of `expr` along the solution, after a `change`: over the marks, then the states and the regimes."""
+
+        def integrand(path: Regimes) -> sp.Expr:
+            along, noises = self._fields.along(expr, states, path)
+            return mean_over(change(along, noises), noises, self.provisos)
+
+        return self._in_order(integrand, states, [], [time for time in states if time != t])
 
     def _explicit(self, node: sp.Expr) -> sp.Expr:
         if not node.has(E, CVaR) or (isinstance(node, sp.Integral) and node.has(Value)):
@@ -118,6 +152,8 @@ class Substitution:
             return node.func(*map(self._explicit, node.args))
         loss = self._explicit(node.args[0])
         times = later_times(loss)
+        if not self.equation.is_diffusion and (times or is_drawn(loss)):
+            raise NoRule(f"{node} has no rule with jumps or regimes")
         if len(times) > 1 or any(integral.has(Value) for integral in loss.atoms(sp.Integral)):
             raise NoRule(f"{node} reads several later times")
         end, later = (times or [t])[0], self._state()
@@ -134,21 +170,23 @@ class Substitution:
                     by_times.setdefault(tuple(later_times(term)), []).append(term)
                 continue
             integrand, variable, low, high = peel(integral)
-            r, first = sp.Dummy("r", real=True), len(self.provisos.positive)
+            if is_drawn(factor):
+                factor, integrand = sp.S.One, factor * integrand
+            r, lists = sp.Dummy("r", real=True), (self.provisos.positive, self.provisos.marks)
+            firsts = list(map(len, lists))
             inner = self._mean(integrand.xreplace({variable: r}))
             if low.is_infinite or high.is_infinite:
                 self._check_endless(integrand.xreplace({variable: r}), r, low, high)
             if not has_integrable_ends(integral):
                 self.provisos.unbounded.append(integral.function)
-            provisos = self.provisos.positive
-            provisos[first:] = [worst for each in provisos[first:] for worst in _worst(each, r, low, high)]
+            for provisos, first in zip(lists, firsts):
+                provisos[first:] = [end for each in provisos[first:] for end in _worst(each, r, low, high)]
             value = definite_integral(inner, r, low, high, self.provisos)
             total.append(self._at(factor, {t: self._now}) * value)
         for times, terms in by_times.items():
             states = {t: self._now} | {time: self._state() for time in times}
-            along = self._at(sp.Add(*terms), states)
-            self._check_fubini(along, [states[time] for time in times])
-            total.append(self._in_order(along, states, [], list(times)))
+            self._check_fubini(sp.Add(*terms), states)
+            total.append(self._expectation(sp.Add(*terms), states, lambda along, _: along))
         return sp.Add(*total)
 
     def _check_endless(self, integrand: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> None:
@@ -157,39 +195,53 @@ class Substitution:
         if any(integral.has(Value) for integral in explicit.atoms(sp.Integral)):
             self.provisos.unbounded.append(integrand)
             return
-        times = list(later_times(explicit))
-        states = {t: self._now} | {time: self._state() for time in times}
-        spans = {x: span for time in times for x, span in zip(states[time], self.state.spans)}
+        states = {t: self._now} | {time: self._state() for time in later_times(explicit)}
+        spans = {r: LINE, **self._later_spans(states)}
         for end in (end for end in (low, high) if end.is_infinite):
-            bound = majorant(self._at(explicit, states), Region({r: LINE, **spans}), r, end)
-            definite_integral(self._in_order(bound, states, [], times), r, sp.S.Zero, end, self.provisos)
+            bound = self._expectation(explicit, states, partial(_bound, spans=spans, r=r, end=end))
+            definite_integral(bound, r, sp.S.Zero, end, self.provisos)
 
-    def _check_fubini(self, expr: sp.Expr, later: list[Vector]) -> None:
+    def _check_fubini(self, expr: sp.Expr, states: States) -> None:
         """Over several noises, an inner mean of zero can hide a factor that is not integrable."""
-        spans = {symbol: span for state in later for symbol, span in zip(state, self.state.spans)}
-        if self.state.affine is None or len(spans) < 2:
-            return
-        normal = frozenset(symbol for symbol, (low, _) in spans.items() if low.is_infinite)
-        if Growth(Region(spans), normal, dict.fromkeys(spans.keys() - normal, (sp.S.Zero,))).of(expr).square:
-            self.provisos.unbounded.append(expr)
+        spans = self._later_spans(states)
+        if not self.equation.is_diffusion:
+            marks = sum(len(self.equation.jumps[k].marks) for k in self.equation.draws(expr))
+            if len(spans) + marks > 1:
+                self._expectation(expr, states, partial(_bound, spans=spans, r=sp.Dummy(), end=sp.oo))
+        elif self.state.affine is not None and len(spans) > 1:
+            along, normal = self._at(expr, states), frozenset(s for s in spans if spans[s][0].is_infinite)
+            if (
+                Growth(Region(spans), normal, dict.fromkeys(spans.keys() - normal, (sp.S.Zero,)))
+                .of(along)
+                .square
+            ):
+                self.provisos.unbounded.append(along)
+
+    def _means(self, exprs: Iterable[sp.Expr]) -> Vector:
+        inside, outside = dict(zip(self.equation.x, self._now)), dict(zip(self._now, self.equation.x))
+        try:
+            means = [self._mean(branched(expr).xreplace(inside)) for expr in exprs]
+        except ProblemError as unsupported:
+            raise NoRule(str(unsupported)) from None
+        for provisos in self.provisos.positive, self.provisos.decays, self.provisos.marks:
+            provisos[:] = [each.xreplace(outside) for each in provisos]
+        return tuple(rebound(mean.xreplace(outside)) for mean in means)
 
     def generator(self) -> Vector:
         """E[f] for each equation, as a branched function of t and x."""
-        inside, outside = dict(zip(self.equation.x, self._now)), dict(zip(self._now, self.equation.x))
-        try:
-            means = [self._mean(branched(f).xreplace(inside)) for f in self.equation.generator]
-        except ProblemError as unsupported:
-            raise NoRule(str(unsupported)) from None
-        self.provisos.positive = [each.xreplace(outside) for each in self.provisos.positive]
-        self.provisos.decays = [each.xreplace(outside) for each in self.provisos.decays]
-        return tuple(rebound(mean.xreplace(outside)) for mean in means)
+        return self._means(self.equation.regimes[self.regime].generator)
 
-    def _data_hazards(self, value: Value) -> Iterator[Hazard]:
-        """Those of the terminal data, where a later value reads it."""
-        later = self._later_state()
-        shift = {t: value.time, **dict(zip(self.equation.x, later))}
-        for hazard in hazards(self._fields[1][value.component]):
-            yield replace(hazard, guard=Branch(self.equation.T - value.time, 1, hazard.guard.xreplace(shift)))
+    def _field_hazards(self, value: Value) -> Iterator[Hazard]:
+        """Those of the terminal data where a later value reads it, and of a regime that only U reads."""
+        named = [value.regime] if isinstance(value, Change) and value.regime >= 0 else []
+        state = self.equation.x if value.time == t else self._later_state()
+        shift, left = {t: value.time, **dict(zip(self.equation.x, state))}, self.equation.T - value.time
+        for regime in dict.fromkeys(onward(self.equation, self.regime) + named):
+            before, after = (fields[component(value)] for fields in self._fields.of(regime))
+            for hazard in hazards(after) if value.time != t else ():
+                yield replace(hazard, guard=Branch(left, 1, hazard.guard.xreplace(shift)))
+            for hazard in hazards(before) if regime not in self.state.regimes else ():
+                yield replace(hazard, guard=Branch(left, hazard.guard.xreplace(shift), 1))
 
     def _state_hazards(self, value: Value) -> Iterator[Hazard]:
         """Those of the state's coefficients after T, up to the time that a later value reads."""
@@ -208,40 +260,40 @@ class Substitution:
         self.spans |= dict(zip(later, self.state.spans))
         return later
 
-    def _guard_along(self, guard: sp.Expr) -> sp.Expr:
+    def _guards_along(self, guard: sp.Expr) -> Iterator[sp.Expr]:
+        """One for each path of the regimes and each outcome of the finite marks."""
         guard = self._explicit(guard.xreplace(dict(zip(self.equation.x, self._now))))
         states = {t: self._now} | {time: self._later_state() for time in later_times(guard)}
-        return self._at(guard, states).xreplace(dict(zip(self._now, self.equation.x)))
+        for path in product([self.regime], *[onward(self.equation, self.regime)] * (len(states) - 1)):
+            along, noises = self._fields.along(guard, states, dict(zip(states, path)))
+            self.spans |= spans_of(noises)
+            for values, _ in outcomes(noises):
+                yield along.xreplace(values).xreplace(dict(zip(self._now, self.equation.x)))
 
     def hazards(self) -> list[Hazard]:
         """What must hold for the generator to be real. It is read before any terms can cancel."""
-        generator = sp.Tuple(*map(branched, self.equation.generator))
+        generator = sp.Tuple(*map(branched, self.equation.regimes[self.regime].generator))
         for variable, low, high in (limit for each in generator.atoms(sp.Integral) for limit in each.limits):
             # Integrals share the names of their variables, so each range must hold all of them.
             ends = [low, high, *self.spans.get(variable, ())]
             self.spans[variable] = sp.Min(*ends), sp.Max(*ends)
         # The expectations in a guard are among those already taken, and add no proviso.
         apart = replace(self, provisos=Provisos())
-        found = [replace(hazard, guard=apart._guard_along(hazard.guard)) for hazard in hazards(generator)]
+        found = [
+            replace(h, guard=guard) for h in hazards(generator) for guard in apart._guards_along(h.guard)
+        ]
         self.spans = apart.spans
-        later = sorted(
-            (value for value in generator.atoms(Value) if value.time != t), key=sp.default_sort_key
-        )
-        for value in later:
-            found += [*self._data_hazards(value), *self._state_hazards(value)]
+        for value in sorted(generator.atoms(Value), key=sp.default_sort_key):
+            found += [*self._field_hazards(value), *(self._state_hazards(value) if value.time != t else ())]
         return found
 
     def local(self) -> Vector:
-        """∂u/∂t + Lu for each equation."""
-        return tuple(_local_part(self.equation, u) for u in self._fields[0][: self.equation.m])
-
-
-def displayed_pde(equation: Equation) -> list[sp.Eq]:
-    """The PDE in an unknown u, with the generator as the user wrote it."""
-    names = ["u"] if equation.m == 1 else [f"u_{i}" for i in range(equation.m)]
-    unknowns = [sp.Function(name, real=True)(t, *equation.x) for name in names]
-    sides = [
-        unbranched(_local_part(equation, u)) + (E(f) if later_times(f) else f)
-        for u, f in zip(unknowns, equation.generator)
-    ]
-    return [sp.Eq(side, 0, evaluate=False) for side in sides]
+        """∂u/∂t + Lu for each equation. Each source has its own mean, so that no two tails cancel."""
+        own = self.equation.regimes[self.regime]
+        rates = {(k, -1): branched(source.rate) for k, source in enumerate(own.jumps) if source.rate != 0}
+        rates |= {(-1, j): rate for j, rate in exits(self.equation, self.regime).items()}
+        totals = []
+        for i, u in enumerate(self._fields.of(self.regime)[0][: own.m]):
+            changes = self._means(Change(t, i, -1, own.m, own.d, *which) for which in rates)
+            totals.append(sp.Add(diffusion_part(own, u), *(r * c for r, c in zip(rates.values(), changes))))
+        return tuple(totals)

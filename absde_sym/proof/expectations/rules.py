@@ -8,9 +8,7 @@ from ...language.branches import Branch
 from ...language.limits import is_singular
 from ..algebra.growth import is_tame
 from ..algebra.terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
-
-Pair = tuple[sp.Expr, sp.Expr]
-"""The real and imaginary parts of a number. Pairs keep every result in real functions."""
+from .complex_numbers import Pair, inverse, times
 
 
 @dataclass
@@ -21,21 +19,13 @@ class Provisos:
     """Each of these must be positive, or a Gaussian integral diverges."""
     decays: list[sp.Expr] = field(default_factory=list)
     """Each of these rates must be positive, or an integral over an endless delay diverges."""
+    marks: list[sp.Expr] = field(default_factory=list)
+    """Each of these must be positive, or an expectation over a mark diverges."""
     unbounded: list[sp.Expr] = field(default_factory=list)
     """Integrands whose growth no rule bounds."""
 
 
-def _times(a: Pair, b: Pair) -> Pair:
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
-
-
-def _inverse(a: Pair) -> Pair:
-    return (
-        (1 / a[0], ZERO) if a[1] == 0 else (a[0] / (a[0] ** 2 + a[1] ** 2), -a[1] / (a[0] ** 2 + a[1] ** 2))
-    )
-
-
-def _quadratic(term: Term, v: sp.Symbol) -> list[Pair]:
+def quadratic(term: Term, v: sp.Symbol) -> list[Pair]:
     """The complex coefficients of exponent + i·phase."""
     return list(zip(coefficients(term.exponent, v, 2) or (), coefficients(term.phase, v, 2) or ()))
 
@@ -47,18 +37,18 @@ def _real_part(factor: Pair, exponent: Pair) -> sp.Expr:
 
 def _smooth_rule(term: Term, w: sp.Symbol) -> sp.Expr:
     """E[w**n·exp(c + b·w + a·w²)] = √s·exp(c + b²s/2)·E[N(b·s, s)**n], with s = 1/(1 - 2a)."""
-    c, b, a = _quadratic(term, w)
+    c, b, a = quadratic(term, w)
     precision = (1 - 2 * a[0], -2 * a[1])
-    variance = _inverse(precision)
-    mean = _times(b, variance)
+    variance = inverse(precision)
+    mean = times(b, variance)
     before, moment = (ZERO, ZERO), (ONE, ZERO)
     for n in range(term.power):
-        first, second = _times(mean, moment), _times(variance, before)
+        first, second = times(mean, moment), times(variance, before)
         before, moment = (
             moment,
             (sp.expand_mul(first[0] + n * second[0]), sp.expand_mul(first[1] + n * second[1])),
         )
-    gain = _times(b, mean)
+    gain = times(b, mean)
     size = (
         precision[0] ** -sp.S.Half
         if a[1] == 0
@@ -73,7 +63,7 @@ def _erf_rule(term: Term, w: sp.Symbol) -> sp.Expr | None:
 
     The exponential tilts w to N(b·s, s). Each factor w is one derivative with respect to b.
     """
-    (c, phase), (b, wave), (a, chirp) = _quadratic(term, w)
+    (c, phase), (b, wave), (a, chirp) = quadratic(term, w)
     if wave != 0 or chirp != 0:
         return None
     tilt, variance = sp.Dummy(real=True), 1 / (1 - 2 * a)
@@ -101,7 +91,7 @@ def gaussian_mean(expr: sp.Expr, w: sp.Symbol, provisos: Provisos) -> sp.Expr:
     """E[expr] for a standard normal `w`."""
     total = []
     for term, coefficient in decompose(expr, w).items():
-        curvature = _quadratic(term, w)[2][0]
+        curvature = quadratic(term, w)[2][0]
         if not (1 - 2 * curvature).is_positive:
             provisos.positive.append(1 - 2 * curvature)
         smooth = term.other == 1 and not term.lower and not term.upper
@@ -128,7 +118,7 @@ def _root_antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
 
 def _antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
     """Of r**n·exp(c + b·r): exp(c + b·r)·Σ (-1)**k·n!/(n - k)!·r**(n - k)/b**(k + 1), unless b = 0."""
-    c, b, a = _quadratic(term, r)
+    c, b, a = quadratic(term, r)
     if a == b == (0, 0) and (root := _root_antiderivative(term, r)) is not None:
         return _real_part((root, ZERO), c)
     if a != (0, 0) or term.other != 1:
@@ -137,9 +127,9 @@ def _antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
     flat = _real_part((r ** (n + 1) / (n + 1), ZERO), c)
     if b == (0, 0):
         return flat
-    inverse, factor, total = _inverse(b), (ONE, ZERO), (ZERO, ZERO)
+    reciprocal, factor, total = inverse(b), (ONE, ZERO), (ZERO, ZERO)
     for k in range(n + 1):
-        factor, weight = _times(factor, inverse), (-1) ** k * sp.ff(n, k) * r ** (n - k)
+        factor, weight = times(factor, reciprocal), (-1) ** k * sp.ff(n, k) * r ** (n - k)
         total = (total[0] + weight * factor[0], total[1] + weight * factor[1])
     return Branch(b[0] ** 2 + b[1] ** 2, _real_part(total, (c[0] + b[0] * r, c[1] + b[1] * r)), flat)
 
@@ -171,7 +161,7 @@ def definite_integral(
                 total.append(coefficient * sp.Integral(term.expr(r), (r, start, end)))
             continue
         limits = _clipped(start, term), _clipped(end, term)
-        provisos.decays += [-sp.sign(e) * _quadratic(term, r)[1][0] for e in limits if e.is_infinite]
+        provisos.decays += [-sp.sign(e) * quadratic(term, r)[1][0] for e in limits if e.is_infinite]
         first, last = (ZERO if e.is_infinite else primitive.xreplace({r: e}) for e in limits)
         total.append(coefficient * (last - first))
     if poles:

@@ -11,11 +11,8 @@ from ...language.state import AffineState
 from ...language.symbols import t
 from ..algebra.terms import coefficients
 from ..states.state import State
+from .no_rule import NoRule
 from .rules import Provisos, definite_integral, gaussian_mean
-
-
-class NoRule(Exception):
-    """An expectation can be neither evaluated nor written as a Gaussian integral."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from ..algebra.conditions import Conditions
 from ..algebra.points import LINE
 from ..algebra.region import enclosed, sign_on, until
 from .diffusion import diffusion_state
+from .dynamics import between_jumps, onward
 from .gaussian import gaussian_state
+from .jumping import jumping_state
 from .state import State
 
 _MARGIN = 1e-9
@@ -23,6 +25,11 @@ _MARGIN = 1e-9
 def state_of(equation: Equation, conditions: Conditions) -> State:
     """Any condition on symbolic parameters that the answer needs is added to `conditions`."""
     clock = until(t, equation.T, conditions)
+    if not equation.is_diffusion:
+        regimes = onward(equation, equation.regime0)
+        return jumping_state(
+            equation, {i: state_of(between_jumps(equation, i), conditions) for i in regimes}, clock
+        )
     unknown = State((LINE,) * equation.d, fills=False, fault="a geometric state does not start above zero")
     try:
         affine = affine_state(equation)

@@ -25,7 +25,8 @@ class End:
     """One end of the range of a coordinate. Let y be the distance to it, or 1/|x| if it is infinite.
 
     E[sup y**-n] over [0, T] is finite for every n below `path_moments`, and E[y(t)**-n] is bounded on
-    [0, T] for every n below `moments`.
+    [0, T] for every n below `moments`. With jumps or regimes, E[sup exp(n/y)] is finite for every n below
+    `exponential_moments`.
     """
 
     axis: int
@@ -36,6 +37,7 @@ class End:
     path_moments: sp.Expr = sp.oo
     moments: sp.Expr = sp.oo
     gaussian_tail: bool = False
+    exponential_moments: sp.Expr = sp.S.Zero
     certain: bool = True
     """False if the end is only treated as reached, because Feller's test could not rule that out."""
 
@@ -50,7 +52,7 @@ class State:
     """The state stays in the closure of the box `spans`, on the surface where each of `pinned` holds.
 
     If it `fills` that set, it has a positive density there at every t > 0. A `fault` says why not even
-    that much is known, and rules out a proof.
+    that much is known, and rules out a proof. With jumps or regimes the density need not be positive.
     """
 
     spans: tuple[Span, ...]
@@ -61,6 +63,17 @@ class State:
     fault: str | None = None
     square_moments: float = 0.0
     """E[sup exp(c·|X|²)] over [0, T] is finite for every c below this."""
+    diffusions: Mapping[int, "State"] = field(default_factory=dict)
+    """With jumps or regimes: the state that the diffusion alone gives, in each regime that may be reached."""
+    logs: tuple[bool, ...] = ()
+    """With jumps or regimes: whether each coordinate is positive and moves in proportion to itself."""
+    is_defined: bool = True
+    """False if a rate may be negative or infinite, or a mark have no law. Then nothing is a witness."""
+
+    @property
+    def regimes(self) -> list[int]:
+        """Those that may be reached, from the first on."""
+        return list(self.diffusions) or [0]
 
     @property
     def is_diffuse(self) -> bool:
