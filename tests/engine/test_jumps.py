@@ -76,7 +76,7 @@ def test_rare_and_frequent_jumps_need_no_settings(rate):
         (J * sp.Integral(U(t + r), (r, 0, 0.5)), lambda m: m * m / 2),
         (CVaR(U(t), 0.9), lambda m: m * (m > NORMAL.ppf(0.9)) / 0.1),
     ],
-    ids=str,
+    ids=lambda given: str(given) if isinstance(given, sp.Expr) else "",
 )
 def test_terms_in_the_marks(term, function):
     """Y = X + a(t), so every U is the mark."""

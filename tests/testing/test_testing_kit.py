@@ -5,15 +5,17 @@ from types import ModuleType
 import pytest
 import sympy as sp
 from helpers import bundled
-from hypothesis import given
+from hypothesis import given, settings
 
 import absde_sym
 from absde_sym import Problem, Y, Z, t, x
 from absde_sym.testing import (
     assert_converges,
+    assert_solves,
     assert_verifies,
     delays,
     lipschitz_generators,
+    manufactured_jump_problems,
     smooth_solutions,
 )
 
@@ -56,3 +58,11 @@ def test_the_plugin_needs_nothing_that_an_old_pytest_lacks(monkeypatch):
     plugin = runpy.run_path(absde_sym.__path__[0] + "/pytest_plugin.py")
     # These two hooks have had the same arguments in every version.
     assert {name for name in plugin if name.startswith("pytest_")} == {"pytest_addoption", "pytest_configure"}
+
+
+@settings(max_examples=6)
+@given(manufactured_jump_problems())
+def test_manufactured_jump_problems_are_proved_and_solved(problem):
+    assert_verifies(problem, allow_numerical=False)
+    exact = problem._equation.regimes[problem.regime0].exact[0].subs({t: 0, x: problem.x0})
+    assert assert_solves(problem, 1e-6).y0 == pytest.approx(float(exact), abs=1e-6)

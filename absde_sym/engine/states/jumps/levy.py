@@ -115,7 +115,7 @@ class LevyTransition(BackwardTransition):
                 min(fft.next_fast_len(n + ceil(c), real=True), 2 * n)
                 for n, c in zip(grid.shape, cells.sum(axis=0))
             ]
-        index = np.ix_(
+        index: Any = np.ix_(
             *(
                 mirrored(np.arange(size) - pad * (size < 2 * n), n)
                 for size, pad, n in zip(sizes, pads, grid.shape)

@@ -156,7 +156,7 @@ class JumpOperator(Operator):
         return self._rates(self.dynamics.horizon * np.array([0.02, 0.31, 0.67, 0.98]))
 
     def _at_start(self, rate: Array) -> float:
-        return float(np.abs(rate[(..., *self._start)]).max())
+        return float(np.abs(rate[:, *self._start]).max())
 
     @cached_property
     def _radius(self) -> int:
