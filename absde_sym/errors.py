@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import FrameType, ModuleType
@@ -37,6 +38,18 @@ class UsageError(ProblemError):
 
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
+
+
+def crossed_obstacles(
+    lower: float, upper: float, time: float, x: Sequence[float], equation: int | None, regime: int | None
+) -> ProblemError:
+    which = "".join(
+        f" in {name} {i}" for name, i in (("equation", equation), ("regime", regime)) if i is not None
+    )
+    return ProblemError(
+        f"The obstacles cross{which} at t = {time:.6g}, x = {', '.join(f'{each:.6g}' for each in x)}: lower "
+        f"is {lower:.6g} and upper is {upper:.6g}. Keep lower at or below upper, as with Min(lower, upper)."
+    )
 
 
 def warn_accuracy(message: str) -> None:

@@ -17,6 +17,7 @@ from ..language.reading import read_expression
 from ..language.state import affine_states
 from ..language.symbols import CVaR, E, t
 from .delays import check_delays
+from .obstacles import check_order, checked_dates
 from .rates import check_rates
 
 
@@ -57,6 +58,10 @@ def _surface(part: Vector | None, columns: int | None = None) -> Any:
     return sp.ImmutableMatrix(len(part) // columns, columns, part) if columns else part
 
 
+def _side(obstacle: Vector | None) -> Any:
+    return _surface(obstacle and tuple(None if each in (sp.oo, -sp.oo) else each for each in obstacle))
+
+
 def _rate_matrix(equation: Equation) -> Any:
     return _surface(equation.rates or None, len(equation.regimes))
 
@@ -76,6 +81,9 @@ def _arguments(equation: Equation) -> str:
         "jumps": f"[{', '.join(map(str, equation.jumps))}]" if equation.jumps else None,
         "regimes": _rate_matrix(equation).tolist() if equation.rates else None,
         "regime0": equation.regime0 or None,
+        "lower": _side(equation.lower),
+        "upper": _side(equation.upper),
+        "exercise": equation.exercise and list(equation.exercise),
     }
     return ", ".join(
         [str(_surface(equation.generator)), *(f"{k}={v}" for k, v in shown.items() if v is not None)]
@@ -88,7 +96,8 @@ class Problem:
     The state follows dX = drift dt + diffusion dW from `x0`. `exact` is a claimed solution u(t, x)
     and the default for `terminal`; `terminal_z` defaults to the gradient of `terminal` times the
     diffusion. `jumps` add to the state's moves, and `regimes` is the rate matrix of a Markov chain that
-    starts in `regime0`. `parameters` maps symbols to their values. A problem is immutable and picklable.
+    starts in `regime0`. Y is reflected to stay between `lower` and `upper`, at all times or at the dates in
+    `exercise`. `parameters` maps symbols to their values. A problem is immutable and picklable.
     """
 
     _equation: Equation
@@ -96,6 +105,7 @@ class Problem:
     _jumps: tuple[Jump, ...]
     _floats: Roundings
     _start: tuple[float, ...]
+    _dates: tuple[float, ...] | None
     _latest: tuple[float, float]
     name: str | None
 
@@ -113,6 +123,9 @@ class Problem:
         jumps: Sequence[Jump] | Jump | None = None,
         regimes: Any = None,
         regime0: int = 0,
+        lower: Any = None,
+        upper: Any = None,
+        exercise: Any = None,
         parameters: Mapping[Any, Any] | None = None,
         name: str | None = None,
     ) -> None:
@@ -123,6 +136,7 @@ class Problem:
             raise ProblemError(f"name must be a string, not {name!r}.")
         given = {"generator": generator, "T": T, "terminal": terminal, "exact": exact}
         given |= {"terminal_z": terminal_z, "x0": x0, "drift": drift, "diffusion": diffusion}
+        given |= {"lower": lower, "upper": upper, "exercise": exercise}
         sources = as_jumps(jumps)
         equation = build_equation(given, _parameter_symbols(parameters), sources, regimes, regime0)
         affine_states(equation)
@@ -142,6 +156,11 @@ class Problem:
                 raise ProblemError(f"The level of {tail} must be at least 0 and below 1, such as 0.99.")
         numbers = tuple(map(float, checked))
         check_rates(equation, numbers, self._start, end)
+        dates = equation.exercise and checked_dates(
+            [self._number(date, "exercise") for date in equation.exercise], end
+        )
+        check_order(equation, numbers, self._start, end, dates)
+        vars(self).update(_dates=dates)
         vars(self).update(_latest=check_delays(equation, numbers, end))
 
     def _number(self, expr: sp.Expr, part: str) -> float:
@@ -231,6 +250,18 @@ class Problem:
     def regime0(self) -> int:
         return self._equation.regime0
 
+    @property
+    def lower(self) -> Any:
+        return _side(self._equation.lower)
+
+    @property
+    def upper(self) -> Any:
+        return _side(self._equation.upper)
+
+    @property
+    def exercise(self) -> Any:
+        return self._equation.exercise
+
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("A Problem is immutable. Use with_parameters(...) or build a new one.")
 
@@ -270,6 +301,9 @@ class Problem:
             rows.append(
                 rf"\Delta X &= {tex(_surface(source.size))} \text{{ at the rate }} {tex(source.rate)}{laws}"
             )
+        dates = rf", \quad t \in {sp.latex(sp.FiniteSet(*equation.exercise))}" if equation.exercise else ""
+        for relation, side in (r"\ge", equation.lower), (r"\le", equation.upper):
+            rows += [rf"Y &{relation} {tex(_surface(side))}{dates}"] * bool(side)
         if equation.rates:
             rows.append(rf"Q &= {tex(self.regimes)}, \quad \text{{from regime }} {equation.regime0}")
         rows += [f"{tex(symbol)} &= {tex(value)}" for symbol, value in self.parameters.items()]

@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from ..errors import ProblemError
 from .equation import Equation, Vector
 from .jumps import Jump, Source, read_jumps
+from .obstacles import read_dates, read_obstacle
 from .reading import check_vocabulary, is_sequence, read_array
 from .regimes import check_by_regime, in_regime, read_rates
 from .symbols import Change, Coordinate, CVaR, E, Mark, Process, U, Value, coordinates, t
@@ -146,7 +147,7 @@ class _Vocabulary:
 def _check_dependence(expr: sp.Expr, part: str, xs: tuple[sp.Symbol, ...]) -> None:
     if part != "generator" and expr.has(Value, E, CVaR):
         raise ProblemError(f"{part} = {expr} uses Y, Z, U, E or CVaR. Only the generator may; remove them.")
-    if part in ("T", "x0") and expr.has(t, *xs):
+    if part in ("T", "x0", "exercise") and expr.has(t, *xs):
         raise ProblemError(f"{part} = {expr} depends on t or x. Use numbers and parameters only.")
     for value in expr.atoms(Value):
         if value.time.has(Value, E, CVaR, Mark, *xs):
@@ -192,8 +193,11 @@ def build_equation(
     arrays = {
         part: read_array(value, part, marks if part == "generator" else None)
         for part, value in given.items()
-        if value is not None
+        if value is not None and part not in ("lower", "upper", "exercise")
     }
+    sides = {part: read_obstacle(given.get(part), part) for part in ("lower", "upper")}
+    dates = read_dates(given.get("exercise"), any(side is not None for side in sides.values()))
+    arrays |= {part: array for part, array in (sides | {"exercise": dates}).items() if array is not None}
     for part in "generator", "T":
         if part not in arrays:
             raise ProblemError(f"{part} is None. Give a number or a SymPy expression.")
@@ -208,7 +212,14 @@ def build_equation(
             raise ProblemError(f"The parameter {symbol} has the name of the time or the state. Rename it.")
     plain = _Vocabulary(reserved | {each.name: each for each in parameters}, m, d, len(sources), len(rates))
     marked = plain.knowing(tuple(symbol for source in sources for symbol in source.symbols))
-    shapes = {"T": (), "x0": (d,), "drift": (d,), "diffusion": (d, d), "terminal_z": (m, d)}
+    shapes = {
+        "T": (),
+        "x0": (d,),
+        "drift": (d,),
+        "diffusion": (d, d),
+        "terminal_z": (m, d),
+        "exercise": np.shape(dates),
+    }
     parts: dict[str, Vector] = {
         "drift": (sp.S.Zero,) * d,
         "diffusion": tuple(sp.eye(d)),
@@ -216,7 +227,10 @@ def build_equation(
     }
     for part, array in arrays.items():
         read = (marked if part == "generator" else plain).read
-        parts[part] = tuple(read(expr, part) for expr in _shaped(array, shapes.get(part, (m,)), part))
+        entries = _shaped(array, shapes.get(part, (m,)), part)
+        parts[part] = tuple(
+            expr if part in sides and expr in (sp.oo, -sp.oo) else read(expr, part) for expr in entries
+        )
     matrix = tuple(plain.read(expr, "regimes") for expr in rates.flat)
     if len(matrix) == 1 and matrix[0] != 0:
         raise ProblemError(f"The one row of regimes must sum to zero, not to {matrix[0]}. Write [[0]].")
@@ -233,6 +247,9 @@ def build_equation(
         jumps=tuple(plain.source(k, source) for k, source in enumerate(sources)),
         rates=matrix if len(matrix) > 1 else (),
         regime0=int(regime0),
+        lower=parts.get("lower"),
+        upper=parts.get("upper"),
+        exercise=parts.get("exercise"),
     )
     for own in _own_symbols(every, reserved):
         _check_assumptions(own, reserved[own.name], equation)

@@ -8,21 +8,35 @@ from typing import Any
 
 import sympy as sp
 
-from .branches import branched
+from .branches import Branch, branched
 from .jumps import Source
 from .regimes import in_regime
 from .symbols import Change, coordinates
 
 Vector = tuple[sp.Expr, ...]
 
-_VECTORS = ("generator", "terminal", "exact", "terminal_z", "x0", "drift", "diffusion", "rates")
+_FREE = (sp.oo, -sp.oo)
+_VECTORS = (
+    "generator",
+    "terminal",
+    "exact",
+    "terminal_z",
+    "x0",
+    "drift",
+    "diffusion",
+    "rates",
+    "lower",
+    "upper",
+    "exercise",
+)
 
 
 @dataclass(frozen=True)
 class Equation:
     """A problem without its parameters' values. Matrices are flat, row after row.
 
-    `rates` is the rate matrix of the regimes, and is empty if there is only one.
+    `rates` is the rate matrix of the regimes, and is empty if there is only one. An entry of `lower` or `upper` is
+    infinite where that Y is free. They act at the dates in `exercise`, or without those at all times.
     """
 
     generator: Vector
@@ -37,6 +51,9 @@ class Equation:
     jumps: tuple[Source, ...] = ()
     rates: Vector = ()
     regime0: int = 0
+    lower: Vector | None = None
+    upper: Vector | None = None
+    exercise: Vector | None = None
 
     @property
     def m(self) -> int:
@@ -58,7 +75,7 @@ class Equation:
     def exprs(self) -> Vector:
         """Every expression in it."""
         vectors = [*(getattr(self, name) or () for name in _VECTORS), *(each.exprs for each in self.jumps)]
-        return self.T, *(expr for vector in vectors for expr in vector)
+        return self.T, *(expr for vector in vectors for expr in vector if expr not in _FREE)
 
     @property
     def regimes(self) -> tuple["Equation", ...]:
@@ -70,10 +87,37 @@ class Equation:
         """Whether the state has neither jumps nor regimes."""
         return not (self.jumps or self.rates)
 
+    @property
+    def has_obstacles(self) -> bool:
+        return bool(self.lower or self.upper)
+
+    @property
+    def obstacles(self) -> list[tuple[sp.Expr | None, sp.Expr | None]]:
+        """For each equation, the lower and the upper one, or None."""
+        sides = (side or (sp.oo,) * self.m for side in (self.lower, self.upper))
+        return [
+            (None if low.is_infinite else low, None if high.is_infinite else high)
+            for low, high in zip(*sides)
+        ]
+
+    def reflected(self, values: Vector) -> Vector:
+        """`values`, branched, and moved between the obstacles."""
+        moved = []
+        for value, (low, high) in zip(map(branched, values), self.obstacles):
+            for side, obstacle in (1, low), (-1, high):
+                if obstacle is not None:
+                    value = Branch(side * (branched(obstacle) - value), branched(obstacle), value)
+            moved.append(value)
+        return tuple(moved)
+
     def map(self, change: Callable[[sp.Expr], sp.Expr]) -> "Equation":
         """With `change` applied to every expression."""
         vectors = {name: getattr(self, name) for name in _VECTORS}
-        changed: dict[str, Any] = {name: tuple(map(change, part)) for name, part in vectors.items() if part}
+        changed: dict[str, Any] = {
+            name: tuple(e if e in _FREE else change(e) for e in part)
+            for name, part in vectors.items()
+            if part
+        }
         return replace(
             self, T=change(self.T), jumps=tuple(each.map(change) for each in self.jumps), **changed
         )

@@ -168,7 +168,20 @@ def at_value(expr: sp.Basic, symbol: sp.Symbol, value: sp.Expr) -> sp.Basic:
 
 
 def terminal_data(equation: Equation) -> Vector:
-    """Y on [T, T + S], branched. An `exact` that is singular at T stands for its limit there."""
+    """Y on [T, T + S], branched. At T itself it lies between any obstacles that act then."""
+    data = _given_data(equation)
+    if not equation.has_obstacles:
+        return data
+    moved = equation.reflected(data)
+    if equation.exercise is not None:
+        # The dates are at most T, so T is one of them unless all are earlier.
+        wait = branched(sp.Min(*(equation.T - date for date in equation.exercise)))
+        moved = tuple(Branch(wait, own, other) for own, other in zip(data, moved))
+    return tuple(Branch(t - equation.T, own, other) for own, other in zip(data, moved))
+
+
+def _given_data(equation: Equation) -> Vector:
+    """An `exact` that is singular at T stands for its limit there."""
     if equation.terminal is not None:
         return tuple(map(branched, equation.terminal))
     assert equation.exact is not None

@@ -48,7 +48,7 @@ def read_rates(given: Any, first: Any) -> np.ndarray:
 def check_by_regime(expr: sp.Expr, part: str, count: int) -> None:
     """`count` is the number of rows of the rate matrix."""
     for choice in expr.atoms(ByRegime):
-        if part in ("T", "regimes"):
+        if part in ("T", "regimes", "exercise"):
             raise ProblemError(f"{part} uses {choice}, but is the same in every regime. Give plain values.")
         if len(choice.args) != count:
             known = (
