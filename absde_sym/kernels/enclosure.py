@@ -8,7 +8,7 @@ import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.ctx_mp import MPContext
 
-from ..language.branches import Branch, Clipped, Uncovered, switches
+from ..language.branches import Branch, Clipped, Uncovered, on_side, switches
 from ..language.functions import FUNCTIONS
 from ..language.integrals import peel
 from ..language.joins.periodic import Nearest
@@ -17,6 +17,8 @@ Interval = Any
 
 _INCREASING = (sp.tanh, sp.sinh, sp.atan, sp.asinh, sp.erf, sp.erfi)
 _LARGEST_ARGUMENT = 10**12
+_FARTHER = (1.5, 2, 4, 16, 64)
+"""Multiples of the cut of an endless range, at which a switch is read for a branch that starts beyond it."""
 
 
 class Undefined(ArithmeticError):
@@ -186,7 +188,13 @@ class _Evaluation:
         )
         edges = mp.linspace(a, b, 17 if low.is_infinite or high.is_infinite else 2)
         samples = mp.linspace(a, b, 201)
+        cuts = [at for at, end in ((a, low), (b, high)) if end.is_infinite]
+        beyond = [(integrand, at) for at in cuts]
         for switch in (s for s in switches([integrand]) if s.has(variable)):
+            for at in cuts:
+                is_above = value(switch, at) > 0
+                if any((value(switch, at * far) > 0) != is_above for far in _FARTHER):
+                    beyond.append((on_side(integrand, switch, not is_above), at))
             signs = [value(switch, at) > 0 for at in samples]
             for i in (i for i in range(200) if signs[i] != signs[i + 1]):
                 left, right = samples[i : i + 2]
@@ -203,7 +211,12 @@ class _Evaluation:
             error=True,
         )
         error += max(widths) * abs(b - a)
-        tails = sum(abs(value(integrand, at)) for at, end in ((a, low), (b, high)) if end.is_infinite)
+        try:
+            tails = sum(abs(value(branch, at)) for branch, at in beyond)
+        except Undefined:
+            if len(beyond) == len(cuts):
+                raise
+            raise Unresolved(expr) from None
         if error + tails > 1e-15 * (1 + abs(total)):
             raise Unresolved(expr)
         radius = 1000 * (error + tails + mp.eps * (1 + abs(total)))

@@ -111,6 +111,11 @@ class Claims:
     def has_join_in_space(self, *exprs: sp.Expr) -> bool:
         return any(key.has(*self.x) for key in switches(exprs))
 
+    def is_shaken(self, switch: sp.Expr) -> bool:
+        """Whether any noise crosses the join. If only the drift does, a kink there adds no local time."""
+        normal = sp.Matrix([[switch.diff(x) for x in self.x]])
+        return any(sp.expand(each) != 0 for each in normal * self.equation.sigma.applyfunc(self.inside))
+
     def region_of(self, identity: Identity) -> Region:
         """The free coordinates. A join that moves must also lie inside the state's range."""
         spans = {symbol: span for symbol, span in self.region.spans.items() if symbol not in identity.fixed}

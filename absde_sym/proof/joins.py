@@ -87,7 +87,8 @@ def _across(claims: Claims, i: int, factor: sp.Expr, surface: Surface) -> Iterat
         if above is None or below is None:
             claims.obstacles.append(f"exact or its slope is unbounded where {claims.shown(factor)} = 0.")
             continue
-        yield Identity("smoothness", i, branched(above - below), {variable: root})
+        refutes = part == u or claims.is_shaken(factor)
+        yield Identity("smoothness", i, branched(above - below), {variable: root}, refutes)
         # The state is almost never on a join in space, but every path passes one in time.
         if not factor.has(*claims.x) and not is_singular(own := part.xreplace({variable: root})):
             yield Identity("smoothness", i, branched(own - above), {variable: root})

@@ -104,7 +104,7 @@ def search_joins(claims: Claims) -> tuple[Witness, sp.Expr] | None:
     for i, u in enumerate(claims.exact if not claims.pinned else ()):
         for key in (key for key in switches([u]) if key.free_symbols and not key.has(Branch, sp.Integral)):
             for point, box in _brackets(claims, key):
-                for part in (u, *(u.diff(x) for x in claims.x if key.has(x))):
+                for part in (u, *(u.diff(x) for x in claims.x if key.has(x) and claims.is_shaken(key))):
                     above, below = (on_side(part, key, side) for side in (True, False))
                     values = enclosed(above, box), enclosed(below, box)
                     if values[0] is None or values[1] is None or 0 in (jump := values[0] - values[1]):

@@ -13,6 +13,7 @@ from sympy import (
     log,
     oo,
     pi,
+    sign,
     sin,
     sqrt,
     stats,
@@ -122,7 +123,11 @@ MANUFACTURED = {
         a * sin(a - b / 2),
         {"jumps": [Jump(2, [normal, unit]), Jump(1, [half, 0])]},
     ),
-    "a kink under a shared state": (Max(Y(t + half), 0), by_regime(x, t - x), {"regimes": BOTH}),
+    "a kink under a shared state": (
+        Max(Y(t + half), 0),
+        by_regime(x, t - x),
+        {"regimes": BOTH, "diffusion": 1 + t},
+    ),
     "an endless delay": (
         Integral(exp(-3 * r) * Y(t + r), (r, 0, oo)),
         by_regime(sin(x), x),
@@ -180,6 +185,19 @@ def test_a_general_proof_names_the_moment_that_it_needs():
     jump = (rate, x * (exp(stats.Exponential("K", eta)) - 1))
     build = claim(-Y(t) * rate / (eta - 1), x, jump, parameters={rate: 2, eta: 3}, **GEOMETRIC)
     assert (verdict := verify(build())).scope == "general" and "eta - 1 > 0" in verdict.reason, verdict
+
+
+@pytest.mark.parametrize("jumps", [[], [(1, [1, 0])]])
+def test_a_kink_that_only_the_drift_crosses_refutes_nothing(jumps):
+    build = claim(-sign(b) * a, abs(b), *jumps, drift=[0, a], diffusion=[[1, 0], [0, 0]])
+    assert verify(build()).status == "undecided"
+
+
+def test_mass_beyond_the_cut_of_a_quadrature_refutes_nothing():
+    """The step has the mean 1, and its two factors add up to 1."""
+    step = Piecewise((exp(unit * Rational(999, 1000) + Rational(3, 10)) / 1000, unit > 300), (0, True))
+    build = claim(step * tanh(unit) + 2 * step / (exp(2 * unit) + 1) - 1, 1, (1, unit))
+    assert verify(build(), timeout=1).status != "refuted"
 
 
 def test_the_pde_shows_the_jumps_and_the_switches():

@@ -247,6 +247,9 @@ class Substitution:
         """Those of the state's coefficients after T, up to the time that a later value reads."""
         affine, T = self.state.affine, self.equation.T
         entries = (*affine.slope, *affine.offset, *affine.noise) if affine else ()
+        if not self.equation.is_diffusion:
+            own = self.equation.regimes[self.regime]
+            entries = own.drift + own.diffusion
         for hazard in hazards(sp.Tuple(*map(branched, entries))):
             if hazard.guard.has(t):
                 share = sp.Dummy(positive=True)

@@ -34,6 +34,7 @@ Element = tuple[int, tuple[int, ...]]
 
 _MAX_ELEMENTS = 80
 """The exponential of a larger symbolic matrix takes too much of the time limit."""
+_UNSTEADY = "with jumps or regimes, a later value has no rule if the state's dynamics depend on t"
 _NO_SPACE = (
     "with jumps or regimes, a later value has a rule only if it is a polynomial and the state a polynomial "
     "jump-diffusion, or a polynomial times exponentials and waves and the state a Lévy process"
@@ -132,7 +133,7 @@ class _Space:
 
 @dataclass
 class Semigroup:
-    """The transition of the state and the chain together. No coefficient of theirs may depend on t."""
+    """The transition of the state and the chain together."""
 
     equation: Equation
     state: State
@@ -159,6 +160,8 @@ class Semigroup:
     ) -> sp.Expr:
         logs = self.state.logs
         vs, regimes = self._in(list(exprs), logs)
+        if any(own.exprs.has(t) for own in regimes.values()):
+            raise NoRule(_UNSTEADY)
         is_levy = not any(own.exprs.has(*vs) for own in regimes.values())
         if not is_levy:
             logs = (False,) * len(logs)
@@ -236,10 +239,8 @@ class Semigroup:
         own = [self.equation.regimes[i] for i in regimes]
         rates = sp.Tuple(*(rate for i in regimes for rate in exits(self.equation, i).values()))
         jumps = (e for each in own for source in each.jumps for e in source.exprs)
-        if sp.Tuple(rates, *jumps, *(e for each in own for e in each.drift + each.diffusion)).has(t):
-            raise NoRule(
-                "with jumps or regimes, a later value has no rule if the state's dynamics depend on t"
-            )
+        if sp.Tuple(rates, *jumps).has(t):
+            raise NoRule(_UNSTEADY)
         is_still = not any(expr.has(*later) for expr in exprs.values())
         gaussian = None if is_still else self._shared_gaussian(regimes)
         if not (is_still or gaussian) or (rates.has(*self.equation.x) and len(set(exprs.values())) > 1):
