@@ -7,6 +7,7 @@ from sympy import (
     Integral,
     Max,
     Min,
+    Piecewise,
     Rational,
     erf,
     exp,
