@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .compiler.pipeline import models
 from .engine.error_control.scheme import ErrorControl
 from .engine.expectations.distributed import CutOffTooSoon
+from .engine.free_boundary.scheme import Extrapolation, has_free_boundary
 from .engine.memory import MemoryLimit
 from .engine.model import Model
 from .engine.scheme import Outcome, Progress, Request, Scheme
@@ -17,6 +18,7 @@ from .engine.theta.scheme import ThetaScheme
 from .errors import NotFiniteError, ProblemError, warn_accuracy
 from .inputs.problem import Problem, check_is_problem
 from .numerics.arrays import Array
+from .results.barriers import Barriers, barriers_of
 from .results.deferred import Deferred
 from .results.solution import Solution
 
@@ -78,13 +80,38 @@ def read_options(
     return scheme or control, request
 
 
+def _suited(scheme: Scheme, model: Model) -> Scheme:
+    if isinstance(scheme, ErrorControl) and has_free_boundary(model, scheme.tol):
+        return Extrapolation(scheme.tol, scheme.effort)
+    return scheme
+
+
+def _at_start(model: Model, outcome: Outcome, barriers: Barriers | None) -> tuple[Array, list[str]]:
+    """Y(0) and Z(0) in the first regime, and any doubt that an exercise date at 0 leaves."""
+    layout, field, doubts = model.layout, outcome.at_start, []
+    if barriers is not None:
+        start = np.zeros(1), list(model.dynamics.x0[:, None])
+        raw = outcome.dense.at(*start, slice(None))
+        raw[: len(field), 0] = field
+        margin = np.zeros(raw.shape)
+        margin[: layout.m] = (outcome.estimate or 0) * np.maximum(np.abs(raw[: layout.m]), 1)
+        sides = [barriers.apply(raw + side * margin, layout, *start, model.T) for side in (-1, 1)]
+        if np.any((sides[0] != sides[1])[layout.y(model.regime0)]):
+            doubts.append(
+                "x0 is on the exercise boundary of the date 0, where Z(0) jumps. Move x0 to choose a side."
+            )
+        barriers.apply(raw, layout, *start, model.T)
+        field = raw[:, 0]
+    return field[[*layout.y(model.regime0), *layout.z(model.regime0)]], doubts
+
+
 def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Outcome, float]:
     """The model that was solved, the outcome, and the seconds that it took once compiled."""
     fault = None
     for model in models(problem, scheme.accuracy):
         began = time.perf_counter()
         try:
-            return model, scheme.solve(model, request), time.perf_counter() - began
+            return model, _suited(scheme, model).solve(model, request), time.perf_counter() - began
         except CutOffTooSoon as raised:
             fault = raised
         except NotFiniteError:
@@ -106,9 +133,11 @@ def solve_quietly(
     with np.errstate(all="ignore"):
         model, outcome, seconds = _run(problem, chosen, request)
     request.progress("done", 1.0)
+    barriers = barriers_of(problem) if model.obstacles else None
+    at_start, doubts = _at_start(model, outcome, barriers)
     return Solution(
         output=Deferred((outcome.dense, outcome.errors), outcome.refine),
-        at_start=outcome.at_start[[*model.layout.y(model.regime0), *model.layout.z(model.regime0)]],
+        at_start=at_start,
         layout=model.layout,
         regime0=model.regime0,
         bounds=outcome.region,
@@ -117,10 +146,12 @@ def solve_quietly(
         T=model.T,
         error_estimate=outcome.estimate,
         stats=outcome.stats | {"seconds": seconds},
-        warnings=tuple(outcome.doubts),
+        warnings=(*outcome.doubts, *doubts),
         name=problem.name,
         parameters={symbol.name: float(value) for symbol, value in problem.parameters.items()},
         description=repr(problem),
+        barriers=barriers,
+        error_map=outcome.error_map,
     )
 
 

@@ -15,7 +15,7 @@ from ..language.symbols import t
 def comoving(equation: Equation) -> Equation | None:
     """For a Brownian motion with drift, or its exponential. Y and Z are the same in both frames.
 
-    None if the generator has x in it, since its data would then move in place of the solution.
+    None if there are obstacles or the generator has x in it, since that data would then move instead.
     """
     state = affine_state(equation)
     if (
@@ -25,7 +25,7 @@ def comoving(equation: Equation) -> Equation | None:
         or not state.slope.is_zero_matrix
     ):
         return None
-    if sp.Tuple(*equation.generator).has(*equation.x):
+    if equation.has_obstacles or sp.Tuple(*equation.generator).has(*equation.x):
         return None
     axes = list(zip(equation.x, state.logs, state.offset))
     fixed = {x: x * sp.exp(speed * t) if log else x + speed * t for x, log, speed in axes}

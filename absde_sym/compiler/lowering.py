@@ -20,7 +20,7 @@ from ..language.equation import Equation
 from ..language.integrals import peel
 from ..language.symbols import Value, t
 from .landmarks import clock_landmarks
-from .marks import changing_marks, check_draws, draws
+from .marks import changing_marks, check_draws, details, draws
 from .plan import Distributed, Expectation, Plan
 from .readers import Reader, RoughTerminal
 from .slots import Slot, in_components, in_slots, layout_of, slot_at
@@ -86,7 +86,13 @@ class Lowering:
         if not sources:
             return joint
         check_draws(equation, integrand, term.level is not None, uses_present)
-        return OverMarks(arrivals, joint, layout_of(equation), sources)
+        return OverMarks(
+            arrivals,
+            joint,
+            layout_of(equation),
+            sources,
+            tuple(details(integrand, equation, k) for k in sources),
+        )
 
     def _distributed(self, term: Distributed, plan: Plan) -> DistributedDelay:
         inner = [each for each in term.plan.terms if isinstance(each, Expectation)]

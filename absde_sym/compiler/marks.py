@@ -3,6 +3,8 @@
 import sympy as sp
 
 from ..errors import ProblemError
+from ..kernels.kernel import Kernel, Signature
+from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, readable
 from ..language.equation import Equation
 from ..language.symbols import Change, Mark, t
@@ -36,6 +38,18 @@ def linear_mean(expr: sp.Expr, equation: Equation) -> sp.Expr | None:
         return None
     means = [linear_mean(arg, equation) for arg in expr.args]
     return None if None in means else expr.func(*means)
+
+
+def details(integrand: sp.Expr, equation: Equation, source: int) -> Kernel:
+    """Its smooth parts in t, x and the marks of one source."""
+    signature = Signature(equation.parameters, space=equation.x, fields=equation.jumps[source].symbols)
+    parts = explicit_parts(integrand, set(signature.symbols))
+    return Kernel(
+        [part for part in parts if part.has(Mark) and not part.has(Branch)],
+        signature,
+        "generator",
+        strict=False,
+    )
 
 
 def _varies(exprs: list[sp.Tuple], equation: Equation) -> bool:

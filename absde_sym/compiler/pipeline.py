@@ -19,7 +19,7 @@ from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, switches
 from ..language.delays import reads, truncated
 from ..language.equation import Equation, Vector
-from ..language.limits import terminal_data
+from ..language.limits import given_data, terminal_data
 from ..language.state import affine_states
 from ..language.symbols import Change, CVaR, E, Value, t
 from .comoving import comoving
@@ -28,6 +28,7 @@ from .dynamics import coefficients_of, compile_dynamics, jump_data, started
 from .landmarks import compile_data
 from .lowering import Lowering
 from .marks import draws, with_fixed_jumps
+from .obstacles import compile_obstacles, compile_penalties, obstacle_data
 from .plan import Distributed, Expectation, Plan, plan
 from .readers import RoughTerminal
 from .slots import layout_of
@@ -132,29 +133,38 @@ def compile_equation(equation: Equation) -> Compiled:
     )
     coefficients, of_jumps = coefficients_of(equation), jump_data(equation)
     generator_kinks = _generator_kinks(generator, planned, equation)
-    rough_data = bool(rough_terminal) or any(
+    obstacles = obstacle_data(equation)
+    rough_data = bool(rough_terminal or obstacles) or any(
         each.has(*equation.x) for each in switches([*coefficients, *of_jumps])
     )
     kinks = max(generator_kinks, Kinks.FIXED if rough_data else Kinks.NONE)
     program = Lowering(equation, rough_terminal, rough=kinks is not Kinks.NONE).program(planned)
 
     explicit = [part for expr in generator for part in explicit_parts(expr, set(spaced.symbols))]
-    explicit += [*of_jumps, *([] if affine_states(equation) else coefficients)]
+    explicit += [*obstacles, *of_jumps, *([] if affine_states(equation) else coefficients)]
     values = sp.Tuple(*generator).atoms(Value)
     jumps = [value for value in values if isinstance(value, Change) and value.source >= 0]
-    after = [*y_after, *(z_after if equation.terminal_z else ())]
+    # Where the data only touches an obstacle, its reflection would show joins that are none.
+    after = [
+        *(y for each in equation.regimes for y in given_data(each)),
+        *(z_after if equation.terminal_z else ()),
+    ]
     parts = {
         "terminal": terminal,
         "terminal_z": terminal_z,
         "arrivals": Kernel(arrivals, timed, "delay"),
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
         "terminal_data": compile_data(equation, after, after),
-        "generator_data": compile_data(equation, explicit, [*generator, *coefficients, *of_jumps, *arrivals]),
+        "generator_data": compile_data(
+            equation, explicit, [*generator, *coefficients, *of_jumps, *obstacles, *arrivals]
+        ),
         "switches": compile_switches(located, equation, (t,)),
         "pulses": compile_pulses(located, equation),
         "reads_derived": bool(jumps) or any(value.is_z for value in values),
         "reads_u": any(value.time != t for value in jumps),
         "linear_in_z": _is_linear_in_z(generator),
+        "obstacles": compile_obstacles(equation),
+        "penalties": compile_penalties(located, equation),
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,
         "rough_data": rough_data or generator_kinks in (Kinks.FIXED, Kinks.MOVING),
@@ -192,6 +202,7 @@ def _model(
 ) -> Model:
     compiled, T, (horizon, latest_z) = _compiled(equation), problem._number(equation.T, "T"), latest
     parts = {name: _given(part, values) for name, part in compiled.parts.items()}
+    parts["obstacles"] = parts["obstacles"] and replace(parts["obstacles"], dates=problem._dates)
 
     @cache
     def in_moving_frame() -> Model | None:

@@ -17,6 +17,7 @@ from .expectations.history import Switches
 from .kernel import Kernel
 from .landmarks import Landmarks
 from .layout import Layout
+from .obstacles import Obstacles
 from .states.dynamics import Dynamics
 from .states.space import Space
 
@@ -94,6 +95,9 @@ class Model:
     """The same problem in a frame that moves with a constant drift, if it has that form."""
     may_kink: bool
     """Whether the data takes a root, as in a norm, which has a kink if its argument meets zero."""
+    obstacles: Obstacles | None
+    penalties: Kernel
+    """At each kink of the generator in a present Y, by how much ∂f/∂Y jumps, as a function of (t, x)."""
 
     @cached_property
     def m(self) -> int:
@@ -120,6 +124,16 @@ class Model:
     def rough(self) -> bool:
         """Whether anything has a kink or a jump in space."""
         return self.kinks is not Kinks.NONE
+
+    @property
+    def is_reflected(self) -> bool:
+        """Whether obstacles act at all times."""
+        return self.obstacles is not None and self.obstacles.dates is None
+
+    @property
+    def dates(self) -> Array:
+        """Of exercise, strictly inside (0, T)."""
+        return np.empty(0) if self.obstacles is None else self.obstacles.inner_dates(self.T)
 
     def terminal_y(self, space: Space, times: Any) -> Array:
         """Y from T on, with its kinks and jumps weighted so that their moments are right.

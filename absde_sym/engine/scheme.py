@@ -24,7 +24,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`errors` has the estimated errors of Y and Z across the region: one row for each slab, then t = 0."""
+    """`errors` has the estimated errors of Y and Z across the region: one row for each slab, then t = 0.
+
+    Where obstacles act at all times, `dense` has one more component for each Y: -1 where the lower one
+    pushes it, 1 where the upper one does, and 0 elsewhere. At a date it has the value after the choice.
+    """
 
     at_start: Array
     dense: Dense
@@ -36,6 +40,8 @@ class Outcome:
     doubts: list[str] = field(default_factory=list)
     refine: Callable[[], tuple[Dense, Array]] | None = None
     """Gives a better `dense` and its `errors`, at a cost that only a reader of them should pay."""
+    error_map: Array | None = None
+    """The same as `errors` for each of some equal blocks of the grid, if they differ widely."""
 
 
 class Scheme(Protocol):

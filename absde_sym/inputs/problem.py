@@ -15,7 +15,7 @@ from ..language.floats import Roundings, rounded_floats
 from ..language.jumps import Jump, as_jumps, typed_numbers
 from ..language.reading import read_expression
 from ..language.state import affine_states
-from ..language.symbols import CVaR, E, t
+from ..language.symbols import ByRegime, CVaR, E, t
 from .delays import check_delays
 from .obstacles import check_order, checked_dates
 from .rates import check_rates
@@ -34,7 +34,7 @@ def _parameter_symbols(parameters: Mapping[Any, Any]) -> tuple[sp.Symbol, ...]:
 
 
 def _finite(expr: sp.Expr, part: str) -> float:
-    if not (expr.is_number and expr.is_extended_real and math.isfinite(expr)):
+    if expr.has(ByRegime) or not (expr.is_number and expr.is_extended_real and math.isfinite(expr)):
         raise ProblemError(f"{part} must be a finite real number, not {expr}.")
     return float(expr)
 

@@ -79,7 +79,10 @@ class _Vocabulary:
                 if symbol.name in ("Y", "Z", "U"):
                     remedy = f"Import {symbol} from absde_sym and write {symbol}(t)."
                 elif symbol.name == "x":
-                    remedy = "With several dimensions, take x from variables(m, d) and write x[0]."
+                    remedy = (
+                        f"The shape of x0, the drift, the diffusion or a jump's size gives d = {self.d}. "
+                        "With several dimensions, take x from variables(m, d) and write x[0]."
+                    )
                 raise ProblemError(f"{part} uses the undeclared symbol {symbol}. {remedy}")
         expr = expr.xreplace({symbol: names[symbol.name] for symbol in expr.free_symbols})
         expr = expr.replace(
@@ -218,7 +221,7 @@ def build_equation(
         "drift": (d,),
         "diffusion": (d, d),
         "terminal_z": (m, d),
-        "exercise": np.shape(dates),
+        "exercise": () if dates is None else dates.shape,
     }
     parts: dict[str, Vector] = {
         "drift": (sp.S.Zero,) * d,

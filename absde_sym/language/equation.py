@@ -35,8 +35,8 @@ _VECTORS = (
 class Equation:
     """A problem without its parameters' values. Matrices are flat, row after row.
 
-    `rates` is the rate matrix of the regimes, and is empty if there is only one. An entry of `lower` or `upper` is
-    infinite where that Y is free. They act at the dates in `exercise`, or without those at all times.
+    `rates` is the rate matrix of the regimes, and is empty if there is only one. An entry of `lower` or
+    `upper` is infinite where that Y is free. They act at the dates in `exercise`, or else at all times.
     """
 
     generator: Vector

@@ -169,7 +169,7 @@ def at_value(expr: sp.Basic, symbol: sp.Symbol, value: sp.Expr) -> sp.Basic:
 
 def terminal_data(equation: Equation) -> Vector:
     """Y on [T, T + S], branched. At T itself it lies between any obstacles that act then."""
-    data = _given_data(equation)
+    data = given_data(equation)
     if not equation.has_obstacles:
         return data
     moved = equation.reflected(data)
@@ -180,7 +180,7 @@ def terminal_data(equation: Equation) -> Vector:
     return tuple(Branch(t - equation.T, own, other) for own, other in zip(data, moved))
 
 
-def _given_data(equation: Equation) -> Vector:
+def given_data(equation: Equation) -> Vector:
     """An `exact` that is singular at T stands for its limit there."""
     if equation.terminal is not None:
         return tuple(map(branched, equation.terminal))

@@ -77,6 +77,11 @@ def distribution_of(variable: Any) -> tuple[str, list[sp.Expr]]:
     family = type(distribution).__name__.removesuffix("Distribution")
     if family in CONTINUOUS and not variable.is_Matrix:
         return family, list(distribution.args)
+    if family == "Compound":
+        raise ProblemError(
+            f"A parameter of the mark {variable} is itself random, which is not supported. Write the size as "
+            "a function of independent marks."
+        )
     if not space.is_Finite or getattr(distribution, "is_symbolic", True):
         kind = "no distribution" if distribution is None else f"the distribution {family}"
         raise ProblemError(

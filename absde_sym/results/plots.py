@@ -1,6 +1,7 @@
 """Matplotlib figures of a solution."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _MAX_PANELS = 12
 _BAND_PATHS = 2000
+_BOUNDARY_POINTS = (500, 160, 80)
 
 
 def new_panels(title: str | None, count: int) -> tuple["Figure", list["Axes"]]:
@@ -42,15 +44,44 @@ def _fields(solution: Record, t: Array, x: Array, regime: int) -> dict[str, Arra
 
 def _mark_doubt(solution: Record, axes: "Axes") -> None:
     until = solution.trusted_until
-    if solution.errors is not None and (until or 0) < solution.T:
+    if solution.errors is not None and solution.barriers is None and (until or 0) < solution.T:
         axes.axvline(until or 0, color="0.4", linestyle=":", label="tolerance holds to here")
         axes.legend(loc="upper left", fontsize="small")
 
 
-def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
-    t, line = np.linspace(0, solution.T, 81), np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], 161)
-    x = np.tile(solution.start, (len(line), 1, 1))
+def _line(solution: Record, count: int) -> tuple[Array, Array]:
+    """Points along x[0] through x0: that coordinate, and the states with an axis left for the times."""
+    line, x = (
+        np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], count),
+        np.tile(solution.start, (count, 1, 1)),
+    )
     x[:, 0, 0] = line
+    return line, x
+
+
+def _draw_boundary(solution: Record, axes: "Axes", equation: int, regime: int) -> None:
+    """A curve for each obstacle that is met, or its points at the exercise dates."""
+    assert solution.barriers is not None
+    dates, (line, x) = solution.barriers.dates, _line(solution, _BOUNDARY_POINTS[solution.d - 1])
+    t = np.array(dates) if dates else np.linspace(0, solution.T, len(line))
+    sides = solution._contact(t, x[..., 0] if solution.d == 1 else x, regime)[..., equation]
+    for side, name, colour in (-1, "lower", "white"), (1, "upper", "red"):
+        held = sides == side
+        if not held.any() or held.all():
+            continue
+        if dates:
+            place, date = np.nonzero(np.diff(held, axis=0))
+            axes.plot(
+                t[date], (line[place] + line[place + 1]) / 2, ".", color=colour, label=f"{name} boundary"
+            )
+        else:
+            axes.contour(t, line, held, [0.5], colors=colour, linewidths=1.2, zorder=3)
+            axes.plot([], [], color=colour, label=f"{name} boundary")
+        axes.legend(loc="upper left", fontsize="small", facecolor="0.7")
+
+
+def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
+    t, (line, x) = np.linspace(0, solution.T, 81), _line(solution, 161)
     by_regime = {regime: _fields(solution, t, x, regime) for regime in regimes}
     fields = {
         f"{name}{f', regime {regime}' * (solution.layout.regimes > 1)}": own[name]
@@ -58,6 +89,9 @@ def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
         for regime, own in by_regime.items()
     }
     figure, panels = new_panels(solution.name, len(fields))
+    # The Y's come first, in the same order.
+    for axes, (i, regime) in zip(panels, product(range(solution.m), regimes)) if solution.barriers else ():
+        _draw_boundary(solution, axes, i, regime)
     for axes, (name, values) in zip(panels, fields.items()):
         # Z has a spike at a jump in the terminal data, which must not set the colour scale.
         spare = 1e-6 * (1 + np.abs(values).mean())

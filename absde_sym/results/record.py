@@ -11,6 +11,7 @@ from ..engine.grids.dense import Dense
 from ..engine.layout import Layout
 from ..errors import ProblemError
 from ..numerics.arrays import Array
+from .barriers import Barriers
 from .deferred import Deferred
 
 Values = float | NDArray[np.float64]
@@ -50,6 +51,9 @@ class Record:
     name: str | None
     parameters: dict[str, float]
     description: str
+    barriers: Barriers | None = None
+    error_map: Array | None = None
+    """`errors` for each of some equal blocks of the grid."""
 
     @property
     def d(self) -> int:
@@ -134,10 +138,33 @@ class Record:
     def _regime(self, regime: int | None) -> int:
         return self.regime0 if regime is None else checked_index(regime, "regime", self.layout.regimes)
 
+    def _dense_times(self, times: Array) -> Array:
+        return times if self.barriers is None else self.barriers.past_dates(times, self.T)
+
+    def _reflected(self, times: Array, states: list[Array]) -> tuple[Array, Array]:
+        """The whole field at a flat list of the points, and the side of each Y."""
+        assert self.barriers is not None
+        times, x = times.ravel(), [state.ravel() for state in states]
+        field = self.dense.at(self._dense_times(times), x, slice(None))
+        return field, self.barriers.apply(field, self.layout, times, x, self.T)
+
+    def _contact(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Array:
+        """With a last axis for the equations."""
+        (times, *states), own = self._points(t, x), self.layout.y(self._regime(regime))
+        sides = (
+            np.zeros((self.m, times.size), int)
+            if self.barriers is None
+            else self._reflected(times, states)[1][own]
+        )
+        return sides.T.reshape(*times.shape, self.m)
+
     def _components(self, t: ArrayLike, x: ArrayLike, components: list[int]) -> Array:
         """On a last axis, without the check of accuracy."""
         times, *states = self._points(t, x)
-        values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
+        if self.barriers is None:
+            values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
+        else:
+            values = self._reflected(times, states)[0][components]
         own = [*self.layout.y(self.regime0), *self.layout.z(self.regime0)]
         at_start = self._is_start(times, states).ravel()
         for row, component in zip(values, components):

@@ -81,6 +81,12 @@ class Solution(Record):
         self._check_accuracy(t, x, "U")
         return self._shaped(values, 1)
 
+    def contact(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Any:
+        """-1 where the lower obstacle holds Y, 1 where the upper one does, and else 0, shaped like `y`."""
+        sides = self._contact(t, x, regime)
+        sides = sides[..., 0] if self.m == self.d == 1 else sides
+        return sides if sides.ndim else int(sides)
+
     @staticmethod
     def _landing(x: ArrayLike, size: ArrayLike) -> Array:
         try:
@@ -102,19 +108,34 @@ class Solution(Record):
         if self.errors is None or self.error_estimate is None:
             return
         times, *states = self._points(t, x)
-        errors = np.where(self._is_start(times, states), 0, self._errors_at(times)[..., int(letter != "Y")])
+        errors = np.where(
+            self._is_start(times, states), 0, self._errors_at(times, states)[..., int(letter != "Y")]
+        )
         if errors.max(initial=0) > max(self.stats["tol"], self.error_estimate):
             until = self.y_trusted_until if letter == "Y" else self.trusted_until
             holds = "at (0, x0) only" if until is None else f"for t <= {until:.6g}"
+            feature = "a kink or jump" if self.error_map is None else "the free boundary or a kink"
+            deferred = self.barriers is None and self.error_map is None
+            remedy = "a larger effort extends that" if deferred else "a smaller tol makes this error smaller"
             warn_accuracy(
                 f"{letter} at t = {times.flat[errors.argmax()]:.6g} may be off by "
-                f"{errors.max():.1e} near a kink or jump, more than tol = {self.stats['tol']:g}. "
-                f"The tolerance holds {holds}; a larger effort extends that."
+                f"{errors.max():.1e} near {feature}, more than tol = {self.stats['tol']:g}. "
+                f"The tolerance holds {holds}; {remedy}."
             )
 
-    def _errors_at(self, times: Array) -> Array:
+    def _errors_at(self, times: Array, states: list[Array] | None = None) -> Array:
+        """Across the region, or if it is known, at those states."""
         assert self.errors is not None
-        return self.errors[np.where(times == 0, -1, self.dense.slab_of(times))]
+        dense = self.dense
+        rows = np.where(times == 0, -1, dense.slab_of(self._dense_times(times)))
+        if self.error_map is None or states is None:
+            return self.errors[rows]
+        axes = zip(dense.chart.to_xi(states), dense.grid.shape, self.error_map.shape[2:])
+        blocks = (
+            (dense.grid.index(j, xi) * count // n).astype(int).clip(0, count - 1)
+            for j, (xi, n, count) in enumerate(axes)
+        )
+        return np.moveaxis(self.error_map, 1, -1)[rows, *blocks]
 
     def to_xarray(self, times: int = 21, points: int | None = None) -> "Dataset":
         """Y, Z and any mean U on a regular mesh as an `xarray.Dataset`, with the error at each time."""
@@ -133,6 +154,8 @@ class Solution(Record):
             "Y": (shared, [self._evaluate(clock, x, False, k) for k in regimes]),
             "Z": ([*shared, "noise"], [self._evaluate(clock, x, True, k) for k in regimes]),
         }
+        if self.barriers is not None:
+            variables["contact"] = shared, [self._contact(clock, x, k) for k in regimes]
         if self.layout.sources:
             variables["U"] = [*shared, "source"], [self._mean_changes(clock, x, k) for k in regimes]
         if self.errors is not None:

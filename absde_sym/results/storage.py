@@ -18,6 +18,7 @@ from ..engine.layout import Layout
 from ..engine.paths import table_rows
 from ..errors import ProblemError
 from ..numerics.arrays import Array
+from .barriers import Barriers
 from .deferred import Deferred
 from .files import atomic
 from .record import Record
@@ -27,20 +28,26 @@ VERSION = 3
 """The newest. A file has the oldest version that can hold its solution."""
 
 
-FEATURES = {"grid", "jumps", "regimes"}
+FEATURES = {"grid", "jumps", "regimes", "obstacles", "error map"}
 """What this release can read. A file of version 3 lists its own, so that a new one needs no new version."""
 
 
-def _features(layout: Layout) -> list[str]:
-    return ["grid", *["jumps"] * bool(layout.sources), *["regimes"] * (layout.regimes > 1)]
+def _features(solution: Record) -> list[str]:
+    found: dict[str, Any] = {
+        "grid": True,
+        "jumps": solution.layout.sources,
+        "regimes": solution.layout.regimes > 1,
+    }
+    found |= {"obstacles": solution.barriers, "error map": solution.error_map is not None}
+    return [name for name, present in found.items() if present]
 
 
 def write_record(solution: Record, path: str | PathLike[str]) -> None:
     dense, estimate, layout = solution.dense, solution.error_estimate, solution.layout
-    is_diffusion = layout.regimes == 1 and not layout.sources
+    features = _features(solution)
     header: dict[str, Any] = {
         "format": FORMAT,
-        "version": 3 if not is_diffusion else 1 if dense.velocity is None else 2,
+        "version": 3 if len(features) > 1 else 1 if dense.velocity is None else 2,
         "name": solution.name,
         "description": solution.description,
         "parameters": solution.parameters,
@@ -51,9 +58,11 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         "order": dense.order,
         "stride": dense.stride,
     }
-    if not is_diffusion:
-        header |= {"features": _features(layout), "regimes": layout.regimes, "regime0": solution.regime0}
+    if len(features) > 1:
+        header |= {"features": features, "regimes": layout.regimes, "regime0": solution.regime0}
         header |= {"sources": layout.sources}
+    if solution.barriers is not None:
+        header |= {"obstacles": solution.barriers.formulas, "exercise": solution.barriers.dates}
     arrays: dict[str, Any] = {
         "anchor": dense.chart.anchor,
         "scale": dense.chart.scale,
@@ -74,6 +83,8 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         arrays["velocity"] = dense.velocity
     if solution.errors is not None:
         arrays |= {"errors": solution.errors, "error_estimate": estimate}
+    if solution.error_map is not None:
+        arrays["error_map"] = solution.error_map
     with atomic(path) as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -95,12 +106,14 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     regimes, regime0, sources = (
         int(header.get(*each)) for each in (("regimes", 1), ("regime0", 0), ("sources", 0))
     )
-    layout = Layout(values.shape[1] // max(regimes * (1 + d + sources), 1), d, regimes, sources)
+    barriers = Barriers(header["obstacles"], header["exercise"]) if "obstacles" in header else None
+    contacts = barriers is not None and barriers.dates is None
+    layout = Layout(values.shape[1] // max(regimes * (1 + d + sources + contacts), 1), d, regimes, sources)
     if not (
         set(header["shapes"]) <= set(SHAPES)
         and 1 <= d <= 3
         and 2 <= order <= 16
-        and layout.components == values.shape[1]
+        and layout.components + contacts * layout.m == values.shape[1]
         and 0 <= regime0 < regimes
     ):
         raise ValueError("its header does not match its arrays")
@@ -117,6 +130,11 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
         at_start = read("start_values", layout.equations * (1 + d))
     else:
         at_start = dense.at(np.zeros(1), list(x0[:, None]), [*layout.y(regime0), *layout.z(regime0)])[:, 0]
+    if barriers is not None:
+        # A formula that cannot be read must fail here, and not at a later query.
+        barriers.apply(
+            np.zeros((values.shape[1], 1)), layout, np.zeros(1), list(x0[:, None]), float(header["T"])
+        )
     return Record(
         output=Deferred((dense, errors)),
         at_start=at_start,
@@ -132,6 +150,10 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
         name=header["name"],
         parameters=dict(header["parameters"]),
         description=str(header["description"]),
+        barriers=barriers,
+        error_map=read("error_map", len(edges), 2, *[None] * d, finite=False)
+        if "error_map" in archive
+        else None,
     )
 
 
@@ -169,7 +191,7 @@ def read_record(path: str | PathLike[str]) -> Record:
         zlib.error,
         EOFError,
         OSError,
-        KeyError,
+        LookupError,
         TypeError,
         ValueError,
         MemoryError,

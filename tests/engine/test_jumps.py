@@ -218,3 +218,29 @@ def test_what_goes_wrong_away_from_the_start_is_refused(arguments, words):
 def test_terms_that_are_not_supported_are_refused_by_name(term, words):
     with pytest.raises(ProblemError, match=words):
         solve(Problem(term, T=1, terminal=sp.sin(x), jumps=[Jump(1, J)]))
+
+
+@pytest.mark.parametrize(("rate", "tol"), [(0.01, 1e-4), (1, 1e-6)])
+def test_a_jump_across_the_whole_domain(rate, tol):
+    problem = Problem(0, T=1, terminal=x, x0=10, diffusion=0.1, jumps=[Jump(rate, -2 * x)])
+    assert solve(problem, tol=tol).y0 == pytest.approx(10 * np.exp(-2 * rate), rel=tol)
+    assert solve(problem, ThetaScheme(steps=10)).y0 == pytest.approx(10 * np.exp(-2 * rate), rel=1e-4)
+
+
+def test_a_rate_that_is_negative_only_where_the_state_cannot_go():
+    hawkes = Problem(0, T=1, terminal=x, x0=1, drift=2 * (1 - x), diffusion=0, jumps=[Jump(x, 0.5)])
+    assert solve(hawkes, tol=1e-5).y0 == pytest.approx(4 / 3 - np.exp(-1.5) / 3, rel=1e-5)
+
+
+def test_a_state_that_starts_on_its_wall():
+    state = {"drift": 0.04 - x, "diffusion": 0.6 * sp.sqrt(x), "jumps": [Jump(2, stats.Exponential("J", 10))]}
+    solution = solve(Problem(0, T=1, terminal=x, **state))
+    assert solution.y0 == pytest.approx(0.24 * (1 - np.exp(-1)), abs=1e-6) and solution.region[1] < 5
+
+
+@pytest.mark.parametrize("width", [0.01, 0.002])
+def test_a_narrow_weight_on_the_mark(width):
+    weight = sp.exp(-(((J - 0.7) / width) ** 2)) / width
+    wanted = mean(NORMAL, lambda m: m * m * np.exp(-(((m - 0.7) / width) ** 2)) / width, 0.65, 0.7, 0.75)
+    solution = solve(Problem(weight * U(t) ** 2, T=1, terminal=x, jumps=[Jump(1, J)]), tol=1e-5)
+    assert solution.y0 == pytest.approx(0.2 + wanted, abs=1e-5)

@@ -39,6 +39,8 @@ CHAIN = [[-1, 1], [2, -2]]
         ({"regimes": [[1, -1], [0, 0]]}, "from regime 0 to regime 1 is -1"),
         ({"regimes": [-1, 1]}, "square matrix"),
         ({"regimes": CHAIN, "regime0": 2}, "from 0 to 1"),
+        ({"regimes": CHAIN, "parameters": {a: by_regime(1, 2)}}, "must be a finite real number"),
+        ({"jumps": [Jump(1, stats.Normal("K", J, 1))]}, "itself random"),
         ({"regime0": 1}, "Give regimes"),
         ({"regimes": CHAIN, "drift": by_regime(1, 2, 3)}, "3 values, but there are 2 regimes"),
         ({"drift": by_regime(1, 2)}, "regimes=... is missing"),

@@ -98,8 +98,8 @@ def test_foreign_and_newer_files(tmp_path):
     for name in "other.npz", "empty":
         with pytest.raises(ProblemError, match="not a saved solution"):
             load_solution(tmp_path / name)
-    with pytest.raises(ProblemError, match="version 3.*Upgrade"):
-        load_solution(rewritten(tmp_path / "newer.npz", {"version": 3}))
+    with pytest.raises(ProblemError, match="version 4.*Upgrade"):
+        load_solution(rewritten(tmp_path / "newer.npz", {"version": 4}))
     with pytest.raises(ProblemError, match="damaged"):
         load_solution(rewritten(tmp_path / "short.npz", edges=np.ones(3)))
 

@@ -7,13 +7,12 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.roots import preimages
 from ..model import Model
+from ..obstacles import SAME_DATE
 
 _SAMPLES = 257
 _MOST_BREAKPOINTS = 400
 _MOST_CANDIDATES = 5000
 """Breakpoints times delays. It bounds the time and the memory of the search."""
-_SAME = 1e-11
-"""Breakpoints nearer than this share of T are one."""
 _USUAL_STEP = 1 / 12
 """Of T. Breakpoints farther apart than this do not shorten the steps."""
 
@@ -35,8 +34,8 @@ def switch_times(model: Model) -> Array:
 
 
 def data_breakpoints(model: Model) -> Array:
-    """T, and the times in (0, T + S] at which the generator or the terminal data switches."""
-    found = [model.T, *switch_times(model)]
+    """T, the exercise dates, and the times in (0, T + S] at which any data switches."""
+    found = [model.T, *model.dates, *switch_times(model)]
     if model.horizon > model.T:
         found += [*model.terminal_data.moments.between(model.T, model.horizon, _SAMPLES)]
     return np.array(found)
@@ -54,7 +53,7 @@ def carried_back(model: Model, sources: Array, tracking: Tracking) -> tuple[list
     The first holds `sources`. Each next one holds the times t that read a time of the one before:
     there the jump has moved to a derivative one order higher.
     """
-    samples, close = np.linspace(0, model.T, _SAMPLES), _SAME * model.T
+    samples, close = np.linspace(0, model.T, _SAMPLES), SAME_DATE * model.T
     widest = max(tracking.widest, 2 * len(sources))
     known, fresh, result = np.zeros(1), np.unique(sources), list[Array]()
     for generation in range(tracking.generations + 1):

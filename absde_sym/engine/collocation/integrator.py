@@ -13,6 +13,7 @@ from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import carried_back
 from ..expectations.term import Context
 from ..grids.dense import Dense
+from ..obstacles import Bounds
 from ..states.space import Space
 from .blind_spots import BlindSpots, seek_graze, seek_pulse
 from .events import EventLocator
@@ -66,7 +67,7 @@ class Integrator:
     def __init__(self, analysis: Analysis, space: Space, stepping: Stepping, opening: Draft | None) -> None:
         self.analysis, self.model, self.space, self.stepping = analysis, analysis.model, space, stepping
         model, rule = analysis.model, radau(stepping.stages)
-        self.history = Slabs(analysis, space, rule, np.empty(0), stepping.delay_nodes)
+        self.history = Slabs(analysis, space, rule.nodes, np.empty(0), stepping.delay_nodes)
         self.context = Context(space, self.history)
         self.newton = Newton(analysis, self.context, self.history, stepping)
         self.newton.draft = self.opening = opening
@@ -77,6 +78,10 @@ class Integrator:
         breakpoints, complete = analysis.breakpoints(stepping.tracking)
         self._add_breakpoints(breakpoints)
         self._checks_defect = len(model.switches.values) > 0 or not complete
+        self.bounds = (
+            Bounds(model.obstacles, model.layout, space) if len(model.dates) and model.obstacles else None
+        )
+        self._kinked_at = model.T
         self.rejected = self.forced = 0
         self.unresolved, self.blind_spots = 0.0, BlindSpots()
 
@@ -103,7 +108,9 @@ class Integrator:
             self.history.forget_after(time + self.analysis.longest_delay)
             stored = 2 * len(kept) * kept[0].size + len(self.history.fields) * slab.fields.size
             watch(1 - time / T, self.context.work, stored)
-        nodes, order, values = self.history.rule.nodes, space.precision.order, np.concatenate(kept)
+            if self.bounds and self.bounds.is_date(time):
+                y, slab, self._kinked_at = self.bounds.exercised(time, y), None, time
+        nodes, order, values = self.history.nodes, space.precision.order, np.concatenate(kept)
         return Dense(space.state.chart, window, order, np.array(edges), nodes, len(nodes), values)
 
     def _advance(
@@ -152,7 +159,7 @@ class Integrator:
         """Where equal steps up to the next breakpoint put this one's end, and whether it is that point."""
         stepping, T = self.stepping, self.model.T
         stop = self.stops[bisect_left(self.stops, time) - 1]
-        age = T - time + stepping.first_age
+        age = self._kinked_at - time + stepping.first_age
         longest = min(
             stepping.longest * T,
             self.space.operator.longest_step,

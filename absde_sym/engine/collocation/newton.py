@@ -73,7 +73,8 @@ def _restriction(draft_stages: int, stages: int, ratio: float) -> Array:
 class Newton:
     def __init__(self, analysis: Analysis, context: Context, history: Slabs, stepping: Stepping) -> None:
         self.model, self.context, self.history, self.stepping = analysis.model, context, history, stepping
-        self.rule, self.operator, self.rate = history.rule, context.space.operator, analysis.lipschitz.in_y
+        self.rule, self.operator = radau(stepping.stages), context.space.operator
+        self.rate = analysis.lipschitz.in_y
         self.jacobian: Array | None = None
         self.draft: Draft | None = None
         self.sweeps = self.solved = 0

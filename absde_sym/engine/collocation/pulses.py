@@ -34,7 +34,7 @@ def hides_pulse(pulses: Pulses, history: Slabs, tolerance: float) -> bool:
     if not pulses.parts:
         return False
     time, step = history.starts[-1], history.spans[-1]
-    nodes, at, more = np.minimum(history.rule.nodes[1:], _SAMPLES[-1]), _SAMPLES, np.empty(0)
+    nodes, at, more = np.minimum(history.nodes[1:], _SAMPLES[-1]), _SAMPLES, np.empty(0)
     for _ in range(_ZOOMS):
         at = np.union1d(at, more) if len(more) else at
         values = history.along_path(pulses.path, (), time - step * np.concatenate([nodes, at]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.polynomials import crowded_gauss, gauss_legendre, lagrange
-from ...numerics.radau import Radau, over_stages
+from ...numerics.radau import over_stages
 from ..analysis.analysis import Analysis
 from ..expectations.history import History, Rule, Switches
 from ..states.space import Space
@@ -23,12 +23,14 @@ _EXTRAPOLATION = 2
 class Slabs(History):
     """Slab i starts at `starts[i]` and runs backwards. The last one may still be open: being solved.
 
-    `points` is the number of Gauss nodes for a distributed delay of length T/2.
+    A slab has its fields at the fractions `nodes`. `points` is the number of Gauss nodes for a
+    distributed delay of length T/2.
     """
 
-    def __init__(self, analysis: Analysis, space: Space, rule: Radau, cuts: Array, points: int) -> None:
+    def __init__(self, analysis: Analysis, space: Space, nodes: Array, cuts: Array, points: int) -> None:
         self.analysis, self.model, self.space = analysis, analysis.model, space
-        self.rule, self.cuts, self.points, self.tolerance = rule, cuts, points, space.precision.accuracy
+        self.nodes, self.cuts, self.points, self.tolerance = nodes, cuts, points, space.precision.accuracy
+        self._dates = self.model.dates
         self.starts: list[float] = []
         self.spans: list[float] = []
         self.fields: list[Array] = []
@@ -50,6 +52,12 @@ class Slabs(History):
         T = self.model.T
         # A delay like Min(δ, T - t) ends on T only up to rounding, and must find the terminal data there.
         laters = np.where(np.abs(arrivals - T) <= 4e-16 * T, T, np.minimum(arrivals, self.model.horizon))
+        if len(dates := self._dates):
+            # Likewise a delay that ends on a date must find the value before the choice.
+            nearest = dates[np.abs(laters[..., None] - dates).argmin(axis=-1)]
+            laters = np.where(
+                (np.abs(laters - nearest) <= 4e-16 * T) & (nearest > times), nearest - 4e-16 * T, laters
+            )
         return np.ones((*laters.shape, 1)), laters[..., None]
 
     @property
@@ -69,7 +77,7 @@ class Slabs(History):
         starts = np.array(self.starts)
         slabs = np.maximum((-starts).searchsorted(-times, side="right") - 1, 0)
         fractions = (starts[slabs] - times) / np.array(self.spans)[slabs]
-        weights = lagrange(self.rule.nodes, np.minimum(fractions, _EXTRAPOLATION))
+        weights = lagrange(self.nodes, np.minimum(fractions, _EXTRAPOLATION))
         distinct = set(slabs.tolist())
         if len(distinct) == 1:
             values = fields(distinct.pop())

@@ -32,6 +32,11 @@ _RIPPLE_DECAY = (0, 1.25, 2, 4, 20), (0.6, 1.1, 1.1, 2, 3)
 """Measured: cell Péclet numbers, and the cells in which a ripple from the grid's end falls e-fold."""
 _WARP_WITH_NODES = 5e-7
 """Measured: below this tolerance, crowding at a kink repays the interpolation at every quadrature node."""
+_DATE_SPACING = (0.8, 1, 1.2)
+"""In deviations between two exercise dates, at the reference tolerance, in one, two and three dimensions."""
+_DATE_POINTS = (200, 8, 3)
+_SHORT_GAPS = 0.1
+"""That spacing follows this quantile of the gaps, with at most so many points in a standard deviation."""
 _PECLET = 2
 _MOST_DEVIATIONS = 30
 
@@ -58,6 +63,13 @@ class Mesh:
         self.at_start: tuple[tuple[float, float, float], ...] = ()
         crowds_nodes = analysis.state.convolves and (tol < _WARP_WITH_NODES or analysis.terminal_jumps)
         uniform = not crowds_nodes and any(term.uses_nodes for term in model.program.all_terms())
+        if len(model.dates):
+            # Each date leaves kinks at places that are not known, which must diffuse before the next.
+            uniform, gap = True, np.quantile(np.diff([0, *model.dates, model.T]), _SHORT_GAPS)
+            widest = np.maximum(
+                np.sqrt(gap) * _DATE_SPACING[model.d - 1] * self._scale, deviation / _DATE_POINTS[model.d - 1]
+            )
+            self.spacing = np.minimum(self.spacing, widest)
         uneven = (
             model.rough
             or model.may_kink

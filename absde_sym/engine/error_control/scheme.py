@@ -44,7 +44,8 @@ class ErrorControl:
         analysis = analysis_of(model, request.region)
         passes, best, reason = self._best(analysis, request)
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {best.estimate:.1e}."
-        deferred = not reason and needs_refining(best, self.tol)
+        # Each exercise date leaves a layer that no refinement removes.
+        deferred = not (reason or len(model.dates)) and needs_refining(best, self.tol)
         return Outcome(
             at_start=best.gap.at_start if best.gap else best.dense.at_origin(analysis.start),
             dense=best.dense,

@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import NotFiniteError, ProblemError
 from ...numerics.arrays import Array
 from ...numerics.heaviside import StepRule, corrected_weights
+from ..kernel import Kernel
 from ..layout import Layout
 from ..states.space import Space
 from ..states.transition import CALL_OVERHEAD, Nodes
@@ -86,6 +87,8 @@ class OverMarks(PointDelay):
     inner: Joint
     layout: Layout
     sources: tuple[int, ...]
+    details: tuple[Kernel, ...]
+    """For each source, the integrand's smooth parts in t, x and its marks alone. The nodes resolve them."""
 
     uses_nodes = True
 
@@ -94,6 +97,8 @@ class OverMarks(PointDelay):
         return self.inner.uses_present
 
     def expectation(self, context: Context, clocks: Clocks) -> Expect:
+        for source, details in zip(self.sources, self.details):
+            context.space.landings.resolve(source, details, self.inner.label)
         return partial(self._expect, context, clocks)
 
     def _expect(

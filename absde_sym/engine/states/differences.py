@@ -32,7 +32,11 @@ def _unit_matrices(count: int, order: int) -> list[Array]:
 class DiffusionOperator(Operator):
     def __init__(self, coefficients: InChart, steady: bool, grid: Grid, precision: Precision) -> None:
         self.grid, self._in_xi, self._upwind = grid, coefficients, precision.upwind
-        self.order, self.derived, self.inverts_exactly = precision.order, grid.d, grid.d == 1
+        self.order, self.derived, self.inverts_exactly = (
+            precision.differences or precision.order,
+            grid.d,
+            grid.d == 1,
+        )
         self._points = grid.points()
         self._steady = self._along_grid(0.0) if steady else None
         self._matrices = self._as_matrices()
@@ -126,18 +130,20 @@ class DiffusionOperator(Operator):
         """It is exact in one dimension. In more it leaves out ∂f/∂Z, a weak drift and mixed terms."""
         if self.grid.d > 1:
             return self._tensor.solver(shifts, jacobian)
-        (drift,), volatility, upwinding = self.coefficients(time)
+        (drift,), volatility, _ = self.coefficients(time)
         brownian = np.ndim(drift) == np.ndim(volatility) == 0 and not drift
         if brownian and self._matrices and jacobian is None:
             return heat_resolvent(self.grid, self.order, shifts, volatility)
-        own, m = (
-            self.bands.diffusion(drift, volatility, sum(upwinding)),
-            1 if jacobian is None else len(jacobian),
-        )
-        blocks = [(i, i, own) for i in range(m)]
+        m = 1 if jacobian is None else len(jacobian)
+        blocks = self.blocks(time, m)
         if jacobian is not None:
             blocks += self.jacobian_blocks(jacobian, range(m), volatility)
         return banded_resolvent(shifts, blocks, m)
+
+    def blocks(self, time: float, m: int) -> list[Block]:
+        (drift,), volatility, upwinding = self.coefficients(time)
+        own = self.bands.diffusion(drift, volatility, sum(upwinding))
+        return [(i, i, own) for i in range(m)]
 
     def jacobian_blocks(self, jacobian: Array, columns: Sequence[int], volatility: Any) -> list[Block]:
         """On a line: the parts of J that act on some of the Y's, directly and through their Z's."""

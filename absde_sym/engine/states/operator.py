@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ..grids.grid import Grid
-from .resolvent import Solve
+from .resolvent import Block, Solve
 
 
 class Coefficients(NamedTuple):
@@ -64,6 +64,10 @@ class Operator(ABC):
 
         It may leave out parts of L and J. Newton's iteration then treats those explicitly.
         """
+
+    @abstractmethod
+    def blocks(self, time: float, m: int) -> list[Block]:
+        """On a line: L for m Y's as band matrices, without the parts that `resolvent` leaves out."""
 
     @abstractmethod
     def range(self, start: float, end: float, deviations: float) -> float:

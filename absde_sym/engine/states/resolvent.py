@@ -93,18 +93,23 @@ class Bands:
         return self.slope(drift) + spreading + self._by_row(upwinding) * self._dissipation
 
 
-def banded_resolvent(shifts: Array, blocks: list[Block], m: int) -> Solve:
-    """On a line, by LU factors. It also takes several sets of the m coupled Y's at once."""
-    zgbtrf, zgbtrs, count = lapack().zgbtrf, lapack().zgbtrs, blocks[0][2].shape[1]
+def negated_band(blocks: list[Block], m: int) -> tuple[Array, int]:
+    """Minus their sum in LAPACK's form, transposed, with a point's Y's together, and its half-width."""
     width = (max(len(block) for _, _, block in blocks) // 2 + 1) * m - 1
-    band = np.zeros((3 * width + 1, count, m))
+    band = np.zeros((3 * width + 1, blocks[0][2].shape[1], m))
     for i, k, block in blocks:
         band[2 * width - len(block) // 2 * m + i - k :: m, :, k][: len(block)] -= block
+    return band.reshape(len(band), -1).T, width
+
+
+def banded_resolvent(shifts: Array, blocks: list[Block], m: int) -> Solve:
+    """On a line, by LU factors. It also takes several sets of the m coupled Y's at once."""
+    zgbtrf, zgbtrs, (band, width) = lapack().zgbtrf, lapack().zgbtrs, negated_band(blocks, m)
     # The systems of all shifts form one block-diagonal band matrix.
-    stacked = np.empty((len(shifts), count * m, len(band)), dtype=complex)
-    stacked[:] = band.reshape(len(band), -1).T
+    stacked = np.empty((len(shifts), *band.shape), dtype=complex)
+    stacked[:] = band
     stacked[:, :, 2 * width] += shifts[:, None]
-    factors, pivots, _ = zgbtrf(stacked.reshape(-1, len(band)).T, width, width, overwrite_ab=True)
+    factors, pivots, _ = zgbtrf(stacked.reshape(-1, band.shape[1]).T, width, width, overwrite_ab=True)
 
     def solve(values: Array) -> Array:
         sets = len(values) // m

@@ -40,6 +40,8 @@ class Precision:
 
     order: int
     """Of interpolation and differences."""
+    differences: int = 0
+    """Another order for the differences, if it is not zero."""
     tail: float = 0
     """Where a Gaussian is cut off."""
     spacing: float = 0

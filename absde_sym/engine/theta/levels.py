@@ -53,9 +53,12 @@ class Levels(History):
         )
 
     def reads(self, times: Array, arrivals: Array) -> tuple[Array, Array]:
-        lag, k = bracket((arrivals - times) / self.dt)
-        level = np.rint(times / self.dt).astype(np.intp) + lag
-        below, above = self._time(level), self._time(level + 1)
+        own, share = bracket(times / self.dt)
+        lag, k = bracket((arrivals - np.where(share < 1, own * self.dt, times)) / self.dt)
+        below, above = self._time(own + lag), self._time(own + lag + 1)
+        # An exercise date between two levels stands for the one below it.
+        early = (share < 1) & (lag == 0)
+        k, below = np.where(early, (above - arrivals) / (above - times), k), np.where(early, times, below)
         # T + S may fall inside the step, and the terminal data may end there.
         cut = (k < 1) & (above > self.horizon + SNAP * self.dt)
         k[cut] = np.maximum(0.0, (self.horizon - arrivals[cut]) / (self.horizon - below[cut]))

@@ -4,7 +4,8 @@
     Z_n = E[(Y_n+1 + (1 - θ2)/θ3·Δt·f_n+1)·ΔW]/Δt
     Y_n = E[Y_n+1 + (1 - θ1)·Δt·f_n+1] + θ1·Δt·f_n(Ȳ_n, Z_n)          the corrector
 
-f interpolates each delay between the two levels around it, and f⁻ takes the earlier one.
+f interpolates each delay between the two levels around it, and f⁻ takes the earlier one. Obstacles then
+move Ȳ_n and Y_n between them. An exercise date between two levels cuts that step in two.
 """
 
 from collections.abc import Iterator
@@ -14,8 +15,12 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ..expectations.generator import Generator
+from ..obstacles import Bounds
+from .levels import SNAP
 from .one_step import OneStep
 
+_PUSH = 1e-9
+"""A smaller move, relative to Y, is only the noise of a solution that runs beside its obstacle."""
 _CHECKS = 12
 """The Lipschitz constant is observed at least this often, and at least at every eighth step."""
 
@@ -29,16 +34,22 @@ class Recursion:
     m: int
     crop: tuple[slice, ...]
     rate: float
+    bounds: Bounds | None
+    contact: Array | None = None
+    """Where the obstacles pushed the last Y: -1 for the lower and 1 for the upper."""
 
     def fields(self, field: Array, times: Array, generators: Iterator[Generator]) -> Iterator[Array]:
-        """The field at each of the decreasing `times`, of which the first is `field`."""
-        (theta1, theta2, theta3), m, steps = self.theta, self.m, len(times) - 1
-        dt, period = times.item(0) / steps, 1 + min(steps // _CHECKS, 7)
-        # From Y, f⁻ and f to the integrands of the predictor, of the corrector and of Z.
-        mixing = np.array([[1, dt, 0], [1, 0, (1 - theta1) * dt], [1, 0, (1 - theta2) * dt / theta3]])
+        """The field at each of the decreasing `times`, of which the first is `field`.
+
+        At an exercise date there are two: the one after the choice, and then the one before it.
+        """
+        m, bounds, period = self.m, self.bounds, 1 + min((len(times) - 1) // _CHECKS, 7)
+        reflects, dt, mixing = bounds is not None and bounds.obstacles.dates is None, 0.0, np.empty(0)
         yield field
         generator, predicted = next(generators), None
         for n, (end, start) in enumerate(zip(times.tolist(), times[1:].tolist())):
+            if abs(end - start - dt) > SNAP * dt:
+                dt, mixing = end - start, self._mixing(end - start)
             y, f, f_minus = field[:m], generator(field), generator(field, floor=True)
             if predicted is not None and n % period == 0:
                 self._observe(y, f, *predicted)
@@ -46,10 +57,28 @@ class Recursion:
             means, z = self.one_step(start, end, integrands, 2 * m)
             # On a large grid these would set the peak of the memory.
             del y, f, f_minus, integrands
-            generator = next(generators)
-            f_bar = generator(np.concatenate([means[:m], z]))
-            field, predicted = np.concatenate([means[m:] + theta1 * dt * f_bar, z]), (means[:m], f_bar)
+            generator, y_bar = next(generators), self._reflected(start, means[:m]) if reflects else means[:m]
+            f_bar = generator(np.concatenate([y_bar, z]))
+            y = means[m:] + self.theta[0] * dt * f_bar
+            field, predicted = (
+                np.concatenate([self._reflected(start, y) if reflects else y, z]),
+                (y_bar, f_bar),
+            )
             yield field
+            if bounds and bounds.is_date(start):
+                field, predicted = bounds.space.with_gradient(bounds.exercised(start, y), start), None
+                yield field
+
+    def _mixing(self, dt: float) -> Array:
+        """From Y, f⁻ and f to the integrands of the predictor, of the corrector and of Z."""
+        theta1, theta2, theta3 = self.theta
+        return np.array([[1, dt, 0], [1, 0, (1 - theta1) * dt], [1, 0, (1 - theta2) * dt / theta3]])
+
+    def _reflected(self, time: float, y: Array) -> Array:
+        assert self.bounds is not None
+        moved = y.clip(*self.bounds.at(time))
+        self.contact = np.sign(y - moved) * (np.abs(y - moved) > _PUSH * (1 + np.abs(y)))
+        return moved
 
     def _observe(self, y: Array, f: Array, y_bar: Array, f_bar: Array) -> None:
         """The predicted and the corrected values differ in Y alone, so they give a difference quotient."""

@@ -14,10 +14,11 @@ from ..expectations.coarsening import Coarsening
 from ..expectations.term import Context
 from ..grids.dense import Dense
 from ..model import Model
+from ..obstacles import SAME_DATE, Bounds
 from ..scheme import Outcome, Request
 from ..states.space import Space
 from .layout import ORDER, lay_out, stiffness, too_few_steps
-from .levels import Levels
+from .levels import Levels, bracket
 from .one_step import OneStep, by_gauss_hermite, by_transition
 from .recursion import Recursion
 
@@ -82,15 +83,16 @@ class ThetaScheme:
         analysis, steps = analysis_of(model, request.region), self.steps
         grid, precision, doubts = lay_out(analysis, steps, self.order, self.dx, request.memory)
         times = np.linspace(0, model.T, steps + 1)
+        stops, edges, reach = _with_dates(model, times)
         levels = Levels(
             times,
             model.horizon,
-            model.reach.at(times),
+            reach,
             lambda later: model.terminal_field(space, later, model.reads_z_after_T),
         )
         window, inside = grid.window(analysis.box, ORDER // 2)
         small = window.size * model.components * steps <= _KEPT_UNASKED
-        count = steps + 1 if self.keep == "all" or (self.keep == "auto" and small) else 1
+        count = len(edges) if self.keep == "all" or (self.keep == "auto" and small) else 1
         terms = model.program.terms
         fields = _WORKING_FIELDS + levels.most_held(any(term.reads_interval for term in terms))
         arrays = model.components * fields + _WORKING_ARRAYS * model.m + 3 * len(terms)
@@ -99,27 +101,38 @@ class ThetaScheme:
             f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points",
             'Reduce steps or the region, pass a larger dx or keep="start"',
         )
-        space, kept = analysis.space(grid, precision), np.empty((count, model.components, *window.shape))
+        space, kept = (
+            analysis.space(grid, precision),
+            np.zeros((count, model.components + model.m * model.is_reflected, *window.shape)),
+        )
         coarsest = np.minimum(0.7 * analysis.deviation, 2 * precision.feature)
         context = Context(space, levels, Coarsening(space, coarsest, _COARSE_ERROR / steps**2))
         crop = (slice(None), *inside)
-        recursion = Recursion(self.theta, self._one_step(model, space), model.m, crop, stiffness(analysis))
-        generators = model.program.one_by_one(context, times[::-1])
+        bounds = Bounds(model.obstacles, model.layout, space) if model.obstacles else None
+        recursion = Recursion(
+            self.theta, self._one_step(model, space), model.m, crop, stiffness(analysis), bounds
+        )
+        generators = model.program.one_by_one(context, stops)
         try:
             with threads_for(grid.size):
-                for n, field in enumerate(
-                    recursion.fields(_last_field(model, space), times[::-1], generators)
-                ):
-                    levels.store(steps - n, field)
-                    kept[min(n, count - 1)] = field[crop]
-                    request.progress("θ-scheme", n / steps)
+                falling, own = (
+                    recursion.fields(_last_field(model, space), stops, generators),
+                    model.components,
+                )
+                for n, (level, field) in enumerate(zip(_levels_of(edges, levels.dt), falling)):
+                    if level >= 0:
+                        levels.store(level, field)
+                    kept[min(n, count - 1), :own] = field[crop]
+                    if recursion.contact is not None:
+                        kept[min(n - (n == 1), count - 1) : n + 1, own:] = recursion.contact[crop]
+                    request.progress("θ-scheme", n / (len(edges) - 1))
         except NotFiniteError as fault:
             raise SolverError(
                 " ".join([str(fault), *too_few_steps(recursion.rate, model.T, steps)])
             ) from None
         if not np.isfinite(field).all():
             raise SolverError("The solution blows up near t = 0. Shorten T, or take more steps.")
-        edges, nodes = (times[::-1], [0.0, 1.0]) if count > 1 else (np.zeros(2), [0.0])
+        edges, nodes = (edges, [0.0, 1.0]) if count > 1 else (np.zeros(2), [0.0])
         dense = Dense(space.state.chart, window, ORDER, edges, np.array(nodes), 1, kept)
         stats = {"method": "theta", "theta": list(self.theta), "steps": steps}
         stats |= {"grid": list(grid.shape), "dx": list(grid.spacing)}
@@ -133,6 +146,27 @@ class ThetaScheme:
         if drift is None or model.rough:
             return by_transition(space)
         return by_gauss_hermite(space, drift, model.T / self.steps, self.nodes)
+
+
+def _with_dates(model: Model, times: Array) -> tuple[Array, Array, Array]:
+    """The falling times at which steps end, the same with each exercise date twice, and what levels read."""
+    dates, reach = model.dates, model.reach.at(times)
+    if not len(dates):
+        return times[::-1], times[::-1], reach
+    dates = dates[np.diff(dates, append=np.inf) > 2 * SAME_DATE * model.T]
+    level, share = bracket(dates / times[1])
+    stops = np.union1d(np.delete(times, level[(share == 1) & (level > 0) & (level < len(times) - 1)]), dates)[
+        ::-1
+    ]
+    if (share < 1).any() and len(reach):
+        reach = np.array([times, np.full(len(times), model.horizon)])
+    return stops, np.sort([*stops, *dates])[::-1], reach
+
+
+def _levels_of(edges: Array, dt: float) -> list[int]:
+    """The level that each field is kept as, or -1. At a date it is the one before the choice."""
+    level, share = bracket(edges / dt)
+    return np.where((share == 1) & (np.diff(level + 1 - share, append=-1) < 0), level, -1).tolist()
 
 
 def _last_field(model: Model, space: Space) -> Array:

@@ -20,8 +20,9 @@ from ..operator import InChart
 from .marks import LONGEST_TAIL, moves
 
 _SIDES = np.array([-1.0, 1.0])
-_TILTS = np.geomspace(1 / 200, 2, 32)
-"""The values of θ that are tried, in units of a first guess. Neighbours differ by a fifth."""
+_TILTS = np.append(np.geomspace(1 / 200, 2, 32), [10, 1e3, 1e6])
+"""The values of θ that are tried, in units of a first guess. Neighbours differ by a fifth. The last
+serve a side that nothing but the drift leads to."""
 _NODES = (1, 25, 11, 7, 5)
 """For each mark, by the number of continuous marks."""
 _SHORTEST_TAIL = 4
@@ -29,11 +30,13 @@ _SHORTEST_TAIL = 4
 _WINDOWS = np.array([1, 1 / 2, 1 / 8, 1 / 64])
 """Shares of the time in which the unlikely move is made."""
 _STEPS = 10
+_LEAP_POINTS = (17, 3, 2)
+"""On each axis of a box: the points from which a jump may leap out of it."""
 _NUDGE = 1e-4
 _RAREST = 0.01
 """Jumps by T. U needs the landings even of a jump that never comes, so none counts as rarer than this."""
-_CHECKED = 7
-"""Standard deviations of the state, and of the marks, within which a jump must stay in the domain."""
+CHECKED = 7
+"""Standard deviations of the state, and of the marks, within which a jump and its rate must be valid."""
 _FARTHEST = 1e9
 
 
@@ -70,6 +73,10 @@ class Envelope:
     is_constant: bool
     pull: Sequence[float]
 
+    def _in_xi(self, points: Array) -> list[Array]:
+        points = np.clip(points, *(np.reshape(limit, (-1, 1, 1, 1)) for limit in self.limits))
+        return [combine(row, points) for row in np.linalg.inv(self.frame)]
+
     def _jumps(self, k: int, source: Source, time: Array, xi: list[Array], deviations: Array) -> _Jumps:
         x, count = self.chart.to_x(xi), sum(not mark.is_finite for mark in source.marks)
         rate = np.nan_to_num(source.rate.at(time, *x)[0]).clip(0, _FARTHEST)
@@ -83,8 +90,8 @@ class Envelope:
         weights, *each = (
             np.broadcast_to(a, shape).reshape(*shape[: rate.ndim], -1) for a in (drawn.weights, *changes)
         )
-        likely = ((deviations <= _CHECKED) & (rate > 0))[..., None] & (weights != 0)
-        _check_landings(k, likely & ~(np.isfinite(each).all(axis=0) & (weights > 0)), time, x)
+        likely = ((deviations <= CHECKED) & (rate > 0))[..., None] & (weights != 0)
+        _check_landings(k, likely & ~(np.isfinite(each).all(axis=0) & (weights > 0)), time, x, self.chart)
         changes = np.tensordot(self.frame, np.nan_to_num(each, posinf=0, neginf=0), 1).clip(
             -_FARTHEST, _FARTHEST
         )
@@ -105,17 +112,15 @@ class Envelope:
 
     def _speeds(
         self, time: Array, box: Array, spans: Array, deviations: Array, budget: Array, normal: bool
-    ) -> tuple[Array, Array]:
-        """For each face of each box: its speed outwards, and the longest jump from it.
+    ) -> Array:
+        """The speed outwards of each face of each box.
 
         `box` has the axes (sides, coordinates, windows, deviations). If `normal`, a speed is also at most
         that of a Brownian motion with the same mean and variance.
         """
         d = len(self.frame)
         corners = np.array([[0] * d] if self.is_constant else list(product((0, 1), repeat=d)))
-        points = box[corners, np.arange(d)].swapaxes(0, 1)
-        points = np.clip(points, *(np.reshape(limit, (-1, 1, 1, 1)) for limit in self.limits))
-        xi = [combine(row, points) for row in np.linalg.inv(self.frame)]
+        xi = self._in_xi(box[corners, np.arange(d)].swapaxes(0, 1))
         parts, zero = [], np.zeros(xi[0].shape)
         for regime, options in zip(self.dynamics.regimes, self.drifts):
             found = [option(time, xi) for option in options]
@@ -147,10 +152,18 @@ class Envelope:
             ]
             speeds = np.minimum(speeds, np.max(bounds, axis=0))
         on_face = (np.arange(2)[:, None, None] == corners.T)[..., None, None] | self.is_constant
-        return tuple(
-            np.where(on_face, np.nan_to_num(each), -np.inf).max(axis=2).clip(None, _FARTHEST)
-            for each in (speeds, longest)
-        )
+        return np.where(on_face, np.nan_to_num(speeds), -np.inf).max(axis=2).clip(None, _FARTHEST)
+
+    def _leaps(self, time: Array, box: Array, deviations: Array) -> tuple[Array, Array]:
+        """For each face, how far out one jump lands: from anywhere in the box, and from that face."""
+        d = len(self.frame)
+        shares = np.array(list(product(np.linspace(0, 1, _LEAP_POINTS[d - 1]), repeat=d))).T[..., None, None]
+        points = box[0][:, None] + shares * (box[1] - box[0])[:, None]
+        landed = outwards = np.multiply.outer(_SIDES, points)
+        for k, source in (pair for regime in self.dynamics.regimes for pair in enumerate(regime.jumps)):
+            longest = self._jumps(k, source, time, self._in_xi(points), deviations).moves.max(axis=-1)
+            landed = np.maximum(landed, outwards + longest)
+        return landed.max(axis=2), np.where([shares == 0, shares == 1], landed, -np.inf).max(axis=2)
 
     def boxes(self, box: Array, deviations: Array, last: float, purpose: str) -> Array:
         """For each number of deviations, the box that is reached from `box` within the time `last`.
@@ -167,38 +180,45 @@ class Envelope:
         rarity = -np.log(np.clip(min(self.events, default=1), _RAREST, 1)) * (purpose == "domain")
         budget = deviations**2 / 2 + rarity * np.minimum(deviations / _SHORTEST_TAIL, 1) ** 2 + 1e-8
         sides = _SIDES[:, None, None, None]
-        ends = first = sides * box[:, :, None, None] + np.zeros((len(spans), len(deviations)))
-        reached, count = ends, 1 if self.is_constant else _STEPS
+        ends = sides * box[:, :, None, None] + np.zeros((len(spans), len(deviations)))
+        reached, count, expected = ends, 1 if self.is_constant else _STEPS, max(sum(self.events), _RAREST)
         for n in range(count):
-            given = starts + (n + 0.5) * spans / count, spans, deviations, budget, purpose == "region"
-            speeds, longest = self._speeds(given[0], sides * ends, *given[1:])
-            damping = 0.0
-            if not self.is_constant:
-                nudge = _NUDGE * (1 + np.abs(ends))
-                damping = (
-                    np.maximum(speeds - self._speeds(given[0], sides * (ends + nudge), *given[1:])[0], 0)
-                    / nudge
-                )
-                if n == 0 and purpose == "domain":
-                    # Steps would let a mean reversion act on a jump while it is being made.
-                    reached = np.maximum(reached, first + longest * (deviations >= _SHORTEST_TAIL))
-            ends = ends + spans / count * speeds / (1 + spans / count * damping)
-            ends = np.minimum(ends, self._bounds)
+            time, given = starts + (n + 0.5) * spans / count, (spans, deviations, budget, purpose == "region")
+            if self.is_constant:
+                reached = np.maximum(reached, ends + spans * self._speeds(time, sides * ends, *given))
+                continue
+            ends = np.clip(ends, -self._bounds[::-1], self._bounds)
+            speeds, nudge = self._speeds(time, sides * ends, *given), _NUDGE * (1 + np.abs(ends))
+            damping = np.maximum(speeds - self._speeds(time, sides * (ends + nudge), *given), 0) / nudge
+            moved = ends + spans / count * speeds / (1 + spans / count * damping)
+            # Steps let a mean reversion act on a jump as it is made, and miss one that crosses the box.
+            cost = (n + 1) * np.log(max((n + 1) / expected, 1)) - max(n + 1 - expected, 0)
+            leaps = (cost <= budget) & (deviations >= _SHORTEST_TAIL) & (purpose == "domain")
+            if leaps.any():
+                landed, from_face = self._leaps(time, sides * ends, deviations)
+                # One that a face makes itself is in its speed, and would count twice.
+                moved = np.where(leaps & (landed > from_face + nudge), np.maximum(moved, landed), moved)
+                reached = reached if n else np.where(leaps, np.maximum(reached, landed), reached)
+            ends = np.minimum(moved, self._bounds)
             reached = np.maximum(reached, ends)
         return np.moveaxis(sides[..., 0] * np.maximum.accumulate(reached.max(axis=2), axis=-1), -1, 0)
 
     @property
     def _bounds(self) -> Array:
         limits = np.array([np.broadcast_to(limit, len(self.frame)) for limit in self.limits])
-        return np.inf if self.is_constant else (_SIDES[:, None] * limits)[..., None, None]  # type: ignore[return-value]
+        return (_SIDES[:, None] * limits)[..., None, None]
 
 
-def _check_landings(k: int, lost: Array, time: Array, x: list[Array]) -> None:
-    if lost.any():
-        point = tuple(np.argwhere(lost.any(axis=-1).T)[0][::-1])
-        when, *place = (float(np.broadcast_to(each, lost.shape[:-1])[point]) for each in (time, *x))
-        raise ProblemError(
-            f"From t = {when:.6g}, x = {', '.join(f'{c:.6g}' for c in place)}, jump {k} can leave the "
-            "state's domain, or its size or the distribution of a mark is not defined. For a geometric state "
-            "use a size such as x*(exp(J) - 1), and write a default as an absorbing regime."
-        )
+def _check_landings(k: int, lost: Array, time: Array, x: list[Array], chart: Chart) -> None:
+    if not lost.any():
+        return
+    point = tuple(np.argwhere(lost.any(axis=-1).T)[0][::-1])
+    when, *place = (float(np.broadcast_to(each, lost.shape[:-1])[point]) for each in (time, *x))
+    where = f"From t = {when:.6g}, x = {', '.join(f'{c:.6g}' for c in place)}, jump {k}"
+    undefined = "its size is not finite for some marks, or a mark's parameters are out of range"
+    if set(chart.shapes) <= {"linear", "sinh"}:
+        raise ProblemError(f"{where} is not defined: {undefined}. Correct them wherever the state goes.")
+    raise ProblemError(
+        f"{where} can leave the state's domain, or {undefined}. For a geometric state use a size such as "
+        "x*(exp(J) - 1), and write a default as an absorbing regime."
+    )

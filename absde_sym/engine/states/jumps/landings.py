@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from ....errors import ProblemError
 from ....numerics.arrays import Array
 from ....numerics.interpolation import Resampler, ShiftSampler, interpolate, taps
 from ....numerics.lattice import convolution, is_separable, lattice_weights
 from ...grids.chart import Chart
 from ...grids.grid import Grid
+from ...kernel import Kernel
 from ..dynamics import Dynamics, Source
 from ..transition import Mean, Precision, in_turn
-from .marks import LONGEST_TAIL, is_rigid, moves
+from .marks import LONGEST_TAIL, draw, is_rigid, moves
 
 _PROBES = np.linspace(-3, 3, 9)
 """Variates at which to measure how fast the landing moves with each."""
@@ -25,6 +27,8 @@ _ROUGH_RULE = np.linspace(-4, 4, 9)
 """For a space that is only examined, and whose precision has no spacing."""
 _MOST_NODES = {True: 50_000, False: 1200}
 """For all marks together, at the usual spacing: if the jump is rigid and only its mean is wanted, or not."""
+_FINEST_RULE, _RESOLVED = 200_000, 1e-4
+"""The nodes that test a function of the marks, and the relative error of a rule that sees it."""
 _USUAL_SPACING = 0.4
 _SPARE_TAIL = 1.5
 """Standard deviations of a Gaussian's tail that a mark does without. Its landings there are off the grid."""
@@ -76,11 +80,14 @@ class Landing:
         start: Sequence[Array],
         variates: Sequence[Array],
     ) -> None:
-        self.grid, self.order, self.rigid = grid, precision.order, is_rigid(source, chart)
+        self.grid, self.order, self.rigid = grid, precision.order, is_rigid(source, chart) and not grid.warp
         self._memory, self._nodes = precision.memory, prod(len(each) for each in variates)
         if not self.rigid:
             self._check_memory(4 * grid.d + (grid.d == 1) * 3 * self.order)
         self.draw, changes = moves(source, chart, time, start if self.rigid else grid.points(), variates)
+        if grid.warp:
+            origins = self.draw.spread(grid.axis(0))
+            changes = grid.warp(origins + changes) - grid.warp(origins)
         self.shifts = [np.nan_to_num(c / h).clip(-n, n) for c, h, n in zip(changes, grid.spacing, grid.shape)]
         if not self.rigid:
             shape = (*grid.shape, *changes.shape[changes.ndim - len(variates) :])
@@ -219,25 +226,62 @@ class Landings:
         self.spacing, self.means_only = spacing, means_only
         self.start = chart.to_xi(list(dynamics.x0))
         self.tails = [max(precision.tail - _SPARE_TAIL, 1)] * len(dynamics.regimes[0].jumps)
+        self.resolved: set[Kernel] = set()
+        self.refinements = [1] * len(self.tails)
         self._variates = lru_cache(self._choose_variates)
         # A slab reads the times of its stages again in each sweep, and as many later ones.
         self._landing = lru_cache(32 * len(dynamics.regimes) * len(self.tails))(self._build)
 
-    def _choose_variates(self, source: int, tail: float) -> list[Array]:
+    def _choose_variates(self, source: int, tail: float, refinement: int) -> list[Array]:
         sources, grid = [regime.jumps[source] for regime in self.dynamics.regimes], self.grid
         ends = (grid.axis(j)[[0, -1]] for j in range(grid.d))
         origins = [np.array([at, *(at + end) / 2]) for at, end in zip(self.start, ends)]
         times = self.dynamics.horizon * np.array([0.02, 0.5, 0.98])
-        most = _MOST_NODES[self.means_only and all(is_rigid(each, self.chart) for each in sources)]
-        return variates_for(sources, self.chart, origins, times, self.spacing, self.precision, tail, most)
+        most = _MOST_NODES[
+            self.means_only and not grid.warp and all(is_rigid(each, self.chart) for each in sources)
+        ]
+        found = variates_for(sources, self.chart, origins, times, self.spacing, self.precision, tail, most)
+        return [np.linspace(each[0], each[-1], (len(each) - 1) * refinement + 1) for each in found]
 
-    def _build(self, source: int, regime: int, time: float, tail: float) -> Landing:
-        own, variates = self.dynamics.regimes[regime].jumps[source], self._variates(source, tail)
+    def _build(self, source: int, regime: int, time: float, *rule: Any) -> Landing:
+        own, variates = self.dynamics.regimes[regime].jumps[source], self._variates(source, *rule)
         return Landing(own, self.chart, self.grid, self.precision, time, self.start, variates)
 
     def at(self, source: int, regime: int, time: float) -> Landing:
         steady = self.dynamics.regimes[regime].jumps[source].steady
-        return self._landing(source, regime, 0.0 if steady else time, self.tails[source])
+        return self._landing(
+            source, regime, 0.0 if steady else time, self.tails[source], self.refinements[source]
+        )
+
+    def resolve(self, source: int, details: Kernel, label: str) -> None:
+        """Refine a source's nodes until they give at x0 the means of `details`, in (t, x, marks)."""
+        if details in self.resolved or not len(details):
+            return
+        self.resolved.add(details)
+        own, time, x0 = self.dynamics.regimes[0].jumps[source], self.dynamics.T / 2, self.dynamics.x0
+        continuous = sum(not mark.is_finite for mark in own.marks)
+
+        def means(variates: list[Array]) -> tuple[Array, Any]:
+            drawn = draw(own, time, list(x0), variates)
+            terms = np.abs(details.at(time, *x0, *drawn.marks)) * drawn.weights
+            ends = (
+                terms.take([0, -1], axis) for axis, mark in zip(drawn.axes, own.marks) if not mark.is_finite
+            )
+            return terms.sum(axis=drawn.axes), sum(each.sum(axis=drawn.axes) for each in ends)
+
+        tail, most = self.tails[source], round(_FINEST_RULE ** (1 / max(continuous, 1)))
+        wanted, _ = means([np.linspace(-tail, tail, most)] * len(own.marks))
+        while self.precision.spacing:
+            variates = self._variates(source, tail, self.refinements[source])
+            # Rules differ by their end terms if the tail is heavy, which more nodes do not cure.
+            found, ends = means(variates)
+            if not np.any(np.abs(found - wanted) > _RESOLVED * wanted + self.precision.accuracy + ends):
+                return
+            if max(map(len, variates)) > most / 8:
+                raise ProblemError(
+                    f"{label} has a feature in a mark that is too narrow for its quadrature. Widen it."
+                )
+            self.refinements[source] *= 2
 
     def lengthen(self, source: int) -> bool:
         """Look farther into the tails of a source's marks, if that is possible."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from math import ceil, floor, prod
+from typing import Any
 
 import numpy as np
 

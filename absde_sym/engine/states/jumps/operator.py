@@ -1,7 +1,7 @@
 """The generator with jumps and regimes: Lu = diffusion + Σ rate·(E[u(landing)] - u) + Q·u."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +50,11 @@ class JumpOperator(Operator):
         diffusions: Sequence[DiffusionOperator],
         grid: Grid,
         precision: Precision,
+        reachable: Array,
     ) -> None:
+        """Outside the box `reachable`, which a grid may exceed, a negative rate counts as zero."""
+        inside = ((low <= xi) & (xi <= high) for xi, (low, high) in zip(grid.points(), reachable.T))
+        self._reachable = reduce(np.logical_and, inside)
         self.dynamics, self.diffusions, self.grid, self.order = dynamics, diffusions, grid, precision.order
         self.regimes, self.sources = len(diffusions), len(dynamics.regimes[0].jumps)
         self.landings = Landings(dynamics, chart, grid, precision, np.array(grid.spacing), means_only=True)
@@ -68,20 +72,27 @@ class JumpOperator(Operator):
             np.reshape(times, (*np.shape(times), *[1] * self.grid.d)),
             (*np.shape(times), *self.grid.shape),
         )
-        values = kernel.bind((clock,), self._x, shape)()
+        values, usable = kernel.bind((clock,), self._x, shape)(), np.ones(shape, bool)
         for name, rate in zip(names, values):
-            bad = np.argwhere(~(np.isfinite(rate) & (rate >= _NEGATIVE * np.abs(rate).max())))
-            if name and len(bad):
+            if name is None:
+                continue
+            valid = np.isfinite(rate) & (
+                rate >= _NEGATIVE * np.abs(rate).max(initial=0, where=np.isfinite(rate))
+            )
+            if len(bad := np.argwhere(~valid & self._reachable)):
                 # Of the points at fault, the one nearest to x0 says most.
                 point = tuple(bad[np.abs(bad[:, -self.grid.d :] - self._start).sum(axis=1).argmin()])
                 time, *x = (float(np.broadcast_to(each, shape)[point]) for each in (clock, *self._x))
-                raise ProblemError(
-                    f"{name} is {rate[point]:.6g} at t = {time:.6g}, x = {', '.join(f'{c:.6g}' for c in x)}, "
-                    "which the state can reach. It must be finite and not negative: clip it with Max(rate, "
-                    "0)."
+                remedy = (
+                    "Clip it with Max(rate, 0)." if rate[point] < 0 else "Bound it, as with Min(rate, 1000)."
                 )
+                raise ProblemError(
+                    f"{name} is {f'{rate[point]:.6g}' if rate[point] < 0 else 'not finite'} at t = "
+                    f"{time:.6g}, x = {', '.join(f'{c:.6g}' for c in x)}, which the state can reach. {remedy}"
+                )
+            usable &= valid
         rule = partial(corrected_weights, axes=self.grid.d, order=self.order)
-        return kernel.bind((clock,), self._x, shape, rule)() if kernel.rough else values
+        return np.where(usable, kernel.bind((clock,), self._x, shape, rule)() if kernel.rough else values, 0)
 
     def _rates(self, times: Any) -> Rates:
         jumps = [
@@ -156,7 +167,7 @@ class JumpOperator(Operator):
         return self._rates(self.dynamics.horizon * np.array([0.02, 0.31, 0.67, 0.98]))
 
     def _at_start(self, rate: Array) -> float:
-        return float(np.abs(rate[:, *self._start]).max())
+        return float(np.abs(np.moveaxis(rate, 0, -1)[self._start]).max())
 
     @cached_property
     def _radius(self) -> int:
@@ -190,16 +201,20 @@ class JumpOperator(Operator):
         rates, stiff = self.coefficients(time), np.abs(shifts).min() / _SHIFT_PER_RATE
         if self.grid.d > 1:
             return self._factorized(shifts, time, jacobian, rates, stiff)
-        count = self.regimes
-        m = count if jacobian is None else len(jacobian)
-        blocks: list[Block] = []
-        for k, (diffusion, ((drift,), volatility, upwinding)) in enumerate(
-            zip(self.diffusions, rates.diffusions)
-        ):
-            own = diffusion.bands.diffusion(drift, volatility, sum(upwinding))
+        m = self.regimes if jacobian is None else len(jacobian)
+        return banded_resolvent(shifts, self.blocks(time, m, jacobian, stiff), m)
+
+    def blocks(
+        self, time: float, m: int, jacobian: Array | None = None, stiff: float = np.inf
+    ) -> list[Block]:
+        rates, count, blocks = self.coefficients(time), self.regimes, list[Block]()
+        for k, diffusion in enumerate(self.diffusions):
+            ((_, _, own),) = diffusion.blocks(time, 1)
             blocks += [(i, i, own) for i in range(k, m, count)]
             if jacobian is not None:
-                blocks += diffusion.jacobian_blocks(jacobian, range(k, m, count), volatility)
+                blocks += diffusion.jacobian_blocks(
+                    jacobian, range(k, m, count), rates.diffusions[k].volatility
+                )
         for k, source, landing in self._each_landing(time):
             band, mass = landing.near(self._radius) if self._radius else (np.zeros((1, self.grid.size)), 0)
             rows = (np.arange(self.grid.size) + np.arange(len(band))[:, None] - self._radius).clip(
@@ -214,7 +229,7 @@ class JumpOperator(Operator):
         if rates.switches is not None:
             pairs = ((first, k, j) for first in range(0, m, count) for k, j in np.ndindex(count, count))
             blocks += [(first + k, first + j, rates.switches[k, j][None]) for first, k, j in pairs]
-        return banded_resolvent(shifts, blocks, m)
+        return blocks
 
     def _factorized(
         self, shifts: Array, time: float, jacobian: Array | None, rates: Rates, stiff: float

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..gaussian import GaussianState
 from ..operator import Coefficients, InChart
 from ..state import DEGENERATE, State
 from ..transition import Precision, Transition
-from .envelope import Envelope
+from .envelope import CHECKED, Envelope
 from .levy import LevyTransition
 from .marks import is_rigid, moves
 from .operator import JumpOperator
@@ -154,12 +154,17 @@ class JumpDiffusionState(State):
         state.envelope = replace(self.envelope, pull=rates.tolist())
         return state
 
+    @cached_property
+    def _reachable(self) -> Array:
+        start = self.chart.box(np.array([self.dynamics.x0] * 2))
+        return self._boxes(self.envelope, start, np.array([CHECKED]), self.dynamics.horizon, "domain")[0]
+
     def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
         diffusions = []
         for regime, own in zip(self.dynamics.regimes, self.diffusions):
             kind = CorrelatedOperator if np.ndim(getattr(own, "volatility", 1)) else DiffusionOperator
             diffusions.append(kind(own, regime.homogeneous, grid, precision))
-        return JumpOperator(self.dynamics, self.chart, diffusions, grid, precision)
+        return JumpOperator(self.dynamics, self.chart, diffusions, grid, precision, self._reachable)
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
         if self.convolves and not grid.warp:

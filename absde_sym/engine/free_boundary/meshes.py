@@ -1,0 +1,146 @@
+"""Grids and steps that shrink in proportion, so that the errors of successive passes can be extrapolated."""
+
+from itertools import pairwise
+from math import ceil, log, sqrt
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..analysis.analysis import Analysis
+from ..analysis.breakpoints import Tracking
+from ..analysis.resolution import MAX_KNOTS
+from ..grids.dense import Dense
+from ..grids.grid import Grid
+from ..grids.warp import Warp
+from ..memory import MemoryLimit
+from ..states.state import widened
+from ..states.transition import Precision
+
+ORDER = 6
+"""Of interpolation and of the weights at kinks. The differences on a line are of order two, which keeps the
+matrix of a step monotone."""
+_DIFFERENCES = (2, 6, 6)
+_FINENESS = ((1, 2, 4, 8, 16, 32, 64, 128, 256), (1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32))
+"""Of each pass over the first: on a line, and on several axes, where a doubling costs too much."""
+_SPACING = (0.1, 0.25, 0.45)
+"""Fitted: of the first grid in standard deviations, at the tolerance 1e-6, for each dimension."""
+_COARSEST = (0.4, 0.5, 0.7)
+_EXTRAPOLATED_ORDER = 4
+_STEPS_PER_POINT = (2.0, 3.0, 3.0)
+"""Fitted: steps on [0, T] for each grid point in a standard deviation."""
+_DATA = 1e-3, 4
+"""The first grid interpolates the data to this accuracy, at this order."""
+_TRACKING = Tracking(needed=1, generations=1, widest=8)
+"""A delay turns a jump of the data into a kink in time, and the next turn is smooth enough for order two."""
+_STABLE_STEP = 1.5
+"""In the first pass: a step times the rate of what is not solved implicitly."""
+_JOIN = 0.03, 0.5
+_PINPOINT = 30, 0.25
+"""The width and the strength of a knot, in standard deviations: at a kink that diffuses, and at a place where
+the error is of first order in the spacing. The width of the second is times the tolerance."""
+_NEAR = 4
+"""In cells of the first grid."""
+
+
+def boundaries(dense: Dense, row: Array, start: Array, axis: int) -> Array:
+    """In ξ, on a line through `start`: where the contact in one `row` of values begins or ends."""
+    grid = dense.grid
+    point = [int(np.rint(grid.index(j, at)).clip(0, grid.shape[j] - 1)) for j, at in enumerate(start)]
+    line = row[:, *(slice(None) if j == axis else i for j, i in enumerate(point))]
+    cells = np.flatnonzero(np.diff(np.rint(line)).any(axis=0))
+    return (grid.axis(axis)[cells] + grid.axis(axis)[cells + 1]) / 2
+
+
+class Meshes:
+    def __init__(self, analysis: Analysis, tol: float) -> None:
+        self.analysis, self.tol, model, d = analysis, tol, analysis.model, analysis.model.d
+        self.fineness, self.deviations = _FINENESS[d > 1], sqrt(-2 * log(tol / 30))
+        relative = min(_SPACING[d - 1] * (tol / 1e-6) ** (1 / _EXTRAPOLATED_ORDER), _COARSEST[d - 1])
+        box, _ = analysis.domain.extent(self.deviations)
+        self.needs, self.knots = analysis.resolution.needs(*_DATA, box), list[tuple[float, float, float]]()
+        # Central differences are monotone while the cell Péclet number is below one.
+        self.spacing = np.minimum(relative * analysis.deviation, 1 / (analysis.speed(analysis.box) + 1e-300))
+        self.can_warp = d == 1 and analysis.state.walls[1] == np.inf
+        self.joins = analysis.resolution.fixed_joins(box) if self.can_warp else np.empty(0)
+        deviation = float(analysis.deviation[0])
+        if self.can_warp and analysis.state.can_warp:
+            if len(self.joins) <= MAX_KNOTS:
+                width = min(_JOIN[0] * deviation, np.diff(self.joins).min(initial=np.inf) / 10)
+                self.knots += [(site, width, _JOIN[1] * deviation) for site in self.joins.tolist()]
+            self.knots = list(
+                self.needs[0].crowded(Warp(tuple(self.knots)), self.spacing[0], deviation).knots
+            )
+        self.spacing = np.minimum(self.spacing, [each.met_by(self.warp) for each in self.needs])
+        self.is_crowded, lipschitz = False, analysis.lipschitz
+        rate = max(lipschitz.growth, 0) + lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
+        rate += analysis.speed(analysis.box).max() / analysis.deviation.max()
+        self.steps = max(_STEPS_PER_POINT[d - 1] / relative, rate * model.T / _STABLE_STEP)
+        stops = np.concatenate([[0.0], *analysis.breakpoints(_TRACKING)[0]])
+        self.stops = np.unique(stops[stops <= model.T])[::-1]
+
+    @property
+    def warp(self) -> Warp:
+        # The mirror at a wall needs an odd warp.
+        images = [(-centre, *rest) for centre, *rest in self.knots] * (self.analysis.state.walls[0] == 0)
+        return Warp((*self.knots, *images))  # type: ignore[arg-type]
+
+    def crowd(self, pilot: Dense) -> bool:
+        """Add knots where a first pass shows that the free boundary needs them. Whether there were any."""
+        analysis, count, self.is_crowded = self.analysis, len(self.knots), True
+        if not (self.can_warp and analysis.model.is_reflected):
+            return False
+        contact, start, deviation = (
+            pilot.values[:, analysis.model.components :],
+            analysis.start,
+            float(analysis.deviation[0]),
+        )
+        times = np.repeat(pilot.edges[1:], pilot.stride)
+        pinpoint = max(_PINPOINT[0] * self.tol, 1e-6) * deviation, _PINPOINT[1] * deviation
+        near, last = _NEAR * self.spacing[0], boundaries(pilot, contact[-1], start, 0)
+        if np.any(np.abs(last - start[0]) < near):
+            self.knots.append((float(start[0]), *pinpoint))
+        # An obstacle that holds Y at its own kink ends a stretch of contact exactly there.
+        held = np.abs(contact[times < 0.9 * analysis.model.T]).max(axis=(0, 1)) > 0
+        for site in self.joins.tolist()[:MAX_KNOTS]:
+            if held[np.abs(np.arange(len(held)) - pilot.grid.index(0, np.array(site))) < 1.5].any():
+                self.knots.append((site, *pinpoint))
+        # The error of a boundary that stands still depends on its place in a cell, and never averages out.
+        halfway = boundaries(pilot, contact[np.abs(times - analysis.model.T / 2).argmin()], start, 0)
+        still = [site for site in last.tolist() if np.any(np.abs(halfway - site) < near / 2)]
+        if analysis.state.can_warp:
+            self.knots += [
+                (site, near / 2, deviation)
+                for site in sorted(still, key=lambda site: abs(site - start[0]))[:2]
+            ]
+        return len(self.knots) > count
+
+    def grid(self, level: int, memory: MemoryLimit) -> tuple[Grid, Precision]:
+        analysis, fineness, d = self.analysis, self.fineness[level], self.analysis.model.d
+        deviations = self.deviations + 0.3 * level
+        box, depth = analysis.domain.extent(deviations)
+        box = widened(box[0], box[1], analysis.box, ORDER * self.spacing / fineness).clip(
+            *analysis.state.walls
+        )
+        extra_tail = max((term.extra_tail for term in analysis.model.program.all_terms()), default=0)
+        precision = Precision(
+            order=ORDER,
+            differences=_DIFFERENCES[d - 1],
+            tail=max(depth, deviations) + 2 + extra_tail,
+            # A kink in the second derivative leaves quadrature an error of the third order.
+            spacing=min(3 * float((self.spacing / analysis.deviation).min()), 0.7) / fineness ** (2 / 3),
+            feature=float(2 * min(each.met_by(Warp()) for each in self.needs)) / fineness**0.5,
+            substeps=2 + level // 2,
+            accuracy=self.tol / 50,
+            memory=memory,
+            upwind=analysis.lipschitz.speed,
+        )
+        return analysis.grid(box, self.spacing / fineness, self.warp), precision
+
+    def intervals(self, level: int) -> list[Array]:
+        """Steps that grow like (n/N)² from each breakpoint, which follows a layer of width √(T - t)."""
+        T, quantum, found = self.analysis.model.T, 2 if self.analysis.model.d == 1 else 4, []
+        for high, low in pairwise(self.stops.tolist()):
+            count = quantum * ceil(self.steps * sqrt((high - low) / T) / quantum - 0.25 * (high - low == T))
+            times = high - (high - low) * np.linspace(0, 1, round(count * self.fineness[level]) + 1) ** 2
+            found.append(np.append(times[:-1], low))
+        return found

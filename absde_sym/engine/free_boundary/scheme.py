@@ -1,0 +1,200 @@
+"""`Extrapolation`: refine passes of second order until their extrapolated values agree."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import NotFiniteError, SolverError
+from ...numerics.arrays import Array
+from ...numerics.threads import threads_for
+from ..analysis.analysis import Analysis, analysis_of
+from ..error_control.estimates import estimate
+from ..error_control.passes import MORE_EFFORT, EffortExhausted
+from ..error_control.scheme import WORK_LIMIT
+from ..grids.dense import Dense
+from ..memory import MemoryLimitError
+from ..model import Model
+from ..scheme import Outcome, Request
+from .dense_output import extrapolated, richardson
+from .meshes import Meshes, boundaries
+from .stepper import NoConvergence, Stepper
+
+_LARGE_PENALTY = 300
+"""Times T. Measured: from here on the layer at a penalty's kink is too thin for collocation to be quicker."""
+_TIGHTEST_PENALISED = 1e-8
+_FIRST_SAFETY = 100
+"""The estimate over the gap while there is only one, which could be small by chance."""
+_GREATEST_ORDER = 3
+"""The error that extrapolation leaves is not believed to fall faster than this power of the spacing."""
+_RESTARTS, _MORE_STEPS = 3, 4
+_PATIENCE = 1 / 20
+"""The share of the work limit that is spent before a forecast of failure is acted on."""
+_WORKING_ARRAYS = 40
+"""Of the size of Y, during a step."""
+_ROUNDING = 1e-12
+
+
+def penalty_of(model: Model) -> float:
+    """The largest jump of ∂f/∂Y at a kink, if that makes a free boundary. Otherwise zero."""
+    if not len(model.penalties):
+        return 0.0
+    found = np.nanmax(
+        np.abs(model.penalties.at(model.T * np.array([0.03, 0.5, 0.97]), *model.dynamics.x0)), initial=0
+    )
+    return float(found) if found * model.T >= _LARGE_PENALTY else 0.0
+
+
+def has_free_boundary(model: Model, tol: float) -> bool:
+    return model.is_reflected or (
+        model.obstacles is None and tol >= _TIGHTEST_PENALISED and penalty_of(model) > 0
+    )
+
+
+@dataclass(frozen=True)
+class _Pass:
+    dense: Dense
+    start: Array
+    """The field at (0, x0)."""
+    work: float
+    pulse: float
+    stats: dict[str, Any]
+
+
+def _beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
+    """By how much Z(0) would change if the boundary lay on the other side of x0, where it may.
+
+    On an obstacle every pass gives the same Z, so that their agreement says nothing.
+    """
+    model, start, worst = analysis.model, analysis.start, 0.0
+    for axis in range(model.d * model.is_reflected):
+        before, after = (
+            boundaries(each, each.values[-1, model.components :], start, axis) for each in (coarse, fine)
+        )
+        if not len(after):
+            continue
+        site = after[np.abs(after - start[axis]).argmin()]
+        cell = fine.grid.spacing[axis] / fine.grid.warp.slope(np.array(site))
+        moved = min(np.abs(before - site).min(initial=np.inf), analysis.deviation[axis])
+        if (doubt := moved + cell - abs(site - start[axis])) > 0:
+            axes = [np.array([at]) for at in start]
+            axes[axis] = site + doubt * np.array([-1, 0, 1])
+            z = fine.table(np.zeros(1), axes)[0, model.layout.all_z].reshape(-1, 3)
+            worst = max(worst, float((np.abs(np.diff(z)) / np.maximum(np.abs(z[:, 1:2]), 1)).max()))
+    return worst
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    tol: float
+    effort: float
+
+    @property
+    def accuracy(self) -> float:
+        return self.tol
+
+    def solve(self, model: Model, request: Request) -> Outcome:
+        analysis = analysis_of(model, request.region)
+        meshes, passes = Meshes(analysis, self.tol), list[_Pass]()
+        for restart in range(_RESTARTS + 1):
+            try:
+                error, reason = self._converge(meshes, passes, request)
+                break
+            except (NoConvergence, NotFiniteError) as fault:
+                if restart == _RESTARTS:
+                    raise (fault if isinstance(fault, NotFiniteError) else SolverError(str(fault))) from None
+                meshes.steps *= _MORE_STEPS
+                passes.clear()
+        fineness = meshes.fineness[: len(passes)][-3:]
+        dense, error_map = extrapolated([each.dense for each in passes[-3:]], fineness, analysis)
+        doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {error:.1e}. {reason}"
+        stats = {"passes": len(passes), "work": int(sum(each.work for each in passes))}
+        return Outcome(
+            at_start=richardson([each.start for each in passes[-2:]], fineness[-2:])[0],
+            dense=dense,
+            region=analysis.region,
+            dynamics=analysis.coefficient_table,
+            stats={"method": "extrapolation", "tol": self.tol, **passes[-1].stats, **stats},
+            estimate=error,
+            errors=error_map.reshape(len(error_map), 2, -1).max(axis=-1),
+            error_map=error_map,
+            doubts=[doubt] if reason else [],
+        )
+
+    def _converge(self, meshes: Meshes, passes: list[_Pass], request: Request) -> tuple[float, str]:
+        """Fill in the passes. Returns the estimated error, and unless it meets the tolerance, why not."""
+        limit, error = self.effort * WORK_LIMIT, np.inf
+        for level, fineness in enumerate(meshes.fineness):
+            try:
+                passes.append(self._run(meshes, level, request, limit - sum(each.work for each in passes)))
+                if level == 0 and not meshes.is_crowded and meshes.crowd(passes[0].dense):
+                    passes[0] = self._run(meshes, level, request, limit)
+            except (EffortExhausted, MemoryLimitError) as reached:
+                if level < 3:
+                    raise SolverError(str(reached)) from None
+                return error, str(reached)
+            if level < 2:
+                continue
+            if level > 2:
+                passes[-4] = replace(passes[-4], dense=passes[-4].dense.at_start())
+            if (error := self._estimate(meshes, passes)) <= self.tol:
+                return error, ""
+            growth = passes[-1].work / passes[-2].work
+            gain = (fineness / meshes.fineness[level - 1]) ** _GREATEST_ORDER
+            needed = passes[-1].work * growth ** max(np.log(error / self.tol) / np.log(gain) - 1, 1)
+            if level > 2 and needed > limit and passes[-1].work * growth > _PATIENCE * limit:
+                return error, f"At the observed rate it lies beyond the effort limit. {MORE_EFFORT}"
+        return error, f"{len(passes)} refinements did not reach it. Loosen tol."
+
+    def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
+        fineness = meshes.fineness[: len(passes)]
+        limits = richardson([each.start for each in passes], fineness)
+        *earlier, gap = (
+            (np.abs(np.diff(limits, axis=0)) / np.maximum(np.abs(limits[-1]), 1)).max(axis=1).tolist()
+        )
+        found = estimate(
+            gap,
+            earlier[-1] if earlier else None,
+            (fineness[-1] / fineness[-2]) ** _GREATEST_ORDER,
+            _FIRST_SAFETY,
+        )
+        beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
+        return max(found, beside, passes[-1].pulse, _ROUNDING)
+
+    def _run(self, meshes: Meshes, level: int, request: Request, limit: float) -> _Pass:
+        analysis, model = meshes.analysis, meshes.analysis.model
+        (grid, precision), intervals = meshes.grid(level, request.memory), meshes.intervals(level)
+        steps, task = sum(len(times) - 1 for times in intervals), f"pass {level + 1}"
+        kept = 4.5 * steps * (model.components + model.m) * grid.window(analysis.box, 0)[0].size
+        held = (
+            3
+            * steps
+            * min(analysis.longest_delay / model.T + 0.2, 1)
+            * model.components
+            * bool(model.program.terms)
+        )
+        what = f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points"
+        request.memory.check(
+            kept + grid.size * (_WORKING_ARRAYS * model.m + held), what, "Loosen tol or narrow the region"
+        )
+
+        def watch(done: float, work: float) -> None:
+            request.progress(task, done)
+            if work > limit:
+                raise EffortExhausted(f"The effort limit was reached. {MORE_EFFORT}")
+
+        with threads_for(grid.size):
+            stepper = Stepper(
+                analysis, analysis.space(grid, precision), intervals, self.tol, penalty_of(model)
+            )
+            dense = stepper.run(watch)
+        if not np.isfinite(dense.values[-1]).all():
+            raise NoConvergence("The solution blows up. Shorten T, or use a Lipschitz generator.")
+        stats = {
+            "steps": steps,
+            "sweeps": stepper.solver.rounds,
+            "grid": list(grid.shape),
+            "dx": list(grid.spacing),
+        }
+        start = dense.at_origin(analysis.start)[: model.components]
+        return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, stats)

@@ -1,0 +1,187 @@
+"""One pass from T to 0 by the backward differentiation formula of order two, on given steps."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...errors import SolverError
+from ...numerics.arrays import Array
+from ...numerics.heaviside import pointwise
+from ...numerics.polynomials import lagrange
+from ..analysis.analysis import Analysis
+from ..collocation.blind_spots import BlindSpots, seek_pulse
+from ..collocation.slabs import Slabs
+from ..expectations.generator import Generator
+from ..expectations.term import Context
+from ..grids.dense import Dense
+from ..obstacles import FREE, Bounds
+from ..states.space import Space
+from .complementarity import Complementarity, PolicyIteration, Splitting
+
+NODES = np.array([0, 0.5, 1])
+"""Of a slab of the history, which is one step, and of the dense output, which is two."""
+_NUDGE = 2e-13
+"""Of T. Data is read this far inside an interval, to see a jump at its edge from the right side."""
+_EXPLICIT = 0.1
+"""A step times the Lipschitz constant, below which the generator is taken at the extrapolated guess."""
+_SWEEPS = 3
+"""Of the splitting on several axes. Measured: more do not repay their cost."""
+_MOST_ITERATIONS = {True: 100, False: 10}
+"""On a line, and on several axes, where the splitting leaves a rest that the next steps remove."""
+_ITERATION_ERROR = 0.02
+"""Of the tolerance, from all steps together."""
+_NEGLIGIBLE_FORCE = 1e-3
+"""Times the tolerance over T."""
+_SLOPE_STEP = 1e-9
+"""Relative to Y. It must be below the depth to which Y sinks into a large penalty."""
+_RIPPLE_AGE = 1.5
+"""In squared cells. Until then the weights at a terminal kink ripple, and an obstacle would clip them."""
+_STEP_OVERHEAD = 2000
+"""The fixed cost of a linear solve, in evaluations of the generator at a point."""
+_PULSE_CHECKS = 8
+
+Watch = Callable[[float, float], None]
+"""Called after each step with the fraction done and the work so far."""
+
+
+class NoConvergence(SolverError):
+    """The iteration of a step failed. Shorter steps may do better."""
+
+
+def _mixed(weights: Array, arrays: list[Array]) -> Array:
+    total = weights[0] * arrays[0]
+    for weight, array in zip(weights[1:], arrays[1:]):
+        total += weight * array
+    return total
+
+
+class Stepper:
+    """Each of the `intervals` has the falling times of an even number of steps between two breakpoints."""
+
+    def __init__(
+        self, analysis: Analysis, space: Space, intervals: list[Array], tol: float, penalty: float
+    ) -> None:
+        self.analysis, self.space, self.intervals, self.tol = analysis, space, intervals, tol
+        self.model = model = analysis.model
+        steps, lipschitz = sum(len(times) - 1 for times in intervals), analysis.lipschitz
+        cuts = np.array([times[0] for times in intervals])
+        self.history = Slabs(analysis, space, NODES, cuts, int(4 + 1.5 * np.sqrt(steps)))
+        self.context, self.blind_spots = Context(space, self.history), BlindSpots()
+        self.rate = max(lipschitz.in_y, penalty)
+        self._explicit_rate = (
+            lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum() + 1 / space.operator.longest_step
+        )
+        self._free = np.multiply.outer([-FREE, FREE], np.ones((model.m, *space.shape)))
+        self._bounds = Bounds(model.obstacles, model.layout, space) if model.obstacles else None
+        negligible = np.full(space.shape, _NEGLIGIBLE_FORCE * tol / model.T)
+        self.solver: Complementarity = Splitting(space.operator, model.m, negligible)
+        if model.d == 1:
+            self.solver = PolicyIteration(space.operator, model.dynamics.homogeneous, model.m, negligible)
+        self.terminal = model.terminal_y(space, model.T)
+        if penalty:
+            # Corrected weights would couple the points, which Newton's method for a penalty must not.
+            space.step_rule = pointwise
+
+    def _between(self, time: float) -> Array:
+        rippling = self.model.terminal.rough and self.model.T - time < _RIPPLE_AGE * self.space.grid.finest**2
+        return (
+            self._free
+            if self._bounds is None or (rippling and time > 0.5 * self.model.T)
+            else self._bounds.at(time)
+        )
+
+    def run(self, watch: Watch) -> Dense:
+        model, space, nudge = self.model, self.space, _NUDGE * self.model.T
+        window, inside = space.grid.window(self.analysis.box, space.precision.order // 2)
+        clocks = [np.clip(times, times[-1] + nudge, times[0] - nudge) for times in self.intervals]
+        generators = model.program.one_by_one(self.context, np.concatenate([each[1:] for each in clocks]))
+        y, edges, kept = self.terminal, [model.T], list[Array]()
+        for times, own in zip(self.intervals, clocks):
+            fields = [space.with_gradient(y.clip(*self._between(own[0])), own[0])]
+            for n in range(1, len(times)):
+                first = max(n - 3, 0)
+                fields = [*fields[-3:], self._step(times[first : n + 1], own[n], fields[-3:], generators)]
+                sides = self.solver.sides[:, *inside][: model.m * model.is_reflected].copy()
+                if n % 2:
+                    middle = sides
+                else:
+                    weights = lagrange(times[n - 2 : n + 1], (times[n - 2] + times[n]) / 2)
+                    nodes = [each[:, *inside] for each in fields[-3:]]
+                    nodes[1], before = (
+                        _mixed(weights, nodes),
+                        kept[-1][model.components :] if n > 2 else middle,
+                    )
+                    kept += map(np.concatenate, zip(nodes, (before, middle, sides)))
+                    edges.append(times[n])
+                if model.pulses.parts and n % max(len(times) // _PULSE_CHECKS, 1) == 0:
+                    seek_pulse(self.blind_spots, model.pulses, space, own[n], fields[-1], self.tol)
+                watch(1 - times[n] / model.T, self.context.work)
+            y = fields[-1][: model.m]
+        return Dense(
+            space.state.chart, window, space.precision.order, np.array(edges), NODES, 3, np.array(kept)
+        )
+
+    def _step(
+        self, times: Array, clock: float, fields: list[Array], generators: Iterator[Generator]
+    ) -> Array:
+        """The field at the last of `times`, from the `fields` at the others."""
+        model, operator, m = self.model, self.space.operator, self.model.m
+        step, ys = times[-2] - times[-1], [field[:m] for field in fields]
+        ratio = step / (times[-3] - times[-2]) if len(fields) > 1 else 0.0
+        shift, known = (1 + 2 * ratio) / (1 + ratio) / step, (1 + ratio) / step * ys[-1]
+        if ratio:
+            known -= ratio**2 / (1 + ratio) / step * ys[-2]
+        bounds, coefficients, field = (
+            self._between(clock),
+            operator.coefficients(clock),
+            np.zeros(fields[0].shape),
+        )
+        field[:m] = _mixed(lagrange(times[:-1], times[-1]), ys).clip(*bounds)
+        record = self._recorder(times[-3:], fields[-2:])
+        generator, y = next(generators), field[:m]
+        stiff, iterates = self.rate * step > _EXPLICIT, (self.rate + self._explicit_rate) * step > _EXPLICIT
+        allowed = _ITERATION_ERROR * self.tol * step / model.T + 1e-14
+        for sweep in range(_MOST_ITERATIONS[model.d == 1] if iterates else 1 if model.d == 1 else _SWEEPS):
+            moved = operator.apply(y, coefficients, field[m:] if model.reads_derived else None)
+            if iterates or not sweep:
+                record(field)
+                f = generator(field)
+            slopes = self._slopes(generator, field, f, record) if stiff else None
+            rounds, before = self.solver.rounds, y.copy()
+            y[...] = self.solver.solve(clock, shift, slopes, y, shift * y - known - moved - f, bounds)
+            self.context.work += (self.solver.rounds - rounds) * (y.size + _STEP_OVERHEAD) + m * operator.cost
+            if iterates and np.max(np.abs(y - before) * self.space.relevance / (1 + np.abs(y))) <= allowed:
+                break
+        else:
+            if iterates and model.d == 1:
+                raise NoConvergence(
+                    f"No step from t = {times[-2]:.6g} converges: the solution blows up there, or the "
+                    "generator jumps."
+                )
+        operator.derive(y, coefficients, field[m:])
+        record(field)
+        return field
+
+    def _recorder(self, times: Array, fields: list[Array]) -> Callable[[Array], None]:
+        """Open a slab of the history, and return what fills it in from the field at its end."""
+        if not self.model.program.terms:
+            return lambda field: None
+        slab = np.empty((len(fields[0]), len(NODES), *self.space.shape))
+        slab[:, 0], weights = fields[-1], lagrange(times, (times[-2] + times[-1]) / 2)
+        self.history.forget_after(times[-2] + self.analysis.longest_delay)
+        self.history.open(times[-2], times[-2] - times[-1], slab)
+
+        def record(field: Array) -> None:
+            slab[:, 1], slab[:, 2] = _mixed(weights, [*fields, field]), field
+
+        return record
+
+    def _slopes(self, generator: Generator, field: Array, f: Array, record: Callable[[Array], None]) -> Array:
+        def moved(component: int, step: Array) -> Array:
+            changed = field.copy()
+            changed[component] += step
+            record(changed)
+            return (generator(changed) - f) / (changed[component] - field[component])
+
+        steps = _SLOPE_STEP * (1 + np.abs(field[: self.model.m]))
+        return np.stack([moved(*each) for each in enumerate(steps)], axis=1)

@@ -1,0 +1,76 @@
+"""Obstacles, as the compiler hands them over and as a grid sees them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import crossed_obstacles
+from ..numerics.arrays import Array
+from .kernel import Kernel
+from .layout import Layout
+from .states.space import Space
+
+FREE = 1e100
+"""The distance of an obstacle that does not exist. Unlike infinity it can be multiplied by zero."""
+SAME_DATE = 1e-11
+"""Of T. Times that are nearer are one."""
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    """`bounds` maps (t, x) to the lower obstacle of each Y and then to the upper one.
+
+    `reflect` maps t, x and the Y's to those Y's moved between them. Without `dates` they act at all times.
+    """
+
+    bounds: Kernel
+    reflect: Kernel
+    steady: bool
+    dates: tuple[float, ...] | None = None
+
+    def inner_dates(self, T: float) -> Array:
+        """Those strictly inside (0, T). The terminal data has one at T, and the result one at 0."""
+        dates = np.array(self.dates or ())
+        return dates[(dates > SAME_DATE * T) & (dates < (1 - SAME_DATE) * T)]
+
+
+class Bounds:
+    """The obstacles on a grid."""
+
+    def __init__(self, obstacles: Obstacles, layout: Layout, space: Space) -> None:
+        self.obstacles, self.layout, self.space = obstacles, layout, space
+        self.dates = obstacles.inner_dates(space.T)
+        self._last: tuple[float, Array] | None = None
+
+    def at(self, time: float) -> Array:
+        """The lower and the upper ones, on a first axis."""
+        if self._last is None or not (self.obstacles.steady or self._last[0] == time):
+            space = self.space
+            values = self.obstacles.bounds.bind((np.float64(time),), space.x, space.shape)()
+            self._last = time, values.reshape(2, -1, *space.shape)
+            self._check(time, *self._last[1])
+        return self._last[1]
+
+    def _check(self, time: float, lower: Array, upper: Array) -> None:
+        crossed = lower - upper > _ROUNDING * np.abs(upper)
+        if crossed.any():
+            y, *point = where = np.unravel_index(
+                (crossed * (self.space.relevance + 1e-300)).argmax(), crossed.shape
+            )
+            x, layout = (
+                [np.broadcast_to(each, self.space.shape)[*point] for each in self.space.x],
+                self.layout,
+            )
+            equation, regime = divmod(int(y), layout.regimes)
+            which = equation if layout.equations > 1 else None, regime if layout.regimes > 1 else None
+            raise crossed_obstacles(lower[where], upper[where], time, x, *which)
+
+    def is_date(self, time: float) -> bool:
+        return bool(np.any(np.abs(self.dates - time) <= 2 * SAME_DATE * self.space.T))
+
+    def exercised(self, time: float, y: Array) -> Array:
+        """Y before the choice at a date, with its new kinks weighted so that their moments are right."""
+        space = self.space
+        self.at(time)
+        return self.obstacles.reflect.bind((np.float64(time),), space.x, space.shape, space.step_rule)(*y)
