@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.threads import lapack
+from ...numerics.banded import Banded, banded
+from ..obstacles import FREE
 from ..states.operator import Operator
 from ..states.resolvent import negated_band
 
@@ -52,47 +53,42 @@ class PolicyIteration:
         self.operator, self.steady, self.m, self.rounds = operator, steady, m, 0
         self._negligible = np.repeat(negligible, m)
         self._sides = np.zeros(operator.grid.size * m)
-        self._band: tuple[Array, int] | None = None
-        self._rows = np.empty(0, np.intp)
+        self._negated: Banded | None = None
 
     @property
     def sides(self) -> Array:
         return self._sides.reshape(-1, self.m).T
 
-    def _matrix(self, time: float, shift: float, slopes: Array | None) -> tuple[Array, int]:
-        if self._band is None or not self.steady:
-            self._band = negated_band(self.operator.blocks(time, self.m), self.m)
-        band, width = self._band[0].copy(), self._band[1]
-        if self._rows.shape != band.shape:
-            self._rows = (np.arange(len(band))[:, None] + np.arange(-2 * width, width + 1)).clip(
-                0, len(band) - 1
-            )
-        band[:, 2 * width] += shift
-        for i, k in np.ndindex(self.m, self.m) if slopes is not None else ():
-            band[k :: self.m, 2 * width + i - k] -= slopes[i, k]  # type: ignore[index]
-        return band, width
+    def _matrix(self, time: float, shift: float, slopes: Array | None) -> tuple[Banded, Array]:
+        """A apart from its diagonal, and that."""
+        if self._negated is None or not self.steady:
+            self._negated = banded(*negated_band(self.operator.blocks(time, self.m), self.m))
+        matrix = self._negated
+        if slopes is None or self.m == 1:
+            return matrix, matrix.diagonal + (shift if slopes is None else shift - slopes[0, 0])
+        band = matrix.band.copy()
+        for i, k in np.ndindex(self.m, self.m):
+            band[k :: self.m, 2 * matrix.width + i - k] -= slopes[i, k]
+        matrix = banded(band, matrix.width)
+        return matrix, matrix.diagonal + shift
 
     def solve(
         self, time: float, shift: float, slopes: Array | None, y: Array, force: Array, bounds: Array
     ) -> Array:
-        from scipy.linalg.blas import dgbmv
-
-        band, width = self._matrix(time, shift, slopes)
+        matrix, diagonal = self._matrix(time, shift, slopes)
         guess, force, lower, upper = (each.T.ravel() for each in (y, force, *bounds))
-        diagonal, size, count = band[:, 2 * width], 1 + np.abs(guess), len(guess)
+        size, count = 1 + np.abs(guess), len(guess)
         low, high, sides = lower - guess, upper - guess, self._sides
         # An obstacle can end, and leave its side without a bound.
-        sides = sides * (np.abs(np.where(sides < 0, low, high)) < 1e50)
+        sides = sides * (np.abs(np.where(sides < 0, low, high)) < FREE / 2)
         noise = size * (self._negligible + _ROUNDING * diagonal)
         slack, stride = noise / diagonal, 1
         for attempt in range(count + _HASTY_ROUNDS):
             self.rounds += 1
             free = sides == 0
-            held = band * free[self._rows]
-            held[:, 2 * width] = diagonal
             right = np.where(free, -force, diagonal * np.where(sides < 0, low, high))
-            change = lapack().dgbsv(width, width, held.T, right, overwrite_ab=True, overwrite_b=True)[2]
-            push = -sides * (force + dgbmv(count, count, width, 2 * width, 1.0, band.T, change))
+            change = matrix.solve(diagonal, free, right)
+            push = -sides * (force + matrix.times(diagonal, change))
             released, below, above = push < -noise, change < low - slack, change > high + slack
             caught = (below | above) & free
             if not (released.any() or caught.any()):

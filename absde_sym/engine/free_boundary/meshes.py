@@ -38,6 +38,8 @@ _JOIN = 0.03, 0.5
 _PINPOINT = 30, 0.25
 """The width and the strength of a knot, in standard deviations: at a kink that diffuses, and at a place where
 the error is of first order in the spacing. The width of the second is times the tolerance."""
+_WIDENING = 0.2
+"""Standard deviations by which each pass widens the domain, so that their gap shows what it cuts off."""
 _NEAR = 4
 """In cells of the first grid."""
 
@@ -116,7 +118,7 @@ class Meshes:
 
     def grid(self, level: int, memory: MemoryLimit) -> tuple[Grid, Precision]:
         analysis, fineness, d = self.analysis, self.fineness[level], self.analysis.model.d
-        deviations = self.deviations + 0.3 * level
+        deviations = self.deviations + _WIDENING * level
         box, depth = analysis.domain.extent(deviations)
         box = widened(box[0], box[1], analysis.box, ORDER * self.spacing / fineness).clip(
             *analysis.state.walls
