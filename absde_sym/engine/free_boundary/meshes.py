@@ -73,7 +73,7 @@ class Meshes:
                 self.needs[0].crowded(Warp(tuple(self.knots)), self.spacing[0], deviation).knots
             )
         self.spacing = np.minimum(self.spacing, [each.met_by(self.warp) for each in self.needs])
-        self.is_crowded, lipschitz = False, analysis.lipschitz
+        self.is_crowded, self.starts_beside, lipschitz = False, False, analysis.lipschitz
         rate = max(lipschitz.growth, 0) + lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
         rate += analysis.speed(analysis.box).max() / analysis.deviation.max()
         self.steps = max(_STEPS_PER_POINT[d - 1] / relative, rate * model.T / _STABLE_STEP)
@@ -101,6 +101,7 @@ class Meshes:
         near, last = _NEAR * self.spacing[0], boundaries(pilot, contact[-1], start, 0)
         if np.any(np.abs(last - start[0]) < near):
             self.knots.append((float(start[0]), *pinpoint))
+            self.starts_beside = True
         # An obstacle that holds Y at its own kink ends a stretch of contact exactly there.
         held = np.abs(contact[times < 0.9 * analysis.model.T]).max(axis=(0, 1)) > 0
         for site in self.joins.tolist()[:MAX_KNOTS]:
@@ -139,10 +140,14 @@ class Meshes:
         return analysis.grid(box, self.spacing / fineness, self.warp), precision
 
     def intervals(self, level: int) -> list[Array]:
-        """Steps that grow like (n/N)² from each breakpoint, which follows a layer of width √(T - t)."""
+        """Steps that grow like (n/N)² from each breakpoint, which follows a layer of width √(T - t).
+
+        Beside the boundary, Z(0) feels the last steps, which must then shrink again.
+        """
         T, quantum, found = self.analysis.model.T, 2 if self.analysis.model.d == 1 else 4, []
         for high, low in pairwise(self.stops.tolist()):
             count = quantum * ceil(self.steps * sqrt((high - low) / T) / quantum - 0.25 * (high - low == T))
-            times = high - (high - low) * np.linspace(0, 1, round(count * self.fineness[level]) + 1) ** 2
-            found.append(np.append(times[:-1], low))
+            closes = self.starts_beside and low == 0
+            s = np.linspace(0, 1, round(count * (1 + closes) * self.fineness[level]) + 1)[:-1]
+            found.append(np.append(high - (high - low) * s**2 * (6 - 8 * s + 3 * s**2 if closes else 1), low))
         return found

@@ -44,9 +44,21 @@ class DiffusionOperator(Operator):
     def _along_grid(self, time: Any) -> Coefficients:
         drift, volatility, _ = self._in_xi(time, self._points)
         if self.grid.warp:
-            slope, bend = self.grid.warp.slope(*self._points), self.grid.warp.bend(*self._points)
+            slope, bend = self._metric
             drift, volatility = [slope * drift[0] + bend * volatility**2 / 2], slope * volatility
         return Coefficients(drift, volatility, self._upwinding(drift, volatility))
+
+    @cached_property
+    def _metric(self) -> tuple[Array, Array]:
+        """The warp's first two derivatives. At order two they come from differences, which makes L exact on
+        straight lines. Otherwise its error at a narrow knot would lift Y off an obstacle."""
+        warp, (h,), (xi,) = self.grid.warp, self.grid.spacing, self._points
+        if self.order > 2:
+            return warp.slope(xi), warp.bend(xi)
+        ends = warp.inverse(self.grid.origin[0] + h * np.array([-1, len(xi)]))
+        cells = np.diff(xi, prepend=ends[0], append=ends[1])
+        slope = 2 * h / (cells[1:] + cells[:-1])
+        return slope, -np.diff(cells) * slope**3 / h**2
 
     def _on_axes(self, volatility: Any) -> list[Any]:
         """The volatility along each axis."""
