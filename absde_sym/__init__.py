@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .inputs.problem import Problem
     from .language.jumps import Jump
     from .language.regimes import by_regime
-    from .language.symbols import CVaR, E, U, Y, Z, t, variables, x
+    from .language.symbols import CVaR, E, U, VaR, X, Y, Z, t, variables, x
     from .proof.manufacturing import manufacture
     from .proof.verdict import Verdict
     from .proof.verifying import verify
@@ -28,10 +28,12 @@ __all__ = [
     "Problem",
     "t",
     "x",
+    "X",
     "Y",
     "Z",
     "U",
     "E",
+    "VaR",
     "CVaR",
     "variables",
     "Jump",
@@ -55,7 +57,7 @@ _HOMES = {
     "inputs.problem": ["Problem"],
     "language.jumps": ["Jump"],
     "language.regimes": ["by_regime"],
-    "language.symbols": ["CVaR", "E", "U", "Y", "Z", "t", "variables", "x"],
+    "language.symbols": ["CVaR", "E", "U", "VaR", "X", "Y", "Z", "t", "variables", "x"],
     "proof.manufacturing": ["manufacture"],
     "proof.verdict": ["Verdict"],
     "proof.verifying": ["verify"],

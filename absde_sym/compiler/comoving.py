@@ -8,14 +8,14 @@ import sympy as sp
 from ..language.equation import Equation
 from ..language.limits import terminal_data
 from ..language.state import affine_state
-from ..language.symbols import t
+from ..language.symbols import StateValue, t
 
 
 @lru_cache(maxsize=64)
 def comoving(equation: Equation) -> Equation | None:
     """For a Brownian motion with drift, or its exponential. Y and Z are the same in both frames.
 
-    None if there are obstacles or the generator has x in it, since that data would then move instead.
+    None if there are obstacles or the generator has x or X in it, since that data would then move instead.
     """
     state = affine_state(equation)
     if (
@@ -25,7 +25,7 @@ def comoving(equation: Equation) -> Equation | None:
         or not state.slope.is_zero_matrix
     ):
         return None
-    if equation.has_obstacles or sp.Tuple(*equation.generator).has(*equation.x):
+    if equation.has_obstacles or sp.Tuple(*equation.generator).has(StateValue, *equation.x):
         return None
     axes = list(zip(equation.x, state.logs, state.offset))
     fixed = {x: x * sp.exp(speed * t) if log else x + speed * t for x, log, speed in axes}

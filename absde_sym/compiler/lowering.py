@@ -12,13 +12,14 @@ from ..engine.expectations.marks import OverMarks
 from ..engine.expectations.product import Product
 from ..engine.expectations.shortfall import Shortfall
 from ..engine.expectations.term import Term
+from ..errors import ProblemError
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, readable
 from ..language.delays import CUTOFF
 from ..language.equation import Equation
 from ..language.integrals import peel
-from ..language.symbols import Value, t
+from ..language.symbols import CVaR, Value, t
 from .landmarks import clock_landmarks
 from .marks import changing_marks, check_draws, details, draws
 from .plan import Distributed, Expectation, Plan
@@ -82,10 +83,12 @@ class Lowering:
         reader = Reader(integrand, equation, signature, slots, self.rough_terminal, now, term.regime, sources)
         arrivals = self._timed(times, plan.clocks)
         common = arrivals, readable(integrand), reader, uses_present, term.regime
-        joint = Joint(*common) if term.level is None else Shortfall(*common, self._timed([term.level], ()))
+        if term.risk and (term.risk.measure is not CVaR or equation.d > 1):
+            raise ProblemError(f"{term.risk.measure} of {readable(integrand)} is not supported.")
+        joint = Shortfall(*common, self._timed([term.risk.level], ())) if term.risk else Joint(*common)
         if not sources:
             return joint
-        check_draws(equation, integrand, term.level is not None, uses_present)
+        check_draws(equation, integrand, term.risk and term.risk.measure, uses_present)
         return OverMarks(
             arrivals,
             joint,

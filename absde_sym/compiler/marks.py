@@ -84,15 +84,15 @@ def _has_changing_weights(equation: Equation, k: int) -> bool:
     return _varies(list(map(deciding, equation.regimes)), equation)
 
 
-def check_draws(equation: Equation, integrand: sp.Expr, is_shortfall: bool, uses_present: bool) -> None:
+def check_draws(equation: Equation, integrand: sp.Expr, measure: type | None, uses_present: bool) -> None:
     """Refuse what the quadrature over the marks cannot do to its usual order."""
     sources, times, label = draws(integrand, equation), later_times(integrand), readable(integrand)
     laws = [law for k in sources for law in equation.jumps[k].marks]
-    if is_shortfall and (times or len(laws) > 1 or laws[0].is_finite or equation.rates):
+    if measure and (times or len(laws) > 1 or laws[0].is_finite or equation.rates):
         raise ProblemError(
-            f"CVaR of {label} is not supported: a loss with marks needs one continuous mark, no later value "
-            "and no regimes. Put the marks under E(...), or use the loss Y(t) - Y(t + delay), which has the "
-            "jumps."
+            f"{measure.__name__} of {label} is not supported: a loss with marks needs one continuous mark, "
+            "no later value and no regimes. Put the marks under E(...), or use the loss Y(t) - Y(t + delay), "
+            "which has the jumps."
         )
     if not times or (len(times) == 1 and not uses_present):
         return

@@ -21,18 +21,19 @@ from ..language.delays import reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import given_data, terminal_data
 from ..language.state import affine_states
-from ..language.symbols import Change, CVaR, E, Value, t
+from ..language.symbols import Change, E, RiskMeasure, StateValue, Value, reads_solution, t
 from .comoving import comoving
 from .cutoff import cutoffs
 from .dynamics import coefficients_of, compile_dynamics, jump_data, started
 from .landmarks import compile_data
+from .later_states import as_data
 from .lowering import Lowering
 from .marks import draws, with_fixed_jumps
 from .obstacles import compile_obstacles, compile_penalties, obstacle_data
 from .plan import Distributed, Expectation, Plan, plan
 from .readers import RoughTerminal
 from .slots import layout_of
-from .switches import compile_pulses, compile_switches
+from .switches import compile_pulses, compile_switches, is_computed
 
 _COMPILING = threading.Lock()
 _ROUNDED = 1 + 1e-15
@@ -57,9 +58,19 @@ class Compiled:
 
 
 def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Kinks:
+    def is_timed(switch: sp.Expr) -> bool:
+        """Whether it has the state in it, and a clock other than as the time of a later state."""
+        clocks = switch.xreplace(dict.fromkeys(switch.atoms(StateValue), sp.Dummy())).free_symbols
+        return switch.has(StateValue, *equation.x) and bool(clocks & {t, *variables})
+
     def is_moving(branch: Branch, names: set[sp.Symbol]) -> bool:
         switch = branch.args[0]
-        return switch.has(Value, *names) or (switch.has(t) and switch.has(*equation.x))
+        return reads_solution(switch) or switch.has(*names) or is_timed(switch)
+
+    def is_still(switch: sp.Expr) -> bool:
+        """Whether it is a fixed function of the state at one time."""
+        times = {each.time for each in switch.atoms(StateValue)} | ({t} if switch.has(*equation.x) else set())
+        return len(times) == 1 and not (is_computed(switch) or is_timed(switch))
 
     def on_the_grid(inner: Plan) -> bool:
         """Whether a moving kink is met at grid points, and not only at the nodes of a quadrature."""
@@ -80,12 +91,13 @@ def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Ki
         return any(is_moving(branch, names) for branch in branches) or any(map(on_the_grid, nested))
 
     whole = sp.Tuple(*generator)
+    variables = {v for each in whole.atoms(sp.Integral) if each.has(StateValue) for v in each.variables}
     # `switches` leaves out those in the variable of an integral over a manufactured source's noise.
     in_x = [switch for switch in switches(generator) if switch.has(*equation.x)]
-    in_values = [branch for branch in whole.atoms(Branch) if branch.args[0].has(Value)]
-    if in_values or any(switch.has(t) for switch in in_x):
+    in_values = [branch.args[0] for branch in whole.atoms(Branch) if branch.args[0].has(Value)]
+    if not all(map(is_still, [*in_x, *in_values])):
         return Kinks.MOVING if on_the_grid(planned) else Kinks.AVERAGED
-    return Kinks.AVERAGED if whole.has(CVaR) else Kinks.FIXED if in_x else Kinks.NONE
+    return Kinks.AVERAGED if whole.has(RiskMeasure) else Kinks.FIXED if in_x or in_values else Kinks.NONE
 
 
 def _is_linear_in_z(generator: Vector) -> bool:
@@ -97,7 +109,7 @@ def _is_linear_in_z(generator: Vector) -> bool:
             return True
         if node.is_Add or isinstance(node, E | sp.Integral):
             return all(map(is_linear, node.args))
-        moving = [arg for arg in node.args if arg.has(Value)]
+        moving = [arg for arg in node.args if reads_solution(arg)]
         return bool(node.is_Mul) and len(moving) == 1 and is_linear(moving[0])
 
     return all(map(is_linear, generator))
@@ -140,7 +152,8 @@ def compile_equation(equation: Equation) -> Compiled:
     kinks = max(generator_kinks, Kinks.FIXED if rough_data else Kinks.NONE)
     program = Lowering(equation, rough_terminal, rough=kinks is not Kinks.NONE).program(planned)
 
-    explicit = [part for expr in generator for part in explicit_parts(expr, set(spaced.symbols))]
+    sources = [*generator, *as_data(generator, equation)]
+    explicit = [part for expr in sources for part in explicit_parts(expr, set(spaced.symbols))]
     explicit += [*obstacles, *of_jumps, *([] if affine_states(equation) else coefficients)]
     values = sp.Tuple(*generator).atoms(Value)
     jumps = [value for value in values if isinstance(value, Change) and value.source >= 0]
@@ -156,7 +169,7 @@ def compile_equation(equation: Equation) -> Compiled:
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
         "terminal_data": compile_data(equation, after, after),
         "generator_data": compile_data(
-            equation, explicit, [*generator, *coefficients, *of_jumps, *obstacles, *arrivals]
+            equation, explicit, [*sources, *coefficients, *of_jumps, *obstacles, *arrivals]
         ),
         "switches": compile_switches(located, equation, (t,)),
         "pulses": compile_pulses(located, equation),

@@ -10,15 +10,21 @@ from ..language.branches import Branch, Clipped, readable
 from ..language.equation import Equation
 from ..language.integrals import peel
 from ..language.jumps import is_drawn
-from ..language.symbols import CVaR, E, Value
+from ..language.symbols import E, RiskMeasure, Value
 from .marks import draws, linear_mean
 from .slots import MeanChange
 from .split import Product, later_times, split
 
 
 @dataclass(frozen=True)
+class Risk:
+    measure: type[RiskMeasure]
+    level: sp.Expr
+
+
+@dataclass(frozen=True)
 class Expectation:
-    """`symbols` stand for E[integrand], or with a `level` for its expected shortfall.
+    """`symbols` stand for E[integrand], or with a `risk` for that measure of it.
 
     One that `splits` has a symbol for each present regime. Any other has one, for `regime`.
     """
@@ -26,7 +32,7 @@ class Expectation:
     symbols: tuple[sp.Symbol, ...]
     integrand: sp.Expr
     splits: bool
-    level: sp.Expr | None
+    risk: Risk | None
     regime: int
 
 
@@ -117,7 +123,7 @@ class _Planner:
         terms: dict[object, Expectation | Distributed],
     ) -> None:
         self.equation, self.clocks, self.regime, self.terms = equation, clocks, regime, terms
-        # For the name of each E or CVaR: what the user wrote, and its value in the terms' symbols.
+        # For the name of each E or risk measure: what the user wrote, and its value in the terms' symbols.
         self.sources: dict[sp.Expr, sp.Expr] = {}
         self.values: dict[sp.Expr, sp.Expr] = {}
 
@@ -127,14 +133,14 @@ class _Planner:
     def _draws(self, expr: sp.Expr) -> frozenset[int]:
         return draws(expr, self.equation)
 
-    def _expectation(self, integrand: sp.Expr, splits: bool, level: sp.Expr | None = None) -> sp.Expr:
+    def _expectation(self, integrand: sp.Expr, splits: bool, risk: Risk | None = None) -> sp.Expr:
         if not (later_times(integrand) or self._draws(integrand)):
             return integrand
         integrand = integrand.xreplace(self.values)
-        key = integrand, level, None if splits else self.regime
+        key = integrand, risk, None if splits else self.regime
         if key not in self.terms:
             symbols = tuple(self._fresh() for _ in (self.equation.regimes if splits else [self.regime]))
-            self.terms[key] = Expectation(symbols, integrand, splits, level, self.regime)
+            self.terms[key] = Expectation(symbols, integrand, splits, risk, self.regime)
         return self.terms[key].symbols[self.regime if splits else 0]
 
     def _distributed(self, integral: sp.Integral) -> sp.Symbol:
@@ -146,10 +152,10 @@ class _Planner:
         return self.terms[key].symbols[0]
 
     def explicit(self, node: sp.Expr) -> sp.Expr:
-        """Replace each E and CVaR by a name, innermost first."""
-        if not node.has(E, CVaR) or (isinstance(node, sp.Integral) and node.has(Value)):
+        """Replace each E and risk measure by a name, innermost first."""
+        if not node.has(E, RiskMeasure) or (isinstance(node, sp.Integral) and node.has(Value)):
             return node
-        if not isinstance(node, E | CVaR):
+        if not isinstance(node, E | RiskMeasure):
             return node.func(*map(self.explicit, node.args))
         inner = self.explicit(node.args[0])
         if isinstance(node, E):
@@ -161,10 +167,10 @@ class _Planner:
                 "Use one horizon, and put the other later values under E(...)."
             )
         else:
-            # What is known at t shifts the shortfall by itself.
+            # What is known at t shifts the measure by itself.
             addends = sp.Add.make_args(inner.xreplace(self.values))
             ahead = sp.Add(*filter(_is_random, addends))
-            value = sp.Add(*addends) - ahead + self._expectation(ahead, False, node.args[1])
+            value = sp.Add(*addends) - ahead + self._expectation(ahead, False, Risk(type(node), node.args[1]))
         name = sp.Dummy(real=True)
         self.sources[name], self.values[name] = node, value
         return name

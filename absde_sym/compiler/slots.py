@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..engine.layout import Layout
 from ..language.equation import Equation
-from ..language.symbols import Change, Value, t
+from ..language.symbols import Change, StateValue, Value, t
 
 
 class MeanChange(Change):
@@ -107,11 +107,15 @@ def in_components(
         return Component(time, _place(value, layout, regime))
 
     marks = (mark for k in sources for mark in equation.jumps[k].symbols)
-    found = {value: component(value, value.time) for value in expr.atoms(Value)}
+    found = {value: component(value, value.time) for value in expr.atoms(Value) - expr.atoms(StateValue)}
     return expr.xreplace(found | {mark: component(mark, t) for mark in marks})
 
 
 def in_slots(expr: sp.Expr, slots: Sequence[Slot]) -> sp.Expr:
-    """For an expression in components. Of two slots with one time, the last counts."""
+    """For an expression in components and later states. Of two slots with one time, the last counts."""
     values = {slot.time: slot.values for slot in slots}
-    return expr.xreplace({each: values[each.time][each.component] for each in expr.atoms(Component)})
+    states = {slot.time: slot.x for slot in slots}
+    return expr.xreplace(
+        {each: values[each.time][each.component] for each in expr.atoms(Component)}
+        | {each: states[each.time][each.axis] for each in expr.atoms(StateValue)}
+    )

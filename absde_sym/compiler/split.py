@@ -25,7 +25,7 @@ class Product:
 
 
 def later_times(expr: sp.Expr) -> list[sp.Expr]:
-    """The distinct times, other than t, at which `expr` reads the solution."""
+    """The distinct times, other than t, at which `expr` reads the solution or the state."""
     return sorted({value.time for value in expr.atoms(Value)} - {t}, key=sp.default_sort_key)
 
 

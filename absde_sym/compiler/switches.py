@@ -11,21 +11,21 @@ from ..kernels.kernel import Kernel, Signature
 from ..language.branches import Branch, branched, oriented
 from ..language.equation import Equation
 from ..language.integrals import peel
-from ..language.symbols import CVaR, E, Value, t
+from ..language.symbols import E, RiskMeasure, Value, reads_solution, t
 from .marks import draws
 from .slots import in_components, in_slots, slot_at
 
 Located = Sequence[tuple[sp.Expr, int]]
 """Expressions, each with its regime. Along one path the regime stays the same."""
 
-_TAME = (Value, Branch, E, CVaR, sp.sin, sp.cos)
+_TAME = (Value, Branch, E, RiskMeasure, sp.sin, sp.cos)
 _TAME_POWER = 8
 """These and their low powers are nowhere flat, so the stages see whatever they do."""
 
 
 def without_noise(expr: sp.Expr) -> sp.Expr:
-    """Along one path, a mean or a shortfall is its argument."""
-    return expr.replace(lambda node: isinstance(node, E | CVaR), lambda node: node.args[0])
+    """Along one path, a mean or a risk measure is its argument."""
+    return expr.replace(lambda node: isinstance(node, E | RiskMeasure), lambda node: node.args[0])
 
 
 def _found(expr: sp.Basic, wanted: Callable[[sp.Basic], sp.Expr | None]) -> Iterator[sp.Expr]:
@@ -42,8 +42,13 @@ def _found(expr: sp.Basic, wanted: Callable[[sp.Basic], sp.Expr | None]) -> Iter
         yield from _found(arg, wanted)
 
 
+def is_computed(expr: sp.Basic) -> bool:
+    """Whether it is known only while solving. A function of later states is data, but its mean is not."""
+    return reads_solution(expr) or any(mean.has(Value) for mean in expr.atoms(E, RiskMeasure))
+
+
 def _switch(node: sp.Basic) -> sp.Expr | None:
-    return node.args[0] if isinstance(node, Branch) and node.args[0].has(Value) else None
+    return node.args[0] if isinstance(node, Branch) and is_computed(node.args[0]) else None
 
 
 def _jump(node: sp.Basic) -> sp.Expr | None:
@@ -85,7 +90,8 @@ def compile_switches(exprs: Located, equation: Equation, clocks: tuple[sp.Symbol
     """One with an integral in it is left to the step control."""
     found = _picked(exprs, equation, _switch)
     usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
-    path = _along_path(_sorted(usable), equation, clocks, not any(switch.has(E, CVaR) for switch in found))
+    pathwise = not any(switch.has(E, RiskMeasure) for switch in found)
+    path = _along_path(_sorted(usable), equation, clocks, pathwise)
     return replace(path, jumps=bool(_picked(exprs, equation, _jump)))
 
 
@@ -93,8 +99,8 @@ def _is_curved(node: sp.Basic) -> bool:
     """Whether it is a smooth function of the solution that can be flat but for a narrow stretch."""
     if node.is_Pow:
         is_tame = node.exp.is_number and 0 < node.exp <= _TAME_POWER
-        return bool(node.has(Value) and not is_tame)
-    return bool(node.is_Function) and not isinstance(node, _TAME) and node.has(Value)
+        return reads_solution(node) and not is_tame
+    return bool(node.is_Function) and not isinstance(node, _TAME) and reads_solution(node)
 
 
 def _curved_part(node: sp.Basic) -> sp.Expr | None:

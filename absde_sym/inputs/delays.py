@@ -41,7 +41,7 @@ def _extremes(
 
 
 def check_delays(equation: Equation, values: tuple[float, ...], end: float) -> tuple[float, float]:
-    """Return the latest times at which Y or Z, and Z alone, are read ahead. Refuse a negative delay."""
+    """Return the latest times at which anything, and Z alone, are read ahead. Refuse a negative delay."""
     if endless_integrals(equation):
         _, latest_z = check_delays(truncated(equation), (*values, _ENDLESS * end), end)
         return np.inf, latest_z

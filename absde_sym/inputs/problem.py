@@ -15,7 +15,7 @@ from ..language.floats import Roundings, rounded_floats
 from ..language.jumps import Jump, as_jumps, typed_numbers
 from ..language.reading import read_expression
 from ..language.state import affine_states
-from ..language.symbols import ByRegime, CVaR, E, t
+from ..language.symbols import ByRegime, E, RiskMeasure, VaR, t
 from .delays import check_delays
 from .obstacles import check_order, checked_dates
 from .rates import check_rates
@@ -151,9 +151,11 @@ class Problem:
         if end <= 0:
             raise ProblemError(f"T must be positive, not {end:g}.")
         vars(self).update(_start=tuple(self._number(start, "x0") for start in equation.x0))
-        for tail in sp.Tuple(*(each.generator for each in equation.regimes)).atoms(CVaR):
-            if not 0 <= self._number(tail.args[1], f"The level of {tail}") < 1:
-                raise ProblemError(f"The level of {tail} must be at least 0 and below 1, such as 0.99.")
+        for tail in sp.Tuple(*(each.generator for each in equation.regimes)).atoms(RiskMeasure):
+            level, is_quantile = self._number(tail.args[1], f"The level of {tail}"), isinstance(tail, VaR)
+            if not 0 <= level < 1 or (is_quantile and level == 0):
+                least = "above 0" if is_quantile else "at least 0"
+                raise ProblemError(f"The level of {tail} must be {least} and below 1, such as 0.99.")
         numbers = tuple(map(float, checked))
         check_rates(equation, numbers, self._start, end)
         dates = equation.exercise and checked_dates(

@@ -15,7 +15,20 @@ from .jumps import Jump, Source, read_jumps
 from .obstacles import read_dates, read_obstacle
 from .reading import check_vocabulary, is_sequence, read_array
 from .regimes import check_by_regime, in_regime, read_rates
-from .symbols import Change, Coordinate, CVaR, E, Mark, Process, U, Value, coordinates, t
+from .symbols import (
+    Change,
+    Coordinate,
+    E,
+    Mark,
+    Process,
+    RiskMeasure,
+    StateValue,
+    U,
+    Value,
+    X,
+    coordinates,
+    t,
+)
 
 
 def _dimension(arrays: dict[str, np.ndarray]) -> int:
@@ -76,7 +89,9 @@ class _Vocabulary:
         for symbol in sorted(expr.free_symbols, key=str):
             if symbol.name not in names or (symbol.is_Dummy and symbol != names[symbol.name]):
                 remedy = f"Give it a value with parameters={{{symbol}: ...}}."
-                if symbol.name in ("Y", "Z", "U"):
+                if symbol.name == "X":
+                    remedy = "Write x for the state now, or import X from absde_sym and write X(t + delay)."
+                elif symbol.name in ("Y", "Z", "U"):
                     remedy = f"Import {symbol} from absde_sym and write {symbol}(t)."
                 elif symbol.name == "x":
                     remedy = (
@@ -86,8 +101,8 @@ class _Vocabulary:
                 raise ProblemError(f"{part} uses the undeclared symbol {symbol}. {remedy}")
         expr = expr.xreplace({symbol: names[symbol.name] for symbol in expr.free_symbols})
         expr = expr.replace(
-            lambda node: isinstance(node, AppliedUndef) and node.name in ("Y", "Z", "U"),
-            lambda node: (U if node.name == "U" else Process(node.name, self.m, self.d))(*node.args),
+            lambda node: isinstance(node, AppliedUndef) and node.name in ("X", "Y", "Z", "U"),
+            lambda node: {"X": X, "U": U}.get(node.name, Process(node.name, self.m, self.d))(*node.args),
         )
         expr = expr.replace(lambda node: isinstance(node, Value), self._value)
         return expr.replace(
@@ -98,12 +113,23 @@ class _Vocabulary:
     def _value(self, value: Value) -> sp.Expr:
         if isinstance(value, Change):
             return self._change(value)
+        if isinstance(value, StateValue):
+            return self._state(value)
         if value.system[0] != self.m:
             raise ProblemError(
                 f"The shapes disagree: {value} belongs to a system of m = {value.system[0]}, but the "
                 f"generator has {self.m} entries. Give one entry for each equation of variables(m, d)."
             )
         return Value(*value.args[:3], self.m, self.d)
+
+    def _state(self, value: StateValue) -> sp.Expr:
+        if value.axis >= self.d or (value.axis < 0 and self.d > 1):
+            spelling = "X(...)" if self.d == 1 else f"X[0](...) to X[{self.d - 1}](...)"
+            raise ProblemError(
+                f"{value} names no coordinate of the state, which has d = {self.d}. Write {spelling}."
+            )
+        axis = max(value.axis, 0)
+        return coordinates(self.d)[axis] if value.time == t else StateValue(value.time, axis, -1, 1, self.d)
 
     def _change(self, change: Change) -> sp.Expr:
         time, index = change.args[:2]
@@ -148,20 +174,20 @@ class _Vocabulary:
 
 
 def _check_dependence(expr: sp.Expr, part: str, xs: tuple[sp.Symbol, ...]) -> None:
-    if part != "generator" and expr.has(Value, E, CVaR):
-        raise ProblemError(f"{part} = {expr} uses Y, Z, U, E or CVaR. Only the generator may; remove them.")
+    if part != "generator" and expr.has(Value, E, RiskMeasure):
+        raise ProblemError(
+            f"{part} = {expr} uses Y, Z, U, a later X, E, VaR or CVaR. Only the generator may; remove them."
+        )
     if part in ("T", "x0", "exercise") and expr.has(t, *xs):
         raise ProblemError(f"{part} = {expr} depends on t or x. Use numbers and parameters only.")
     for value in expr.atoms(Value):
-        if value.time.has(Value, E, CVaR, Mark, *xs):
+        if value.time.has(Value, E, RiskMeasure, Mark, *xs):
             raise ProblemError(
                 f"The delay in {value} depends on the state, a mark or the solution. Use t and parameters "
                 "only."
             )
-    for tail in expr.atoms(CVaR):
-        if len(xs) > 1:
-            raise ProblemError(f"{tail} needs a one-dimensional state. Use E(...) or reduce d to 1.")
-        if tail.args[1].has(Value, Mark, t, *xs):
+    for tail in expr.atoms(RiskMeasure):
+        if tail.args[1].has(Value, E, RiskMeasure, Mark, t, *xs):
             raise ProblemError(f"The level of {tail} must be a number or a parameter, such as 0.99.")
     for integral in expr.atoms(sp.Integral):
         ends = sp.Tuple(*(end for limit in integral.limits for end in limit[1:]))

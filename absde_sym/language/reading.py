@@ -13,7 +13,7 @@ from .functions import FUNCTIONS
 from .integrals import rebound
 from .marks import random_symbols
 from .sums import written_out
-from .symbols import ByRegime, Coordinate, CVaR, E, Mark, Process, Value, t, x
+from .symbols import ByRegime, Coordinate, E, Mark, Process, RiskMeasure, Value, t, x
 
 Marks = Mapping[Any, Mark | None]
 """The symbol for each variable of `sympy.stats`, or None if it could mean the mark of several sources."""
@@ -162,7 +162,8 @@ def check_vocabulary(expr: sp.Expr, part: str) -> None:
         if not isinstance(node, sp.Expr) or node.is_Atom or node.is_Add or node.is_Mul or node.is_Pow:
             continue
         known = (
-            isinstance(node, (*REWRITTEN, Value, E, CVaR, ByRegime, sp.Integral)) or type(node) in FUNCTIONS
+            isinstance(node, (*REWRITTEN, Value, E, RiskMeasure, ByRegime, sp.Integral))
+            or type(node) in FUNCTIONS
         )
         if not known or (isinstance(node, sp.LambertW) and len(node.args) > 1):
             raise ProblemError(

@@ -1,4 +1,4 @@
-"""The vocabulary of a problem: t, x, Y, Z, U, E, CVaR and their indexed forms."""
+"""The vocabulary of a problem: t, x, X, Y, Z, U, E, VaR, CVaR and their indexed forms."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -115,6 +115,29 @@ class Change(Value):
         return ", ".join([printer._print(self.time), *which])
 
 
+class StateValue(Value):
+    """`StateValue(time, j, -1, 1, d)` is X[j] at a later `time`, on the path on which Y and Z are read.
+
+    `build_equation` fills in j and d, and writes x for X(t).
+    """
+
+    @property
+    def axis(self) -> int:
+        return int(self.args[1])
+
+    @property
+    def component(self) -> NoReturn:
+        raise ProblemError(f"{self} is the state, and no component of the solution")
+
+    def _label(self) -> tuple[str, tuple[sp.Integer, ...]]:
+        return "X", self.args[1:2] if self.axis > 0 or self.system[1] > 1 else ()
+
+
+def reads_solution(expr: sp.Basic) -> bool:
+    """Whether it has Y, Z or U in it. `expr.has(Value)` holds for a later state too."""
+    return any(not isinstance(value, StateValue) for value in expr.atoms(Value))
+
+
 class Mark(sp.Symbol):
     """A random variable that is drawn afresh at each jump of one source. The source has its law."""
 
@@ -141,10 +164,18 @@ class E(RealFunction):
         return rf"\mathbb{{E}}_t\left[{printer._print(self.args[0])}\right]{power}"
 
 
-class CVaR(RealFunction):
-    """`CVaR(loss, level)` is the mean of the largest `1 - level` share of `loss`, given time t."""
+class RiskMeasure(RealFunction):
+    """A function of the law of `loss` given time t, and of a level. A known addend shifts it by itself."""
 
     nargs = 2
+
+
+class VaR(RiskMeasure):
+    """`VaR(loss, level)` is the least q with P(loss ≤ q) ≥ level, given time t."""
+
+
+class CVaR(RiskMeasure):
+    """`CVaR(loss, level)` is the mean of the largest `1 - level` share of `loss`, given time t."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -225,6 +256,26 @@ class ChangeProcess(Process):
         return Change(moment, (*self.indices, -1)[0], -1, 1, 1, *which)
 
 
+class StateProcess(Process):
+    """X, which serves a state of any dimension."""
+
+    def __getitem__(self, index: int | tuple[int, int]) -> "StateProcess":
+        if self.indices or isinstance(index, tuple) or not _is_index(index):
+            raise ProblemError(
+                f"{self}[{index}] does not exist. X takes one index from 0 up, that of the coordinate."
+            )
+        return replace(self, indices=(int(index),))
+
+    def __iter__(self) -> NoReturn:
+        raise ProblemError("X does not know the dimension, so it cannot be unpacked. Write X[0], X[1], ...")
+
+    def __call__(self, *time: Any) -> Value:
+        if len(time) != 1 or isinstance(time[0], str):
+            raise ProblemError(f"{self} takes one argument, the time as an expression: write {self}(t + 1).")
+        return StateValue(time[0], (*self.indices, -1)[0], -1, 1, 1)
+
+
+X = StateProcess("X")
 Y = Process("Y")
 Z = Process("Z")
 U = ChangeProcess("U")
