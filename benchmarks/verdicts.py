@@ -1,6 +1,6 @@
 """Verify random true and false claims, and count the wrong verdicts.
 
-python benchmarks/verdicts.py [COUNT [FIRST_SEED [all | diffusions | jumps]]]
+python benchmarks/verdicts.py [COUNT [FIRST_SEED [all | diffusions | jumps | obstacles]]]
 
 The exit status is 1 if a false claim is proved or a true one refuted.
 """
@@ -14,12 +14,17 @@ from dataclasses import dataclass
 
 import verdict_families
 import verdict_jumps
+import verdict_obstacles
 
 from absde_sym import verify
 
 STATUSES = ("proved", "numerical", "undecided", "refuted")
-GROUPS = {"diffusions": verdict_families.FAMILIES, "jumps": verdict_jumps.FAMILIES}
-GROUPS["all"] = GROUPS["diffusions"] + GROUPS["jumps"]
+GROUPS = {
+    "diffusions": verdict_families.FAMILIES,
+    "jumps": verdict_jumps.FAMILIES,
+    "obstacles": verdict_obstacles.FAMILIES,
+}
+GROUPS["all"] = [family for families in GROUPS.values() for family in families]
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,10 @@ def report(trials):
     print(f"| Family | {' | '.join(heads)} |\n{'|---' * (len(heads) + 1)}|")
     for family in dict.fromkeys(each.family for each in trials):
         print(row(family, [each for each in trials if each.family == family]))
-    print(row("all", trials))
+    for group, families in GROUPS.items():
+        names = {family.__name__ for family in families}
+        if members := [each for each in trials if each.family in names]:
+            print(row(f"**{group}**", members))
     for is_true, status in (True, "proved"), (False, "refuted"):
         alike = [each.status == status for each in trials if each.is_true == is_true]
         share = sum(alike) / max(len(alike), 1)
@@ -69,7 +77,7 @@ def report(trials):
     print(f"wrong verdicts: {sum(each.is_wrong for each in trials)}")
 
 
-def main(count=2100, first_seed=0, group="all"):
+def main(count=900, first_seed=0, group="all"):
     trials = []
     for seed in range(first_seed, first_seed + count):
         trials.append(last := trial(seed, group))

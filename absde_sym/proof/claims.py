@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..language.branches import Branch, branched, readable, switches, unbranched
 from ..language.equation import Equation
-from ..language.limits import at_value, is_singular, one_sided, terminal_data
+from ..language.limits import at_value, given_data, is_singular, one_sided
 from ..language.state import affine_state
 from ..language.symbols import Value, t
 from .algebra.cases import cases, certain_sign
@@ -17,6 +17,7 @@ from .algebra.points import Point
 from .algebra.region import Region, until
 from .expectations.no_rule import NoRule
 from .expectations.residual import Substitution
+from .pushes import Push, Sides
 from .states.reach import is_reached_directly, state_of
 from .states.state import End, State
 from .states.visits import Visits
@@ -37,6 +38,10 @@ class Identity:
     """False if a proof needs the identity, but a solution might not."""
     is_pole: bool = False
     """Whether `expr` is the coefficient of a pole of the solution."""
+    push: Push | None = None
+    """With obstacles: the inequalities of which `expr` is the residual."""
+    doubt: str | None = None
+    """Why a failure does not refute, if that is not for want of a path to it."""
 
 
 def with_values(equation: Equation, values: Mapping[sp.Symbol, sp.Expr]) -> Equation:
@@ -56,7 +61,7 @@ def with_values(equation: Equation, values: Mapping[sp.Symbol, sp.Expr]) -> Equa
 class Claims:
     """The claims of one equation, in symbols that carry their signs, with `values` put in for parameters.
 
-    `obstacles` are reasons for which no verdict but "refuted" can be given. `gaps` rule out only a proof.
+    `blockers` are reasons for which no verdict but "refuted" can be given. `gaps` rule out only a proof.
     `equation` is `whole` as it reads in `regime`, by default the first.
     """
 
@@ -77,7 +82,7 @@ class Claims:
         self.conditions = conditions or Conditions()
         self.conditions.sign(self.equation.T)
         self.state = state or state_of(self.whole, self.conditions)
-        self.obstacles, self.gaps = list[str](), list[str]()
+        self.blockers, self.gaps = list[str](), list[str]()
         self.t, self.T = sp.Dummy("t", positive=True), self.equation.T
         self.x = [self.state.coordinate(axis, x.name) for axis, x in enumerate(equation.x)]
         self._inward = {t: self.t, **dict(zip(equation.x, self.x))}
@@ -86,15 +91,28 @@ class Claims:
         self.pinned = {self._inward[x]: self.inside(value) for x, value in self.state.pinned.items()}
         self.exact = [self.inside(u) for u in self.equation.exact or ()]
         self.means: list[sp.Expr] = []
-        """E[f] along the solution. It and `hazards` are filled by `pde`."""
+        """E[f] along the solution. It, `residuals` and `hazards` are filled by `pde`."""
+        self.residuals: list[sp.Expr] = []
         self.hazards: list[tuple[Hazard, Region]] = []
+        self.sides: list[Sides] = [
+            (None if low is None else self.inside(low), None if high is None else self.inside(high))
+            for low, high in self.equation.obstacles
+        ]
+        self.kinks: list[tuple[int, sp.Expr, sp.Expr]] = []
+        """The equation, the switch and the rise of the slope, for each join at which an obstacle may push."""
+
+    def is_reflected(self, i: int) -> bool:
+        return self.sides[i] != (None, None)
+
+    def is_always_reflected(self, i: int) -> bool:
+        return self.is_reflected(i) and self.equation.exercise is None
 
     def in_regime(self, regime: int) -> "Claims":
-        """The claims of another regime, which add to the same `obstacles` and `gaps`."""
+        """The claims of another regime, which add to the same `blockers` and `gaps`."""
         if regime == self.regime:
             return self
         other = Claims(self._symbolic, self._values, self.conditions, regime, self.state)
-        other.obstacles, other.gaps = self.obstacles, self.gaps
+        other.blockers, other.gaps = self.blockers, self.gaps
         return other
 
     def in_each_regime(self) -> list["Claims"]:
@@ -180,7 +198,7 @@ class Claims:
             self.means = list(map(self.inside, substitution.generator()))
             locals_, needs = substitution.local(), substitution.hazards()
         except NoRule as missing:
-            self.obstacles.append(f"The PDE cannot be checked: {missing}.")
+            self.blockers.append(f"The PDE cannot be checked: {missing}.")
             return []
         if not self.expectations_exist(substitution):
             return []
@@ -194,11 +212,12 @@ class Claims:
         # An integral in a manufactured source cancels only against one that was built the same way.
         integrals = sp.Tuple(*self._symbolic.generator).atoms(sp.Integral)
         symbolic = bool(self._values) and not all(integral.has(Value) for integral in integrals)
-        before = len(self.obstacles)
+        before = len(self.blockers)
         residuals = self._residuals(symbolic)
         if symbolic and (not residuals or any(map(is_singular, residuals))):
-            del self.obstacles[before:]
+            del self.blockers[before:]
             residuals = self._residuals(symbolic=False)
+        self.residuals = residuals
         # On a kink the derivatives of one branch mean nothing, and a degenerate state can stay there.
         refutes = not (self.pinned and self.has_join_in_space(*self.exact))
         return [
@@ -217,58 +236,59 @@ class Claims:
         """False if a formula for one may be that of a divergent integral."""
         provisos = substitution.provisos
         if (proviso := self._first_not_positive(provisos.positive)) is not None:
-            self.obstacles.append(
+            self.blockers.append(
                 "A conditional expectation diverges, or cannot be shown not to: its integrand grows like "
                 f"exp(x**2), and is integrable only while {proviso} > 0. Shorten the delay."
             )
             return False
         if (proviso := self._first_not_positive(provisos.marks)) is not None:
             needed = "" if proviso.is_number else f", unless {proviso} > 0"
-            self.obstacles.append(
+            self.blockers.append(
                 f"An expectation over the marks of a jump diverges, or cannot be shown not to{needed}. Use a "
                 "mark with a lighter tail, or an integrand that grows more slowly."
             )
             return False
         if (rate := self._first_not_positive(provisos.decays)) is not None:
-            self.obstacles.append(
+            self.blockers.append(
                 f"An endless delay is integrable only if its rate of decay, {rate}, is positive. Make its "
                 "weight decay faster."
             )
             return False
         for integrand in provisos.unbounded[:1]:
-            self.obstacles.append(f"No rule shows that {readable(integrand)} is integrable.")
+            self.blockers.append(f"No rule shows that {readable(integrand)} is integrable.")
         return True
 
-    def terminal(self) -> Iterator[Identity]:
+    def terminal(self, i: int) -> Iterator[Identity]:
         """`exact` tends to the terminal data at T, and equals it if a branch gives T its own value."""
-        end = {self.t: self.T}
+        end, u, data = {self.t: self.T}, self.exact[i], given_data(self.equation)[i]
         for place in self.places():
             fixed = end | {x: value.xreplace(end) for x, value in place.items()}
-            for i, (u, data) in enumerate(zip(self.exact, terminal_data(self.equation))):
-                limit = one_sided(u.xreplace(place), self.t, self.T, -1)
-                if limit is None:
-                    self.obstacles.append("exact has no bounded limit at T that the rules can find.")
-                    continue
-                own = [u.xreplace(fixed)] if any(key.has(self.t) for key in switches([u])) else []
-                for value in [limit, *(each for each in own if not is_singular(each))]:
-                    gap = value - self.inside(data).xreplace(fixed)
-                    yield Identity("terminal", i, branched(gap), fixed)
-
-    def start(self) -> Iterator[Identity]:
-        """At t = 0 the state is at x0, where a branch must not give `exact` a value of its own."""
-        fixed = {self.t: sp.S.Zero, **dict(zip(self.x, self.equation.x0))}
-        for i, u in enumerate(self.equation.exact or ()):
-            if not u.has(Branch) or self.regime != self.whole.regime0:
+            limit = one_sided(u.xreplace(place), self.t, self.T, -1)
+            if limit is None:
+                self.blockers.append("exact has no bounded limit at T that the rules can find.")
                 continue
-            limit = one_sided(self.inside(u).xreplace(self.pinned), self.t, sp.S.Zero, 1)
-            for x, (_, high) in zip(self.x, self.state.spans):
-                side = -1 if fixed[x] == high else 1
-                limit = None if limit is None else one_sided(limit, x, fixed[x], side)
-            value = u.xreplace({self.outward[symbol]: at for symbol, at in fixed.items()})
-            if limit is None or is_singular(value):
-                self.obstacles.append("exact has no value, or no bounded limit, at t = 0 and x0.")
-            else:
-                yield Identity("smoothness", i, branched(value - limit), fixed, self.state.fills)
+            own = [u.xreplace(fixed)] if any(key.has(self.t) for key in switches([u])) else []
+            for value in [limit, *(each for each in own if not is_singular(each))]:
+                gap = value - self.inside(data).xreplace(fixed)
+                yield Identity("terminal", i, branched(gap), fixed)
+
+    @property
+    def origin(self) -> Point:
+        return {self.t: sp.S.Zero, **dict(zip(self.x, self.equation.x0))}
+
+    def at_start(self, i: int) -> tuple[sp.Expr, sp.Expr] | None:
+        """The value of `exact` at t = 0 and x0, which a branch may set apart, and its limit there."""
+        assert self.equation.exact is not None
+        u, fixed = self.equation.exact[i], self.origin
+        limit = one_sided(self.inside(u).xreplace(self.pinned), self.t, sp.S.Zero, 1)
+        for x, (_, high) in zip(self.x, self.state.spans):
+            side = -1 if fixed[x] == high else 1
+            limit = None if limit is None else one_sided(limit, x, fixed[x], side)
+        value = u.xreplace({self.outward[symbol]: at for symbol, at in fixed.items()})
+        if limit is None or is_singular(value):
+            self.blockers.append("exact has no value, or no bounded limit, at t = 0 and x0.")
+            return None
+        return value, limit
 
     def boundaries(self) -> Iterator[Identity]:
         """Where the state rests on an end, a branch must not give `exact` a value of its own either."""
@@ -277,6 +297,6 @@ class Claims:
             for i, u in enumerate(self.exact):
                 limit = one_sided(u, x, end.at, end.side)
                 if limit is None:
-                    self.obstacles.append(f"exact is unbounded at {self.shown(x)} = {end.at}.")
+                    self.blockers.append(f"exact is unbounded at {self.shown(x)} = {end.at}.")
                 elif u.has(Branch):
                     yield Identity("smoothness", i, branched(u.xreplace({x: end.at}) - limit), {x: end.at})

@@ -17,6 +17,7 @@ from .claims import Claims, Identity
 from .jump_martingales import jump_martingale_fault
 from .martingale import martingale_fault
 from .states.state import Boundary, End
+from .variation import reflection_fault
 
 _UNCOVERED = "A Piecewise in {} does not cover every point. Add a default branch."
 
@@ -82,15 +83,32 @@ def _generator_faults(claims: Claims) -> Iterator[str]:
             )
 
 
+def _obstacle_faults(claims: Claims) -> Iterator[str]:
+    """An inequality says nothing where an obstacle is complex or has no value."""
+    for name, sides in zip(("lower", "upper"), zip(*claims.sides)):
+        own = sp.Tuple(*(side for side in sides if side is not None))
+        dated = (own.xreplace({claims.t: date}) for date in claims.equation.exercise or ())
+        for hazard in hazards(sp.Tuple(own, *dated)):
+            if not _is_real_everywhere(claims, hazard, claims.region):
+                yield (
+                    _UNCOVERED.format(name)
+                    if isinstance(hazard.node, Uncovered)
+                    else f"The term {claims.shown(hazard.node)} in {name} is not shown to be real wherever "
+                    "the state goes."
+                )
+
+
 def _faults(claims: Claims) -> list[str]:
     reached = [end for end in claims.state.ends if end.boundary is not Boundary.UNREACHED]
     faults = [fault for u in claims.exact for fault in _smoothness_faults(claims, u)]
     faults += [fault for u in claims.exact for end in reached for fault in _boundary_faults(claims, u, end)]
-    faults += _generator_faults(claims)
+    faults += [*_generator_faults(claims), *_obstacle_faults(claims)]
     if faults or not claims.means:
         return faults
     check = martingale_fault if claims.whole.is_diffusion else jump_martingale_fault
-    return [fault for i in range(len(claims.exact)) if (fault := check(claims, i))]
+    return [
+        fault for i in range(len(claims.exact)) if (fault := check(claims, i) or reflection_fault(claims, i))
+    ]
 
 
 def missing_hypotheses(regimes: list[Claims]) -> list[str]:

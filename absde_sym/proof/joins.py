@@ -1,6 +1,7 @@
 """The kinks, jumps and poles of `exact`.
 
 Itô's formula needs u to be continuous across every join, and its gradient too if the join is one in space.
+An obstacle may make up for a kink, or for a jump in time.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,7 @@ from .algebra.points import compare
 from .algebra.roots import all_roots, factors
 from .algebra.terms import coefficients
 from .claims import Claims, Identity
+from .reflection import acts_at, at_kink, at_time
 
 Surface = tuple[sp.Symbol, sp.Expr]
 """The set on which one coordinate equals a function of the others."""
@@ -59,6 +61,12 @@ def _surfaces(claims: Claims, factor: sp.Expr) -> list[Surface] | None:
     return None
 
 
+def zero_sets(claims: Claims, switch: sp.Expr) -> list[Surface] | None:
+    """Surfaces that hold every isolated zero of a branched switch, or None if one may be missing."""
+    found = [_surfaces(claims, factor) for factor in _factors(claims, [switch])]
+    return None if None in found else [surface for surfaces in found for surface in surfaces or ()]
+
+
 def _at_turns(claims: Claims, wave: sp.Expr, turns: Iterable[int]) -> list[Surface]:
     """Those zeros of a sine or a cosine that have these numbers."""
     levels = (sp.pi * (k + sp.S.Half * int(isinstance(wave, sp.cos))) for k in turns)
@@ -81,14 +89,18 @@ def _continuous_parts(claims: Claims, u: sp.Expr, switch: sp.Expr) -> list[sp.Ex
 
 def _across(claims: Claims, i: int, factor: sp.Expr, surface: Surface) -> Iterator[Identity]:
     (variable, root), u = surface, claims.exact[i]
-    parts = _continuous_parts(claims, u, factor) if variable == claims.t else [u, u.diff(variable)]
-    for part in parts:
+    is_held = claims.is_always_reflected(i)
+    is_in_time = variable == claims.t and not (is_held and factor.has(*claims.x))
+    parts = _continuous_parts(claims, u, factor) if is_in_time else [u, u.diff(variable)]
+    for order, part in enumerate(parts):
         above, below = (one_sided(part, variable, root, side) for side in (1, -1))
         if above is None or below is None:
-            claims.obstacles.append(f"exact or its slope is unbounded where {claims.shown(factor)} = 0.")
+            claims.blockers.append(f"exact or its slope is unbounded where {claims.shown(factor)} = 0.")
             continue
-        refutes = part == u or claims.is_shaken(factor)
-        yield Identity("smoothness", i, branched(above - below), {variable: root}, refutes)
+        # A join that only the drift crosses is passed like one in time, so an obstacle may make u jump.
+        refutes = (order == 0 and not is_held) or claims.is_shaken(factor)
+        identity = Identity("smoothness", i, branched(above - below), {variable: root}, refutes)
+        yield at_kink(claims, identity) if order and is_held else identity
         # The state is almost never on a join in space, but every path passes one in time.
         if not factor.has(*claims.x) and not is_singular(own := part.xreplace({variable: root})):
             yield Identity("smoothness", i, branched(own - above), {variable: root})
@@ -108,17 +120,27 @@ def _is_smooth_across(claims: Claims, u: sp.Expr, key: sp.Expr) -> bool:
 
 def _on_own_surface(claims: Claims, jump: Identity) -> Identity:
     """For a degenerate state, the two sides need agree only where it goes."""
+    if not claims.pinned:
+        return jump
     place = {x: value.xreplace(jump.fixed) for x, value in claims.pinned.items()}
     return replace(jump, expr=jump.expr.xreplace(place), fixed={**jump.fixed, **place})
 
 
+def _at_surface(claims: Claims, i: int, factor: sp.Expr, surface: Surface) -> Iterator[Identity]:
+    """The dates of `exercise` have their own identities, whether or not they are joins."""
+    if factor.has(*claims.x) or not acts_at(claims, i, surface[1]):
+        yield from (_on_own_surface(claims, jump) for jump in _across(claims, i, factor, surface))
+    elif claims.is_always_reflected(i):
+        yield from at_time(claims, i, surface[1])
+
+
 def joins(claims: Claims) -> Iterator[Identity]:
-    """The jumps of u and of its slope. A join that may have been missed is an obstacle."""
+    """The jumps of u and of its slope. A join that may have been missed is a blocker."""
     for i, u in enumerate(claims.exact):
         seen = set[Surface]()
         for key in switches([u]):
             if key.has(*claims.x) and not claims.state.is_diffuse:
-                claims.obstacles.append(
+                claims.blockers.append(
                     f"exact has a join where {claims.shown(key)} = 0, and the state may stay on it, because "
                     "its noise is not shown to be regular."
                 )
@@ -127,13 +149,13 @@ def joins(claims: Claims) -> Iterator[Identity]:
             for factor in _factors(claims, [key]):
                 surfaces = _surfaces(claims, factor)
                 if surfaces is None and not _is_smooth_across(claims, u, key):
-                    claims.obstacles.append(
+                    claims.blockers.append(
                         f"Not every join of exact, where {claims.shown(factor)} = 0, can be found."
                     )
                     surfaces = _some_surfaces(claims, factor)
                 for surface in (each for each in surfaces or () if each not in seen):
                     seen.add(surface)
-                    yield from (_on_own_surface(claims, jump) for jump in _across(claims, i, factor, surface))
+                    yield from _at_surface(claims, i, factor, surface)
 
 
 def poles(claims: Claims) -> Iterator[Identity]:

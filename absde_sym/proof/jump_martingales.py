@@ -55,7 +55,7 @@ def _fits(claims: Claims, factors: list[sp.Expr], steep: list[int], time: float)
     return all(_has_moment(claims, size, end, limit) for s, end, limit in ends if moved.has(s))
 
 
-def _is_integrable(claims: Claims, expr: sp.Expr, rate: sp.Expr = sp.S.One, time: float = 0.0) -> bool:
+def is_integrable(claims: Claims, expr: sp.Expr, rate: sp.Expr = sp.S.One, time: float = 0.0) -> bool:
     """Whether a bound on rate·expr is within the moments, and grows at T more slowly than (T - t)**-time."""
     gauges = [[], steep] if (steep := _steep_axes(claims)) else [[]]
 
@@ -82,15 +82,15 @@ def jump_martingale_fault(claims: Claims, i: int) -> str | None:
     where = f" in equation {i}" if m > 1 else ""
     beyond = "is within the moments that the state is known to have."
     for kind, rate, u in _changes(claims, i):
-        if rate != 0 and not _is_integrable(claims, u, claims.inside(rate)):
+        if rate != 0 and not is_integrable(claims, u, claims.inside(rate)):
             return (
                 f"The compensated {kind}{where} are not shown to be a true martingale: no bound on their "
                 f"rate times exact {beyond}"
             )
     z = map(claims.inside, claims.equation.z_of(exact)[i * d : (i + 1) * d])
-    if all(_is_integrable(claims, each, time=1 / 2) for each in z):
+    if all(is_integrable(claims, each, time=1 / 2) for each in z):
         return None
-    if _is_integrable(claims, claims.exact[i]) and _is_integrable(claims, claims.means[i], time=1):
+    if is_integrable(claims, claims.exact[i]) and is_integrable(claims, claims.means[i], time=1):
         return None
     return (
         f"∫Z dW{where} is not shown to be a true martingale: no bound on Z, or on exact and the generator, "

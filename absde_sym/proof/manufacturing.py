@@ -10,22 +10,47 @@ from ..language.branches import unbranched
 from ..language.symbols import ByRegime
 from .algebra.cases import cases
 from .claims import Claims, Identity
+from .confinement import confinement
 from .expectations.no_rule import NoRule
 from .hypotheses import missing_hypotheses
 from .joins import joins
+from .reflection import at_dates, start, terminal
 from .rounding import Rounding
-from .verifying import identities
+from .verifying import identities, is_shown
 from .witnesses import search
 
 
 def _beyond_a_source(claims: Claims) -> list[Identity]:
     """The identities that do not involve the generator."""
-    return [*joins(claims), *claims.terminal(), *claims.start()]
+    return [*confinement(claims), *joins(claims), *terminal(claims), *at_dates(claims), *start(claims)]
+
+
+def _check_push(claims: Claims, identity: Identity, rounding: Rounding) -> None:
+    """No source term mends an inequality, so one that is not proved is refused."""
+    if is_shown(claims, identity):
+        return
+    region = claims.region_of(identity)
+    witness = search(claims, identity, identity.expr, region, rounding.explains, thorough=True).witness
+    names = [
+        name for name, side in zip(("lower", "upper"), claims.sides[identity.equation]) if side is not None
+    ]
+    names += ["exercise"] * (claims.equation.exercise is not None)
+    fault = (
+        f"does not fit {' and '.join(names)}: {witness}"
+        if witness
+        else f"is not shown to fit {' and '.join(names)}"
+    )
+    raise ProblemError(
+        f"exact {fault}. No source term can mend that. Choose a smooth exact that stays between the "
+        "obstacles and meets the terminal data."
+    )
 
 
 def _check_exact(claims: Claims, rounding: Rounding) -> None:
     for identity in _beyond_a_source(claims):
-        if any(
+        if identity.push:
+            _check_push(claims, identity, rounding)
+        elif any(
             search(claims, identity, piece, part, rounding.explains, thorough=False).witness
             for piece, part in cases(identity.expr, claims.region_of(identity))
         ):
@@ -50,16 +75,16 @@ def _sources(claims: Claims) -> list[sp.Expr]:
             f"The source term cannot be built: {missing}. Choose another exact or generator."
         ) from None
     if not claims.expectations_exist(substitution):
-        raise ProblemError(claims.obstacles[-1])
+        raise ProblemError(claims.blockers[-1])
     return [-unbranched(sp.Add(local, mean)) for local, mean in zip(locals_, means)]
 
 
 def _check_hypotheses(problem: Problem) -> None:
-    """With jumps or regimes, a formal source is too easily that of a state or a mean that does not exist."""
+    """With jumps, regimes or obstacles, a formal source is too easily that of no solution."""
     regimes = Claims(problem._equation, problem.parameters).in_each_regime()
     for claims in regimes:
         list(identities(claims))
-    if missing := [*regimes[0].obstacles, *missing_hypotheses(regimes)]:
+    if missing := [*regimes[0].blockers, *missing_hypotheses(regimes)]:
         raise ProblemError(f"{missing[0]} So no source term would be proved. Choose another exact or state.")
 
 
@@ -68,7 +93,7 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
 
     The other arguments are those of `Problem`. An expectation without a closed form stays in the
     source as an `Integral`, which compiles to its own converged quadrature. With regimes the source is a
-    `by_regime`.
+    `by_regime`. With obstacles, `exact` must be shown to lie between them. It solves the PDE on them too.
     """
     if exact is None:
         raise ProblemError("manufacture needs the solution to aim for. Give exact=...")
@@ -80,6 +105,6 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
         _check_exact(each, rounding)
     sources = [ByRegime(*row) if len(set(row)) > 1 else row[0] for row in zip(*map(_sources, regimes))]
     problem = Problem([f + s for f, s in zip(equation.generator, sources)], exact=exact, T=T, **rest)
-    if not equation.is_diffusion:
+    if equation.has_obstacles or not equation.is_diffusion:
         _check_hypotheses(problem)
     return problem

@@ -26,7 +26,7 @@ _MAX_POLE_ORDER = 8
 """Each order of a removable pole costs one more derivative."""
 
 
-def _growth(claims: Claims) -> Growth:
+def growth_of(claims: Claims) -> Growth:
     ends = {x: [end for end in claims.state.ends if claims.x[end.axis] == x] for x in claims.x}
     normal = (x for x in claims.x if all(end.gaussian_tail for end in ends[x] if end.at.is_infinite))
     edges = {x: tuple(end.at for end in ends[x] if end.at.is_finite) for x in claims.x}
@@ -68,7 +68,7 @@ def _is_removable(claims: Claims, u: sp.Expr, end: End, order: float) -> bool:
     return all(is_zero(top.diff(y, k).xreplace({y: zero}), claims.region) for k in range(ceil(order)))
 
 
-def _value_is_integrable(claims: Claims, u: sp.Expr, size: Size) -> bool:
+def value_is_integrable(claims: Claims, u: sp.Expr, size: Size) -> bool:
     """Its supremum is integrable. Or near an end it is bounded before T, and has a moment above 1 up to T."""
     if size.time or not _has_gaussian_moment(claims, size):
         return False
@@ -79,18 +79,22 @@ def _value_is_integrable(claims: Claims, u: sp.Expr, size: Size) -> bool:
     )
 
 
+def rate_is_integrable(claims: Claims, size: Size) -> bool:
+    """Over time and the state."""
+    return size.time < 1 and _is_integrable(claims, size, lambda end: end.moments)
+
+
 def _generator_is_integrable(claims: Claims, mean: sp.Expr, growth: Growth) -> bool:
     signs = set[int | None]()
     for term in sp.Add.make_args(mean):
-        size = growth.of(term)
-        if not (size.time < 1 and _is_integrable(claims, size, lambda end: end.moments)):
+        if not rate_is_integrable(claims, growth.of(term)):
             signs |= {part.weak_sign(piece) for piece, part in cases(term, claims.region) if piece != 0}
     return signs <= {1} or signs <= {-1}
 
 
 def martingale_fault(claims: Claims, i: int) -> str | None:
     """None if the martingale of equation i is shown to be a true one. Otherwise what is missing."""
-    growth, m, d = _growth(claims), claims.equation.m, claims.equation.d
+    growth, m, d = growth_of(claims), claims.equation.m, claims.equation.d
     assert claims.equation.exact is not None
     row = claims.equation.z_of(claims.equation.exact)[i * d : (i + 1) * d]
     u, mean, *z = (claims.inside(e).xreplace(claims.pinned) for e in (claims.exact[i], claims.means[i], *row))
@@ -99,7 +103,7 @@ def martingale_fault(claims: Claims, i: int) -> str | None:
         size.time < 1 / 2 and _is_integrable(claims, size, lambda end: end.path_moments) for size in sizes
     ):
         return None
-    if not _value_is_integrable(claims, u, growth.of(u)):
+    if not value_is_integrable(claims, u, growth.of(u)):
         culprit = "exact"
     elif not _generator_is_integrable(claims, mean, growth):
         culprit = "the generator"

@@ -62,7 +62,7 @@ class Rounding:
         kind = identity.condition, identity.equation, {twin[symbol] for symbol in identity.fixed}
         alike = [each for each in candidates if (each.condition, each.equation, set(each.fixed)) == kind]
         if identity.condition == "pde" and not alike:
-            claims.obstacles.append(
+            claims.blockers.append(
                 "A residual is not zero, but no rule shows whether the rounding of the floats explains it."
             )
             return abs(value).b

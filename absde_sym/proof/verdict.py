@@ -10,7 +10,13 @@ from ..results.tables import latex_text
 
 Status = Literal["proved", "refuted", "numerical", "undecided"]
 
-_FAILURES = {"pde": "the PDE fails", "terminal": "the terminal data fails", "smoothness": "smoothness fails"}
+_FAILURES = {
+    "pde": "the PDE fails",
+    "terminal": "the terminal data fails",
+    "smoothness": "smoothness fails",
+    "obstacle": "exact crosses an obstacle",
+    "exercise": "the choice at a date of exercise fails",
+}
 _LONGEST_SHOWN = 400
 
 
@@ -22,8 +28,8 @@ def _long_decimals(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 class Witness(dict[sp.Symbol, sp.Expr]):
     """A point {t: ..., x: ...} at which the residual of `condition`, for equation `equation`, is `value`.
 
-    `condition` is "pde", "terminal" or "smoothness". Interval arithmetic shows that `value` is not zero.
-    At a pole it is infinite. `regime` is None if the problem has no regimes.
+    `condition` is "pde", "terminal", "smoothness", "obstacle" or "exercise". Interval arithmetic shows that
+    `value` is not zero. At a pole it is infinite. `regime` is None if the problem has no regimes.
     """
 
     condition: str

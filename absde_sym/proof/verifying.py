@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..inputs.problem import Problem, check_is_problem
+from . import reflection
 from .algebra.cases import cases, is_rarely_zero, is_real
 from .algebra.conditions import Conditions
 from .algebra.hazards import hazards
@@ -18,10 +19,12 @@ from .algebra.normal_form import is_zero, reduced
 from .algebra.points import sign_at
 from .algebra.region import Region
 from .claims import Claims, Identity
+from .confinement import confinement
 from .deadline import finishes_within
 from .expectations.display import displayed_pde
 from .hypotheses import missing_hypotheses
 from .joins import joins, poles
+from .pushes import Push
 from .rounding import Rounding
 from .verdict import Verdict, Witness
 from .witnesses import Search, search, search_joins
@@ -29,23 +32,52 @@ from .witnesses import Search, search, search_joins
 DEFAULT_TIMEOUT = 20.0
 
 _PROVED = "exact is smooth, solves the PDE and meets the terminal data"
+_SOLVED = "exact solves the PDE and meets the terminal data"
+_PROVED_REFLECTED = "exact solves the variational inequality and meets the terminal data"
+_PROVED_EXERCISED = "exact solves the PDE, is reflected at each date of exercise and meets the terminal data"
+_INEQUALITIES = {
+    "obstacle": "exact lies between the obstacles",
+    "pde": "the PDE holds off the obstacles, and its residual has the right sign on them",
+    "smoothness": "an obstacle accounts for every kink and jump of exact",
+    "terminal": "exact tends to the terminal data as the obstacles reflect it",
+    "exercise": "exact takes its reflected value at each date of exercise",
+}
 _REASONS_SHOWN = 3
 _GENERAL_SHARE = 1 / 4
 """Of the time limit, for proving again with symbolic parameters what is already proved."""
 
 
-def identities(claims: Claims) -> Iterator[Identity]:
-    """Everything that must vanish."""
-    for identity in chain(claims.pde(), claims.terminal()):
-        if not claims.state.fills and claims.has_join_in_space(identity.expr):
-            claims.obstacles.append(
+def _stated(claims: Claims) -> Iterator[Identity]:
+    yield from confinement(claims)
+    pde = (each for identity in claims.pde() for each in reflection.variational(claims, identity))
+    for identity in chain(pde, reflection.terminal(claims), reflection.at_dates(claims)):
+        # Inequalities between continuous functions reach the joins by themselves.
+        expr = identity.push.amount if identity.push else identity.expr
+        if not claims.state.fills and claims.has_join_in_space(expr):
+            claims.blockers.append(
                 "The generator or the terminal data has a join, and the state may stay on it, because its "
                 "noise is not shown to be regular."
             )
         yield identity
     yield from joins(claims)
-    yield from claims.start()
-    yield from claims.boundaries()
+    yield from reflection.start(claims)
+    yield from reflection.boundaries(claims)
+
+
+def identities(claims: Claims) -> Iterator[Identity]:
+    """Everything that must vanish."""
+    if claims.equation.exercise is None or not reflection.has_blurred_date(claims):
+        return _stated(claims)
+    doubt = claims.blockers[-1]
+    return (replace(identity, refutes=False, doubt=doubt) for identity in _stated(claims))
+
+
+def is_shown(claims: Claims, identity: Identity) -> bool:
+    """By exact algebra and certain signs alone."""
+    whole = claims.region_of(identity)
+    if identity.push:
+        return all(push.holds(region) for push, region in identity.push.cases(whole))
+    return all(is_zero(*case) for case in cases(identity.expr, whole))
 
 
 def _identities_and_poles(claims: Claims) -> Iterator[Identity]:
@@ -60,9 +92,8 @@ def _is_certainly_not_zero(piece: sp.Expr, region: Region) -> bool:
 
 def _vanish(claims: Claims) -> bool:
     """Whether the normal form shows that every identity holds, for symbolic parameters."""
-    for identity in identities(claims):
-        if not all(is_zero(*case) for case in cases(identity.expr, claims.region_of(identity))):
-            return False
+    if not all(is_shown(claims, identity) for identity in identities(claims)):
+        return False
     # A rule may divide by a parameter, as the mean of a state that reverts at the rate k divides by k.
     divisors = [each for each in hazards(sp.Tuple(*claims.means)) if claims.conditions.covers(each.guard)]
     return all(is_real(each, claims.region) for each in divisors)
@@ -76,6 +107,9 @@ class _Inquiry:
         self.rounding = Rounding(problem, _identities_and_poles)
         self.unsettled: list[tuple[sp.Expr, Region]] = []
         """The cases that the normal form did not show to be zero."""
+        equation = problem._equation
+        reflected = _PROVED_REFLECTED if equation.exercise is None else _PROVED_EXERCISED
+        self.proved = reflected if equation.has_obstacles else _PROVED
         reason = f"the time limit of {timeout:g} s ran out. Raise it with timeout=... (--timeout)."
         self.verdict = Verdict("undecided", reason, displayed_pde(problem._equation))
 
@@ -86,7 +120,9 @@ class _Inquiry:
         reason = f"{witness}{f' in equation {witness.equation}' if self.problem.m > 1 else ''}."
         self._conclude(status="refuted", reason=reason, residual=residual, witness=witness)
 
-    def _search(self, claims: Claims, identity: Identity, piece: sp.Expr, region: Region) -> Search | None:
+    def _search(
+        self, claims: Claims, identity: Identity, piece: sp.Expr, region: Region, push: Push | None = None
+    ) -> Search | None:
         """None if the case is proved."""
         # Sampling comes first, to catch a wrong solution quickly and as a check on every proof.
         quick = Search()
@@ -94,12 +130,16 @@ class _Inquiry:
             quick = search(claims, identity, piece, region, self.rounding.explains, thorough=False)
         if quick.witness:
             return quick
-        if not (quick.excused or quick.unreachable) and is_zero(piece, region):
+        if not (quick.excused or quick.unreachable) and (
+            push.holds(region) if push else is_zero(piece, region)
+        ):
             return None
         return search(claims, identity, piece, region, self.rounding.explains, thorough=True)
 
     def _settle(self, claims: Claims, identity: Identity) -> Witness | None:
         """Prove each case, or refute one. What is neither is noted."""
+        if identity.push:
+            return self._settle_push(claims, identity, identity.push)
         whole, unseen = claims.region_of(identity), []
         for piece, region in cases(identity.expr, whole):
             if (found := self._search(claims, identity, piece, region)) is None:
@@ -114,7 +154,7 @@ class _Inquiry:
                 and not (found.unreachable or self.rounding.has_floats)
                 and _is_certainly_not_zero(piece, region)
             ):
-                claims.obstacles.append(
+                claims.blockers.append(
                     f"The residual of the {identity.condition} condition is not zero, but is too small to "
                     "evaluate at any point that was tried."
                 )
@@ -126,19 +166,47 @@ class _Inquiry:
         if found and not found.witness:
             self._note(claims, identity, found)
             if not (found.zeros or found.excused):
-                claims.obstacles.append(f"{str(claims.shown(unseen[0]))[:200]} could not be evaluated.")
+                claims.blockers.append(f"{str(claims.shown(unseen[0]))[:200]} could not be evaluated.")
             # Those cases are not zero, or the normal form would say so, and simplifying them is slow.
             claims.gaps.append("A branch that was never met could not be ruled out.")
         return found.witness if found else None
 
+    def _lacks_only_equality(self, claims: Claims, identity: Identity, push: Push, region: Region) -> bool:
+        """Whether every inequality is proved, and the amount is zero wherever it is tried."""
+        if push.amount == 0 or _is_certainly_not_zero(push.amount, region) or not push.stays_inside(region):
+            return False
+        plain = replace(identity, expr=push.amount, refutes=False, push=None)
+        found = search(claims, plain, push.amount, region, self.rounding.explains, thorough=True)
+        return bool(found.zeros) and not found.unreachable
+
+    def _settle_push(self, claims: Claims, identity: Identity, stated: Push) -> Witness | None:
+        """As `_settle`, but an inequality that merely holds wherever it was tried leaves it undecided."""
+        whole, is_open = claims.region_of(identity), False
+        for push, region in stated.cases(whole):
+            if (found := self._search(claims, identity, push.residual, region, push)) is None:
+                continue
+            if found.witness:
+                return found.witness
+            self._note(claims, identity, found)
+            self.unsettled.append((push.amount, region))
+            if not (found.excused or found.unreachable):
+                is_open = is_open or not self._lacks_only_equality(claims, identity, push, region)
+        if not is_open:
+            return None
+        claims.blockers.append(
+            f"No rule proves that {_INEQUALITIES[identity.condition]}, and no point shows otherwise."
+        )
+        return search(claims, identity, identity.expr, whole, self.rounding.explains, thorough=True).witness
+
     @staticmethod
     def _note(claims: Claims, identity: Identity, found: Search) -> None:
         if found.undefined is not None:
-            claims.obstacles.append(f"{str(claims.shown(found.undefined))[:200]} is not real everywhere.")
+            claims.blockers.append(f"{str(claims.shown(found.undefined))[:200]} is not real everywhere.")
         if found.unreachable:
-            claims.obstacles.append(
-                f"The {identity.condition} condition fails, but only at points that the state is not shown "
-                "to reach."
+            claims.blockers.append(
+                identity.doubt
+                or f"The {identity.condition} condition fails, but only at points that the state is not "
+                "shown to reach."
             )
 
     def _is_refuted(self, claims: Claims) -> bool:
@@ -172,9 +240,10 @@ class _Inquiry:
         regimes = claims.in_each_regime()
         if any(map(self._is_refuted, regimes)):
             return
-        if missing := [*claims.obstacles, *missing_hypotheses(regimes)]:
-            shown = not (claims.obstacles or self.unsettled)
-            lead = ["exact solves the PDE and meets the terminal data, but may not solve the BSDE."] * shown
+        if missing := [*claims.blockers, *missing_hypotheses(regimes)]:
+            shown = not (claims.blockers or self.unsettled)
+            solved = self.proved if claims.whole.has_obstacles else _SOLVED
+            lead = [f"{solved}, but may not solve the BSDE."] * shown
             self._conclude(reason=" ".join(lead + list(dict.fromkeys(missing))[:_REASONS_SHOWN]))
             any(map(self._has_singularity, regimes))
             return
@@ -190,7 +259,7 @@ class _Inquiry:
             given = bool(self.problem.parameters)
             self._conclude(
                 status="proved",
-                reason=_PROVED + (" for the given parameter values." if given else "."),
+                reason=self.proved + (" for the given parameter values." if given else "."),
                 residual=self._column([sp.S.Zero] * self.problem.m),
                 scope="given values" if given else "general",
             )
@@ -210,7 +279,7 @@ class _Inquiry:
             if self._holds_for(symbols, conditions):
                 limits = f" with {', '.join(words)}" if (words := conditions.in_words()) else ""
                 names = ", ".join(map(str, given))
-                reason = f"{_PROVED} for all values of {names}{limits} for which the problem is defined."
+                reason = f"{self.proved} for all values of {names}{limits} for which the problem is defined."
                 self._conclude(scope="general", reason=reason)
                 return
 
@@ -220,7 +289,7 @@ class _Inquiry:
             return False
         regimes = claims.in_each_regime()
         return all(map(_vanish, regimes)) and not (
-            claims.obstacles or missing_hypotheses(regimes) or claims.gaps
+            claims.blockers or missing_hypotheses(regimes) or claims.gaps
         )
 
 

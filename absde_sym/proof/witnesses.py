@@ -9,7 +9,7 @@ import sympy as sp
 from ..kernels.enclosure import Interval, Undefined
 from ..language.branches import Branch, on_side, switches
 from .algebra.points import Point, sign_at
-from .algebra.region import Region, enclosed
+from .algebra.region import Box, Region, enclosed, sign_on
 from .claims import Claims, Identity
 from .sampling import Spread, general_points, near_start, trials, value_at, zeros_along
 from .verdict import Witness
@@ -99,15 +99,36 @@ def _brackets(claims: Claims, key: sp.Expr) -> Iterator[tuple[Point, dict[sp.Sym
                     yield base | {symbol: sp.Rational(zero)}, box
 
 
+def _may_be_pushed(claims: Claims, i: int, box: Box, direction: int | None) -> bool:
+    """Whether an obstacle may touch u in the box, to push it up (1), down (-1) or either way."""
+    return any(
+        side is not None and direction != -sign and sign_on(claims.exact[i] - side, box) != sign
+        for sign, side in zip((1, -1), claims.sides[i])
+    )
+
+
+def _is_reflection(
+    claims: Claims, i: int, key: sp.Expr, x: sp.Symbol | None, jump: Interval, box: Box
+) -> bool:
+    """Whether an obstacle may account for a jump of u, or of its slope in `x`."""
+    if x is None:
+        return not claims.is_shaken(key) and _may_be_pushed(claims, i, box, None)
+    across = sign_on(key.diff(x), box)
+    direction = across and across * (-1 if jump.a > 0 else 1)
+    return claims.is_always_reflected(i) and _may_be_pushed(claims, i, box, direction)
+
+
 def search_joins(claims: Claims) -> tuple[Witness, sp.Expr] | None:
     """A jump of u or of its slope at a join with no closed form: the two sides have disjoint intervals."""
     for i, u in enumerate(claims.exact if not claims.pinned else ()):
         for key in (key for key in switches([u]) if key.free_symbols and not key.has(Branch, sp.Integral)):
             for point, box in _brackets(claims, key):
-                for part in (u, *(u.diff(x) for x in claims.x if key.has(x) and claims.is_shaken(key))):
+                for x in (None, *(x for x in claims.x if key.has(x) and claims.is_shaken(key))):
+                    part = u if x is None else u.diff(x)
                     above, below = (on_side(part, key, side) for side in (True, False))
                     values = enclosed(above, box), enclosed(below, box)
                     if values[0] is None or values[1] is None or 0 in (jump := values[0] - values[1]):
                         continue
-                    return _witness(claims, Identity("smoothness", i, part), point, jump), above - below
+                    if not _is_reflection(claims, i, key, x, jump, box):
+                        return _witness(claims, Identity("smoothness", i, part), point, jump), above - below
     return None

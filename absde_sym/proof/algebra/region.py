@@ -58,6 +58,23 @@ class Region:
     def within(self, spans: Mapping[sp.Symbol, Span]) -> "Region":
         return replace(self, spans={**self.spans, **spans})
 
+    def where(self, positive: sp.Expr) -> "Region":
+        """A region that holds the part of this one in which an expression is positive."""
+        if not positive.free_symbols:
+            return self
+        key, level, direction = _level(positive)
+        is_variable = key in self.spans
+        low, high = self.spans[key] if is_variable else self.levels.get(key, LINE)
+        if (compare(level, low), compare(level, high)) != (1, -1):
+            return self
+        span = {key: (level, high) if direction == 1 else (low, level)}
+        return self.within(span) if is_variable else replace(self, levels={**self.levels, **span})
+
+    def margins(self) -> list[sp.Expr]:
+        """Expressions that are all positive exactly where the `levels` hold."""
+        ends = ((key, end, side) for key, span in self.levels.items() for end, side in zip(span, (1, -1)))
+        return [side * (key - end) for key, end, side in ends if end.is_finite]
+
     def span(self, symbol: sp.Symbol) -> Span:
         declared = (
             sp.S.Zero if symbol.is_nonnegative else -sp.oo,

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...language.branches import Branch, branched
 from ...language.equation import Equation, Vector
-from ...language.limits import terminal_data
+from ...language.limits import given_data, terminal_data
 from ...language.symbols import Change, Value, t
 from ..algebra.points import Point
 from ..states.marks import Noise, standardized
@@ -24,23 +24,32 @@ def component(value: Value) -> int:
     return int(value.args[1]) if isinstance(value, Change) else value.component
 
 
+def _passes_every_time(time: sp.Expr) -> bool:
+    """Whether a later time certainly rests on no one value, such as T, as t moves."""
+    if time.has(Branch) or not time.is_polynomial(t):
+        return False
+    return any(weight.is_nonzero for weight in sp.Poly(time, t).all_coeffs()[:-1])
+
+
 @dataclass(frozen=True)
 class Fields:
     equation: Equation
-    _known: dict[int, tuple[Vector, Vector]] = field(default_factory=dict)
+    _known: dict[tuple[int, bool], tuple[Vector, Vector]] = field(default_factory=dict)
 
-    def of(self, regime: int) -> tuple[Vector, Vector]:
-        """The components of Y and Z before T, and from T on."""
-        if regime not in self._known:
+    def of(self, regime: int, reflected: bool = True) -> tuple[Vector, Vector]:
+        """The components of Y and Z before T, and from T on. Only at T itself are they ever `reflected`."""
+        key = regime, reflected and self.equation.has_obstacles
+        if key not in self._known:
             own = self.equation.regimes[regime]
             assert own.exact is not None
-            before, after = tuple(map(branched, own.exact)), terminal_data(own)
+            before, after = tuple(map(branched, own.exact)), (terminal_data if reflected else given_data)(own)
             slopes = map(branched, own.terminal_z or own.z_of(after))
-            self._known[regime] = (*before, *own.z_of(before)), (*after, *slopes)
-        return self._known[regime]
+            self._known[key] = (*before, *own.z_of(before)), (*after, *slopes)
+        return self._known[key]
 
     def _read(self, value: Value, regime: int, shift: Point) -> sp.Expr:
-        before, after = (fields[component(value)].xreplace(shift) for fields in self.of(regime))
+        own = self.of(regime, reflected=not _passes_every_time(value.time))
+        before, after = (fields[component(value)].xreplace(shift) for fields in own)
         return before if value.time == t else Branch(self.equation.T - value.time, before, after)
 
     def _marks(self, source: int, regime: int, shift: Point, noises: dict[sp.Symbol, Noise]) -> Point:
