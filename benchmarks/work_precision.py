@@ -19,7 +19,7 @@ from scipy.special import expit, ndtr
 from timing import UNIT, best_times
 
 import absde_sym as ab
-from absde_sym.problems import hu_jiang_2, logistic
+from absde_sym.problems import american_put, hu_jiang_2, logistic
 
 Run = Callable[[], tuple[float, float]]
 DIFFERENCES = {
@@ -69,16 +69,31 @@ def py_pde(dx: float) -> Run:
     return run
 
 
-def quantlib(steps: int, points: int) -> Run:
-    """Its default scheme, with two damping steps for the kink. Each run builds and solves the grid anew."""
+def market(spot: ql.SimpleQuote) -> tuple[ql.BlackScholesProcess, ql.Date]:
     today, count = ql.Date(1, 1, 2025), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
     process = ql.BlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(100)),
+        ql.QuoteHandle(spot),
         ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, count)),
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.15, count)),
     )
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 365))
+    return process, today
+
+
+def european_call(today: ql.Date) -> ql.VanillaOption:
+    return ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 365))
+
+
+def early_put(today: ql.Date) -> ql.VanillaOption:
+    return ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, 100), ql.AmericanExercise(today, today + 365)
+    )
+
+
+def quantlib(contract: Callable[[ql.Date], ql.VanillaOption], steps: int, points: int) -> Run:
+    """Its default scheme, with two damping steps for the kink. Each run builds and solves the grid anew."""
+    process, today = market(ql.SimpleQuote(100))
+    option = contract(today)
 
     def run() -> tuple[float, float]:
         option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, steps, points, 2))
@@ -87,9 +102,22 @@ def quantlib(steps: int, points: int) -> Run:
     return run
 
 
-def our_runs(problem: ab.Problem) -> dict[str, list[Run]]:
+def quantlib_fixed_point(scheme: ql.QdFpIterationScheme) -> Run:
+    """Its engine for American options alone. That gives no delta, so Z takes two more prices."""
+    process, today = market(spot := ql.SimpleQuote(100))
+    option, bump = early_put(today), 1e-3
+    option.setPricingEngine(ql.QdFpAmericanEngine(process, scheme))
+
+    def price(at: float) -> float:
+        spot.setValue(at)
+        return option.NPV()
+
+    return lambda: (price(100), 15 * (price(100 + bump) - price(100 - bump)) / (2 * bump))
+
+
+def our_runs(problem: ab.Problem, digits: int = 10) -> dict[str, list[Run]]:
     return {
-        "to a tolerance": [partial(ours, problem, tol=10.0**-k) for k in range(2, 11)],
+        "to a tolerance": [partial(ours, problem, tol=10.0**-k) for k in range(2, digits + 1)],
         "θ engine": [partial(ours, problem, ab.ThetaScheme(steps=n)) for n in (12, 28, 92, 368, 1000)],
     }
 
@@ -105,18 +133,25 @@ def contests() -> list[tuple[str, tuple[float, float], dict[str, list[Run]]]]:
         "py-pde": [py_pde(dx) for dx in (0.4, 0.1, 0.03, 0.01)],
     }
     sizes = (25, 100), (100, 400), (300, 1200), (800, 3200), (2000, 8000)
-    differences = {"QuantLib, finite differences": [quantlib(*size) for size in sizes]}
+    differences = {"QuantLib, finite differences": [quantlib(european_call, *size) for size in sizes]}
+    engine, put = ql.QdFpAmericanEngine, american_put.reference
+    schemes = engine.fastScheme(), engine.accurateScheme(), engine.highPrecisionScheme()
+    early = {
+        "QuantLib, finite differences": [quantlib(early_put, *size) for size in sizes],
+        "QuantLib, QdFpAmericanEngine": [quantlib_fixed_point(scheme) for scheme in schemes],
+    }
     return [
         ("Example 2", (0, 1), our_runs(hu_jiang_2.problem) | direct),
         ("No delay: logistic", (0.5, 0.25), our_runs(logistic.problem) | lines),
         ("Black-Scholes call", (7.485087593912603, 15 * ndtr(0.275)), our_runs(VANILLA_CALL) | differences),
+        ("American put", (put["y0"], put["z0"]), our_runs(american_put.problem, digits=7) | early),
     ]
 
 
 def main(picture: str = "docs/images/work_precision.png") -> None:
-    figure, panels = plt.subplots(1, 3, figsize=(13, 4.2), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(2, 2, figsize=(11, 8), sharey=True, layout="constrained")
     (unit,), colours = best_times(UNIT), {}
-    for axes, (title, exact, solvers) in zip(panels, contests()):
+    for axes, (title, exact, solvers) in zip(panels.flat, contests()):
         for name, runs in solvers.items():
             errors = [
                 np.max(np.abs(np.subtract(run(), exact)) / np.maximum(1, np.abs(exact))) for run in runs
@@ -127,7 +162,8 @@ def main(picture: str = "docs/images/work_precision.png") -> None:
         axes.set(title=title, xlabel="time, in runs of the baseline at 92 steps")
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small")
-    panels[0].set_ylabel("larger error of Y(0) and Z(0)")
+    for axes in panels[:, 0]:
+        axes.set_ylabel("larger error of Y(0) and Z(0)")
     figure.savefig(picture, dpi=100)
 
 
