@@ -24,9 +24,13 @@ def _wrap() -> None:
     @functools.wraps(evaluate)
     def bounded(base: sp.Integer, exponent: sp.Expr) -> sp.Expr | None:
         applies = getattr(_thread, "is_bounded", False) and exponent.is_Rational and abs(base.p) > 1
-        if applies and max(abs(exponent.p), exponent.q) * base.p.bit_length() > _MOST_BITS:
-            return None
-        return evaluate(base, exponent)
+        if not applies or max(abs(exponent.p), exponent.q) * base.p.bit_length() <= _MOST_BITS:
+            return evaluate(base, exponent)
+        whole = exponent.p // exponent.q
+        # A product never finishes with a negative fraction left in an exponent.
+        if 0 < -whole * base.p.bit_length() <= _MOST_BITS:
+            return base**whole * base ** (exponent - whole)
+        return None
 
     sp.Integer._eval_power = bounded
 

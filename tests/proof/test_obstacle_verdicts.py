@@ -190,6 +190,13 @@ def test_the_rounding_of_an_obstacle_refutes_nothing():
     assert verify(reflected(PUSHED, BOWL + Rational(1, 3), lower=1 / 3 - 1e-11)).status == "refuted"
 
 
+def test_a_long_negative_power_at_a_join_takes_no_time():
+    edge, power = 20 / 19, Rational(10**15 + 1, 10**15)
+    u = Piecewise((0, x <= edge), (x**-power, True))
+    f = Piecewise((0, x <= edge), (-9 * Y(t), True))
+    assert verify(reflected(f, u, lower=u, x0=1, diffusion=x), timeout=5).witness.condition == "smoothness"
+
+
 def test_the_variational_inequality_is_shown():
     verdict = verify(reflected(0, 0, lower=-1, upper=2))
     assert "max(min(-u_t - u_xx/2, u(t, x) + 1), u(t, x) - 2) = 0" in str(verdict)
