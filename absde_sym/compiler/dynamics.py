@@ -74,7 +74,7 @@ def _diffusion(equation: Equation, affine: AffineState | None, others: list[sp.E
     signature, timed = Signature(equation.parameters, space=equation.x), Signature(equation.parameters)
     coefficients = [branched(expr) for expr in (*equation.drift, *equation.diffusion)]
     noise = coefficients[equation.d :]
-    marks = [] if equation.d > 1 else [*noise, *landmarks(noise, set(equation.x), set(signature.symbols))]
+    marks = [*noise, *landmarks(noise, set(equation.x), set(signature.symbols))]
     entries = affine and [
         branched(e) for matrix in (affine.slope, affine.offset, affine.noise) for e in matrix
     ]
@@ -87,7 +87,7 @@ def _diffusion(equation: Equation, affine: AffineState | None, others: list[sp.E
         moments=clock_landmarks([*coefficients, *others], timed),
         homogeneous=not any(expr.has(t) for expr in (*coefficients, *others)),
         affine=Kernel(entries, timed, "drift or diffusion") if entries else None,
-        logs=affine.logs if affine else (False,),
+        logs=affine.logs if affine else (False,) * equation.d,
     )
 
 

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..errors import ProblemError
 from .equation import Equation
 from .symbols import t
 
@@ -59,16 +58,10 @@ def _recognize(equation: Equation, logs: tuple[bool, ...]) -> AffineState | None
 def affine_states(equation: Equation) -> tuple[AffineState, ...]:
     """Between its jumps, the Gaussian form of the state in each regime, all with the same `logs`.
 
-    It is empty for any other one-dimensional state.
+    It is empty for any other state.
     """
     logs = tuple(is_geometric(equation, axis) for axis in range(equation.d))
     states = [_recognize(each, logs) for each in equation.regimes]
-    if equation.d > 1 and not all(state and state.is_homogeneous for state in states):
-        raise ProblemError(
-            f"The state with drift {list(equation.drift)} and diffusion {equation.sigma.tolist()} is not "
-            "supported. With d > 1, use Brownian motion with drift, Ornstein-Uhlenbeck or geometric Brownian "
-            "motion (from a positive x0), with coefficients that do not depend on t."
-        )
     return tuple(filter(None, states)) if all(states) else ()
 
 

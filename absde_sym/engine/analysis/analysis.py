@@ -25,6 +25,8 @@ _FARTHEST_TRAVEL = 10_000
 _CELLS_PER_TRAVEL = 18
 """Where drift outruns diffusion, the length scale is the distance drifted over this."""
 _FEWEST_POINTS = 16
+_OFF_WALL = 1 / 6
+"""Of a box. Nearer to a wall the drift in ξ is singular, but carries nothing far."""
 
 
 class Analysis:
@@ -97,7 +99,7 @@ class Analysis:
         """On each axis, the largest drift at the ends of `box`, with that which comes from Z."""
         if self.state.constant_drift is not None:
             return self.lipschitz.speed + np.abs(self.state.constant_drift)
-        return self.lipschitz.speed + np.abs(self.drift(box)).max(axis=1)
+        return self.lipschitz.speed + np.abs(self.drift(self.state.off_walls(box, _OFF_WALL))).max(axis=1)
 
     def space(self, grid: Grid, precision: Precision) -> Space:
         return Space(self.state, grid, precision, self.relevance(grid))
@@ -110,8 +112,9 @@ class Analysis:
         """A grid over `box` with a point at x0, or else with its mirror at the state's wall."""
         # In floats, since on a small grid NumPy's calls would cost as much as a sweep.
         axes = list(zip(*warp(box).tolist(), warp(self.start).tolist(), spacing.tolist()))
-        laid, (bottom, top) = [], self.state.walls
-        for low, high, start, h in axes:
+        laid = []
+        for j, (low, high, start, h) in enumerate(axes):
+            bottom, top = self.state.walls_on(j)
             first, last = floor((low - start) / h), ceil((high - start) / h)
             laid.append((start + first * h, h, last - first + 1))
             if laid[-1][0] - h <= bottom or high + 2 * h >= top:

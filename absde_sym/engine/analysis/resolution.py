@@ -64,7 +64,8 @@ def _interpolation_error(line: Line, at: Array, values: Array, spacing: Array, o
     # Rounding a point moves the data by its slope, which across a narrow feature is large.
     rounding = 1e-14 * (size.max(axis=-1) + np.ptp(around, axis=-1) * np.abs(at) / spacing / 10)
     error = np.maximum(error - rounding, 0) / (1 + size.mean(axis=-1))
-    usable = (nodes[:, 0] > line.state.walls[0]) & (nodes[:, -1] < line.state.walls[1])
+    bottom, top = line.state.walls_on(line.axis)
+    usable = (nodes[:, 0] > bottom) & (nodes[:, -1] < top)
     if len(line.data.joins):
         sides = line.read(line.data.joins, at[:, None] + spacing[:, None] * offsets) > 0
         usable &= (sides == sides[..., :1]).all(axis=(0, 2))

@@ -14,6 +14,7 @@ from ..analysis.analysis import Analysis
 from ..expectations.generator import Generator
 from ..expectations.term import Context
 from ..states.resolvent import Solve
+from ..states.stages import PRODUCT_COST, Stages
 from .settings import Stepping
 from .slabs import Slabs
 
@@ -158,7 +159,8 @@ class Newton:
     ) -> Array | None:
         """Fill in the stages of `fields`, and return the slope at the last. None if they do not converge."""
         rule, operator, m = self.rule, self.operator, self.model.m
-        coefficients, solve = operator.coefficients(times[1:]), self._resolvent(times, step)
+        coefficients = operator.coefficients(times[1:])
+        system = Stages(rule, step, operator, coefficients, self._resolvent(times, step), self.jacobian)
         y, stages, derivative = fields[:m, :1], fields[:, 1:], rule.derivative / step
         stage_y, stage_z = stages[:m], stages[m:]
         target, sizes = _FREE_STEPS / max(_FREE_STEPS, self.solved), list[float]()
@@ -169,7 +171,9 @@ class Newton:
             np.add(y, increments, out=stage_y)
             slopes = operator.apply(stage_y, coefficients, stage_z if self.model.reads_derived else None)
             slopes += generator(stages)
-            update = rule.correction(slopes - over_stages(derivative, increments), solve)
+            update = system.correction(slopes - over_stages(derivative, increments), allowed)
+            self.context.work += PRODUCT_COST * system.products * operator.cost * m * len(derivative)
+            system.products = 0
             increments += update
             update /= allowed
             sizes.append(float(np.maximum.reduce(np.abs(update, out=update), None)))

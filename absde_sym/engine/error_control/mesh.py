@@ -132,7 +132,7 @@ class Mesh:
             *self.at_start,
             *self.narrow.knots,
         )
-        if self.analysis.state.walls[0] == 0:
+        if knots and self.analysis.state.walls[0] == 0:
             # The mirror at the wall needs an odd warp.
             return Warp((*knots, *((-centre, width, a) for centre, width, a in knots)))
         return Warp(knots)

@@ -83,7 +83,9 @@ class Meshes:
     @property
     def warp(self) -> Warp:
         # The mirror at a wall needs an odd warp.
-        images = [(-centre, *rest) for centre, *rest in self.knots] * (self.analysis.state.walls[0] == 0)
+        images = [(-centre, *rest) for centre, *rest in self.knots] * (
+            self.analysis.state.walls_on(0)[0] == 0
+        )
         return Warp((*self.knots, *images))  # type: ignore[arg-type]
 
     def crowd(self, pilot: Dense) -> bool:

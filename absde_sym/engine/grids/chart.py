@@ -41,19 +41,47 @@ SHAPES: dict[str, tuple[Curve, Curve, Curve, Curve]] = {
         lambda v: -0.25 * np.tanh(v / 2) / np.cosh(v / 2) ** 2,
     ),
 }
+WALLED = ("square", "arc")
+"""The shapes that are even around an end, which a grid can therefore reach."""
+_STRAIGHT = 300
+"""Beyond this argument a stretch is a straight line to rounding, and sinh would soon overflow."""
+
+
+def _stretched(u: Array, ratio: float) -> Array:
+    """asinh(ratio·sinh u): its slope is `ratio` at zero and one far out. 1/ratio gives its inverse."""
+    near = np.clip(u, -_STRAIGHT, _STRAIGHT)
+    return np.arcsinh(ratio * np.sinh(near)) + (u - near)
 
 
 @dataclass(frozen=True)
 class Chart:
-    """x[j] = anchor[j] + scale[j]·shape_j(v[j]), where v = offset + matrix·ξ."""
+    """x[j] = anchor[j] + scale[j]·shape_j(v[j]), where v = offset + matrix·g(ξ).
+
+    g is the identity unless `stretch` has a row (length, ratio) for each axis. Its slope then grows from one
+    at ξ = 0, like cosh(ξ/length), up to that ratio. So few points cover a heavy tail.
+    """
 
     shapes: tuple[str, ...]
     anchor: Array
     scale: Array
     offset: Array
     matrix: Array
+    stretch: Array | None = None
+
+    def stretched_from(self, xi: Sequence[Array]) -> Sequence[Array]:
+        """g(ξ)."""
+        if self.stretch is None:
+            return xi
+        return [n * r * _stretched(at / n, 1 / r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
+
+    def stretched_to(self, g: list[Array]) -> list[Array]:
+        """Its inverse."""
+        if self.stretch is None:
+            return g
+        return [n * _stretched(at / (n * r), r) if r > 1 else at for at, (n, r) in zip(g, self.stretch)]
 
     def to_v(self, xi: Sequence[Array]) -> list[Array]:
+        xi = self.stretched_from(xi)
         return [o + combine(row, xi) for o, row in zip(self.offset, self.matrix)]
 
     def from_v(self, v: Sequence[Array]) -> list[Array]:
@@ -65,7 +93,22 @@ class Chart:
     def to_xi(self, x: Sequence[Array]) -> list[Array]:
         parts = zip(self.anchor, self.scale, self.shapes, self.offset, x)
         v = [SHAPES[n][1]((c - a) / s) - o for a, s, n, o, c in parts]
-        return [combine(row, v) for row in np.linalg.inv(self.matrix)]
+        return self.stretched_to([combine(row, v) for row in np.linalg.inv(self.matrix)])
+
+    def slopes(self, xi: Sequence[Array]) -> list[tuple[Array, Array]]:
+        """If the matrix is diagonal: on each axis, the first two derivatives of x in ξ."""
+        found = []
+        for j, v in enumerate(self.to_v(xi)):
+            first, second = (self.scale[j] * curve(v) for curve in SHAPES[self.shapes[j]][2:])
+            slope, bend = self.matrix[j, j], 0.0
+            if self.stretch is not None:
+                length, ratio = self.stretch[j]
+                tanh = np.tanh(xi[j] / length)
+                squared = 1 / (1 - tanh**2 + (tanh / ratio) ** 2)
+                slope = slope * np.sqrt(squared)
+                bend = slope * squared * (1 - ratio**-2) * tanh * (1 - tanh**2) / length
+            found.append((first * slope, second * slope**2 + first * bend))
+        return found
 
     def box(self, region: Array) -> Array:
         """The smallest box in ξ around a box in x. A box has the rows low and high."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..grids.chart import SHAPES, Chart, combine
+from ..grids.chart import WALLED, Chart, combine
 from .dynamics import Dynamics
 from .operator import Coefficients
 
@@ -33,12 +33,14 @@ def affine_parts(dynamics: Dynamics, time: Any) -> tuple[Array, Array, Array]:
 
 
 def typical_noise(dynamics: Dynamics) -> Array:
-    """That noise, or its root mean square over [0, T]."""
+    """That noise if it is constant, and otherwise one with its mean covariance over [0, T]."""
     if dynamics.homogeneous:
         return affine_parts(dynamics, 0.0)[2]
-    return np.sqrt(
-        np.mean(affine_parts(dynamics, (np.arange(512) + 0.5) * dynamics.T / 512)[2] ** 2, axis=-1)
-    )
+    noises = affine_parts(dynamics, (np.arange(512) + 0.5) * dynamics.T / 512)[2]
+    covariance = np.einsum("ikt,jkt->ij", noises, noises) / noises.shape[-1]
+    sizes = np.sqrt(np.diag(covariance))
+    regular = sizes.all() and is_regular(covariance / sizes)
+    return np.linalg.cholesky(covariance) if regular else np.zeros(covariance.shape)
 
 
 def affine_chart(dynamics: Dynamics, unit: Array) -> Chart:
@@ -68,25 +70,36 @@ class AffineCoefficients:
         self.is_constant = dynamics.homogeneous and not self.slope.any()
 
     def varying(self, time: Any) -> tuple[Array, Array, Array]:
-        """The slope, the offset and the volatility of a one-dimensional state."""
-        (slope, offset, noise), unit = affine_parts(self.dynamics, time), self.chart.matrix[0, 0]
-        return slope[0, 0], (slope[0, 0] * self.chart.offset[0] + offset[0]) / unit, noise[0, 0] / unit
+        """The slope, the offset and the volatility, with any axes of the time last."""
+        (slope, offset, noise), unit = affine_parts(self.dynamics, time), self.chart.matrix
+        inverse, offset = np.linalg.inv(unit), np.einsum("ij...,j->i...", slope, self.chart.offset) + offset
+        slope = np.einsum("ij...,jk->ik...", slope, unit)
+        return (
+            np.tensordot(inverse, slope, 1),
+            np.tensordot(inverse, offset, 1),
+            np.tensordot(inverse, noise, 1),
+        )
 
     def __call__(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         if self.dynamics.homogeneous:
             drift = [c + combine(row, xi) for c, row in zip(self.offset, self.slope)]
             return Coefficients(drift, self.volatility)
         slope, offset, volatility = self.varying(time)
-        return Coefficients([slope * xi[0] + offset], volatility)
+        drift = [c + sum(a * at for a, at in zip(row, xi) if a.any()) for c, row in zip(offset, slope)]
+        return Coefficients(drift, volatility[0, 0] if len(xi) == 1 else volatility)
 
 
 def by_ito(
     dynamics: Dynamics, chart: Chart, time: Any, xi: Sequence[Array], plain: bool = False
 ) -> Coefficients:
-    """Of any one-dimensional diffusion. A `plain` drift lacks Itô's term, which is singular at a wall."""
-    unit = chart.matrix[0, 0]
-    first, second = (chart.scale[0] * curve(unit * xi[0]) for curve in SHAPES[chart.shapes[0]][2:])
-    drift, noise = dynamics.coefficients.at(time, *chart.to_x(xi))
-    volatility = noise / (first * unit)
-    ito = 0 if plain else (volatility * unit) ** 2 * second / 2
-    return Coefficients([(drift - ito) / (first * unit)], volatility)
+    """Of any diffusion, in a chart with a diagonal matrix.
+
+    A `plain` drift lacks Itô's term on an axis with a wall, where that is singular.
+    """
+    d, values = dynamics.d, dynamics.coefficients.at(time, *chart.to_x(xi))
+    drifts, rows = [], []
+    for j, (first, second) in enumerate(chart.slopes(xi)):
+        rows.append(values[d + j * d :][:d] / first)
+        ito = 0 if plain and chart.shapes[j] in WALLED else np.square(rows[j]).sum(axis=0) * second / 2
+        drifts.append((values[j] - ito) / first)
+    return Coefficients(drifts, rows[0][0] if d == 1 else np.array(rows))

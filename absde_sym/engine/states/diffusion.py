@@ -7,23 +7,13 @@ import numpy as np
 
 from ...errors import ProblemError
 from ...numerics.arrays import Array
-from ...numerics.roots import roots
 from ..grids.chart import SHAPES, Chart
 from .coefficients import by_ito
 from .dynamics import Dynamics
+from .ends import FARTHEST, LINEAR_RANGE, End, around, beside, is_rooted, shape_between, walls_of, zeros
 from .operator import Coefficients
 from .state import DEGENERATE, State, widened
 
-_VANISHING = 1e-6
-"""The noise vanishes at a point where it is this small beside its size nearby."""
-_ROOT_EXPONENT = 0.9
-"""Noise that vanishes like a lower power of the distance lets the state reach the end."""
-_QUADRATIC_RANGE = 8
-"""The "square" chart is quadratic out to this many times the state's size, and then exponential."""
-_LINEAR_RANGE = 4
-"""The "sinh" chart is linear out to this many standard deviations, and then exponential."""
-_FARTHEST = {True: 14, False: 30}
-"""With and without a wall, the argument at which a chart has grown by about 1e12."""
 _PATH_STEPS = 24
 """Linearly implicit Euler steps along an extreme path. It only sizes the domain, so a few suffice."""
 _MARGIN = 1 / 30
@@ -32,13 +22,14 @@ _WALL_REACH = 0.15
 """A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
 
 
-def up_to_walls(ends: Array, walls: tuple[float, float], spreads: Array) -> Array:
-    """Rows of the low and high ends of paths, each moved onto a wall that is near."""
-    near = _WALL_REACH * np.minimum(ends[:, 1:] - ends[:, :1], spreads[:, None])
-    return np.where(np.abs(ends - walls) < near, walls, ends)
+def up_to_walls(boxes: Array, walls: tuple[Any, Any], spreads: Array) -> Array:
+    """Boxes around paths, with each side moved onto a wall that is near."""
+    near = _WALL_REACH * np.minimum(boxes[:, 1:] - boxes[:, :1], spreads[:, None, None])
+    sides = np.reshape(walls, (2, -1))
+    return np.where(np.abs(boxes - sides) < near, sides, boxes)
 
 
-def with_margin(ends: Array, box: Array, deviations: Array, walls: tuple[float, float]) -> Array:
+def with_margin(ends: Array, box: Array, deviations: Array, walls: tuple[Any, Any]) -> Array:
     """Under mean reversion a pushed path may hardly leave `box`, though the state does."""
     margin = deviations[:, None] * (box[1] - box[0]) * _MARGIN
     return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *walls)
@@ -64,20 +55,16 @@ class DiffusionState(State):
         noise = self._noise(np.array([inner]))[0]
         if not noise > 0:
             raise ProblemError(DEGENERATE)
-        rooted = [self._is_root(end, side, inner) for end, side in ((low, 1), (high, -1)) if np.isfinite(end)]
-        if len(rooted) == 2:
-            shape, anchor, scale = "arc" if any(rooted) else "logistic", low, high - low
-        elif rooted:
-            anchor = low if np.isfinite(low) else high
-            size = max(abs(inner - anchor), noise * np.sqrt(dynamics.T) if rooted[0] else 0)
-            shape = "square" if rooted[0] else "exp"
-            scale = np.sign(inner - anchor) * size * (_QUADRATIC_RANGE if rooted[0] else 1)
-        else:
-            shape, anchor, scale = "sinh", x0, _LINEAR_RANGE * noise * np.sqrt(dynamics.horizon)
+        sides = [(end, side) for end, side in ((low, 1), (high, -1)) if np.isfinite(end)]
+        ends = [End(end, side, self._is_root(end, side, inner)) for end, side in sides]
+        shape, anchor, scale = "sinh", x0, LINEAR_RANGE * noise * np.sqrt(dynamics.horizon)
+        if ends:
+            size = max(abs(inner - ends[0].site), noise * np.sqrt(dynamics.T) * ends[0].rooted)
+            shape, anchor, scale = shape_between(ends, size)
         _, inverse, derivative, _ = SHAPES[shape]
         unit = noise / abs(scale * derivative(inverse((inner - anchor) / scale)))
         self.chart = Chart((shape,), np.array([anchor]), np.array([scale]), np.zeros(1), np.array([[unit]]))
-        self.walls = {"square": (0.0, np.inf), "arc": (0.0, np.pi / 2 / unit)}.get(shape, self.walls)
+        self.walls = walls_of(shape, unit)
 
     def _noise(self, x: Array) -> Array:
         return np.sqrt(np.mean(self.dynamics.marks.at(self.times, x)[0] ** 2, axis=0))
@@ -91,19 +78,11 @@ class DiffusionState(State):
 
     def _ends(self, x0: float) -> tuple[float, float]:
         """The nearest points on each side at which the noise vanishes."""
-        offsets = max(abs(x0), 1.0) * np.geomspace(1e-9, 1e6, 200)
-        samples = np.concatenate([x0 - offsets[::-1], [x0], x0 + offsets])
-        sites = roots(lambda x: self.dynamics.marks.at(self.times[0, 0], x), samples)
-        sites = np.unique([0.0, *np.where(np.abs(sites) < 1e-15, 0, sites)])
-        aside = 1e-2 * np.maximum(abs(sites), abs(x0) or 1)
-        around = np.fmax(self._noise(sites + aside), self._noise(sites - aside))
-        ends = sites[~(self._noise(sites) > _VANISHING * around)]
-        rising = self.dynamics.coefficients.at(self.times, x0)[0].mean() > 0
-        below = (ends < x0) | ((ends == x0) & rising)
-        return ends[below].max(initial=-np.inf), ends[~below].min(initial=np.inf)
+        sites = zeros(self._noise, lambda x: self.dynamics.marks.at(self.times[0, 0], x), x0)
+        return around(sites, x0, self.dynamics.coefficients.at(self.times, x0)[0].mean() > 0)
 
     def _is_root(self, end: float, side: int, inner: float) -> bool:
-        near = end + side * abs(inner - end) * np.array([1e-7, 1e-6])
+        near = beside(end, side, inner)
         regimes, points = self.dynamics.regimes or [self.dynamics], np.array([near[0], inner])
         drift = side * np.concatenate([each.coefficients.at(self.times, points)[0] for each in regimes])
         noise = self._noise(np.array([*near, inner]))
@@ -112,7 +91,7 @@ class DiffusionState(State):
                 f"The drift pushes the state across x = {end:g}, where its diffusion vanishes. "
                 "Use a drift that is zero there or points inwards."
             )
-        return bool(np.log10(noise[1] / noise[0]) < _ROOT_EXPONENT)
+        return is_rooted(noise)
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         return by_ito(self.dynamics, self.chart, time, xi)
@@ -121,7 +100,7 @@ class DiffusionState(State):
     def limits(self) -> tuple[float, float]:
         """The range of ξ in which the coefficients can be evaluated."""
         margin = 1e-3 * np.sqrt(self.dynamics.T)
-        far = _FARTHEST[self.walls[0] == 0] / self.chart.matrix[0, 0]
+        far = FARTHEST[self.walls[0] == 0] / self.chart.matrix[0, 0]
         return max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far)
 
     def _pushed_speed(self, time: Array, xi: Array, push: Array) -> Array:
@@ -146,7 +125,7 @@ class DiffusionState(State):
             xi = np.clip(xi + step * speeds[0] / (1 + step * damping), *self.limits)
             ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
             ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
-        return up_to_walls(ends, self.walls, deviations * np.sqrt(last))[..., None]
+        return up_to_walls(ends[..., None], self.walls, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
         start = self.chart.box(np.array([self.dynamics.x0] * 2))

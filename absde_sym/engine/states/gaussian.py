@@ -15,7 +15,7 @@ from .coefficients import AffineCoefficients, affine_chart, is_regular, typical_
 from .dynamics import Dynamics
 from .gaussian_transition import GaussianTransition, Moments
 from .operator import Coefficients
-from .state import DEGENERATE, State, widened
+from .state import DEGENERATE, State, some_spread, widened
 from .transition import Precision, Transition
 
 _TAYLOR_TERMS = 12
@@ -45,13 +45,25 @@ class GaussianState(State):
         super().__init__(dynamics)
         self.d, self.homogeneous = dynamics.d, dynamics.homogeneous
         noise = typical_noise(dynamics)
-        if not is_regular(noise):
+        self.is_singular = not is_regular(noise)
+        self.is_general = self.d > 1 and (self.is_singular or not self.homogeneous)
+        if self.is_singular and self.d == 1:
             raise ProblemError(DEGENERATE)
-        self.chart = affine_chart(dynamics, noise)
-        self.affine = AffineCoefficients(dynamics, self.chart)
-        self.slope, self.offset = self.affine.slope, self.affine.offset
-        if self.affine.is_constant:
+        self._use(np.eye(self.d) if self.is_singular else noise)
+        if self.is_singular:
+            _, means, covariances = self._sampled_moments(dynamics.T, [0.0])
+            spread = np.sqrt(np.einsum("sii->si", covariances).max(axis=0).clip(0))
+            size = np.where(dynamics.logs, 1, np.abs(dynamics.x0))
+            self._use(np.diag(some_spread(spread, np.abs(means).max(axis=0), size) / np.sqrt(dynamics.T)))
+        if self.affine.is_constant and not self.is_singular:
             self.constant_drift = self.offset
+
+    def _use(self, unit: Array) -> None:
+        self.chart = affine_chart(self.dynamics, unit)
+        self.affine = AffineCoefficients(self.dynamics, self.chart)
+        self.slope, self.offset = self.affine.slope, self.affine.offset
+        volatility = np.dot(np.eye(self.d), self.affine.volatility)
+        self.covariance = volatility @ volatility.T
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
         exact = GaussianTransition(self.dynamics, grid, precision, self.moments, self.constant_drift)
@@ -69,7 +81,7 @@ class GaussianState(State):
         if self.constant_drift is not None:
             return eye, self.offset * span, eye * span
         if not self.homogeneous:
-            total = (eye, np.zeros(1), 0 * eye)
+            total = (eye, np.zeros(self.d), 0 * eye)
             for a, b in self.dynamics.pieces(start, end):
                 total = _composed(total, self._refined(a, b, self._panel(a, b), 0))
             return total
@@ -77,7 +89,7 @@ class GaussianState(State):
         # So: a Taylor series over a short time, doubled up to the whole span.
         doublings = max(0, int(np.ceil(np.log2(8 * span * np.abs(self.slope).sum() + 1e-300))))
         short = span / 2**doublings
-        terms = total = (eye, self.offset * short, eye * short)
+        terms = total = (eye, self.offset * short, self.covariance * short)
         for n in range(1, _TAYLOR_TERMS + 1):
             step = self.slope * short
             terms = (
@@ -93,19 +105,29 @@ class GaussianState(State):
     def _panel(self, start: float, end: float) -> Moments:
         nodes, weights = gauss_legendre(10)
         slope, offset, volatility = self.affine.varying(start + (end - start) * nodes)
-        remaining = (
-            lagrange(nodes, nodes[:, None] + (1 - nodes[:, None]) * nodes) @ slope @ weights * (1 - nodes)
-        )
-        carried, weights = np.exp((end - start) * remaining), (end - start) * weights
-        mean, variance = weights @ (carried * offset), weights @ (carried * volatility) ** 2
-        return np.exp([[weights @ slope]]), np.array([mean]), np.array([[variance]])
+        d, span, count = self.d, end - start, len(nodes)
+        # From values at the nodes to the integrals from each node to the end.
+        remaining = weights @ lagrange(nodes, nodes[:, None] + (1 - nodes[:, None]) * nodes)
+        remaining, weights = remaining * span * (1 - nodes[:, None]), span * weights
+        if d == 1:
+            carried, whole = np.exp(remaining @ slope[0, 0])[:, None, None], np.exp(slope @ weights)
+        else:
+            # Slopes at different times need not commute, so the flow to the end comes from collocation.
+            system = np.eye(count * d) - np.einsum("nk,ijk->kinj", remaining, slope).reshape(count * d, -1)
+            carried = (
+                np.linalg.solve(system.T, np.tile(np.eye(d), (count, 1))).reshape(count, d, d).swapaxes(1, 2)
+            )
+            whole = np.eye(d) + np.einsum("n,nij,jkn->ik", weights, carried, slope)
+        noise = np.einsum("nij,jkn->nik", carried, volatility)
+        mean = np.einsum("n,nij,jn->i", weights, carried, offset)
+        return whole, mean, np.einsum("n,nik,njk->ij", weights, noise, noise)
 
     def _refined(self, start: float, end: float, whole: Moments, depth: int) -> Moments:
         middle = (start + end) / 2
         left, right = self._panel(start, middle), self._panel(middle, end)
         halves = _composed(left, right)
         if depth == _DEEPEST_BISECTION or all(
-            abs(a - b).item() <= 1e-13 * (abs(b).item() + 1e-2) for a, b in zip(whole, halves)
+            np.abs(a - b).max() <= 1e-13 * (np.abs(b).max() + 1e-2) for a, b in zip(whole, halves)
         ):
             return halves
         return _composed(
@@ -120,10 +142,18 @@ class GaussianState(State):
         slopes, means, covariances = map(np.array, zip(*(self.moments(*span) for span in spans)))
         return slopes, means, covariances
 
+    def _padded(self, spread: Array, unit: Any) -> Array:
+        """Spreads at several times. An axis that has next to none gets that which its `unit` stands for."""
+        if not self.is_singular:
+            return spread
+        nominal = unit * np.sqrt(self.dynamics.T)
+        return np.where(spread.max(axis=0) < nominal / 2, nominal / 2, spread)
+
     def region(self, deviations: float) -> Array:
         _, means, covariances = self._sampled_moments(self.dynamics.T, [0.0])
         matrix = self.chart.matrix
-        spread = deviations * np.sqrt(np.einsum("ij,sjk,ik->si", matrix, covariances, matrix))
+        spread = deviations * np.sqrt(np.einsum("ij,sjk,ik->si", matrix, covariances, matrix).clip(0))
+        spread = self._padded(spread, deviations * np.diag(matrix))
         centres = means @ matrix.T
         ends = np.array(
             [(centres - spread).min(axis=0, initial=0), (centres + spread).max(axis=0, initial=0)]
@@ -134,7 +164,9 @@ class GaussianState(State):
         starts = [0.0] if self.homogeneous else [self.dynamics.T * k / 4 for k in range(4)]
         slopes, means, covariances = self._sampled_moments(self.dynamics.horizon, starts)
         centres = np.einsum("sij,cj->sci", slopes, np.array(list(product(*box.T)))) + means[:, None]
-        spread = deviations[:, None, None] * np.sqrt(np.einsum("sii->si", covariances))
+        spread = deviations[:, None, None] * self._padded(
+            np.sqrt(np.einsum("sii->si", covariances).clip(0)), 1
+        )
         low, high = (centres.min(axis=1) - spread).min(axis=1), (centres.max(axis=1) + spread).max(axis=1)
         # Under mean reversion, the chance of climbing from a to b deviations is exp((a² - b²)/2).
         half, spread = (box[1] - box[0]) / 2, spread.max(axis=1)

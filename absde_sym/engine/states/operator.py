@@ -14,7 +14,7 @@ from .resolvent import Block, Solve
 class Coefficients(NamedTuple):
     """The drift on each axis, and the volatility. Each is a number or broadcasts against the points.
 
-    On several axes the volatility may instead be a constant matrix.
+    On several axes the volatility may instead be a matrix, with any axes of the points after its own two.
     """
 
     drift: list[Any]
@@ -35,6 +35,8 @@ class Operator(ABC):
     """The number of a field's components that follow from each Y."""
     inverts_exactly: bool
     """Whether `resolvent` leaves out no part of L."""
+    inverts_roughly: bool = False
+    """Whether it is so far from exact that it serves only to precondition an iteration."""
     longest_step: float = np.inf
     """On longer steps, an iteration converges slowly on what `resolvent` leaves out."""
     cost: float = 0

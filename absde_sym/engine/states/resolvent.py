@@ -83,7 +83,8 @@ class Bands:
         )
 
     def _by_row(self, values: Any) -> Any:
-        return values[self._rows] if np.size(values) > 1 else values
+        """Values for several lines give several matrices."""
+        return values[..., self._rows] if np.size(values) > 1 else values
 
     def slope(self, factor: Any) -> Array:
         return self._by_row(factor) * self._first

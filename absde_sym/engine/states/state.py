@@ -12,13 +12,26 @@ from ..grids.grid import Grid
 from .backward_transition import BackwardTransition
 from .differences import DiffusionOperator
 from .dynamics import Dynamics
+from .general_operator import GeneralOperator
 from .operator import Coefficients, Operator
 from .transition import Precision, Transition
 
 DEGENERATE = (
     "The diffusion is zero or singular at x0, so the state does not spread and there is no grid to build. "
-    "Give each dimension its own noise, or remove that dimension."
+    "Give it some noise. For an equation without any, leave x out of it and keep the default state."
 )
+TABLE_POINTS = (65, 17, 9)
+"""On each axis of a table of coefficients, in one, two and three dimensions."""
+_SPREADS_PER_TRAVEL = 30
+"""An axis that spreads by less than its travel over this is given that spread, to bound its grid."""
+_AT_REST = 0.01
+"""The spread that stands in on an axis that does not move, as a share of its size."""
+
+
+def some_spread(spread: Array, travel: Array, size: Array) -> Array:
+    """On each axis, a length for the chart to take as a standard deviation, even if there is no noise."""
+    found = np.maximum(spread, travel / np.where(spread > 1e-6 * travel, _SPREADS_PER_TRAVEL, 6))
+    return np.where(found > 1e-9 * size, found, _AT_REST * np.where(size > 0, size, 1))
 
 
 def widened(low: Array, high: Array, box: Array, margin: Array) -> Array:
@@ -35,8 +48,10 @@ class State(ABC):
     """
 
     chart: Chart
-    walls: tuple[float, float] = (-np.inf, np.inf)
-    """Where a one-dimensional state ends, in ξ, if a grid can reach that end."""
+    walls: tuple[Any, Any] = (-np.inf, np.inf)
+    """Where the state ends, in ξ, if a grid can reach that end. One for all axes, or one for each."""
+    is_general = False
+    """Whether it has several axes and a volatility that no chart makes the identity."""
     constant_drift: Array | None = None
     """The drift, if ξ is a Brownian motion with drift."""
     convolves = False
@@ -69,22 +84,33 @@ class State(ABC):
         return self
 
     def operator(self, grid: Grid, precision: Precision) -> Operator:
-        return DiffusionOperator(self.coefficients, self.dynamics.homogeneous, grid, precision)
+        kind = GeneralOperator if self.is_general else DiffusionOperator
+        return kind(self.coefficients, self.dynamics.homogeneous, grid, precision)
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
         return BackwardTransition(self.dynamics, self.operator(grid, precision), precision)
+
+    def walls_on(self, axis: int) -> tuple[float, float]:
+        low, high = (each[axis] if np.ndim(each) else each for each in self.walls)
+        return float(low), float(high)
+
+    def off_walls(self, box: Array, share: float) -> Array:
+        """`box` with each side that is on a wall, where the drift in ξ is singular, moved in by a share."""
+        return box + ((box == self.walls[0]) | (box == self.walls[1])) * (box[::-1] - box) * share
 
     def _table_mesh(self, box: Array, points: int, times: int) -> tuple[Array, list[Array]]:
         """An even mesh over [0, T] and `box`, with only two times if the coefficients do not change."""
         dynamics = self.dynamics
         clock = np.linspace(0, dynamics.T, 2 if dynamics.homogeneous else times).clip(1e-9, dynamics.T - 1e-9)
-        # The drift in ξ is singular at a wall.
-        low, high = box + np.isin(box, self.walls) * (box[::-1] - box) / 200
+        low, high = self.off_walls(box, 1 / 200)
         clock, *xi = np.meshgrid(clock, *np.linspace(low, high, points).T, indexing="ij")
         return clock, xi
 
     def tabulate(self, box: Array) -> Array:
         """The drifts and the volatility on such a mesh, for sample paths."""
-        times, xi = self._table_mesh(box, 65 if self.dynamics.d == 1 else 2, 129)
+        d = self.dynamics.d
+        points, count = (TABLE_POINTS[d - 1], 17) if self.is_general else (65 if d == 1 else 2, 129)
+        times, xi = self._table_mesh(box, points, count)
         drift, volatility, _ = self.coefficients(times, xi)
-        return np.array([each + 0 * times for each in (*drift, volatility)])
+        noise = [entry for row in volatility for entry in row] if self.is_general else [volatility]
+        return np.array([each + 0 * times for each in (*drift, *noise)])

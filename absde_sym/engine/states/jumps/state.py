@@ -129,9 +129,7 @@ class JumpDiffusionState(State):
 
     def _boxes(self, envelope: Envelope, box: Array, deviations: Array, last: float, purpose: str) -> Array:
         ends = envelope.boxes(box, deviations, last, purpose)
-        if self.walls[0] == 0:
-            return up_to_walls(ends[..., 0], self.walls, deviations * np.sqrt(last))[..., None]
-        return ends
+        return up_to_walls(ends, self.walls, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
         chart, dynamics = self.chart, self.dynamics

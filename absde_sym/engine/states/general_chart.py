@@ -1,0 +1,189 @@
+"""A chart for any diffusion of several factors, with a shape for each axis that follows from the coefficients.
+
+Points that the state visits give a chart, and pushed paths in that chart give better points.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ...errors import ProblemError
+from ...numerics.arrays import Array
+from ..grids.chart import SHAPES, WALLED, Chart
+from .coefficients import by_ito
+from .dynamics import Dynamics
+from .ends import (
+    FARTHEST,
+    LINEAR_RANGE,
+    QUADRATIC_RANGE,
+    End,
+    around,
+    beside,
+    is_rooted,
+    shape_between,
+    walls_of,
+    zeros,
+)
+from .pushed_paths import pushed_paths
+from .state import some_spread
+
+_PROBES = 1e-2 * np.array([1.0, 0.83, 1.21])
+"""From x0 to the first points on each axis, as shares of its size. They are unequal to break any symmetry."""
+_TIMES = (np.arange(6)[:, None, None] + 0.5) / 6
+_PILOTS = np.array([1.0, 5.0])
+"""Deviations of the paths that give the chart's scales, and of those that test its ends."""
+_ROUNDS = 2
+_KEPT_POINTS = 60
+_OUTWARDS = 1e-3
+"""A drift out of an end counts from this share of the drift and the noise farther in."""
+_WALL_MARGIN = 1e-3
+_FAR_LINE = 1e8
+
+
+def limits_of(chart: Chart, T: float) -> Array:
+    """The box in ξ in which the coefficients can be evaluated."""
+    margin, ends = _WALL_MARGIN * np.sqrt(T), []
+    for shape, unit in zip(chart.shapes, np.diag(chart.matrix)):
+        far = _FAR_LINE * np.sqrt(T) if shape == "linear" else FARTHEST[shape in WALLED] / unit
+        low, high = walls_of(shape, unit)
+        ends.append([max(low + margin, -far), min(high - margin, far)])
+    return np.array(ends).T
+
+
+def not_real(time: float, x: Array, where: str) -> ProblemError:
+    return ProblemError(
+        f"The drift or the diffusion is not real or not finite at t = {time:.3g}, x = "
+        f"({', '.join(f'{c:.6g}' for c in x)}), {where}"
+    )
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """One coordinate, with the others at the columns of `points`."""
+
+    dynamics: Dynamics
+    j: int
+    points: Array
+
+    def _through(self, at: Array) -> list[Array]:
+        return [at if i == self.j else each[:, None] for i, each in enumerate(self.points)]
+
+    def _coefficients(self, at: Array) -> Array:
+        return self.dynamics.coefficients.at(_TIMES * self.dynamics.horizon, *self._through(at))
+
+    def noise(self, at: Array) -> Array:
+        d, kernel = self.dynamics.d, self.dynamics.marks
+        row = kernel.at(_TIMES * self.dynamics.horizon, *self._through(at))[self.j * d :][:d]
+        return np.sqrt(np.square(row).sum(axis=0).mean(axis=(0, 1)))
+
+    def _is_real(self, at: float) -> bool:
+        values = self.dynamics.marks.at(_TIMES * self.dynamics.horizon, *self._through(np.array([at])))
+        return bool(np.isfinite(values[: self.dynamics.d**2]).all())
+
+    def _drift(self, at: Array) -> Array:
+        """In every regime, with the points `at` on the last axis."""
+        regimes = self.dynamics.regimes or [self.dynamics]
+        return np.array([_Axis(each, self.j, self.points)._coefficients(at)[self.j] for each in regimes])
+
+    def ends(self, inner: float) -> list[End]:
+        """Zeros of its noise, or without noise the origin, if the drift does not carry the state across."""
+        dynamics, x0 = self.dynamics, self.dynamics.x0[self.j]
+        first, is_noisy = _Axis(dynamics, self.j, self.points[:, :1]), self.noise(np.array([inner]))[0] > 0
+
+        def marks(at: Array) -> Array:
+            return dynamics.marks.at(dynamics.horizon / 12, *first._through(at.ravel())).reshape(
+                -1, *at.shape
+            )
+
+        if not is_noisy and any(regime.jumps for regime in dynamics.regimes):
+            return []
+        sites = zeros(self.noise, marks, x0) if is_noisy else np.zeros(1)
+        nearest = zip(around(sites, x0, inner > x0), (1, -1))
+        found = (self._end(site, side, inner, is_noisy) for site, side in nearest if np.isfinite(site))
+        return [end for end in found if end is not None]
+
+    def _end(self, site: float, side: int, inner: float, is_noisy: bool) -> End | None:
+        near = np.append(beside(site, side, inner), inner)
+        drift, noise = side * self._drift(near), self.noise(near)
+        scale = np.abs(drift[..., 2]).mean() + noise[2] / np.sqrt(self.dynamics.T)
+        inwards = drift[..., 0].max() > _OUTWARDS * scale
+        if drift[..., 0].min() >= -_OUTWARDS * scale and (inwards or site != self.dynamics.x0[self.j]):
+            return End(site, side, is_rooted(noise) or inwards if is_noisy else inwards) if scale else None
+        if self._is_real(site - side * 1e-3 * abs(inner - site)):
+            return None
+        if drift[..., 0].min() >= -_OUTWARDS * scale:
+            return End(site, side, True)
+        raise ProblemError(
+            f"The drift pushes the state across x[{self.j}] = {site:g}, beyond which its diffusion is not real. "
+            "Use a drift that is zero there or points inwards."
+        )
+
+
+def _probes(dynamics: Dynamics) -> Array:
+    """Points around x0 at which the noise is real. On an axis where x0 is zero they follow the drift."""
+    d, x0, time = dynamics.d, dynamics.x0, _TIMES[:, 0] * dynamics.horizon
+    at_start = dynamics.marks.at(time, *x0)[: d * d]
+    if not np.isfinite(at_start).all():
+        raise not_real(0, x0, "which is x0. Start inside the state's domain.")
+    drift = dynamics.coefficients.at(time, *x0)[:d].mean(axis=(1, 2))
+    signs = np.array(list(product((1, -1), repeat=d))).T * np.where(drift < 0, -1, 1)[:, None]
+    for share in 1, 1e-4:
+        points = x0[:, None] + share * signs * (_PROBES[:d] * np.where(x0, np.abs(x0), 1))[:, None]
+        real = np.isfinite(dynamics.marks.at(time, *points)[: d * d]).all(axis=(0, 1))
+        if (
+            real := real & np.all((signs == signs[:, real.argmax(), None]) | (x0 != 0)[:, None], axis=0)
+        ).any():
+            return points[:, real]
+    raise not_real(0, points[:, 0], "beside x0. Start inside the state's domain.")
+
+
+def _chart(dynamics: Dynamics, usual: Array, extreme: Array, last: Array) -> Chart:
+    """From points on `usual` paths, on `extreme` ones, and at the ends of the usual ones."""
+    d, x0, root, parts = dynamics.d, dynamics.x0, np.sqrt(dynamics.T), []
+    noises = np.square(dynamics.marks.at(_TIMES[:, 0] * dynamics.T, *usual)[: d * d])
+    noises = np.sqrt(noises.reshape(d, d, len(_TIMES), -1).sum(axis=1).mean(axis=1))
+    for j, own in enumerate(usual):
+        axis, reach = _Axis(dynamics, j, extreme), np.abs(own - x0[j]).max()
+        inner = own[np.abs(own - x0[j]).argmax()] if reach else x0[j] + _PROBES[j] * (abs(x0[j]) or 1)
+        if ends := axis.ends(inner):
+            size = max(np.abs(own - ends[0].site).mean(), noises[j].mean() * root * ends[0].rooted)
+            # An integral of the other axes has their tails, which are often exponential.
+            parts.append(shape_between(ends, size if noises[j].any() else size / QUADRATIC_RANGE))
+            continue
+        size = max(noises[j].mean() * root, reach) or 1.0
+        far = axis.noise(x0[j] + size * np.array([-10, 0, 10]))
+        grows = np.fmax(far[0], far[2]) > 2 * far[1]
+        parts.append(("sinh", x0[j], LINEAR_RANGE * size) if grows else ("linear", x0[j], 1.0))
+    shapes, anchor, scale = zip(*parts)
+    chart = Chart(shapes, np.array(anchor), np.array(scale), np.zeros(d), np.eye(d))
+    start, v, v_last = (np.array(chart.to_xi(list(each))) for each in (x0, usual, last))
+    slopes = np.array([SHAPES[shape][2](at) * size for shape, at, size in zip(shapes, v, scale)])
+    noise = np.sqrt(np.nanmean(np.square(noises / np.where(slopes, slopes, np.nan)), axis=1))
+    spread = np.maximum(noise * root, np.ptp(v_last, axis=1) / (2 * _PILOTS[0]))
+    size = np.where(np.equal(shapes, "linear"), np.abs(x0), 1)
+    unit = some_spread(spread, np.abs(v - start[:, None]).max(axis=1) * (noise == 0), size) / root
+    return Chart(
+        shapes, chart.anchor, chart.scale, np.where(np.isin(shapes, WALLED), 0, start), np.diag(unit)
+    )
+
+
+def _some(points: Array) -> Array:
+    """A few of the columns, among them the extremes of each coordinate."""
+    points = points.reshape(len(points), -1)
+    points = points[:, np.isfinite(points).all(axis=0)]
+    chosen = np.linspace(0, points.shape[1] - 1, _KEPT_POINTS).astype(int)
+    return points[:, np.concatenate([chosen, points.argmin(axis=1), points.argmax(axis=1)])]
+
+
+def general_chart(dynamics: Dynamics) -> Chart:
+    probes = _probes(dynamics)
+    chart = _chart(dynamics, probes, probes, dynamics.x0[:, None])
+    for _ in range(_ROUNDS):
+        start, limits = np.array(chart.to_xi(list(dynamics.x0)))[:, None], limits_of(chart, dynamics.T)
+        coefficients = partial(by_ito, dynamics, chart, plain=True)
+        paths = pushed_paths(coefficients, start, _PILOTS, dynamics.T, dynamics.homogeneous, limits)
+        x = np.array(chart.to_x(list(np.stack([xi for _, xi in paths], axis=-1))))
+        chart = _chart(dynamics, _some(x[:, 0, 0]), _some(x), _some(x[:, 0, 0, ..., -1]))
+    return chart
