@@ -1,6 +1,7 @@
 """The set that the state can reach."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import sympy as sp
 
@@ -18,6 +19,7 @@ from .gaussian import gaussian_state
 from .jumping import jumping_state
 from .state import State
 
+_NO_RULE = "with several factors, only a Gaussian or a geometric state has a rule"
 _MARGIN = 1e-9
 """Relative widening of a path's box, so that it holds a whole neighbourhood of the path."""
 
@@ -37,7 +39,9 @@ def state_of(equation: Equation, conditions: Conditions) -> State:
         return unknown
     if affine and all(conditions.sign(x0) == 1 for x0, log in zip(equation.x0, affine.logs) if log):
         return gaussian_state(equation, affine, clock)
-    return diffusion_state(equation, clock) if equation.d == 1 else unknown
+    if equation.d == 1:
+        return diffusion_state(equation, clock)
+    return unknown if affine else replace(unknown, fault=_NO_RULE)
 
 
 def is_reached_directly(equation: Equation, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
