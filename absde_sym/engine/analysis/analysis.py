@@ -49,7 +49,11 @@ class Analysis:
                 f"The region {self.region.T.tolist()} leaves the values that the state can take. Narrow it."
             )
         self.start = np.array(chart.to_xi(list(x0)))
-        self.deviation = np.minimum((usual[1] - usual[0]) / (2 * REGION_DEVIATIONS), np.sqrt(model.T))
+        # A wall cuts a part off the range, which would make the state seem narrower than it is.
+        mirrored = 1 + (self.state.is_general & (usual[0] == self.state.walls[0])) / 2
+        self.deviation = np.minimum(
+            mirrored * (usual[1] - usual[0]) / (2 * REGION_DEVIATIONS), np.sqrt(model.T)
+        )
         self.lipschitz = lipschitz_constants(model, self.state, self.box)
         travel = np.minimum(
             self.lipschitz.speed * self.state.greatest_volatility * model.T, _FARTHEST_TRAVEL * self.deviation

@@ -27,6 +27,8 @@ _FREE_STEPS = 15
 """What the iteration leaves adds up, so beyond this many steps each is allowed less."""
 FAR_FIELD_ERROR = 1e-3
 """Far from the region an iteration need only stay bounded, but there it must not diverge unseen."""
+_ROUGH_FAR_FIELD = 30
+"""Times as much if L is inverted roughly, which in the far corners converges most slowly."""
 _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
 _SWEEP_OVERHEAD = 1500
@@ -83,7 +85,8 @@ class Newton:
         """Iterations that failed or stalled."""
         self._factored: tuple[float, Solve] | None = None
         allowed = _ITERATION_ERROR * stepping.tolerance
-        self._relative = np.minimum(allowed / context.space.relevance, FAR_FIELD_ERROR)
+        farthest = FAR_FIELD_ERROR * (_ROUGH_FAR_FIELD if self.operator.inverts_roughly else 1)
+        self._relative = np.minimum(allowed / context.space.relevance, farthest)
         rounding = 200 * EPS * (1 + self.model.T / context.space.grid.finest**2) ** 0.5
         self._noise = max(rounding / allowed, stepping.flicker)
 

@@ -42,7 +42,7 @@ def refined(passes: Passes, tol: float, effort: float) -> tuple[Dense, Array]:
         limit = effort * (_Y_WORK if y > 1 else _BOTH_WORK)
         if max(y, both) <= 1 or passes.next_total > limit:
             break
-        passes.refinement.refine(both, earlier / both)
+        passes.refinement.refine(both, earlier / both, best.dense)
         try:
             with np.errstate(all="ignore"):
                 best, earlier = passes.advance(2 * limit, lambda *_: None), both

@@ -7,10 +7,12 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..analysis.analysis import Analysis
 from ..analysis.resolution import MAX_KNOTS, NARROWEST
+from ..grids.dense import Dense
 from ..grids.grid import Grid
 from ..grids.warp import Warp
 from ..model import Kinks
 from ..states.state import widened
+from .anisotropy import by_axis
 from .strategy import REFERENCE_TOL, Strategy
 
 _SPACING_ORDER = 16
@@ -30,6 +32,8 @@ _GREATEST_REFINEMENT = (2, 1.6, 1.3)
 """For a smooth solution, in one, two and three dimensions, however far the estimate is from the tolerance."""
 _RIPPLE_DECAY = (0, 1.25, 2, 4, 20), (0.6, 1.1, 1.1, 2, 3)
 """Measured: cell Péclet numbers, and the cells in which a ripple from the grid's end falls e-fold."""
+_DAMPED_DECAY = 1.3
+"""The most cells under the stronger upwinding of a general state."""
 _WARP_WITH_NODES = 5e-7
 """Measured: below this tolerance, crowding at a kink repays the interpolation at every quadrature node."""
 _DATE_SPACING = (0.8, 1, 1.2)
@@ -145,6 +149,8 @@ class Mesh:
         if speed.any():
             # A drift out of the grid leaves a thin layer at its end, whose ripples fade by a factor per cell.
             cells_per_fold = np.interp(speed * self.spacing, *_RIPPLE_DECAY)
+            if analysis.state.is_general:
+                cells_per_fold = np.minimum(cells_per_fold, _DAMPED_DECAY)
             cells = -np.log(self.tol) * cells_per_fold + 3 * self.level
             margin = np.where(speed > 0, cells * self.spacing, 0)
             # A drift into the grid brings a kink from its end, smeared over as many cells.
@@ -161,9 +167,11 @@ class Mesh:
             return least
         return min(max(excess ** (1 / self.order), least), _GREATEST_REFINEMENT[model.d - 1])
 
-    def refine(self, excess: float, gain: float) -> None:
+    def refine(self, excess: float, gain: float, last: Dense) -> None:
         """The last estimate was `excess` times the tolerance, and its gap fell by the factor `gain`."""
-        self.level, self.spacing = self.level + 1, self.spacing / self._factor(excess)
+        factor = self._factor(excess)
+        factors = by_axis(factor, last, self.analysis) if self.analysis.state.is_general else factor
+        self.level, self.spacing = self.level + 1, self.spacing / factors
         # A gap that hardly falls may come from the edge of the domain.
         self.deviations = min(self.deviations + (3 if gain < 1.5 else 0.5), _MOST_DEVIATIONS)
         if not len(self.joins):

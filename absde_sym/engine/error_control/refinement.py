@@ -8,6 +8,7 @@ from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import Tracking
 from ..collocation.blind_spots import BlindSpots
 from ..collocation.settings import Stepping
+from ..grids.dense import Dense
 from ..grids.grid import Grid
 from ..memory import MemoryLimit
 from ..states.transition import Precision
@@ -52,6 +53,8 @@ class Refinement:
         self.stops: tuple[float, ...] = ()
         """Times at which steps must end, besides the breakpoints."""
         self._caution = 1.0
+        # Smooth values need no more than one step of a transition, and a general state's are dear.
+        self._substeps = 4 if analysis.model.rough or not analysis.state.is_general else 0
         self.mesh = Mesh(analysis, self.strategy, self.tol, self.order)
 
     @property
@@ -68,7 +71,7 @@ class Refinement:
             * shrink,
             # The trapezoid rule integrates a wave with half the points that interpolation needs.
             feature=float(2 * self.mesh.feature.min() * shrink),
-            substeps=4 + 2 * self.level,
+            substeps=self._substeps + 2 * self.level,
             accuracy=self._tolerance * _INNER_ACCURACY,
             memory=memory,
             upwind=self.analysis.lipschitz.speed,
@@ -114,7 +117,7 @@ class Refinement:
             self._caution *= (self.tol / spots.graze) ** 2 / 4
         return hides or grazes
 
-    def refine(self, excess: float, gain: float) -> None:
+    def refine(self, excess: float, gain: float, last: Dense) -> None:
         """Go to the next pass. The last estimate was `excess` times tol, and its gap fell by `gain`."""
         self.level += 1
-        self.mesh.refine(excess, gain)
+        self.mesh.refine(excess, gain, last)

@@ -94,7 +94,7 @@ class ErrorControl:
             if reason := self._reason_to_stop(passes, last, gaps, limit):
                 return best, reason
             gain = gaps[-2] / (gaps[-1] + 1e-300) if len(gaps) > 1 else np.inf
-            passes.refinement.refine(last.estimate / self.tol if gaps else 1, gain)
+            passes.refinement.refine(last.estimate / self.tol if gaps else 1, gain, last.dense)
         assert best is not None
         return best, f"{_MAX_PASSES} refinements did not reach it. Loosen tol."
 

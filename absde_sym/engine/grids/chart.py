@@ -68,20 +68,9 @@ class Chart:
     matrix: Array
     stretch: Array | None = None
 
-    def stretched_from(self, xi: Sequence[Array]) -> Sequence[Array]:
-        """g(ξ)."""
-        if self.stretch is None:
-            return xi
-        return [n * r * _stretched(at / n, 1 / r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
-
-    def stretched_to(self, g: list[Array]) -> list[Array]:
-        """Its inverse."""
-        if self.stretch is None:
-            return g
-        return [n * _stretched(at / (n * r), r) if r > 1 else at for at, (n, r) in zip(g, self.stretch)]
-
     def to_v(self, xi: Sequence[Array]) -> list[Array]:
-        xi = self.stretched_from(xi)
+        if self.stretch is not None:
+            xi = [n * r * _stretched(at / n, 1 / r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
         return [o + combine(row, xi) for o, row in zip(self.offset, self.matrix)]
 
     def from_v(self, v: Sequence[Array]) -> list[Array]:
@@ -93,7 +82,10 @@ class Chart:
     def to_xi(self, x: Sequence[Array]) -> list[Array]:
         parts = zip(self.anchor, self.scale, self.shapes, self.offset, x)
         v = [SHAPES[n][1]((c - a) / s) - o for a, s, n, o, c in parts]
-        return self.stretched_to([combine(row, v) for row in np.linalg.inv(self.matrix)])
+        xi = [combine(row, v) for row in np.linalg.inv(self.matrix)]
+        if self.stretch is None:
+            return xi
+        return [n * _stretched(at / (n * r), r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
 
     def slopes(self, xi: Sequence[Array]) -> list[tuple[Array, Array]]:
         """If the matrix is diagonal: on each axis, the first two derivatives of x in ξ."""

@@ -1,58 +1,71 @@
 """An approximate inverse of shift - L - J on several axes, by solves along one axis at a time.
 
-It is (S - L₁)⁻¹·S·(S - L₂)⁻¹··· with S = shift - J, as in Douglas's scheme. Measured on Heston's model, it and
-the iteration that it preconditions are several times as quick as a sparse factorization.
+It is (S - L₁)⁻¹·S·(S - L₂)⁻¹··· with S = shift - J, as in Douglas's scheme. With the iteration that it
+preconditions, it is several times as quick as a sparse factorization.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.interpolation import along
 from ...numerics.threads import lapack
 from .resolvent import Bands, Solve
 
-_LONGEST_INVERTED = 250
-"""Points on a line. Up to here a product with the inverse matrix is quicker than a band's solve."""
+_INVERTED_SIZE = 4
+"""Distinct lines are inverted outright while their matrices hold at most so many numbers for each point of
+the grid. A product with them is several times as quick as a band's solve."""
 _ALIKE = 1e-12
 
 
 @dataclass(frozen=True)
 class LineOperator:
-    """The part of L along `axis`. `bands` has one as in `Bands` for each line, or one that all share."""
+    """The part of L along `axis`. `bands` has the other axes of the grid, or a length of one for those that
+    it does not depend on, and then a matrix as in `Bands`."""
 
     axis: int
     shape: tuple[int, ...]
     bands: Array
 
     @cached_property
-    def _matrix(self) -> Array:
-        (band,), count = self.bands, self.shape[self.axis]
-        offsets = np.subtract.outer(np.arange(count), np.arange(count)) + len(band) // 2
-        inside = (offsets >= 0) & (offsets < len(band))
-        return np.where(inside, band[offsets * inside, np.arange(count)], 0)
+    def _matrices(self) -> Array:
+        height, count = self.bands.shape[-2:]
+        offsets = np.subtract.outer(np.arange(count), np.arange(count)) + height // 2
+        inside = (offsets >= 0) & (offsets < height)
+        return np.where(inside, self.bands[..., offsets * inside, np.arange(count)], 0)
 
     def inverse(self, shift: Any) -> Solve:
         """Of shift - L on arrays with the grid's axes last. The shift is a number or is given on the grid."""
-        axis, count = self.axis - len(self.shape), self.shape[self.axis]
-        if len(self.bands) == 1 and not np.ndim(shift) and count <= _LONGEST_INVERTED:
-            inverse = np.linalg.inv(shift * np.eye(count) - self._matrix)
-            return lambda values: along(inverse, values, axis)
-        diagonal = np.moveaxis(shift, axis, -1).reshape(-1, count) if np.ndim(shift) else shift
-        width, lines = self.bands.shape[1] // 2, len(diagonal) if np.ndim(shift) else len(self.bands)
-        # The lines form one block-diagonal band matrix.
-        stacked = np.zeros((lines, count, 3 * width + 1), np.result_type(shift))
-        stacked[:, :, width:] = -self.bands.swapaxes(1, 2)
-        stacked[:, :, 2 * width] += diagonal
+        distinct, count = prod(self.bands.shape[:-2]), self.shape[self.axis]
+        if np.ndim(shift) or distinct * count**2 > _INVERTED_SIZE * prod(self.shape):
+            return self._by_factors(shift)
+        inverses, d = np.linalg.inv(shift * np.eye(count) - self._matrices), len(self.shape)
+        others = [j - d for j in range(d) if j != self.axis]
+        order = [*(j for j, n in zip(others, self.bands.shape) if n > 1), self.axis - d]
+
+        def solve(values: Array) -> Array:
+            moved = np.moveaxis(values, order, range(len(order)))
+            solved = inverses.reshape(distinct, count, count) @ moved.reshape(distinct, count, -1)
+            return np.moveaxis(solved.reshape(moved.shape), range(len(order)), order)
+
+        return solve
+
+    def _by_factors(self, shift: Any) -> Solve:
+        """The lines form one block-diagonal band matrix."""
+        axis, width = self.axis - len(self.shape), self.bands.shape[-2] // 2
+        diagonal = np.moveaxis(np.broadcast_to(shift, self.shape), axis, -1)
+        stacked = np.zeros((*diagonal.shape, 3 * width + 1), diagonal.dtype)
+        stacked[..., width:] = -self.bands.swapaxes(-1, -2)
+        stacked[..., 2 * width] += diagonal
         factor, substitute = (getattr(lapack(), "dz"[np.iscomplexobj(shift)] + n) for n in ("gbtrf", "gbtrs"))
-        factors, pivots, _ = factor(stacked.reshape(lines * count, -1).T, width, width, overwrite_ab=True)
+        factors, pivots, _ = factor(stacked.reshape(diagonal.size, -1).T, width, width, overwrite_ab=True)
 
         def solve(values: Array) -> Array:
             moved = np.moveaxis(values, axis, -1)
-            solved = substitute(factors, width, width, moved.reshape(-1, lines * count).T, pivots)[0]
+            solved = substitute(factors, width, width, moved.reshape(-1, diagonal.size).T, pivots)[0]
             return np.moveaxis(solved.T.reshape(moved.shape), -1, axis)
 
         return solve
@@ -61,9 +74,10 @@ class LineOperator:
 def line_operator(axis: int, shape: tuple[int, ...], bands: Bands, *parts: Any) -> LineOperator:
     """`parts` are the drift, half the variance and the upwinding along that axis, or None."""
     stacked = np.array([np.broadcast_to(0.0 if each is None else each, shape) for each in parts])
-    lines = np.moveaxis(stacked, 1 + axis, -1).reshape(len(parts), -1, shape[axis])
-    if np.ptp(lines, axis=1).max() <= _ALIKE * np.abs(lines).max():
-        lines = lines[:, :1]
+    lines = np.moveaxis(stacked, 1 + axis, -1)
+    for other in range(1, len(shape)):
+        if np.ptp(lines, axis=other).max() <= _ALIKE * np.abs(lines).max():
+            lines = lines.take([0], other)
     drift, spreading, upwinding = lines
     return LineOperator(axis, shape, bands.diffusion(drift, np.sqrt(2 * spreading), upwinding))
 

@@ -1,6 +1,7 @@
 """The transition of any state, by solving its backward equation."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 from math import ceil
 
@@ -9,8 +10,10 @@ import numpy as np
 from ...errors import ProblemError, SolverError
 from ...numerics.arrays import Array
 from ...numerics.radau import over_stages, radau
+from ...numerics.reduced_basis import MOST_VECTORS, ReducedBasis
 from .dynamics import Dynamics
 from .operator import Operator
+from .stages import PRODUCT_COST, Stages
 from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transition, in_turn
 
 _STAGES = 6
@@ -18,6 +21,13 @@ _SUBSTEP_COST = {True: 4, False: 20}
 """Measured, in evaluations of a generator at each point, by one direct solve and by an iteration."""
 _ARRAYS_PER_WEIGHT = 32
 """Temporary arrays while a band of the transition matrix is found. A quarter as many are kept."""
+_ROUGH_CELLS = 2
+"""Under an operator that is inverted roughly: the cells that a step may diffuse across, if there are few."""
+_ROUGH_UPDATE = 10
+"""Under such an operator an update of so many allowed errors is the last, since it leaves a fiftieth."""
+_FAR_ERROR = 0.1
+"""Where the state never goes, a mean need only keep its size."""
+_FREE_SPANS = 10
 _MOST_SWEEPS = 20
 _DEEPEST_BISECTION = 12
 
@@ -44,6 +54,7 @@ class BackwardTransition(Transition):
         )
         substep = _SUBSTEP_COST[self._direct] * (self.grid.size + CALL_OVERHEAD + operator.cost)
         self.cost = precision.substeps * self.regimes * substep
+        self._work = 0.0
         self._means, self._nodes = (SpanCache(dynamics, precision.memory) for _ in range(2))
 
     def mean(self, start: float, end: float) -> Mean:
@@ -52,6 +63,8 @@ class BackwardTransition(Transition):
     def _mean(self, start: float, end: float) -> tuple[Mean, float]:
         needed = np.sqrt(end - start) / self.grid.finest
         count = int(np.clip(np.ceil(needed), 1, self.precision.substeps))
+        if self.operator.inverts_roughly:
+            count = min(ceil(needed / _ROUGH_CELLS), self.precision.substeps // 2 + 1)
         count = max(count, ceil((end - start) / self.operator.longest_step))
         if self.dynamics.homogeneous:
             steps = [self._step(start, start + (end - start) / count)] * count
@@ -65,13 +78,37 @@ class BackwardTransition(Transition):
         def mean(values: Array) -> Array:
             return in_turn(steps)(values.reshape(-1, 1, *self.grid.shape)).reshape(values.shape)
 
-        return mean, len(set(steps)) * 2 * _STAGES * self.precision.order * self.grid.size * self.regimes**2
+        size = len(set(steps)) * 2 * _STAGES * self.precision.order * self.grid.size * self.regimes**2
+        if not self.operator.inverts_roughly:
+            return mean, size
+        reduced, shape = (
+            ReducedBasis(mean, partial(self._allowed, end - start)),
+            (self.regimes, *self.grid.shape),
+        )
+        size = self.grid.d * size + 2 * MOST_VECTORS * self.regimes * self.grid.size
+
+        def remembered(values: Array) -> Array:
+            self._work, vectors = 0.0, values.reshape(-1, *shape)
+            means = np.array(list(map(reduced, vectors))).reshape(values.shape)
+            self.cost = self._work / len(vectors) + self.grid.size
+            return means
+
+        return remembered, size
+
+    def _allowed(self, span: float, values: Array) -> Array:
+        """The error in a mean of `values`. Those of many short spans add up."""
+        precision, size = self.precision, 1 + np.abs(values)
+        if not self.operator.inverts_roughly:
+            return max(precision.accuracy, 1e-12) * size
+        accuracy = max(precision.accuracy * min(_FREE_SPANS * span / self.dynamics.T, 1), 1e-12)
+        return np.minimum(accuracy / (precision.relevance + 1e-300), _FAR_ERROR) * size
 
     def _step(self, start: float, end: float, depth: int = 0) -> Mean:
         """One Radau step."""
         rule, span, operator = radau(_STAGES), end - start, self.operator
         solve = operator.resolvent(rule.shifts / span, (start + end) / 2)
         coefficients = operator.coefficients(end - span * rule.nodes[1:] * (1 - 1e-13))
+        system = Stages(rule, span, operator, coefficients, solve)
 
         def steady_step(values: Array) -> Array:
             """The stages solve a linear system, in which every one has the slope at the start."""
@@ -80,13 +117,17 @@ class BackwardTransition(Transition):
             return values + over_stages(rule.from_modes[-1:], modes).real
 
         def step(values: Array) -> Array:
-            increments = np.zeros((len(values), _STAGES, *self.grid.shape))
+            increments, allowed = (
+                np.zeros((len(values), _STAGES, *self.grid.shape)),
+                self._allowed(span, values),
+            )
             for _ in range(_MOST_SWEEPS):
                 slopes = operator.apply(values + increments, coefficients)
-                update = rule.correction(slopes - over_stages(rule.derivative / span, increments), solve)
+                update = system.correction(slopes - over_stages(rule.derivative / span, increments), allowed)
                 increments += update
-                error = np.abs(update / (1 + np.abs(values))).max()
-                if not error > max(self.precision.accuracy, 1e-12):
+                self._work += (1 + PRODUCT_COST * system.products) * operator.cost * _STAGES * len(values)
+                system.products = 0
+                if not np.any(np.abs(update) > allowed * (_ROUGH_UPDATE if operator.inverts_roughly else 1)):
                     return values + increments[:, -1:]
             if depth == _DEEPEST_BISECTION:
                 raise SolverError(

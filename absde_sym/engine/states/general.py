@@ -2,22 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ...errors import ProblemError
 from ...numerics.arrays import Array
-from ..grids.chart import WALLED
+from ..grids.chart import WALLED, Chart
 from .coefficients import by_ito
 from .diffusion import up_to_walls, with_margin
 from .dynamics import Dynamics
 from .ends import walls_of
-from .general_chart import general_chart, limits_of
+from .general_chart import general_chart
 from .operator import Coefficients
-from .pushed_paths import pushed_paths
+from .pushed_paths import PushedPaths
 from .state import State, widened
 
 _TAIL = 5.0
@@ -27,9 +25,15 @@ _HEAVY = 1.3
 _STRETCH_LENGTH = 2.0
 """In standard deviations."""
 _STRETCH_POWER, _MOST_STRETCH = 2, 30
-"""The ratio of a stretch is this power of how heavy the tail is, since from the region's edge it is heavier."""
+"""A stretch's ratio is this power of how heavy the tail is, since from the region's edge it is heavier."""
 _WIDEST_LOGARITHM = 2.0
 """Of a stretched standard deviation on a logarithmic axis. Data that grows like x needs that resolution."""
+
+
+def _moved(points: Array, source: Chart, target: Chart) -> Array:
+    """Between two charts with the same anchors and scales. The coordinates are on the last axis."""
+    source, target = (replace(each, anchor=0 * each.anchor) for each in (source, target))
+    return np.stack(target.to_xi(source.to_x(list(np.moveaxis(points, -1, 0)))), axis=-1)
 
 
 class GeneralState(State):
@@ -45,17 +49,16 @@ class GeneralState(State):
         super().__init__(dynamics)
         self.chart = chart = general_chart(dynamics)
         low, high = np.array([walls_of(*each) for each in zip(chart.shapes, np.diag(chart.matrix))]).T
-        self.walls, self._limits = (low, high), limits_of(chart, dynamics.T)
-        self._plain = chart
+        self.walls, self._paths = (low, high), PushedPaths(dynamics, chart)
         self._start = chart.box(np.array([dynamics.x0] * 2))
         drifted, pushed = self._envelope(self._start, np.array([0, _TAIL]), dynamics.T)
-        self._check_explosion(drifted, pushed)
+        self._check_explosion(pushed)
         self._stretch(np.abs(pushed - drifted).max(axis=0) / (_TAIL * np.sqrt(dynamics.T)))
 
-    def _check_explosion(self, drifted: Array, pushed: Array) -> None:
+    def _check_explosion(self, pushed: Array) -> None:
         for j, shape in enumerate(self.chart.shapes):
             unbounded = [shape in ("linear", "sinh"), shape not in ("arc", "logistic")]
-            if np.any((pushed[:, j] == self._limits[:, j]) & unbounded):
+            if np.any((pushed[:, j] == self.limits[:, j]) & unbounded):
                 raise ProblemError(
                     f"The state explodes: x[{j}] can grow without bound before T. Shorten T, or use a drift "
                     "and a diffusion that grow at most linearly."
@@ -78,21 +81,11 @@ class GeneralState(State):
     @property
     def limits(self) -> Array:
         """The box in ξ in which the coefficients can be evaluated."""
-        return np.array(self.chart.stretched_to(list(self._limits.T))).T
+        return _moved(self._paths.limits, self._paths.chart, self.chart)
 
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
-        """The paths run in the chart without its stretch, where Itô's term does not hold them back."""
-        dynamics, plain = self.dynamics, np.array(self.chart.stretched_from(list(box.T))).T
-        corners = np.unique(list(product(*plain.T)), axis=0).T
-        coefficients = partial(by_ito, dynamics, self._plain, plain=True)
-        low, high = plain[:, :, None] + 0 * deviations
-        for _, xi in pushed_paths(
-            coefficients, corners, deviations, last, dynamics.homogeneous, self._limits
-        ):
-            xi = xi.reshape(*low.shape, -1)
-            low, high = np.fmin(low, np.fmin.reduce(xi, axis=-1)), np.fmax(high, np.fmax.reduce(xi, axis=-1))
-        ends = np.minimum.accumulate(low, axis=1), np.maximum.accumulate(high, axis=1)
-        boxes = np.array([self.chart.stretched_to(list(each)) for each in ends]).transpose(2, 0, 1)
+        chart, paths = self.chart, self._paths
+        boxes = _moved(paths.boxes(_moved(box, chart, paths.chart), deviations, last), paths.chart, chart)
         return up_to_walls(boxes, self.walls, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:

@@ -1,10 +1,9 @@
-"""A chart for any diffusion of several factors, with a shape for each axis that follows from the coefficients.
+"""A chart for any diffusion of several factors, with a shape for each axis that its coefficients give.
 
 Points that the state visits give a chart, and pushed paths in that chart give better points.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,10 +11,8 @@ import numpy as np
 from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ..grids.chart import SHAPES, WALLED, Chart
-from .coefficients import by_ito
 from .dynamics import Dynamics
 from .ends import (
-    FARTHEST,
     LINEAR_RANGE,
     QUADRATIC_RANGE,
     End,
@@ -23,10 +20,9 @@ from .ends import (
     beside,
     is_rooted,
     shape_between,
-    walls_of,
     zeros,
 )
-from .pushed_paths import pushed_paths
+from .pushed_paths import PushedPaths
 from .state import some_spread
 
 _PROBES = 1e-2 * np.array([1.0, 0.83, 1.21])
@@ -38,18 +34,6 @@ _ROUNDS = 2
 _KEPT_POINTS = 60
 _OUTWARDS = 1e-3
 """A drift out of an end counts from this share of the drift and the noise farther in."""
-_WALL_MARGIN = 1e-3
-_FAR_LINE = 1e8
-
-
-def limits_of(chart: Chart, T: float) -> Array:
-    """The box in ξ in which the coefficients can be evaluated."""
-    margin, ends = _WALL_MARGIN * np.sqrt(T), []
-    for shape, unit in zip(chart.shapes, np.diag(chart.matrix)):
-        far = _FAR_LINE * np.sqrt(T) if shape == "linear" else FARTHEST[shape in WALLED] / unit
-        low, high = walls_of(shape, unit)
-        ends.append([max(low + margin, -far), min(high - margin, far)])
-    return np.array(ends).T
 
 
 def not_real(time: float, x: Array, where: str) -> ProblemError:
@@ -116,8 +100,8 @@ class _Axis:
         if drift[..., 0].min() >= -_OUTWARDS * scale:
             return End(site, side, True)
         raise ProblemError(
-            f"The drift pushes the state across x[{self.j}] = {site:g}, beyond which its diffusion is not real. "
-            "Use a drift that is zero there or points inwards."
+            f"The drift pushes the state across x[{self.j}] = {site:g}, beyond which its diffusion is not "
+            "real. Use a drift that is zero there or points inwards."
         )
 
 
@@ -181,9 +165,8 @@ def general_chart(dynamics: Dynamics) -> Chart:
     probes = _probes(dynamics)
     chart = _chart(dynamics, probes, probes, dynamics.x0[:, None])
     for _ in range(_ROUNDS):
-        start, limits = np.array(chart.to_xi(list(dynamics.x0)))[:, None], limits_of(chart, dynamics.T)
-        coefficients = partial(by_ito, dynamics, chart, plain=True)
-        paths = pushed_paths(coefficients, start, _PILOTS, dynamics.T, dynamics.homogeneous, limits)
-        x = np.array(chart.to_x(list(np.stack([xi for _, xi in paths], axis=-1))))
+        paths = PushedPaths(dynamics, chart)
+        steps = paths.steps(np.array(paths.chart.to_xi(list(dynamics.x0)))[:, None], _PILOTS, dynamics.T)
+        x = np.array(paths.chart.to_x(list(np.stack(list(steps), axis=-1))))
         chart = _chart(dynamics, _some(x[:, 0, 0]), _some(x), _some(x[:, 0, 0, ..., -1]))
     return chart

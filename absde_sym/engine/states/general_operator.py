@@ -16,6 +16,9 @@ from .transition import Precision
 
 _COST = 0.4
 """Measured: of L at one point, in evaluations of a generator there."""
+_DISSIPATION = 1 / 4
+"""Times the order, beside that of plain upwinding. By the roots of the stencil's symbol, a ripple then falls
+e-fold in at most 1.3 cells, which is the least for any factor. Plain upwinding takes up to 4.5."""
 
 
 class Terms(NamedTuple):
@@ -49,7 +52,8 @@ class GeneralOperator(DiffusionOperator):
         for j, h in enumerate(self.grid.spacing):
             # An axis without noise rings unless it leans upwind, so here that is not left to the scheme.
             added = 0 if self._upwind is None else np.tensordot(self._upwind, np.abs(volatility[j]), 1)
-            upwinding.append(np.maximum(np.abs(drift[j]) + added - 2 * covariance[j, j] / h, 0))
+            excess = np.abs(drift[j]) + added - 2 * covariance[j, j] / h
+            upwinding.append(_DISSIPATION * self.order * np.maximum(excess, 0))
         pairs = combinations(range(self.grid.d), 2)
         return Terms(
             list(map(_unless_zero, drift)),

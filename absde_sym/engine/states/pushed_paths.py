@@ -4,18 +4,29 @@ By Freidlin and Wentzell's theory, a path that the noise pushes at the rate u is
 of √∫|u|² deviations. Steady pushes in many directions, over windows of several lengths, stand for all others.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from .operator import Coefficients
+from ..grids.chart import WALLED, Chart
+from .coefficients import by_ito
+from .dynamics import Dynamics
+from .ends import FARTHEST
 
 _STEPS = 16
 """Linearly implicit Euler steps along a path. It only sizes the domain, so a few suffice."""
-_NUDGE = 1e-4
+_NUDGE = 1e-5
+_FAR, _NEAR = 1e12, 1e-12
+_LIMITS = {
+    "linear": (-_FAR, _FAR),
+    "square": (_NEAR, _FAR),
+    "arc": (_NEAR, 1 - _NEAR),
+    **dict.fromkeys(("exp", "sinh", "logistic"), (-FARTHEST[False], FARTHEST[False])),
+}
+"""For each shape, where the coefficients can be evaluated."""
 _CIRCLE = 16
 """Directions in the plane. In space they point to the 26 neighbours in a lattice."""
 _WINDOWS = np.array([1, 1 / 5, 1 / 40])
@@ -28,41 +39,64 @@ def _directions(d: int) -> Array:
     return np.array([np.cos(angles), np.sin(angles)]) if d == 2 else found / np.linalg.norm(found, axis=0)
 
 
-def pushed_paths(
-    coefficients: Callable[[Any, list[Array]], Coefficients],
-    starts: Array,
-    deviations: Array,
-    last: float,
-    steady: bool,
-    limits: Array,
-) -> Iterator[tuple[Array, Array]]:
-    """At each step the times and ξ, whose axes are the coordinates, deviations, windows, starts and directions.
+class PushedPaths:
+    """They run in the coordinates of a `chart` without its stretch, and in x itself on an axis with a wall.
 
-    `starts` has a column for each, and `limits` is a box that holds the paths. One that meets a
-    coefficient that is not real turns into NaN.
+    Itô's terms for those two would hold a pushed path back, though real paths get by.
     """
-    d, spans = len(starts), last * _WINDOWS
-    begins = 0 * spans
-    if not steady:
-        spans, begins = (
-            np.append(spans, [spans[1:]] * 2),
-            np.append(begins, np.outer([0.5, 1], last - spans[1:])),
+
+    def __init__(self, dynamics: Dynamics, chart: Chart) -> None:
+        walled = np.isin(chart.shapes, WALLED)
+        shapes = tuple("linear" if each else shape for each, shape in zip(walled, chart.shapes))
+        units = np.where(walled, 1, np.diag(chart.matrix))
+        self.dynamics, self.chart = (
+            dynamics,
+            Chart(shapes, chart.anchor, chart.scale, chart.offset, np.diag(units)),
         )
-    spans, begins, limits = spans[:, None, None], begins[:, None, None], limits.reshape(2, d, 1, 1, 1, 1)
-    pushes = _directions(d)[:, None, None, None] * deviations[:, None, None, None] / np.sqrt(spans)
-    xi, step = np.clip(starts[:, None, None, :, None] + 0 * pushes, *limits), spans / _STEPS
+        self.limits = np.array([_LIMITS[shape] for shape in chart.shapes]).T / np.where(
+            np.equal(shapes, "linear"), 1, units
+        )
+        """The box that holds the paths."""
 
-    def speed(time: Array, at: Array) -> Array:
-        drift, volatility, _ = coefficients(time, list(at))
-        return np.array(drift) + (volatility * pushes).sum(axis=1)
+    def steps(self, starts: Array, deviations: Array, last: float) -> Iterator[Array]:
+        """From each column of `starts`, in this chart. Each step's points have axes for the coordinates,
+        deviations, windows, starts and directions. A coefficient that is not real gives NaN."""
+        dynamics, d, spans = self.dynamics, len(starts), last * _WINDOWS
+        begins = 0 * spans
+        if not dynamics.homogeneous:
+            spans, begins = (
+                np.append(spans, [spans[1:]] * 2),
+                np.append(begins, np.outer([0.5, 1], last - spans[1:])),
+            )
+        spans, begins, limits = (
+            spans[:, None, None],
+            begins[:, None, None],
+            self.limits.reshape(2, d, 1, 1, 1, 1),
+        )
+        pushes = _directions(d)[:, None, None, None] * deviations[:, None, None, None] / np.sqrt(spans)
+        xi, step = np.clip(starts[:, None, None, :, None] + 0 * pushes, *limits), spans / _STEPS
 
-    for n in range(_STEPS):
-        time = begins + (n + 0.5) * step
-        speeds = speed(time, xi)
-        nudges = _NUDGE * np.eye(d).reshape(d, d, 1, 1, 1, 1)
-        damping = np.fmax([speeds[j] - speed(time, xi + nudges[j])[j] for j in range(d)], 0) / _NUDGE
-        # One coordinate after another, so that a rotation does not spiral outwards.
-        for j in range(d):
-            own = speed(time, xi)[j] if j else speeds[0]
-            xi[j] = np.clip(xi[j] + step * own / (1 + step * damping[j]), *limits[:, j])
-        yield time, xi.copy()
+        def speed(time: Array, j: int, nudge: Any) -> Array:
+            at = [each + nudge if i == j else each for i, each in enumerate(xi)]
+            drift, volatility, _ = by_ito(dynamics, self.chart, time, at)
+            return drift[j] + (volatility[j] * pushes).sum(axis=0)
+
+        for n in range(_STEPS):
+            # One coordinate after another, so that a rotation does not spiral outwards.
+            for j in range(d):
+                time, nudge = begins + (n + 0.5) * step, _NUDGE * (1 + np.abs(xi[j]))
+                own = speed(time, j, 0)
+                damping = np.fmax(own - speed(time, j, nudge), 0) / nudge
+                xi[j] = np.clip(xi[j] + step * own / (1 + step * damping), *limits[:, j])
+            yield xi.copy()
+
+    def boxes(self, box: Array, deviations: Array, last: float) -> Array:
+        """For each number of deviations, the box that they reach from `box`, in this chart."""
+        corners = np.unique(list(product(*box.T)), axis=0).T
+        low, high = box[:, :, None] + 0 * deviations
+        for xi in self.steps(corners, deviations, last):
+            xi = xi.reshape(*low.shape, -1)
+            low, high = np.fmin(low, np.fmin.reduce(xi, axis=-1)), np.fmax(high, np.fmax.reduce(xi, axis=-1))
+        return np.array([np.minimum.accumulate(low, axis=1), np.maximum.accumulate(high, axis=1)]).transpose(
+            2, 0, 1
+        )

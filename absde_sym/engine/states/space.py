@@ -1,5 +1,6 @@
 """A state laid out on a grid."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -33,7 +34,7 @@ class Space:
 
     @cached_property
     def transition(self) -> Transition:
-        return self.state.transition(self.grid, self.precision)
+        return self.state.transition(self.grid, replace(self.precision, relevance=self.relevance))
 
     @cached_property
     def landings(self) -> Landings:

@@ -55,6 +55,8 @@ class Precision:
     memory: MemoryLimit = MemoryLimit(np.inf)
     upwind: Array | None = None
     """If differences are to lean upwind: on each axis, the speed that the generator adds to the drift."""
+    relevance: Array | float = 1.0
+    """For a transition: the weight of an error at each point."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Nodes:
 
 class Transition(ABC):
     cost: float
-    """Of one mean, in evaluations of the generator at a point."""
+    """Of one mean, or if that varies of the last, in evaluations of the generator at a point."""
 
     def __init__(self, dynamics: Dynamics, grid: Grid, precision: Precision) -> None:
         self.dynamics, self.grid, self.precision = dynamics, grid, precision

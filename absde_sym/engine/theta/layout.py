@@ -14,6 +14,9 @@ ORDER = 8
 _FEWEST_POINTS = 16
 _FEATURE_ACCURACY, _FEATURE_ORDER = 1e-2, 4
 """A grid sees a feature if cubic interpolation, like the paper's spline, gives it to 1%."""
+_GENERAL_SPACING = {False: 0.9, True: 0.5}
+"""In standard deviations, times the eighth root of the steps' error, without kinks and with them.
+The paper's spacing serves a cubic spline, and would make a general state's transition far too dear."""
 _STABLE_STEP = 0.5
 """An explicit step is trusted while Δt times the Lipschitz constant stays below this."""
 
@@ -26,7 +29,10 @@ def lay_out(
     dt, accuracy = model.T / steps, min(float(steps) ** -order, 1e-3)
     # The error of a mirror at the edge is far below the chance of reaching it.
     box, depth = analysis.domain.extent(np.sqrt(-2 * np.log(min(10 * accuracy, 1e-3))))
-    spacing = np.minimum(dx or dt ** ((order + 1) / 4), (box[1] - box[0]) / _FEWEST_POINTS)
+    usual = dt ** ((order + 1) / 4)
+    if analysis.state.is_general:
+        usual = _GENERAL_SPACING[model.rough] * analysis.deviation * (steps**-order) ** (1 / ORDER)
+    spacing = np.minimum(dx or usual, (box[1] - box[0]) / _FEWEST_POINTS)
     needs = analysis.resolution.needs(_FEATURE_ACCURACY, _FEATURE_ORDER, box)
     feature = np.minimum([axis.met_by(Warp()) for axis in needs], 0.75 * analysis.deviation)
     if model.d == 1:
