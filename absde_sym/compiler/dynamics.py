@@ -92,15 +92,15 @@ def _diffusion(equation: Equation, affine: AffineState | None, others: list[sp.E
 
 
 def _mean_diffusion(equation: Equation) -> Equation:
-    """On a line: one that stands for all regimes, with a noise even if they have none."""
-    regimes, (x,) = equation.regimes, equation.x
-    noises = list(dict.fromkeys(each.diffusion[0] for each in regimes))
-    noise = noises[0] if len(noises) == 1 else sp.sqrt(sum(each**2 for each in noises) / len(noises))
-    if noise == 0:
-        noise = x if is_geometric(equation, 0) else sp.S.One
-    return replace(
-        equation, drift=(sum(each.drift[0] for each in regimes) / len(regimes),), diffusion=(noise,)
-    )
+    """One that stands for all regimes. On a line it has a noise even if they have none."""
+    regimes, d = equation.regimes, equation.d
+    noises = list(dict.fromkeys(each.sigma for each in regimes))
+    sizes = (sp.sqrt(sum(each[j, :].dot(each[j, :]) for each in noises) / len(noises)) for j in range(d))
+    noise = tuple(noises[0] if len(noises) == 1 else sp.diag(*sizes))
+    if noise == (0,):
+        noise = equation.x if is_geometric(equation, 0) else (sp.S.One,)
+    drift = tuple(sum(each.drift[j] for each in regimes) / len(regimes) for j in range(d))
+    return replace(equation, drift=drift, diffusion=noise)
 
 
 def coefficients_of(equation: Equation) -> list[sp.Expr]:
@@ -128,7 +128,7 @@ def compile_dynamics(equation: Equation) -> engine.Dynamics:
         for each, own in zip(equation.regimes, affine)
     )
     every = [*coefficients_of(equation), *jump_data(equation)]
-    whole = _diffusion(_mean_diffusion(equation) if equation.d == 1 else equation.regimes[0], None, every)
+    whole = _diffusion(_mean_diffusion(equation), None, every)
     rates = sp.Tuple(*equation.rates, *(source.rate for each in equation.regimes for source in each.jumps))
     matrix = Kernel(
         list(map(branched, equation.rates)), Signature(equation.parameters, space=equation.x), "rate"

@@ -1,8 +1,9 @@
 """Sample paths of the state, from a table of its coefficients that a solution can keep.
 
 The table has a row for each coefficient, on an even mesh over [0, T] and a box in ξ. A diffusion has its
-drifts and its volatility. Any other state has, for each regime: the drifts, the volatility matrix, the rate
-of a switch to each regime, and for each source the rate and on each axis `QUANTILES` equally likely moves.
+drifts and its volatility, which for a general one is a matrix. Any other state has, for each regime: the
+drifts, the volatility matrix, the rate of a switch to each regime, and for each source the rate and on each
+axis `QUANTILES` equally likely moves.
 """
 
 import numpy as np
@@ -17,11 +18,16 @@ _EVENTS_PER_STEP = 0.1
 _MOST_SUBSTEPS = 40
 
 
-def table_rows(layout: Layout) -> int:
+def table_rows(layout: Layout, general: bool) -> int:
     d, regimes = layout.d, layout.regimes
     if regimes == 1 and not layout.sources:
-        return d + 1
+        return d + (d * d if general else 1)
     return regimes * (d + d * d + regimes + layout.sources * (1 + d * QUANTILES))
+
+
+def is_general(table: Array, layout: Layout) -> bool:
+    """Whether it is a diffusion's, with a matrix for the volatility."""
+    return len(table) != table_rows(layout, False)
 
 
 def _step(
@@ -32,6 +38,8 @@ def _step(
     noise = np.sqrt(dt) * generator.standard_normal((d, len(paths)))
     if len(rows) == d + 1:
         return rows[:d] * dt + rows[d] * noise, regime
+    if is_general(rows, layout):
+        return rows[:d] * dt + np.einsum("ijp,jp->ip", rows[d:].reshape(d, d, -1), noise), regime
     own = rows.reshape(layout.regimes, -1, len(paths))[regime, :, paths].T
     drift, volatility, switches, jumps = np.split(own, np.cumsum([d, d * d, layout.regimes]))
     move = drift * dt + np.einsum("ijp,jp->ip", volatility.reshape(d, d, -1), noise)
@@ -44,7 +52,7 @@ def _step(
 
 
 def _greatest_rate(table: Array, layout: Layout) -> float:
-    if len(table) == layout.d + 1:
+    if layout.regimes == 1 and not layout.sources:
         return 0.0
     first = layout.d * (1 + layout.d)
     rates = [*range(first, first + layout.regimes)]

@@ -15,7 +15,7 @@ from ..engine.grids.dense import Dense
 from ..engine.grids.grid import Grid
 from ..engine.grids.warp import Warp
 from ..engine.layout import Layout
-from ..engine.paths import table_rows
+from ..engine.paths import is_general, table_rows
 from ..errors import ProblemError
 from ..numerics.arrays import Array
 from .barriers import Barriers
@@ -28,7 +28,7 @@ VERSION = 3
 """The newest. A file has the oldest version that can hold its solution."""
 
 
-FEATURES = {"grid", "jumps", "regimes", "obstacles", "error map"}
+FEATURES = {"grid", "jumps", "regimes", "obstacles", "error map", "stretch", "volatility matrix"}
 """What this release can read. A file of version 3 lists its own, so that a new one needs no new version."""
 
 
@@ -39,6 +39,8 @@ def _features(solution: Record) -> list[str]:
         "regimes": solution.layout.regimes > 1,
     }
     found |= {"obstacles": solution.barriers, "error map": solution.error_map is not None}
+    found["stretch"] = solution.dense.chart.stretch is not None
+    found["volatility matrix"] = is_general(solution.dynamics, solution.layout)
     return [name for name, present in found.items() if present]
 
 
@@ -79,6 +81,8 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         "dynamics": solution.dynamics,
         "start_values": solution.at_start,
     }
+    if dense.chart.stretch is not None:
+        arrays["stretch"] = dense.chart.stretch
     if dense.velocity is not None:
         arrays["velocity"] = dense.velocity
     if solution.errors is not None:
@@ -118,7 +122,8 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     ):
         raise ValueError("its header does not match its arrays")
     anchor, scale, offset = (read(name, d) for name in ("anchor", "scale", "offset"))
-    chart = Chart(tuple(header["shapes"]), anchor, scale, offset, read("matrix", d, d))
+    stretch = read("stretch", d, 2) if "stretch" in archive else None
+    chart = Chart(tuple(header["shapes"]), anchor, scale, offset, read("matrix", d, d), stretch)
     warp = Warp(tuple(map(tuple, read("warp", len(archive["warp"]), 3).tolist())))
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
@@ -141,7 +146,11 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
         layout=layout,
         regime0=regime0,
         bounds=read("region", 2, d),
-        dynamics=read("dynamics", table_rows(layout), *[None] * (d + 1)),
+        dynamics=read(
+            "dynamics",
+            table_rows(layout, "volatility matrix" in header.get("features", ())),
+            *[None] * (d + 1),
+        ),
         start=x0,
         T=float(header["T"]),
         error_estimate=float(read("error_estimate", finite=False)) if controlled else None,

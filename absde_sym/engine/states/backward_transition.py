@@ -23,6 +23,8 @@ _ARRAYS_PER_WEIGHT = 32
 """Temporary arrays while a band of the transition matrix is found. A quarter as many are kept."""
 _ROUGH_CELLS = 2
 """Under an operator that is inverted roughly: the cells that a step may diffuse across, if there are few."""
+_ROUGH_STAGES = 4, 1e-8
+"""Fewer converge faster under such an operator, and are enough down to this accuracy."""
 _ROUGH_UPDATE = 10
 """Under such an operator an update of so many allowed errors is the last, since it leaves a fiftieth."""
 _FAR_ERROR = 0.1
@@ -54,7 +56,9 @@ class BackwardTransition(Transition):
         )
         substep = _SUBSTEP_COST[self._direct] * (self.grid.size + CALL_OVERHEAD + operator.cost)
         self.cost = precision.substeps * self.regimes * substep
-        self._work = 0.0
+        self._work, self._stages = 0.0, _STAGES
+        if operator.inverts_roughly and precision.accuracy > _ROUGH_STAGES[1]:
+            self._stages = _ROUGH_STAGES[0]
         self._means, self._nodes = (SpanCache(dynamics, precision.memory) for _ in range(2))
 
     def mean(self, start: float, end: float) -> Mean:
@@ -78,7 +82,7 @@ class BackwardTransition(Transition):
         def mean(values: Array) -> Array:
             return in_turn(steps)(values.reshape(-1, 1, *self.grid.shape)).reshape(values.shape)
 
-        size = len(set(steps)) * 2 * _STAGES * self.precision.order * self.grid.size * self.regimes**2
+        size = len(set(steps)) * 2 * self._stages * self.precision.order * self.grid.size * self.regimes**2
         if not self.operator.inverts_roughly:
             return mean, size
         reduced, shape = (
@@ -105,7 +109,7 @@ class BackwardTransition(Transition):
 
     def _step(self, start: float, end: float, depth: int = 0) -> Mean:
         """One Radau step."""
-        rule, span, operator = radau(_STAGES), end - start, self.operator
+        rule, span, operator = radau(self._stages), end - start, self.operator
         solve = operator.resolvent(rule.shifts / span, (start + end) / 2)
         coefficients = operator.coefficients(end - span * rule.nodes[1:] * (1 - 1e-13))
         system = Stages(rule, span, operator, coefficients, solve)
@@ -118,14 +122,16 @@ class BackwardTransition(Transition):
 
         def step(values: Array) -> Array:
             increments, allowed = (
-                np.zeros((len(values), _STAGES, *self.grid.shape)),
+                np.zeros((len(values), self._stages, *self.grid.shape)),
                 self._allowed(span, values),
             )
             for _ in range(_MOST_SWEEPS):
                 slopes = operator.apply(values + increments, coefficients)
                 update = system.correction(slopes - over_stages(rule.derivative / span, increments), allowed)
                 increments += update
-                self._work += (1 + PRODUCT_COST * system.products) * operator.cost * _STAGES * len(values)
+                self._work += (
+                    (1 + PRODUCT_COST * system.products) * operator.cost * self._stages * len(values)
+                )
                 system.products = 0
                 if not np.any(np.abs(update) > allowed * (_ROUGH_UPDATE if operator.inverts_roughly else 1)):
                     return values + increments[:, -1:]

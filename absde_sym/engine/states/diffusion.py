@@ -14,6 +14,8 @@ from .ends import FARTHEST, LINEAR_RANGE, End, around, beside, is_rooted, shape_
 from .operator import Coefficients
 from .state import DEGENERATE, State, widened
 
+WALL_MARGIN = 1e-3
+"""In standard deviations: how near to a wall the coefficients are read."""
 _PATH_STEPS = 24
 """Linearly implicit Euler steps along an extreme path. It only sizes the domain, so a few suffice."""
 _MARGIN = 1 / 30
@@ -99,7 +101,7 @@ class DiffusionState(State):
     @property
     def limits(self) -> tuple[float, float]:
         """The range of ξ in which the coefficients can be evaluated."""
-        margin = 1e-3 * np.sqrt(self.dynamics.T)
+        margin = WALL_MARGIN * np.sqrt(self.dynamics.T)
         far = FARTHEST[self.walls[0] == 0] / self.chart.matrix[0, 0]
         return max(self.walls[0] + margin, -far), min(self.walls[1] - margin, far)
 

@@ -14,7 +14,7 @@ from .backward_transition import BackwardTransition
 from .coefficients import AffineCoefficients, affine_chart, is_regular, typical_noise
 from .dynamics import Dynamics
 from .gaussian_transition import GaussianTransition, Moments
-from .operator import Coefficients
+from .operator import Coefficients, as_matrix
 from .state import DEGENERATE, State, some_spread, widened
 from .transition import Precision, Transition
 
@@ -62,7 +62,7 @@ class GaussianState(State):
         self.chart = affine_chart(self.dynamics, unit)
         self.affine = AffineCoefficients(self.dynamics, self.chart)
         self.slope, self.offset = self.affine.slope, self.affine.offset
-        volatility = np.dot(np.eye(self.d), self.affine.volatility)
+        volatility = as_matrix(self.affine.volatility, self.d)
         self.covariance = volatility @ volatility.T
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:

@@ -16,7 +16,7 @@ from .ends import walls_of
 from .general_chart import general_chart
 from .operator import Coefficients
 from .pushed_paths import PushedPaths
-from .state import State, widened
+from .state import State
 
 _TAIL = 5.0
 """Deviations at which an axis is compared with a Brownian motion, and within which it must not explode."""
@@ -79,6 +79,11 @@ class GeneralState(State):
         return by_ito(self.dynamics, self.chart, time, xi)
 
     @property
+    def inner(self) -> Array:
+        """A point in ξ near x0, on no wall and no line of symmetry."""
+        return (self._start[0] + 0.1 * np.sqrt(self.dynamics.T)).clip(None, 0.99 * self.limits[1])
+
+    @property
     def limits(self) -> Array:
         """The box in ξ in which the coefficients can be evaluated."""
         return _moved(self._paths.limits, self._paths.chart, self.chart)
@@ -90,10 +95,7 @@ class GeneralState(State):
 
     def region(self, deviations: float) -> Array:
         (ends,) = self._envelope(self._start, np.array([deviations]), self.dynamics.T)
-        # An axis that hardly moves still needs some width.
-        margin = np.maximum(deviations * np.sqrt(self.dynamics.T) / 10 - np.ptp(ends, axis=0), 0)
-        ends = widened(ends[0], ends[1], ends, margin).clip(*self.walls)
-        return np.sort(np.array(self.chart.to_x(list(ends.T))).T, axis=0)
+        return self._in_x(ends, deviations)
 
     def reach(self, box: Array, deviations: Array) -> Array:
         return with_margin(

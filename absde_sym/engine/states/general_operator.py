@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.polynomials import differences, upwind_correction
 from ..grids.grid import Grid
 from .alternating import alternating_resolvent, line_operator
 from .differences import DiffusionOperator
-from .operator import InChart
+from .operator import InChart, as_matrix
 from .resolvent import Bands, Solve
 from .transition import Precision
 
 _COST = 0.4
 """Measured: of L at one point, in evaluations of a generator there."""
-_DISSIPATION = 1 / 4
-"""Times the order, beside that of plain upwinding. By the roots of the stencil's symbol, a ripple then falls
-e-fold in at most 1.3 cells, which is the least for any factor. Plain upwinding takes up to 4.5."""
+_STIFFEST_STEP = {2: 150, 3: 30}
+"""Measured, for each dimension: a step times the stiffness, beyond which the iteration stalls."""
+_DISSIPATION, _PECLET = 1 / 4, 0.5
+"""Times the order, beside that of plain upwinding, and the cell Péclet number at which it sets in. By the
+roots of the stencil's symbol, a ripple then falls e-fold in at most 1.3 cells, and not in up to 4.5."""
 
 
 class Terms(NamedTuple):
@@ -46,13 +49,13 @@ class GeneralOperator(DiffusionOperator):
 
     def _along_grid(self, time: Any) -> Any:
         drift, volatility, _ = self._in_xi(time, self._points)
-        volatility = np.dot(np.eye(self.grid.d), volatility) if np.ndim(volatility) == 0 else volatility
+        volatility = as_matrix(volatility, self.grid.d)
         covariance = np.einsum("ik...,jk...->ij...", volatility, volatility)
         upwinding = []
         for j, h in enumerate(self.grid.spacing):
             # An axis without noise rings unless it leans upwind, so here that is not left to the scheme.
             added = 0 if self._upwind is None else np.tensordot(self._upwind, np.abs(volatility[j]), 1)
-            excess = np.abs(drift[j]) + added - 2 * covariance[j, j] / h
+            excess = np.abs(drift[j]) + added - _PECLET * covariance[j, j] / h
             upwinding.append(_DISSIPATION * self.order * np.maximum(excess, 0))
         pairs = combinations(range(self.grid.d), 2)
         return Terms(
@@ -86,6 +89,20 @@ class GeneralOperator(DiffusionOperator):
             z[k :: self.grid.d] = sum(
                 row[k] * slope for row, slope in zip(volatility, slopes) if row[k].any()
             )
+
+    @cached_property
+    def longest_step(self) -> float:  # type: ignore[override]
+        """Alternating directions are exact where only one axis is stiff, so the second stiffest counts."""
+        (first, second), rates = differences(self.order), []
+        sizes = np.abs(first).sum(), np.abs(second).sum(), np.abs(upwind_correction(self.order)).sum()
+        for h, *parts in zip(self.grid.spacing, *self.coefficients(0.0)[:3]):
+            terms = (
+                np.abs(part) * size / h**n
+                for part, size, n in zip(parts, sizes, (1, 2, 1))
+                if part is not None
+            )
+            rates.append(sum(terms, np.zeros(self.grid.shape)))
+        return _STIFFEST_STEP[self.grid.d] / (float(np.sort(rates, axis=0)[-2].max()) + 1e-300)
 
     @cached_property
     def _bands(self) -> list[Bands]:

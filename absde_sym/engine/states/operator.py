@@ -23,6 +23,10 @@ class Coefficients(NamedTuple):
     """On a grid that needs any: for each axis, the part of the speed that is differenced upwind."""
 
 
+def as_matrix(volatility: Any, d: int) -> Array:
+    return volatility * np.eye(d) if np.ndim(volatility) == 0 else volatility
+
+
 InChart = Callable[[Any, Sequence[Array]], Coefficients]
 """From the time and ξ to a diffusion's coefficients."""
 

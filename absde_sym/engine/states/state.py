@@ -98,6 +98,14 @@ class State(ABC):
         """`box` with each side that is on a wall, where the drift in ξ is singular, moved in by a share."""
         return box + ((box == self.walls[0]) | (box == self.walls[1])) * (box[::-1] - box) * share
 
+    def _in_x(self, box: Array, deviations: float) -> Array:
+        """A region, from its box in a chart with a diagonal matrix. An axis at rest gets some width."""
+        margin = (
+            np.maximum(deviations * np.sqrt(self.dynamics.T) / 10 - np.ptp(box, axis=0), 0) * self.is_general
+        )
+        box = widened(box[0], box[1], box, margin).clip(*self.walls)
+        return np.sort(np.array(self.chart.to_x(list(box.T))).T, axis=0)
+
     def _table_mesh(self, box: Array, points: int, times: int) -> tuple[Array, list[Array]]:
         """An even mesh over [0, T] and `box`, with only two times if the coefficients do not change."""
         dynamics = self.dynamics

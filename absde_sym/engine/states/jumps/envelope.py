@@ -16,7 +16,7 @@ from ....errors import ProblemError
 from ....numerics.arrays import Array
 from ...grids.chart import Chart, combine
 from ..dynamics import Dynamics, Source
-from ..operator import InChart
+from ..operator import InChart, as_matrix
 from .marks import LONGEST_TAIL, moves
 
 _SIDES = np.array([-1.0, 1.0])
@@ -130,7 +130,8 @@ class Envelope:
             if d == 1:
                 variance = (self.frame[0, 0] * volatility + zero)[None] ** 2
             else:
-                variance = np.square(np.dot(self.frame, volatility)).sum(axis=1)[:, None, None, None] + zero
+                rows = np.square(np.tensordot(self.frame, as_matrix(volatility, d), 1)).sum(axis=1)
+                variance = np.array([row + zero for row in rows])
             jumps = [self._jumps(k, each, time, xi, deviations) for k, each in enumerate(regime.jumps)]
             parts.append((drift, variance, jumps))
         longest = np.max(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....errors import ProblemError
 from ....numerics.arrays import Array
-from ....numerics.interpolation import Resampler, ShiftSampler, interpolate, taps
+from ....numerics.interpolation import Resampler, ShiftSampler, along, interpolate, taps
 from ....numerics.lattice import convolution, is_separable, lattice_weights
 from ...grids.chart import Chart
 from ...grids.grid import Grid
@@ -148,6 +148,24 @@ class Landing:
             (weights[(..., *node)] * sampler(values) for node, sampler in nodes), np.zeros(values.shape)
         )
 
+    def _along_one_axis(self) -> Mean | None:
+        """One matrix, if the jump moves a single coordinate in a way that the others do not affect."""
+        moving = [j for j, each in enumerate(self.shifts) if np.abs(each).max() > _SAME_PLACE]
+        if len(moving) != 1:
+            return None
+        (j,), d = moving, self.grid.d
+        count, shape = self.grid.shape[j], self.shifts[j].shape
+        positions, chances = (
+            np.moveaxis(np.broadcast_to(each, shape), j, 0).reshape(count, -1, self._nodes)
+            for each in (self._positions(j), self.draw.weights)
+        )
+        if np.ptp(positions, axis=1).max() > _SAME_PLACE or np.ptp(chances, axis=1).any():
+            return None
+        columns, weights = taps(positions[:, 0], count, self.order, mirror=True)
+        places = (np.arange(count)[:, None, None] * count + columns).ravel()
+        matrix = np.bincount(places, (weights * chances[:, 0, :, None]).ravel(), count**2).reshape(count, -1)
+        return partial(along, matrix, axis=j - d)
+
     @cached_property
     def _entries(self) -> tuple[Array, Array, Array]:
         """On a line: the rows, columns and weights of the mean's matrix, with repeats."""
@@ -174,7 +192,7 @@ class Landing:
         if self.rigid:
             return convolution(self.shifts, self.draw.weights, self.grid.shape, self.order, self._by_nodes)
         if self.grid.d > 1:
-            return self._by_nodes
+            return self._along_one_axis() or self._by_nodes
         return lambda values: (self._matrix @ values.reshape(-1, self.grid.size).T).T.reshape(values.shape)
 
     @property
@@ -184,6 +202,8 @@ class Landing:
             return grid.size * min(np.ptp(self.shifts[0]), self.order * self._nodes, 2000) * _COSTS["weight"]
         if self.rigid:
             return grid.size * grid.d * _COSTS["axis"] * (1 if is_separable(self.shifts) else 4)
+        if getattr(self.mean, "func", None) is along:
+            return grid.size * _COSTS["axis"]
         scattered = getattr(self._samplers[0], "func", None) is interpolate
         return grid.size * self._nodes * (self.order**grid.d * _COSTS["tap"] if scattered else _COSTS["axis"])
 

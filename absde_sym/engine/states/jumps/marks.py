@@ -131,6 +131,6 @@ def moves(
 
 def is_rigid(source: Source, chart: Chart) -> bool:
     """Whether the move in ξ has the same law from every point."""
-    return all(
+    return chart.stretch is None and all(
         shape in shapes and not at for shape, shapes, at in zip(chart.shapes, source.rigid, chart.anchor)
     )

@@ -59,6 +59,7 @@ class JumpOperator(Operator):
         self.regimes, self.sources = len(diffusions), len(dynamics.regimes[0].jumps)
         self.landings = Landings(dynamics, chart, grid, precision, np.array(grid.spacing), means_only=True)
         self.derived, self.inverts_exactly = grid.d + self.sources, grid.d == 1 and not self.sources
+        self.inverts_roughly = any(each.inverts_roughly for each in diffusions)
         self._x = chart.to_x(grid.points())
         self._start = tuple(
             int(np.rint(grid.index(j, at)).clip(0, grid.shape[j] - 1))
@@ -189,11 +190,14 @@ class JumpOperator(Operator):
             rates[k] += abs(far) * self._at_start(self._typical.jumps[k][source])
         if self.grid.d > 1 and (switches := self._typical.switches) is not None:
             rates += [self._at_start(switches[k, k]) / 2 for k in range(self.regimes)]
-        return _EVENTS_PER_STEP / (float(rates.max()) + 1e-300)
+        return min(
+            _EVENTS_PER_STEP / (float(rates.max()) + 1e-300), *(each.longest_step for each in self.diffusions)
+        )
 
     @cached_property
     def cost(self) -> float:  # type: ignore[override]
-        return sum(landing.cost for _, _, landing in self._each_landing(self.dynamics.T / 2)) / self.regimes
+        landings = sum(landing.cost for _, _, landing in self._each_landing(self.dynamics.T / 2))
+        return landings / self.regimes + self.diffusions[0].cost
 
     def resolvent(self, shifts: Array, time: float, jacobian: Array | None = None) -> Solve:
         """It leaves out jumps beyond a band on a line, and all of them on several axes. Where those are

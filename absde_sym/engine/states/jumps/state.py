@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from ...grids.grid import Grid
 from ...paths import QUANTILES
 from ..coefficients import AffineCoefficients, affine_chart, by_ito, is_regular, typical_noise
 from ..differences import CorrelatedOperator, DiffusionOperator
-from ..diffusion import DiffusionState, up_to_walls, with_margin
+from ..diffusion import WALL_MARGIN, DiffusionState, up_to_walls, with_margin
 from ..dynamics import Dynamics, Source
 from ..gaussian import GaussianState
-from ..operator import Coefficients, InChart
+from ..general import GeneralState
+from ..general_operator import GeneralOperator
+from ..operator import Coefficients, InChart, as_matrix
 from ..state import DEGENERATE, State
 from ..transition import Precision, Transition
 from .envelope import CHECKED, Envelope
@@ -38,9 +41,7 @@ class JumpDiffusionState(State):
 
     @classmethod
     def accepts(cls, dynamics: Dynamics) -> bool:
-        return bool(dynamics.regimes) and (
-            dynamics.d == 1 or all(map(GaussianState.accepts, dynamics.regimes))
-        )
+        return bool(dynamics.regimes)
 
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
@@ -49,12 +50,16 @@ class JumpDiffusionState(State):
         if all(map(GaussianState.accepts, regimes)):
             limits, constant = self._choose_affine_chart()
         else:
-            limits, constant = self._choose_general_chart(), False
+            limits, constant = (
+                self._choose_line_chart() if dynamics.d == 1 else self._choose_general_chart(),
+                False,
+            )
         sources = [source for regime in regimes for source in regime.jumps]
         self.convolves = constant and dynamics.homogeneous and dynamics.constant_rates
         self.convolves &= all(is_rigid(source, self.chart) for source in sources)
         self.can_warp = not sources
-        plain = [[partial(by_ito, each, self.chart, plain=True)] * (self.walls[0] == 0) for each in regimes]
+        walled = bool(np.isfinite(self.walls[0]).any())
+        plain = [[partial(by_ito, each, self.chart, plain=True)] * walled for each in regimes]
         drifts = [[own, *others] for own, others in zip(self.diffusions, plain)]
         no_pull = [0.0] * len(regimes[0].jumps)
         self.envelope = Envelope(
@@ -92,16 +97,39 @@ class JumpDiffusionState(State):
         else:
             self.chart = affine_chart(regimes[0], np.eye(self.dynamics.d))
             covariance = self._jump_covariance() + np.mean([noise @ noise.T for noise in noises], axis=0)
-            if not is_regular(covariance):
+            if is_regular(covariance):
+                unit = np.linalg.cholesky(covariance)
+            elif self.dynamics.d == 1:
                 raise ProblemError(DEGENERATE)
-            unit = np.linalg.cholesky(covariance)
+            else:
+                own = np.max([np.diag(GaussianState(each).chart.matrix) for each in regimes], axis=0)
+                unit, self.is_general = np.diag(np.maximum(own, np.sqrt(np.diag(covariance)))), True
+        self.is_general |= self.dynamics.d > 1 and not all(each.homogeneous for each in regimes)
         self.chart = affine_chart(regimes[0], unit)
         affine = [AffineCoefficients(each, self.chart) for each in regimes]
         self.diffusions = list(affine)
         far = _LARGEST_LOGARITHM / np.abs(unit[list(regimes[0].logs)]).sum(axis=1).max(initial=1e-7)
         return (-far, far), all(each.is_constant for each in affine)
 
-    def _choose_general_chart(self) -> tuple[float, float]:
+    def _choose_general_chart(self) -> tuple[Any, Any]:
+        """The limits of ξ."""
+        mean, root = GeneralState(self.dynamics), np.sqrt(self.dynamics.T)
+        self.chart, self.is_general = mean.chart, True
+        # An axis that only jumps move takes its unit from them.
+        idle = ~np.any(
+            [by_ito(each, self.chart, 0.0, list(mean.inner)).volatility for each in self.dynamics.regimes],
+            axis=(0, 2),
+        )
+        scale = np.where(idle, np.maximum(np.sqrt(np.diag(self._jump_covariance())), 1), 1)
+        self.chart = replace(self.chart, matrix=self.chart.matrix * scale)
+        self.walls = mean.walls[0] / scale, mean.walls[1] / scale
+        self.diffusions = [partial(by_ito, each, self.chart) for each in self.dynamics.regimes]
+        low, high = mean.limits / scale
+        return np.maximum(low, self.walls[0] + WALL_MARGIN * root), np.minimum(
+            high, self.walls[1] - WALL_MARGIN * root
+        )
+
+    def _choose_line_chart(self) -> tuple[float, float]:
         """The limits of ξ."""
         dynamics, mean = self.dynamics, DiffusionState(self.dynamics)
         self.chart, times = mean.chart, mean.times
@@ -134,9 +162,9 @@ class JumpDiffusionState(State):
     def region(self, deviations: float) -> Array:
         chart, dynamics = self.chart, self.dynamics
         start = chart.box(np.array([dynamics.x0] * 2))
-        if dynamics.d == 1:
+        if not np.any(chart.matrix - np.diag(np.diag(chart.matrix))) and (dynamics.d == 1 or self.is_general):
             (ends,) = self._boxes(self.envelope, start, np.array([deviations]), dynamics.T, "region")
-            return np.sort(chart.to_x([ends])[0], axis=0)
+            return self._in_x(ends, deviations)
         # A box in ξ would be askew in x.
         far = np.where(np.equal(chart.shapes, "exp"), _LARGEST_LOGARITHM, np.inf)
         upright = replace(self.envelope, frame=chart.matrix, limits=(-far, far))
@@ -161,7 +189,9 @@ class JumpDiffusionState(State):
         diffusions = []
         for regime, own in zip(self.dynamics.regimes, self.diffusions):
             kind = CorrelatedOperator if np.ndim(getattr(own, "volatility", 1)) else DiffusionOperator
-            diffusions.append(kind(own, regime.homogeneous, grid, precision))
+            diffusions.append(
+                (GeneralOperator if self.is_general else kind)(own, regime.homogeneous, grid, precision)
+            )
         return JumpOperator(self.dynamics, self.chart, diffusions, grid, precision, self._reachable)
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
@@ -192,7 +222,7 @@ class JumpDiffusionState(State):
         switches = np.zeros(1) if dynamics.rates is None else dynamics.rates.at(times, *self.chart.to_x(xi))
         for k, (regime, own) in enumerate(zip(dynamics.regimes, self.diffusions)):
             drift, volatility, _ = own(times, xi)
-            rows += [*drift, *([volatility] if d == 1 else np.dot(np.eye(d), volatility).flat)]
+            rows += [*drift, *([volatility] if d == 1 else chain(*as_matrix(volatility, d)))]
             rows += [*switches[k * count : (k + 1) * count]]
             rows += [row for source in regime.jumps for row in self._tabulated_jumps(source, times, xi)]
         return np.nan_to_num([row + 0 * times for row in rows], posinf=0, neginf=0)
