@@ -12,14 +12,14 @@ from ..engine.expectations.marks import OverMarks
 from ..engine.expectations.product import Product
 from ..engine.expectations.shortfall import Shortfall
 from ..engine.expectations.term import Term
-from ..errors import ProblemError
+from ..engine.expectations.value_at_risk import ValueAtRisk
 from ..kernels.kernel import Kernel, Signature
 from ..kernels.rewriting import explicit_parts
 from ..language.branches import Branch, branched, readable
 from ..language.delays import CUTOFF
 from ..language.equation import Equation
 from ..language.integrals import peel
-from ..language.symbols import CVaR, Value, t
+from ..language.symbols import CVaR, Value, VaR, t
 from .landmarks import clock_landmarks
 from .marks import changing_marks, check_draws, details, draws
 from .plan import Distributed, Expectation, Plan
@@ -27,6 +27,8 @@ from .readers import Reader, RoughTerminal
 from .slots import Slot, in_components, in_slots, layout_of, slot_at
 from .split import later_times
 from .switches import compile_switches
+
+_RISKS = {CVaR: Shortfall, VaR: ValueAtRisk}
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,21 @@ class Lowering:
         signature = replace(signature, fields=(*signature.fields, *now.drawn, *later))
         reader = Reader(integrand, equation, signature, slots, self.rough_terminal, now, term.regime, sources)
         arrivals = self._timed(times, plan.clocks)
-        common = arrivals, readable(integrand), reader, uses_present, term.regime
-        if term.risk and (term.risk.measure is not CVaR or equation.d > 1):
-            raise ProblemError(f"{term.risk.measure} of {readable(integrand)} is not supported.")
-        joint = Shortfall(*common, self._timed([term.risk.level], ())) if term.risk else Joint(*common)
+        common = (
+            arrivals,
+            readable(integrand),
+            reader,
+            uses_present,
+            term.regime,
+            self._is_steady(integrand, plan),
+        )
+        joint = Joint(*common)
+        if term.risk:
+            level = self._timed([term.risk.level], ())
+            joint = _RISKS[term.risk.measure](*common, level, *self._gains(term.symbols[0], plan))
         if not sources:
             return joint
-        check_draws(equation, integrand, term.risk and term.risk.measure, uses_present)
+        check_draws(equation, integrand, term.risk.measure if term.risk else None, uses_present)
         return OverMarks(
             arrivals,
             joint,
@@ -96,6 +106,23 @@ class Lowering:
             sources,
             tuple(details(integrand, equation, k) for k in sources),
         )
+
+    def _gains(self, symbol: sp.Symbol, plan: Plan) -> tuple[bool, Kernel | None]:
+        """Whether the generator is linear in a term that nothing else uses, and its slopes if constant."""
+        inner = (each.integrand for each in plan.terms if isinstance(each, Expectation))
+        switching = (branch.args[0] for branch in sp.Tuple(*plan.exprs).atoms(Branch))
+        slopes = sp.Tuple(*(expr.diff(symbol) for expr in plan.exprs))
+        if sp.Tuple(*inner, *switching, *slopes).has(symbol):
+            return False, None
+        constant = slopes.free_symbols <= set(self.equation.parameters) and not slopes.has(Value)
+        return True, self._timed(slopes, ()) if constant and len(plan.clocks) == 1 else None
+
+    def _is_steady(self, integrand: sp.Expr, plan: Plan) -> bool:
+        """Whether no clock is left in its kernels, where rough terminal data may stand for a later value."""
+        explicit = integrand.xreplace({value: sp.Dummy() for value in integrand.atoms(Value)})
+        terminal = self.rough_terminal.field if self.rough_terminal else ()
+        landings = (each.exprs for regime in self.equation.regimes for each in regime.jumps)
+        return not sp.Tuple(explicit, *terminal, *landings).has(*plan.clocks)
 
     def _distributed(self, term: Distributed, plan: Plan) -> DistributedDelay:
         inner = [each for each in term.plan.terms if isinstance(each, Expectation)]

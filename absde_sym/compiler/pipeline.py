@@ -21,7 +21,7 @@ from ..language.delays import reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import given_data, terminal_data
 from ..language.state import affine_states
-from ..language.symbols import Change, E, RiskMeasure, StateValue, Value, reads_solution, t
+from ..language.symbols import Change, E, RiskMeasure, StateValue, Value, VaR, reads_solution, t
 from .comoving import comoving
 from .cutoff import cutoffs
 from .dynamics import coefficients_of, compile_dynamics, jump_data, started
@@ -162,6 +162,7 @@ def compile_equation(equation: Equation) -> Compiled:
         *(y for each in equation.regimes for y in given_data(each)),
         *(z_after if equation.terminal_z else ()),
     ]
+    kinked_quantile = any(each.has(Branch) for each in sp.Tuple(*generator).atoms(VaR))
     parts = {
         "terminal": terminal,
         "terminal_z": terminal_z,
@@ -180,7 +181,7 @@ def compile_equation(equation: Equation) -> Compiled:
         "penalties": compile_penalties(located, equation),
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,
-        "rough_data": rough_data or generator_kinks in (Kinks.FIXED, Kinks.MOVING),
+        "rough_data": rough_data or kinked_quantile or generator_kinks in (Kinks.FIXED, Kinks.MOVING),
         "may_kink": any(
             power.base.has(Value, *equation.x) and not (power.exp.is_integer or power.base.is_positive)
             for power in sp.Tuple(*generator, *y_after).atoms(sp.Pow)

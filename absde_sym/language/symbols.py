@@ -54,6 +54,8 @@ class Value(RealFunction):
     """`Value(time, i, j, m, d)` is Y[i] (j = -1) or Z[i][j] at `time`, in a system of shape m × d."""
 
     nargs = 5
+    # SymPy would take Y(1) for a number, since its arguments are, and `Max` would refuse it.
+    is_number = False
 
     @property
     def time(self) -> sp.Expr:

@@ -23,6 +23,8 @@ _CONVERGED = 1e-6
 _MOST_STEPS = 12
 _FEW = 200
 """With fewer roots, it costs more to set the converged ones aside than to carry them along."""
+_MANY = 1000
+"""With more roots, Horner's many small operations beat a few large ones."""
 
 
 def pointwise(switch: Array) -> None:
@@ -54,12 +56,24 @@ def _value_and_slope(count: int) -> Array:
     return np.array([np.eye(count), np.diag(np.arange(1.0, count), -1)])
 
 
+def _horner(columns: Array, at: Array) -> tuple[Array, Array]:
+    """The values and the slopes of polynomials whose coefficients are on the first axis."""
+    value, slope = columns[-1].copy(), np.zeros(len(at))
+    for column in columns[-2::-1]:
+        slope *= at
+        slope += value
+        value *= at
+        value += column
+    return value, slope
+
+
 def _newton(coefficients: Array, at: Array, low: Array, high: Array, rising: Array) -> Array:
     """A root of each polynomial, kept inside its bracket."""
-    both = coefficients @ _value_and_slope(coefficients.shape[1])
+    many = len(at) > _MANY
+    both = coefficients.T.copy() if many else coefficients @ _value_and_slope(coefficients.shape[1])
     found, rows = at.copy(), np.arange(len(at))
     for _ in range(_MOST_STEPS):
-        value, slope = np.einsum("irk,rk->ir", both, powers(at, both.shape[2]))
+        value, slope = _horner(both, at) if many else np.einsum("irk,rk->ir", both, powers(at, both.shape[2]))
         step = value / slope
         guess = at - step
         if not (np.abs(step) > _CONVERGED).any():
@@ -155,7 +169,8 @@ def corrections(positions: Array, count: int, order: int) -> tuple[Array, Array,
     return cell, _around(cell, count, order), fix
 
 
-def _along(switch: Array, axis: int, order: int) -> Array | None:
+def along_axis(switch: Array, axis: int, order: int) -> Array | None:
+    """The corrections for sums along one axis."""
     lines = np.ascontiguousarray(switch.swapaxes(axis, -1))
     count = lines.shape[-1]
     row, positions, signs = crossings(lines.reshape(-1, count), order)
@@ -172,13 +187,13 @@ def corrected_weights(switch: Array, axes: int, order: int) -> Array | None:
     summed = tuple(range(-min(axes, len(shape)), 0))
     live = [axis for axis in summed if shape[axis] > 2]
     if len(live) < 2:
-        return _along(switch, live[0], order) if live else None
+        return along_axis(switch, live[0], order) if live else None
     sums = switch.reshape(-1, *shape[summed[0] :])
     positive, total = sums > 0, np.zeros(sums.shape)
     best = np.argmax([np.count_nonzero(np.diff(positive, axis=axis), summed) for axis in live], axis=0)
     if best.min() == best.max():
-        return _along(switch, live[best[0]], order)
+        return along_axis(switch, live[best[0]], order)
     for i in np.unique(best):
-        part = _along(sums[best == i], live[i], order)
+        part = along_axis(sums[best == i], live[i], order)
         total[best == i] = 0 if part is None else part
     return total.reshape(shape)

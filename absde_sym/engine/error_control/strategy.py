@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..expectations.risk import RiskTerm
 from ..model import Kinks, Model
 
 REFERENCE_TOL = 1e-4
@@ -97,13 +98,16 @@ AVERAGED_KINKS_ALONE = replace(
     refinement=(1.4, 1.15, 1.12),
 )
 """With smooth data the solution is mostly smooth too, and the quadrature is what costs."""
+RISK_ALONE = replace(AVERAGED_KINKS_ALONE, spacing=(0.4, 0.6, 0.8), refinement=(1.4, 1.3, 1.2))
+"""A risk measure bends sharply where the worst losses change sides, so the grid must be finer."""
 MOVING_KINKS = replace(_KINKS_IN_VALUES, final_grading=1, start_width=0.01)
 """Z converges slowly where a kink passes, so the start has a finer grid and shorter steps."""
 
 
 def strategy_for(model: Model) -> Strategy:
     if model.kinks is Kinks.AVERAGED:
-        return AVERAGED_KINKS if model.rough_data else AVERAGED_KINKS_ALONE
+        has_risk = any(isinstance(term, RiskTerm) for term in model.program.all_terms())
+        return AVERAGED_KINKS if model.rough_data else RISK_ALONE if has_risk else AVERAGED_KINKS_ALONE
     if model.kinks is Kinks.NONE and model.d == 1 and not model.program.terms:
         return SMOOTH_WITHOUT_DELAY
     return {Kinks.NONE: SMOOTH, Kinks.FIXED: FIXED_KINKS, Kinks.MOVING: MOVING_KINKS}[model.kinks]

@@ -1,8 +1,9 @@
 """Expectations that do not split, by quadrature at each grid point."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from math import prod
 from typing import Any, ClassVar
 
@@ -13,7 +14,7 @@ from ...numerics.heaviside import StepRule, corrected_weights
 from ...numerics.threads import on_all_cores
 from ..kernel import Kernel, Reader
 from ..states.space import Space
-from ..states.transition import Nodes
+from ..states.transition import SAME_SPAN, Nodes
 from .term import Bound, Clocks, Context, Expect, PointDelay
 
 Integrand = Callable[[StepRule], Array]
@@ -32,13 +33,14 @@ class Joint(PointDelay):
     """E[integrand]. A subclass gives another functional of its law by overriding `reduce`.
 
     The integrand maps x, the present field, the earlier terms, and then (x, field) at each arrival.
-    `regime` is the present one.
+    `regime` is the present one. A `steady` integrand depends on the clocks only through those values.
     """
 
     label: str
     integrand: Reader
     reads_present: bool
     regime: int
+    steady: bool
 
     uses_nodes = True
     linear: ClassVar[bool] = True
@@ -55,6 +57,15 @@ class Joint(PointDelay):
         weighted = integrand(partial(corrected_weights, axes=nodes.axes, order=KINK_ORDER)) * nodes.weights
         return weighted.sum(axis=(*[0] * (space.regimes > 1), *range(-nodes.axes, 0)))
 
+    def nodes(
+        self, space: Space, start: float, times: Sequence[float], kinked: bool, regime: int
+    ) -> Iterable[Nodes]:
+        return space.transition.nodes(start, times, kinked, self.label, regime)
+
+    def batches(self, kernel: Kernel) -> bool:
+        """Whether, on a line, it is one cheap sum, which several rows can share without `summed`."""
+        return True
+
     def expectation(self, context: Context, clocks: Clocks) -> Expect:
         return partial(self._expect, context, clocks)
 
@@ -67,6 +78,8 @@ class Joint(PointDelay):
         if not (alike and small and space.transition.share_one_span(times, later)):
             return super().block(context, clocks)
         kernel, read = self.integrand((bool(later[0] >= space.T),)), context.history.reader(later)
+        if not self.batches(kernel):
+            return super().block(context, clocks)
         settled, values = not self.uses_present and later.min() >= context.history.settled, None
 
         def rows(now: Array, means: Sequence[Array], floor: bool) -> Array:
@@ -110,6 +123,29 @@ class Joint(PointDelay):
             ahead = [each for field in fields for each in (*space.x, *field)]
             kernel = self.kernel(space, time, times, time, self.regime)
             return kernel.bind(clocks, space.x, space.shape, space.step_rule)(*present, *ahead)[0]
+        dynamics, kernel = space.state.dynamics, self.kernel(space, time, times, time, self.regime)
+        is_cheap = space.grid.d == 1 and self.batches(kernel)
+        if is_cheap or not (self.steady and dynamics.homogeneous):
+            return self.summed(context, clocks, times, present, fields)
+        # The sum repeats itself for as long as it reads steady terminal data.
+        spans = np.subtract(times, time)
+        given = [*present, *(each for field in fields for each in (*space.x, *field))]
+        inputs, last = list(compress(given, kernel.needs)), context.notes.get(key := (Joint, id(self)))
+        if last is None or not last.serves(kernel, spans, inputs, SAME_SPAN * dynamics.horizon):
+            values = self.summed(context, clocks, times, present, fields)
+            last = context.notes[key] = _Last(kernel, spans, list(map(np.array, inputs)), values)
+        return last.values.copy()
+
+    def summed(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: Sequence[Array],
+        fields: Sequence[Any],
+    ) -> Array:
+        """The same by quadrature, if any of `times` is later."""
+        space, time = context.space, float(clocks[0])
         # Without present values, the quadrature can start at the first arrival and a convolution do the rest.
         towers = self.linear and not self.uses_present and len(set(times)) > 1
         start = max(min(times), time) if towers else time
@@ -134,6 +170,20 @@ class Joint(PointDelay):
             return from_regime(self.regime)
         values = np.array([from_regime(regime) for regime in range(space.regimes)])
         return space.transition.mean(time, start)(values)[self.regime]
+
+
+@dataclass(frozen=True)
+class _Last:
+    """A term's last evaluation."""
+
+    kernel: Kernel
+    spans: Array
+    inputs: list[Array]
+    values: Array
+
+    def serves(self, kernel: Kernel, spans: Array, inputs: list[Array], rounding: float) -> bool:
+        alike = kernel is self.kernel and np.abs(spans - self.spans).max() <= rounding
+        return bool(alike) and all(map(np.array_equal, inputs, self.inputs))
 
 
 def _needs(kernel: Kernel, present: int, arrivals: int) -> list[Sequence[bool]]:
@@ -188,5 +238,5 @@ class _Quadrature:
             return space.regimes * prod(shape) * self.term.node_cost + _BLOCK_OVERHEAD
 
         kinked = self.kernel.rough or not self.term.linear
-        blocks = space.transition.nodes(self.start, legs, kinked, self.term.label, self.regime)
+        blocks = self.term.nodes(space, self.start, legs, kinked, self.regime)
         return out, sum(map(fill, blocks) if d * len(legs) == 1 else on_all_cores(fill, blocks))

@@ -1,34 +1,48 @@
 """Conditional expected shortfall."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.risk.search import Measure
 from ...numerics.risk.segments import cut
 from ...numerics.risk.shortfall import mixture_shortfall, monotone_shortfall, shortfall
 from ...numerics.risk.tails import TailRule
-from ..kernel import Kernel
 from ..states.space import Space
 from ..states.transition import Nodes
-from .joint import KINK_ORDER, Integrand, Joint
+from .joint import KINK_ORDER, Integrand
+from .risk import RiskTerm
+from .term import Clocks, Context
 
 
 @dataclass(frozen=True)
-class Shortfall(Joint):
+class Shortfall(RiskTerm):
     """The mean of the largest 1 - `level` share of the integrand."""
 
-    level: Kernel
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.share, False)
 
-    linear = False
-    node_cost = 0.15
-    # The tail that is cut off is divided by the small share.
-    extra_tail = 1.5
+    def summed(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: Sequence[Array],
+        fields: Sequence[Any],
+    ) -> Array:
+        if context.space.grid.d == 1:
+            return super().summed(context, clocks, times, present, fields)
+        return self.tallied(context, clocks, times, present, fields)[0]
 
     def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
-        """Three methods, each dearer and more general, and each for the points that the last left."""
-        (loss, segments), share = cut(integrand, KINK_ORDER), 1 - self._level
+        """On a line, three methods, each dearer and more general, and each for what the last left."""
+        if space.grid.d > 1:
+            return super().reduce(integrand, nodes, space)
+        (loss, segments), share = cut(integrand, KINK_ORDER), self.share
         count, origins = loss.shape[1], nodes.shape[0] if space.regimes > 1 else len(loss)
 
         def at(points: Array, values: Array) -> Array:
@@ -40,7 +54,7 @@ class Shortfall(Joint):
         )
         if origins < len(loss):
             chances = np.broadcast_to(nodes.weights, (space.regimes, *nodes.shape)).reshape(loss.shape)
-            return mixture_shortfall(loss, segments, chances, self._level, KINK_ORDER, accuracy)
+            return mixture_shortfall(loss, segments, chances, 1 - share, KINK_ORDER, accuracy)
         weights = nodes.weights.reshape(-1, count)
         values, unsolved = np.empty(len(loss)), np.ones(len(loss), dtype=bool)
         if share < 1 and count > KINK_ORDER:
@@ -55,9 +69,5 @@ class Shortfall(Joint):
             unsolved = ~(np.abs(slack) <= accuracy)
         if unsolved.any():
             given = loss[unsolved], segments.of(unsolved), at(unsolved, weights)
-            values[unsolved] = shortfall(*given, self._level, KINK_ORDER, accuracy[unsolved])
+            values[unsolved] = shortfall(*given, 1 - share, KINK_ORDER, accuracy[unsolved])
         return values.reshape(-1, *nodes.shape[:-1])
-
-    @cached_property
-    def _level(self) -> float:
-        return float(self.level.at()[0])

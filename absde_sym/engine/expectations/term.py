@@ -1,8 +1,8 @@
 """The interface of a kind of term."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 from math import prod
 from typing import Any, ClassVar
@@ -30,12 +30,16 @@ Read = tuple[float, tuple[float, ...]]
 
 @dataclass
 class Context:
-    """Where terms are evaluated. `work` counts evaluations at points, quadrature nodes included."""
+    """Where terms are evaluated. `work` counts evaluations at points, quadrature nodes included.
+
+    Terms keep in `notes` what may serve their next evaluation.
+    """
 
     space: Space
     history: History
     coarsening: Coarsening | None = None
     work: float = 0
+    notes: dict[Hashable, Any] = field(default_factory=dict)
 
     def field(self, needs: Sequence[bool], time: float, later: float, now: Array) -> Any:
         """The field at `later`, seen from `time`, unless no component of it is needed."""

@@ -1,7 +1,7 @@
 """Exact Gaussian transitions, as convolutions and as quadrature rules."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations, pairwise
 from math import prod
 
@@ -20,7 +20,7 @@ from ...numerics.stencil import RowStencil, Stencil
 from ..grids.chart import combine
 from ..grids.grid import Grid
 from .dynamics import Dynamics
-from .node_blocks import node_blocks
+from .node_blocks import NormalNodes, node_blocks
 from .transition import CALL_OVERHEAD, SAME_SPAN, Mean, Nodes, Precision, SpanCache, Transition, in_turn
 
 Moments = tuple[Array, Array, Array]
@@ -32,6 +32,29 @@ _SPARE_TAIL = {False: 2, True: 3.75}
 """Standard deviations of the tail that quadrature does without: on one axis, and on several."""
 _MOST_HERMITE_NODES = 150
 """NumPy's rule loses its weights to underflow soon after."""
+_NORMAL_SPACING = 1.6
+"""In spacings of a mean's nodes. Where the law is known exactly, the nodes need only resolve the loss."""
+_NORMAL_FEATURE = 0.65
+"""The same for the widest gap. The loss is interpolated between the nodes, and not only summed."""
+_NORMAL_SPARE_TAIL = 3.25
+_FEWEST_NORMAL_NODES = 4
+"""On each side of the mean."""
+_NORMAL_BLOCK = 400_000
+"""Nodes in a block. Most operations are then on lines of them, and so on far fewer numbers."""
+_NO_PIVOT = 1e-12
+"""Of a variance: less than this is what rounding leaves of one that the earlier axes explain."""
+
+
+def _cholesky(covariance: Array) -> Array:
+    """The lower triangular root of a semidefinite matrix. An axis with no noise of its own gets zeros."""
+    if _is_diagonal(covariance):
+        return np.diag(np.sqrt(np.abs(np.diag(covariance))))
+    root, rest = np.zeros(covariance.shape), covariance.copy()
+    for j in range(len(root)):
+        if rest[j, j] > _NO_PIVOT * abs(covariance[j, j]):
+            root[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
+            rest -= np.outer(root[:, j], root[:, j])
+    return root
 
 
 def _is_diagonal(matrix: Array) -> bool:
@@ -80,7 +103,7 @@ class GaussianTransition(Transition):
         stages, size = list[Mean](), 0
         for j, h in enumerate(grid.spacing):
             rigid = slope[j, j] == 1
-            deviation = np.sqrt(covariance[j, j]) / h
+            deviation = np.sqrt(abs(covariance[j, j])) / h
             weights = gaussian_weights(shift[j] / h if rigid else 0.0, deviation, order, self.precision.tail)
             stages.append(stencil := Stencil(*weights, grid.shape, j))
             size += stencil.footprint
@@ -96,7 +119,7 @@ class GaussianTransition(Transition):
 
         grid, order = self.grid, self.precision.order
         scaled = covariance / np.outer(grid.spacing, grid.spacing)
-        pads = [int(self.precision.tail * np.sqrt(scaled[j, j])) + order for j in range(grid.d)]
+        pads = [int(self.precision.tail * np.sqrt(abs(scaled[j, j]))) + order for j in range(grid.d)]
         sizes = [fft.next_fast_len(n + 2 * pad, real=True) for n, pad in zip(grid.shape, pads)]
         frequencies = [*map(fft.fftfreq, sizes[:-1]), fft.rfftfreq(sizes[-1])]
         angles = np.meshgrid(*(2 * np.pi * f for f in frequencies), indexing="ij", sparse=True)
@@ -128,14 +151,41 @@ class GaussianTransition(Transition):
 
         return self._nodes.get(build, *spans[0], kinked)
 
+    def normal_nodes(self, start: float, end: float, rarity: float, label: str) -> Iterator[NormalNodes]:
+        """Fewer nodes, for a term that works with the normal law itself, in a tail of mass `rarity`."""
+        precision, d = self.precision, self.grid.d
+        slope, shift, covariance = self.moments(start, end)
+        root, separable = _cholesky(covariance), _is_diagonal(slope) and _is_diagonal(covariance)
+        radius = max(
+            precision.tail - _NORMAL_SPARE_TAIL, np.sqrt(-2 * np.log(4 * precision.accuracy * rarity))
+        )
+        variates: list[Array] = [np.zeros(1)] * d
+        for j in np.flatnonzero(np.diag(root)):
+            widest = _NORMAL_FEATURE * precision.feature / np.abs(root[:, j]).max()
+            gap = min(_NORMAL_SPACING * precision.spacing, widest)
+            count = max(int(np.ceil(radius / gap - 0.5)), _FEWEST_NORMAL_NODES)
+            variates[j] = gap * np.arange(-count, count + 1)
+        placed = np.ix_(*variates)
+        weights = reduce(np.multiply, (np.exp(-0.5 * each**2) for each in placed))
+        rows = np.diag(np.diag(root)) if separable else root
+        moves = [np.full([1] * d, mean) + combine(row, placed) for mean, row in zip(shift, rows)]
+        legs = [(np.diag(np.diag(slope)) if separable else slope, moves)]
+        for nodes in node_blocks(
+            self.grid, precision, legs, weights / weights.sum(), separable, label, _NORMAL_BLOCK
+        ):
+            yield NormalNodes(**vars(nodes), variates=tuple(each for each in variates if len(each) > 1))
+
     def _rule(
-        self, deviation: float, shift: float, cell: float | None, uniform: bool, axes: int
+        self, column: Array, shift: float, cell: float | None, uniform: bool, axes: int
     ) -> tuple[Array, Array]:
-        """Displacements in ξ and their weights. With a `cell` size they fall on grid points if they can."""
-        precision = self.precision
+        """Displacements in ξ and their weights. With a `cell` size they fall on grid points if they can.
+
+        `column` has the deviations that this axis's noise causes, on it and on the later ones.
+        """
+        precision, deviation = self.precision, column[0]
         if deviation == 0:
             return np.array([shift]), np.ones(1)
-        spacing = min(precision.spacing, precision.feature / deviation)
+        spacing = min(precision.spacing, precision.feature / np.abs(column).max())
         if not uniform:
             nodes, weights = gauss_hermite(min(int(np.ceil(3.5 / spacing)), _MOST_HERMITE_NODES))
             return shift + deviation * nodes, weights
@@ -157,13 +207,13 @@ class GaussianTransition(Transition):
         for i, span in enumerate(spans):
             slope, shift, covariance = self.moments(*span)
             separable &= _is_diagonal(slope) and _is_diagonal(covariance)
-            root = np.sqrt(np.abs(covariance)) if _is_diagonal(covariance) else np.linalg.cholesky(covariance)
+            root = _cholesky(covariance)
             slope = np.diag(np.diag(slope)) if separable else slope
             moves = [combine(row, moves) for row in slope]
             for j in range(d):
                 # Nodes on grid points save an interpolation, but on several axes their number costs more.
                 aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 and not grid.warp else None
-                nodes, factor = self._rule(root[j, j], shift[j], aligned, uniform, axes)
+                nodes, factor = self._rule(root[j:, j], shift[j], aligned, uniform, axes)
                 place = [-1 if axis == i * d + j else 1 for axis in range(axes)]
                 weights, moves[j] = weights * factor.reshape(place), moves[j] + nodes.reshape(place)
                 for k in range(j + 1, 0 if separable or not root[j, j] else d):

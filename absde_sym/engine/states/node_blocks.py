@@ -1,6 +1,7 @@
 """Quadrature nodes that are the same displacements from every grid point, in blocks of rows."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache, partial
 from math import prod
 
@@ -21,8 +22,21 @@ _ARRAYS_PER_NODE = 16
 """Temporary arrays while an integrand is summed, on two cores at once."""
 
 
+@dataclass(frozen=True)
+class NormalNodes(Nodes):
+    """On each axis with several nodes, they are these values of an independent standard normal variate."""
+
+    variates: tuple[Array, ...] = ()
+
+
 def node_blocks(
-    grid: Grid, precision: Precision, legs: list[Leg], weights: Array, separable: bool, label: str
+    grid: Grid,
+    precision: Precision,
+    legs: list[Leg],
+    weights: Array,
+    separable: bool,
+    label: str,
+    size: int = _BLOCK,
 ) -> Iterator[Nodes]:
     """The moves have d axes of nodes for each leg that is random. `separable` ones keep the axes apart."""
     row_size = prod(grid.shape[1:]) * weights.size
@@ -31,7 +45,7 @@ def node_blocks(
         f"{label} does not split, and its quadrature",
         "Use a coarser grid or tolerance, write it as a sum of products",
     )
-    step = max(1, _BLOCK // row_size)
+    step = max(1, size // row_size)
     for first in range(0, grid.shape[0], step):
         yield _block(grid, precision.order, slice(first, first + step), legs, weights, separable)
 

@@ -30,7 +30,7 @@ class Segments:
         )
 
 
-def _forcing(sides: Iterator[bool | None], switch: Array) -> Array | None:
+def forcing(sides: Iterator[bool | None], switch: Array) -> Array | None:
     """The rule that puts each switch in turn on a given side everywhere."""
     side = next(sides)
     return None if side is None else float(side) - (switch > 0)
@@ -66,6 +66,6 @@ def cut(evaluate: Callable[[StepRule], Array], order: int) -> tuple[Array, Segme
     patterns = sides[partial_rows]
     for pattern in set(map(tuple, patterns.tolist())):
         chosen, side_of = partial_rows[(patterns == pattern).all(axis=1)], dict(zip(live, pattern))
-        forced = evaluate(partial(_forcing, map(side_of.get, range(len(switches)))))
+        forced = evaluate(partial(forcing, map(side_of.get, range(len(switches)))))
         continued[chosen] = forced.reshape(values.shape)[row[chosen]]
     return values, Segments(row, low, high, continued)

@@ -1,0 +1,99 @@
+"""Conditional value at risk."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.risk.pieces import on_sides, switch_of
+from ...numerics.risk.search import Measure
+from ..kernel import Kernel
+from ..states.space import Space
+from ..states.transition import Nodes
+from .joint import Integrand
+from .risk import RiskTerm
+from .term import Clocks, Context
+
+View = Callable[[Integrand, int], Integrand]
+"""From the loss and its number of axes of nodes to another loss."""
+
+_MOST_SWITCHES = 6
+"""Each takes about two more quantiles, of smooth losses."""
+_MISMATCH = 0.02
+"""Of the difference between two pieces' quantiles. Within it, the loss's own is taken to be one of them."""
+
+
+def _widened(values: Array, reach: int) -> Array:
+    """The largest within so many points on each axis."""
+    from scipy.ndimage import maximum_filter
+
+    return maximum_filter(values, 2 * reach + 1, mode="nearest")
+
+
+@dataclass(frozen=True)
+class ValueAtRisk(RiskTerm):
+    """The lower `level`-quantile of the integrand, or of a `view` of it.
+
+    A quantile does not smooth its loss. If that rises with a switch, the quantile is that of one piece or
+    the other as the switch's own quantile is positive or not. So it has the same kink or jump in x, which
+    is weighted on the grid like any other if the generator is linear in the term.
+    """
+
+    view: View | None = None
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.share, True)
+
+    def batches(self, kernel: Kernel) -> bool:
+        return not (kernel.rough and self.enters_linearly)
+
+    def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
+        return super().reduce(self.view(integrand, nodes.axes) if self.view else integrand, nodes, space)
+
+    def summed(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: Sequence[Array],
+        fields: Sequence[Any],
+    ) -> Array:
+        values, tally = self.tallied(context, clocks, times, present, fields)
+        leanings = np.sum(tally.leanings, axis=0) if tally.leanings else ()
+        if not (self.enters_linearly and 0 < len(leanings) <= _MOST_SWITCHES):
+            return values
+
+        def quantile(view: View) -> Array:
+            return replace(self, view=view).tallied(context, clocks, times, present, fields, keep=False)[0]
+
+        signs = np.where(np.less(leanings, 0), -1, 1).tolist()
+        switches = [sign * quantile(partial(switch_of, i, sign)) for i, sign in enumerate(signs)]
+        of_piece = cache(lambda code: quantile(partial(on_sides, code)))
+        return values + _corrections(values, switches, of_piece, context.space)
+
+
+def _corrections(
+    values: Array, switches: list[Array], of_piece: Callable[[int], Array], space: Space
+) -> Array:
+    """Those of the joins across which `values` passes from the quantile of one piece to that of another."""
+    codes, total = (
+        np.sum([(switch > 0) << i for i, switch in enumerate(switches)], axis=0),
+        np.zeros(space.shape),
+    )
+    for i, switch in enumerate(switches):
+        if (fix := space.step_rule(switch)) is None:
+            continue
+        near, (below, above) = fix != 0, np.zeros((2, *space.shape))
+        for code in np.unique(codes[near] & ~(1 << i)).tolist():
+            own = near & (codes & ~(1 << i) == code)
+            below[own], above[own] = of_piece(code)[own], of_piece(code | 1 << i)[own]
+        mismatch = np.abs(values - np.where(switch > 0, above, below)) * near
+        differs = mismatch > _MISMATCH * _widened(np.abs(above - below), 1)
+        # Only the points beside the join can show that the quantile has it.
+        beside = _widened(switch > 0, 1) & _widened(switch <= 0, 1)
+        total += np.where(_widened(differs & beside, space.precision.order // 2), 0, fix * (above - below))
+    return total

@@ -1,0 +1,204 @@
+"""A quantile or an expected shortfall of a loss on a lattice, by the cheapest method that is accurate."""
+
+from dataclasses import dataclass, replace
+from math import ceil, prod
+
+import numpy as np
+
+from ..arrays import Array
+from .corners import crossing_joins, unfolded
+from .level_sets import LevelSets
+from .normal_lines import along_lines
+from .pieces import Pieces, flat
+from .search import Measure, Start, normal_quantile, search
+from .windows import Windows, levels_at
+
+_CHUNK = 150_000
+"""Nodes of finer lattices that are treated at once: enough to hide the cost of a NumPy call."""
+_LOOSEST = 1e-4
+"""In spreads. An iteration goes on to this even far from the region, so that its noise disturbs nothing."""
+_BOUND_SLACK = 10
+"""The bound on the error along normal lines is at least this many times too large."""
+_NEGLIGIBLE = 0.01
+"""Of the accuracy: what a line may add without being corrected."""
+_NARROWER = 0.6
+"""A window is worth another lattice if it is shorter by this factor on some axis."""
+_MOST_WINDOWS = 5
+_MOST_REFINEMENT = 3
+_GUESS_RANGE = 0.4
+"""In normal quantiles, to each side: the stretch over which the sorted nodes give a first slope."""
+_COSTS = {"lines": 0.2, "level sets": 1.0}
+"""Measured for each node visited, in evaluations of a generator at a point."""
+
+
+@dataclass(frozen=True)
+class Laws:
+    """Mixtures of `count` successive rows of `loss` and `weights`. Fewer rows of weights repeat.
+
+    `variates` has the nodes on each axis, if they are symmetric values of independent standard normal ones.
+    """
+
+    values: Array
+    loss: Pieces
+    weights: Array
+    count: int
+    variates: tuple[Array, ...] | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape[1:]
+
+    def rows(self, chosen: Array) -> Array:
+        return (chosen[:, None] * self.count + np.arange(self.count)).ravel()
+
+    def mean(self, values: Array) -> Array:
+        weights = flat(self.weights)
+        sums = np.vecdot(values.reshape(-1, *weights.shape), weights)
+        return sums.reshape(-1, self.count).sum(axis=1)
+
+
+def _has_joins(laws: Laws) -> Array:
+    """Whether a switch comes to zero, perhaps only between the nodes."""
+    joined = np.zeros(len(laws.values), dtype=bool)
+    for switch in map(flat, laws.loss.switches):
+        least, most = switch.min(axis=1), switch.max(axis=1)
+        margin = (most - least) / min(laws.shape) ** 2
+        joined |= (least <= margin) & (most > -margin)
+    return joined.reshape(-1, laws.count).max(axis=1)
+
+
+class Evaluation:
+    """`order` is that of the corrections. `work` counts evaluations of a generator at a point."""
+
+    def __init__(self, laws: Laws, measure: Measure, order: int) -> None:
+        # The methods are made for a tail that is the smaller part.
+        self.sign = -1 if measure.is_quantile and measure.share > 1 / 2 else 1
+        if self.sign < 0:
+            laws = replace(laws, values=-laws.values, loss=laws.loss.negated())
+            measure = Measure(1 - measure.share, True, highest=True)
+        self.laws, self.measure, self.order, self.work = laws, measure, order, 0.0
+        self.mean = laws.mean(laws.values)
+        self.centred = (flat(laws.values) - self.mean.repeat(laws.count)[:, None]).reshape(laws.values.shape)
+        self.spread = self.reach = np.sqrt(np.abs(laws.mean(np.square(self.centred))))
+
+    def __call__(self, accuracy: Array, spacing: Array, unit: float) -> Array:
+        """That of a normal law where it is near enough, blended into the true one so that nothing jumps.
+
+        `spacing` is the one wanted between nodes, in standard deviations, and takes few values. `unit` is the
+        size that the loss may have between the nodes, if it has joins there.
+        """
+        laws, measure, spread = self.laws, self.measure, self.spread
+        joined, slopes, unexplained = _has_joins(laws), None, spread
+        if laws.variates:
+            slopes, unexplained = self._linear_part(laws.variates)
+        # The nodes may miss a piece, so a small spread proves nothing.
+        self.reach = np.where(joined, np.maximum(spread, unit), spread)
+        unexplained = np.where(joined, self.reach, unexplained)
+        found = self.mean + spread * measure.of_standard_normal
+        trust = np.clip(unexplained / np.sqrt(measure.share) / (accuracy + 1e-300) - 1, 0, 1)
+        true, left = found.copy(), trust > 0
+        steps = np.minimum(accuracy, _LOOSEST * self.reach)
+        if laws.variates and slopes is not None and len(rows := np.flatnonzero(left & ~joined)):
+            given = self.centred[rows], laws.variates, slopes[rows], spread[rows]
+            values, errors, work = along_lines(*given, measure, steps[rows])
+            allowed = _BOUND_SLACK * accuracy[rows] * np.maximum(spread[rows], 1)
+            true[rows], left[rows] = self.mean[rows] + values, ~(errors <= allowed)
+            self.work += _COSTS["lines"] * work
+        for wanted in np.unique(spacing[left]).tolist():
+            rest, shape = np.flatnonzero(left & (spacing == wanted)), self._finer_shape(wanted)
+            for chosen in np.array_split(
+                rest, min(ceil(len(rest) * laws.count * prod(shape) / _CHUNK), len(rest))
+            ):
+                true[chosen] = self._by_level_sets(chosen, shape, steps)
+        return self.sign * np.where(trust < 1, found + trust * (true - found), true)
+
+    def leanings(self) -> list[Array]:
+        """The covariance of the loss with each switch."""
+        return [self.sign * self.laws.mean(self.centred * switch) for switch in self.laws.loss.switches]
+
+    def _linear_part(self, variates: tuple[Array, ...]) -> tuple[Array, Array]:
+        """Its slopes, and the deviation of the rest."""
+        weights, centred = self.laws.weights.ravel(), flat(self.centred)
+        nodes = np.array([each.ravel() for each in np.meshgrid(*variates, indexing="ij")])
+        slopes = centred @ (nodes * weights / (np.square(nodes) @ weights)[:, None]).T
+        rest = slopes @ nodes
+        rest -= centred
+        return slopes, np.sqrt(np.square(rest, out=rest) @ weights)
+
+    def _finer_shape(self, spacing: float) -> tuple[int, ...]:
+        laws = self.laws
+        if laws.variates:
+            return tuple(ceil(len(at) * max((at[1] - at[0]) / spacing, 1)) for at in laws.variates)
+        if len(laws.shape) == 1:
+            return laws.shape
+        # Interpolated weights keep their sum only under a whole factor.
+        weights, shape = np.abs(laws.weights).sum(axis=0), []
+        for j, count in enumerate(laws.shape):
+            marginal = np.moveaxis(weights, j, 0).reshape(count, -1).sum(axis=1)
+            deviation = np.sqrt(np.cov(np.arange(count), aweights=marginal, bias=True))
+            shape.append(count * int(np.clip(np.rint(1 / (deviation * spacing)), 1, _MOST_REFINEMENT)))
+        return tuple(shape)
+
+    def _on_first_lattice(self, chosen: Array) -> tuple[Pieces, Array]:
+        laws, rows = self.laws, self.laws.rows(chosen)
+        return laws.loss.of(rows), laws.weights[rows % len(laws.weights)]
+
+    def _on_windows(self, chosen: Array, windows: Windows) -> tuple[Pieces, Array]:
+        (loss, weights), variates = self._on_first_lattice(chosen), self.laws.variates
+        weights = windows.normal_weights(variates) if variates else windows.weights(weights, self.order)
+        return windows.loss(loss, self.laws.shape, self.order), weights
+
+    def _by_level_sets(self, chosen: Array, shape: tuple[int, ...], accuracy: Array) -> Array:
+        """On ever narrower windows, for as long as the tail fills little of one, as it does around a peak."""
+        laws, found, places = self.laws, np.empty(len(chosen)), np.arange(len(chosen))
+        loss, weights = self._on_first_lattice(chosen)
+        if len(shape) == 1 and shape == laws.shape:
+            return self._searched(loss, weights, chosen, accuracy)
+        windows = Windows.whole(len(weights), laws.shape, laws.shape)
+        narrower = windows.narrowed(loss, weights, laws.count, self.measure.share, shape)
+        windows = Windows.whole(len(weights), laws.shape, shape)
+        short = narrower.gaps < (1 if laws.variates else _NARROWER) * windows.gaps
+        windows = Windows(
+            np.where(short, narrower.low, windows.low), np.where(short, narrower.high, windows.high), shape
+        )
+        for remaining in range(_MOST_WINDOWS, 0, -1):
+            loss, weights = self._on_windows(chosen[places], windows)
+            going = (windows.gaps < Windows.whole(1, laws.shape, shape).gaps).any(axis=1) & (remaining > 1)
+            if going.any():
+                narrower = windows.narrowed(loss, weights, laws.count, self.measure.share, shape)
+                going &= (narrower.gaps < _NARROWER * windows.gaps).any(axis=1)
+            going = going.reshape(-1, laws.count).any(axis=1)
+            if len(done := np.flatnonzero(~going)):
+                if going.any():
+                    rows = laws.rows(done)
+                    loss, weights = loss.of(rows), weights[rows]
+                found[places[done]] = self._searched(loss, weights, chosen[places[done]], accuracy)
+            if not going.any():
+                break
+            places, windows = places[going], narrower.of(laws.rows(np.flatnonzero(going)))
+        return found
+
+    def _searched(self, loss: Pieces, weights: Array, chosen: Array, accuracy: Array) -> Array:
+        count, found = self.laws.count, np.empty(len(chosen))
+        joins = crossing_joins(loss, weights, count)
+        for switch in np.unique(joins).tolist():
+            own = np.flatnonzero(joins == switch)
+            rows = self.laws.rows(own)
+            given = (loss, weights) if len(own) == len(chosen) else (loss.of(rows), weights[rows])
+            given = given if switch < 0 else unfolded(*given, switch, self.order)
+            found[own] = self._of_mixtures(*given, chosen[own], accuracy)
+        return found
+
+    def _of_mixtures(self, loss: Pieces, weights: Array, chosen: Array, accuracy: Array) -> Array:
+        from scipy.special import ndtr
+
+        share, spread = self.measure.share, self.reach[chosen]
+        negligible = _NEGLIGIBLE * share * accuracy[chosen] / (spread + accuracy[chosen])
+        tail = LevelSets(loss, weights, len(weights) // len(chosen), negligible, self.order)
+        masses = ndtr(normal_quantile(share) + _GUESS_RANGE * np.array([-1, 0, 1]))
+        high, guess, low = levels_at(tail.values, tail.weights, masses.tolist())
+        rate = (high - low) / (2 * _GUESS_RANGE)
+        start = Start(guess, rate, np.maximum(spread, rate), tail.atoms())
+        found = search(tail, self.measure, start, accuracy[chosen])[0]
+        self.work += _COSTS["level sets"] * tail.work
+        return found
