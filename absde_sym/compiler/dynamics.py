@@ -94,7 +94,7 @@ def _diffusion(equation: Equation, affine: AffineState | None, others: list[sp.E
 def _mean_diffusion(equation: Equation) -> Equation:
     """One that stands for all regimes. On a line it has a noise even if they have none."""
     regimes, d = equation.regimes, equation.d
-    noises = list(dict.fromkeys(each.sigma for each in regimes))
+    noises = list(dict.fromkeys(sp.ImmutableMatrix(each.sigma) for each in regimes))
     sizes = (sp.sqrt(sum(each[j, :].dot(each[j, :]) for each in noises) / len(noises)) for j in range(d))
     noise = tuple(noises[0] if len(noises) == 1 else sp.diag(*sizes))
     if noise == (0,):
