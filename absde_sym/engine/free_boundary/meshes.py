@@ -35,9 +35,11 @@ _TRACKING = Tracking(needed=1, generations=1, widest=8)
 _STABLE_STEP = 1.5
 """In the first pass: a step times the rate of what is not solved implicitly."""
 _JOIN = 0.03, 0.5
-_PINPOINT = 30, 0.25
+_PINPOINT = 1, 0.25
 """The width and the strength of a knot, in standard deviations: at a kink that diffuses, and at a place where
 the error is of first order in the spacing. The width of the second is times the tolerance."""
+_NARROWEST = 1e-6
+"""Of a knot, in standard deviations. Within a narrower one, rounding spoils Z."""
 _WIDENING = 0.2
 """Standard deviations by which each pass widens the domain, so that their gap shows what it cuts off."""
 _NEAR = 4
@@ -74,6 +76,8 @@ class Meshes:
             )
         self.spacing = np.minimum(self.spacing, [each.met_by(self.warp) for each in self.needs])
         self.is_crowded, self.starts_beside, lipschitz = False, False, analysis.lipschitz
+        self.pinned = np.empty(0)
+        """The kinks at which an obstacle holds Y."""
         rate = max(lipschitz.growth, 0) + lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
         rate += analysis.speed(analysis.box).max() / analysis.deviation.max()
         self.steps = max(_STEPS_PER_POINT[d - 1] / relative, rate * model.T / _STABLE_STEP)
@@ -99,16 +103,15 @@ class Meshes:
             float(analysis.deviation[0]),
         )
         times = np.repeat(pilot.edges[1:], pilot.stride)
-        pinpoint = max(_PINPOINT[0] * self.tol, 1e-6) * deviation, _PINPOINT[1] * deviation
+        pinpoint = max(_PINPOINT[0] * self.tol, _NARROWEST) * deviation, _PINPOINT[1] * deviation
         near, last = _NEAR * self.spacing[0], boundaries(pilot, contact[-1], start, 0)
         if np.any(np.abs(last - start[0]) < near):
             self.knots.append((float(start[0]), *pinpoint))
             self.starts_beside = True
         # An obstacle that holds Y at its own kink ends a stretch of contact exactly there.
         held = np.abs(contact[times < 0.9 * analysis.model.T]).max(axis=(0, 1)) > 0
-        for site in self.joins.tolist()[:MAX_KNOTS]:
-            if held[np.abs(np.arange(len(held)) - pilot.grid.index(0, np.array(site))) < 1.5].any():
-                self.knots.append((site, *pinpoint))
+        beside = np.abs(np.arange(len(held)) - pilot.grid.index(0, self.joins)[:, None]) < 1.5
+        self.pinned = self.joins[(held & beside).any(axis=1)]
         # The error of a boundary that stands still depends on its place in a cell, and never averages out.
         halfway = boundaries(pilot, contact[np.abs(times - analysis.model.T / 2).argmin()], start, 0)
         still = [site for site in last.tolist() if np.any(np.abs(halfway - site) < near / 2)]
@@ -117,7 +120,22 @@ class Meshes:
                 (site, near / 2, deviation)
                 for site in sorted(still, key=lambda site: abs(site - start[0]))[:2]
             ]
+        self._align(self.pinned[:MAX_KNOTS], *pinpoint)
         return len(self.knots) > count
+
+    def _align(self, sites: Array, width: float, strength: float) -> None:
+        """Add a knot at each site, with the strength that puts it a whole number of cells from x0."""
+        (start,), h = self.analysis.start, self.spacing[0]
+        count, apart = len(self.knots), np.abs(sites - start) > width
+        self.knots += [(site, width, strength) for site in (*sites[apart], *sites[~apart])]
+        sites = sites[apart]
+        cells = (self.warp(sites) - self.warp(start)) / h
+        effects = np.arcsinh((sites[:, None] - sites) / width) - np.arcsinh((start - sites) / width)
+        changes = np.linalg.lstsq(effects, h * (np.rint(cells) - cells))[0] if len(sites) else sites
+        if np.all(np.abs(changes) < strength / 2):
+            self.knots[count : count + len(sites)] = [
+                (site, width, strength + change) for site, change in zip(sites.tolist(), changes.tolist())
+            ]
 
     def grid(self, level: int, memory: MemoryLimit) -> tuple[Grid, Precision]:
         analysis, fineness, d = self.analysis, self.fineness[level], self.analysis.model.d

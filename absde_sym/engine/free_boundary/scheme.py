@@ -84,6 +84,17 @@ def _beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
     return worst
 
 
+def _between_points(meshes: Meshes, dense: Dense) -> float:
+    """The error from a kink that holds Y, but falls between two points. Passes can agree on that error."""
+    grid, layout, worst = dense.grid, meshes.analysis.model.layout, 0.0
+    for site in meshes.pinned:
+        if 2 <= (point := int(np.rint(grid.index(0, site)))) < grid.shape[0] - 2:
+            y, z = dense.values[:, : layout.m, point], dense.values[:, layout.all_z]
+            jump = np.abs(z[..., point + 2] - z[..., point - 2]) / np.maximum(np.abs(y), 1)
+            worst = max(worst, float(jump.max() * abs(grid.axis(0)[point] - site)))
+    return worst
+
+
 @dataclass(frozen=True)
 class Extrapolation:
     tol: float
@@ -159,7 +170,7 @@ class Extrapolation:
             _FIRST_SAFETY,
         )
         beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
-        return max(found, beside, passes[-1].pulse, _ROUNDING)
+        return max(found, beside, _between_points(meshes, passes[-1].dense), passes[-1].pulse, _ROUNDING)
 
     def _run(self, meshes: Meshes, level: int, request: Request, limit: float) -> _Pass:
         analysis, model = meshes.analysis, meshes.analysis.model
