@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ..engine.layout import Layout
 from ..language.equation import Equation
 from ..language.symbols import Change, StateValue, Value, t
+
+if TYPE_CHECKING:
+    from ..engine.layout import Layout
 
 
 class MeanChange(Change):
@@ -45,11 +48,14 @@ class Slot:
         return *self.field, *self.drawn
 
 
-def layout_of(equation: Equation) -> Layout:
+def layout_of(equation: Equation) -> "Layout":
+    # The verifier shares the planner, which imports this module, and it must load no solver.
+    from ..engine.layout import Layout
+
     return Layout(equation.m, equation.d, len(equation.regimes), len(equation.jumps))
 
 
-def _place(value: Value, layout: Layout, regime: int) -> int:
+def _place(value: Value, layout: "Layout", regime: int) -> int:
     i, j = map(int, value.args[1:3])
     if isinstance(value, Change):
         return layout.u(regime, value.source)[i]

@@ -73,7 +73,9 @@ class _Draws:
         ]
         # A space that is only examined takes slopes, which a correction would spoil where a switch is flat.
         corrects = axes and self.space.precision.spacing
-        rule = partial(corrected_weights, axes=len(axes), order=KINK_ORDER) if corrects else self.space.step_rule
+        rule = (
+            partial(corrected_weights, axes=len(axes), order=KINK_ORDER) if corrects else self.space.step_rule
+        )
         axes = axes or list(range(d))
         fix = rule(np.moveaxis(switch, axes, range(-len(axes), 0)))
         return None if fix is None else np.moveaxis(fix, range(-len(axes), 0), axes)
