@@ -13,6 +13,7 @@ from ...numerics.arrays import Array
 from ...numerics.heaviside import StepRule, corrected_weights
 from ...numerics.threads import on_all_cores
 from ..kernel import Kernel, Reader
+from ..states.local.nodes import local_nodes
 from ..states.space import Space
 from ..states.transition import SAME_SPAN, Nodes
 from .term import Bound, Clocks, Context, Expect, PointDelay
@@ -52,6 +53,11 @@ class Joint(PointDelay):
     def uses_present(self) -> bool:
         return self.reads_present
 
+    @property
+    def rarity(self) -> float:
+        """The mass of the part of the law that it looks at."""
+        return 1
+
     def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
         """From the values at the nodes, in each later regime if there are several, to one at each point."""
         weighted = integrand(partial(corrected_weights, axes=nodes.axes, order=KINK_ORDER)) * nodes.weights
@@ -60,7 +66,10 @@ class Joint(PointDelay):
     def nodes(
         self, space: Space, start: float, times: Sequence[float], kinked: bool, regime: int
     ) -> Iterable[Nodes]:
-        return space.transition.nodes(start, times, kinked, self.label, regime)
+        own = space.transition.nodes(start, times, kinked, self.label, regime)
+        return (
+            local_nodes(space, start, times, kinked, self.label, regime, self.rarity) if own is None else own
+        )
 
     def batches(self, kernel: Kernel) -> bool:
         """Whether, on a line, it is one cheap sum, which several rows can share without `summed`."""
@@ -210,15 +219,10 @@ class _Quadrature:
         """The values and their cost, from the present values and the field at each of `times`."""
         legs, d, out = sorted(set(self.times)), space.grid.d, np.empty((*self.lead, *space.shape))
 
-        def own(nodes: Nodes) -> Any:
-            return ..., nodes.rows, *[slice(None)] * (d - 1)
-
-        def at_origins(values: Array, nodes: Nodes) -> Array:
-            rows = values[own(nodes)] if values.ndim >= d and values.shape[-d] > 1 else values
-            return rows.reshape(*rows.shape, *[1] * nodes.axes)
-
         def fill(nodes: Nodes) -> float:
-            x, arguments = ([at_origins(each, nodes) for each in part] for part in (space.x, present))
+            x, arguments = (
+                [nodes.at_origins(each, space.shape) for each in part] for part in (space.x, present)
+            )
             unused = np.zeros(())
             for need, field, later in zip(self.needs, fields, self.times):
                 leg = legs.index(later)
@@ -234,8 +238,8 @@ class _Quadrature:
                 values = self.kernel.bind(clocks, x, shape, rule)(*arguments)
                 return values if space.regimes > 1 else values[0]
 
-            out[own(nodes)] = self.term.reduce(integrand, nodes, space)
-            return space.regimes * prod(shape) * self.term.node_cost + _BLOCK_OVERHEAD
+            out[nodes.index(d)] = self.term.reduce(integrand, nodes, space)
+            return space.regimes * prod(shape) * self.term.node_cost + _BLOCK_OVERHEAD + nodes.cost
 
         kinked = self.kernel.rough or not self.term.linear
         blocks = self.term.nodes(space, self.start, legs, kinked, self.regime)

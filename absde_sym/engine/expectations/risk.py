@@ -70,12 +70,15 @@ class RiskTerm(Joint):
     def share(self) -> float:
         return 1 - float(self.level.at()[0])
 
+    @property
+    def rarity(self) -> float:
+        return min(self.share, 1 - self.share) if self.measure.is_quantile else self.share
+
     def nodes(
         self, space: Space, start: float, times: Sequence[float], kinked: bool, regime: int
     ) -> Iterable[Nodes]:
         if space.grid.d > 1 and self.share < 1 and isinstance(space.transition, GaussianTransition):
-            rarity = min(self.share, 1 - self.share) if self.measure.is_quantile else self.share
-            return space.transition.normal_nodes(start, times[0], rarity, self.label)
+            return space.transition.normal_nodes(start, times[0], self.rarity, self.label)
         return super().nodes(space, start, times, kinked, regime)
 
     def tallied(

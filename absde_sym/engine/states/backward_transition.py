@@ -43,7 +43,7 @@ def check_one_later_time(start: float, times: Sequence[float], label: str) -> No
 
 
 class BackwardTransition(Transition):
-    """Quadrature nodes are the grid's points, unless the transition is known as `exact` on this grid."""
+    """On a line, quadrature nodes are the grid's points, unless the transition is known as `exact`."""
 
     def __init__(
         self, dynamics: Dynamics, operator: Operator, precision: Precision, exact: Transition | None = None
@@ -147,16 +147,12 @@ class BackwardTransition(Transition):
 
     def nodes(
         self, start: float, times: Sequence[float], kinked: bool, label: str, regime: int
-    ) -> Iterable[Nodes]:
+    ) -> Iterable[Nodes] | None:
         if self.exact is not None:
             return self.exact.nodes(start, times, kinked, label, regime)
-        check_one_later_time(start, times, label)
         if self.grid.d > 1:
-            raise ProblemError(
-                f"{label} does not split. With d > 1 and jumps or regimes, that needs constant rates, "
-                "constant or geometric coefficients, and jumps of the same kind. Write it as a sum of "
-                "products."
-            )
+            return None
+        check_one_later_time(start, times, label)
         stays = tuple(time <= start for time in times)
         return [self._nodes.get(self._band, start, times[-1], stays, label, regime)]
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,15 +68,34 @@ class Nodes:
     to the nodes at the i-th time, with any leading axes if the grid is a line, and `xi(i)` gives those
     nodes. With several regimes, `weights` has a first axis for the later one. Terms keep what they derive
     from the weights in `derived`.
+
+    `rows` may instead list scattered points, by an index for each axis. One axis of them then stands for
+    the grid's. `cost` is that of finding the weights, if it has not been counted yet.
     """
 
-    rows: slice
+    rows: slice | tuple[Array, ...]
     axes: int
     shape: tuple[int, ...]
     weights: Array
     sample: Callable[[int, Array], Array]
     xi: Callable[[int], list[Array]]
     derived: dict[Hashable, Any] = field(default_factory=dict)
+    cost: float = 0
+
+    def index(self, d: int) -> Any:
+        """Of its points, in an array that ends with the axes of a grid."""
+        return (
+            (..., self.rows, *[slice(None)] * (d - 1)) if isinstance(self.rows, slice) else (..., *self.rows)
+        )
+
+    def at_origins(self, values: Array, shape: tuple[int, ...]) -> Array:
+        """Values that broadcast against a grid of that shape, made to do so against the nodes."""
+        d = len(shape)
+        if not isinstance(self.rows, slice):
+            values = np.broadcast_to(values, shape)[self.rows]
+        elif values.ndim >= d and values.shape[-d] > 1:
+            values = values[self.index(d)]
+        return values.reshape(*values.shape, *[1] * self.axes)
 
 
 class Transition(ABC):
@@ -84,6 +104,11 @@ class Transition(ABC):
 
     def __init__(self, dynamics: Dynamics, grid: Grid, precision: Precision) -> None:
         self.dynamics, self.grid, self.precision = dynamics, grid, precision
+
+    @cached_property
+    def laws(self) -> "SpanCache":
+        """Keeps those on local lattices, which stand in where it has no `nodes`."""
+        return SpanCache(self.dynamics, self.precision.memory)
 
     @abstractmethod
     def mean(self, start: float, end: float) -> Mean:
@@ -106,8 +131,11 @@ class Transition(ABC):
     @abstractmethod
     def nodes(
         self, start: float, times: Sequence[float], kinked: bool, label: str, regime: int
-    ) -> Iterable[Nodes]:
-        """Blocks of nodes that cover the grid, on one path from `regime` through the rising `times`."""
+    ) -> Iterable[Nodes] | None:
+        """Blocks of nodes that cover the grid, on one path from `regime` through the rising `times`.
+
+        None if it knows no rule of its own.
+        """
 
 
 class SpanCache:
