@@ -13,9 +13,9 @@ from ..language.symbols import Value, t
 from .algebra.cases import cases, certain_sign
 from .algebra.conditions import Conditions
 from .algebra.hazards import Hazard
+from .algebra.no_rule import NoRule
 from .algebra.points import Point
 from .algebra.region import Region, until
-from .expectations.no_rule import NoRule
 from .expectations.residual import Substitution
 from .pushes import Push, Sides
 from .states.reach import is_reached_directly, state_of

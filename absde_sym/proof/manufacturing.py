@@ -9,9 +9,9 @@ from ..inputs.problem import Problem
 from ..language.branches import unbranched
 from ..language.symbols import ByRegime
 from .algebra.cases import cases
+from .algebra.no_rule import NoRule
 from .claims import Claims, Identity
 from .confinement import confinement
-from .expectations.no_rule import NoRule
 from .hypotheses import missing_hypotheses
 from .joins import joins
 from .reflection import at_dates, start, terminal

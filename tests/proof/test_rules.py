@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from absde_sym import x
 from absde_sym.language.branches import branched, unbranched
-from absde_sym.proof.expectations.rules import Provisos, definite_integral, gaussian_mean
+from absde_sym.proof.algebra.integrals import definite_integral
+from absde_sym.proof.algebra.provisos import Provisos
+from absde_sym.proof.expectations.rules import gaussian_mean
 
 numbers = st.integers(-12, 12).filter(bool).map(lambda n: sp.Rational(n, 8))
 powers = st.integers(0, 3)

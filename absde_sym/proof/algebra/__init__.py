@@ -1,5 +1,5 @@
-"""Exact reasoning about expressions on open sets: zeros, signs, cases and growth. It knows nothing of BSDEs.
+"""Exact reasoning about expressions on open sets: zeros, signs, cases, growth and integrals.
 
-Every answer is certain or is "unknown", and no caller may read "unknown" as "no". Uses `language`
-and the interval arithmetic of `kernels`.
+Every answer is certain or is "unknown", and no caller may read "unknown" as "no". It knows nothing of BSDEs.
+Uses `language` and the interval arithmetic of `kernels`.
 """

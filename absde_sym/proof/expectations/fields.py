@@ -9,9 +9,9 @@ from ...language.branches import Branch, branched
 from ...language.equation import Equation, Vector
 from ...language.limits import given_data, terminal_data
 from ...language.symbols import Change, Value, t
+from ..algebra.no_rule import NoRule
 from ..algebra.points import Point
 from ..states.marks import Noise, standardized
-from .no_rule import NoRule
 
 States = Mapping[sp.Expr, Vector]
 """The symbols of the state at each time."""

@@ -6,12 +6,14 @@ from dataclasses import replace
 import sympy as sp
 
 from ...language.marks import FINITE
+from ..algebra.complex_numbers import parts
 from ..algebra.growth import Growth, exact_order
+from ..algebra.integrals import definite_integral, quadratic
+from ..algebra.provisos import Provisos
 from ..algebra.region import Region
 from ..algebra.terms import ONE, ZERO, Term, coefficients, decompose
 from ..states.marks import GAMMA, NORMAL, Noise
-from .complex_numbers import parts
-from .rules import Provisos, definite_integral, gaussian_mean, quadratic
+from .rules import gaussian_mean
 
 _MAX_WHOLE_SHAPE = 20
 """Up to this shape, a gamma density is integrated by parts across a kink."""

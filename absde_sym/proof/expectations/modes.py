@@ -5,8 +5,8 @@ from collections import defaultdict
 import sympy as sp
 
 from ...language.equation import Vector
+from ..algebra.complex_numbers import parts
 from ..algebra.terms import ZERO, coefficients, decompose
-from .complex_numbers import parts
 
 Mode = tuple[Vector, tuple[int, ...]]
 """z and k, for v**k·exp(z·v)."""

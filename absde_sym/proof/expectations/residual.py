@@ -20,7 +20,10 @@ from ...language.jumps import is_drawn
 from ...language.symbols import Change, CVaR, E, Value, t
 from ..algebra.growth import Growth
 from ..algebra.hazards import Hazard, hazards
+from ..algebra.integrals import definite_integral
+from ..algebra.no_rule import NoRule
 from ..algebra.points import LINE, Span
+from ..algebra.provisos import Provisos
 from ..algebra.region import Region
 from ..states.dynamics import exits, onward
 from ..states.marks import Noise, outcomes, spans_of
@@ -28,8 +31,6 @@ from ..states.state import State
 from .fields import Fields, Regimes, States, component
 from .integrability import has_integrable_ends, majorant
 from .marks import mean_over
-from .no_rule import NoRule
-from .rules import Provisos, definite_integral
 from .semigroup import Semigroup
 from .transition import conditional_mean, conditional_shortfall
 

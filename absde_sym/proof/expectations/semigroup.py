@@ -15,18 +15,18 @@ from ...language.branches import branched
 from ...language.equation import Equation, Vector
 from ...language.state import affine_state
 from ...language.symbols import t
+from ..algebra.complex_numbers import parts
+from ..algebra.exponential import Exponential, Quasipolynomial
+from ..algebra.no_rule import NoRule
+from ..algebra.provisos import Provisos
 from ..algebra.terms import ZERO
 from ..states.dynamics import Dynamics, Move, between_jumps, dynamics, exits, moves, onward
 from ..states.marks import spans_of
 from ..states.moments import least
 from ..states.state import State
-from .complex_numbers import parts
-from .exponential import Exponential, Quasipolynomial
 from .integrability import envelope
 from .marks import mean_over
 from .modes import modes
-from .no_rule import NoRule
-from .rules import Provisos
 from .transition import conditional_mean
 
 Element = tuple[int, tuple[int, ...]]

@@ -9,10 +9,12 @@ from ...language.branches import Branch, branched, on_join, on_side, switches
 from ...language.equation import Equation, Vector
 from ...language.state import AffineState
 from ...language.symbols import t
+from ..algebra.integrals import definite_integral
+from ..algebra.no_rule import NoRule
+from ..algebra.provisos import Provisos
 from ..algebra.terms import coefficients
 from ..states.state import State
-from .no_rule import NoRule
-from .rules import Provisos, definite_integral, gaussian_mean
+from .rules import gaussian_mean
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from ..algebra.terms import ONE, ZERO
 from .no_rule import NoRule
+from .terms import ONE, ZERO
 
 Pair = tuple[sp.Expr, sp.Expr]
 """The real and imaginary parts of a number. Pairs keep every result in real functions."""

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..algebra.normal_form import is_zero
-from ..algebra.points import sign_at
-from ..algebra.region import Region
-from ..algebra.terms import ONE, ZERO
 from .complex_numbers import parts
 from .no_rule import NoRule
+from .normal_form import is_zero
+from .points import sign_at
+from .region import Region
+from .terms import ONE, ZERO
 
 Quasipolynomial = dict[tuple[sp.Expr, int], sp.Expr]
 """The coefficient of exp(λτ)·τ**n, for each λ and n."""
