@@ -151,7 +151,6 @@ def solve_quietly(
         parameters={symbol.name: float(value) for symbol, value in problem.parameters.items()},
         description=repr(problem),
         barriers=barriers,
-        error_map=outcome.error_map,
     )
 
 

@@ -25,6 +25,7 @@ class Request:
 @dataclass(frozen=True)
 class Outcome:
     """`errors` has the estimated errors of Y and Z across the region: one row for each slab, then t = 0.
+    Where they differ widely, further axes run over equal blocks of the grid.
 
     Where obstacles act at all times, `dense` has one more component for each Y: -1 where the lower one
     pushes it, 1 where the upper one does, and 0 elsewhere. At a date it has the value after the choice.
@@ -40,8 +41,6 @@ class Outcome:
     doubts: list[str] = field(default_factory=list)
     refine: Callable[[], tuple[Dense, Array]] | None = None
     """Gives a better `dense` and its `errors`, at a cost that only a reader of them should pay."""
-    error_map: Array | None = None
-    """The same as `errors` for each of some equal blocks of the grid, if they differ widely."""
 
 
 class Scheme(Protocol):

@@ -52,8 +52,6 @@ class Record:
     parameters: dict[str, float]
     description: str
     barriers: Barriers | None = None
-    error_map: Array | None = None
-    """`errors` for each of some equal blocks of the grid."""
 
     @property
     def d(self) -> int:
@@ -80,7 +78,14 @@ class Record:
     @property
     def errors(self) -> Array | None:
         """Of Y, and of Z and U, across the region: one row for each slab, then one for t = 0."""
-        return self.output.get()[1]
+        errors = self.output.get()[1]
+        return None if errors is None else errors.reshape(len(errors), 2, -1).max(axis=-1)
+
+    @property
+    def error_map(self) -> Array | None:
+        """`errors` for each of some equal blocks of the grid, if that is known."""
+        errors = self.output.get()[1]
+        return None if errors is None or errors.ndim == 2 else errors
 
     @property
     def trusted_until(self) -> float | None:

@@ -114,9 +114,13 @@ class Solution(Record):
         if errors.max(initial=0) > max(self.stats["tol"], self.error_estimate):
             until = self.y_trusted_until if letter == "Y" else self.trusted_until
             holds = "at (0, x0) only" if until is None else f"for t <= {until:.6g}"
-            feature = "a kink or jump" if self.error_map is None else "the free boundary or a kink"
-            deferred = self.barriers is None and self.error_map is None
-            remedy = "a larger effort extends that" if deferred else "a smaller tol makes this error smaller"
+            extrapolated = self.stats["method"] == "extrapolation"
+            feature = "the free boundary or a kink" if extrapolated else "a kink or jump"
+            remedy = "a larger effort extends that"
+            if not self.dense.edges[0]:
+                remedy = "a sweep with keep_dense=True refines it"
+            elif extrapolated or self.barriers is not None:
+                remedy = "a smaller tol makes this error smaller"
             warn_accuracy(
                 f"{letter} at t = {times.flat[errors.argmax()]:.6g} may be off by "
                 f"{errors.max():.1e} near {feature}, more than tol = {self.stats['tol']:g}. "

@@ -140,6 +140,8 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
         barriers.apply(
             np.zeros((values.shape[1], 1)), layout, np.zeros(1), list(x0[:, None]), float(header["T"])
         )
+    if "error_map" in archive:
+        errors = read("error_map", len(edges), 2, *[None] * d, finite=False)
     return Record(
         output=Deferred((dense, errors)),
         at_start=at_start,
@@ -160,9 +162,6 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
         parameters=dict(header["parameters"]),
         description=str(header["description"]),
         barriers=barriers,
-        error_map=read("error_map", len(edges), 2, *[None] * d, finite=False)
-        if "error_map" in archive
-        else None,
     )
 
 

@@ -159,8 +159,9 @@ def _solve_at(
     if keep_dense:
         return solution
     dense, errors = solution.output.unrefined
-    errors, error_map = (None if each is None else each[[-1, -1]] for each in (errors, solution.error_map))
-    return replace(solution, output=Deferred((dense.at_start(), errors)), error_map=error_map)
+    return replace(
+        solution, output=Deferred((dense.at_start(), None if errors is None else errors[[-1, -1]]))
+    )
 
 
 def _axes(problem: Problem, values: Mapping[Key, Iterable[SupportsFloat]]) -> dict[str, list[Any]]:

@@ -1,5 +1,6 @@
 """All that is known of a model before it is solved, and the grids that suit it."""
 
+from copy import copy
 from functools import cached_property, lru_cache, reduce
 from math import ceil, floor
 
@@ -24,6 +25,8 @@ _FARTHEST_TRAVEL = 10_000
 """In standard deviations. A larger speed comes from a singular generator, and is no drift."""
 _CELLS_PER_TRAVEL = 18
 """Where drift outruns diffusion, the length scale is the distance drifted over this."""
+_NEIGHBOURHOOD = 0.25
+"""In standard deviations."""
 _FEWEST_POINTS = 16
 _OFF_WALL = 1 / 6
 """Of a box. Nearer to a wall the drift in ξ is singular, but carries nothing far."""
@@ -61,14 +64,7 @@ class Analysis:
         drifted = np.maximum(usual[1] - usual[0], travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
-        self.domain = Domain(
-            self.state.hastened(self.lipschitz.in_u),
-            self.box,
-            self.lines,
-            travel,
-            self.deviation,
-            self.lipschitz.amplification,
-        )
+        self.domain = self._domain(travel)
         self.resolution = Resolution(model, self.lines, self.domain, self.length)
         self._breakpoints: dict[Tracking, tuple[list[Array], bool]] = {}
         self.terminal_jumps = model.terminal.rough and self.resolution.terminal_jumps()
@@ -77,6 +73,20 @@ class Analysis:
                 "The generator reads Z after T, but the terminal data jumps, so its gradient is not a "
                 "function. Say what Z is there with terminal_z=..., for example terminal_z=0."
             )
+
+    def _domain(self, travel: Array) -> Domain:
+        state, amplification = self.state.hastened(self.lipschitz.in_u), self.lipschitz.amplification
+        return Domain(state, self.box, self.lines, travel, self.deviation, amplification)
+
+    @cached_property
+    def at_start(self) -> "Analysis":
+        """The same with only the neighbourhood of x0 wanted, which on several axes needs far fewer points."""
+        narrow = copy(self)
+        narrow.box = (self.start + np.outer([-_NEIGHBOURHOOD, _NEIGHBOURHOOD], self.deviation)).clip(
+            *self.box
+        )
+        narrow.domain = narrow._domain(self.domain.travel)
+        return narrow
 
     @cached_property
     def coefficient_table(self) -> Array:

@@ -48,4 +48,4 @@ def refined(passes: Passes, tol: float, effort: float) -> tuple[Dense, Array]:
                 best, earlier = passes.advance(2 * limit, lambda *_: None), both
         except SolverError:
             break
-    return best.dense, best.errors
+    return best.dense, best.located_errors

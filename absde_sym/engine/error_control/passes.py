@@ -64,6 +64,13 @@ class Pass:
     def errors(self) -> Array:
         return SAFETY * self.gap.dense if self.gap else np.full((len(self.dense.edges), 2), np.inf)
 
+    @property
+    def located_errors(self) -> Array:
+        """The same by block, where a query may warn. The blocks of a moving grid have no fixed place."""
+        if self.gap and self.gap.blocks is not None and self.start_only and self.dense.velocity is None:
+            return SAFETY * self.gap.blocks
+        return self.errors
+
 
 @dataclass
 class _Forecast:

@@ -53,7 +53,7 @@ class ErrorControl:
             dynamics=analysis.coefficient_table,
             stats={"method": "collocation", "tol": self.tol, **best.stats},
             estimate=float(best.estimate),
-            errors=best.errors,
+            errors=best.located_errors,
             doubts=[f"{doubt} {reason}"] if reason else [],
             refine=partial(refined, passes, self.tol, self.effort) if deferred else None,
         )

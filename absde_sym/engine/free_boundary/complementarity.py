@@ -4,7 +4,7 @@ With A = shift - L - J, find the change δ in [low, high] at which the force F +
 away from the bound that δ is on. The side of a point is -1 on the lower bound, 1 on the upper, and else 0.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,12 +12,27 @@ from ...numerics.arrays import Array
 from ...numerics.banded import Banded, banded
 from ..obstacles import FREE
 from ..states.operator import Operator
-from ..states.resolvent import negated_band
+from ..states.resolvent import Solve, negated_band
 
 _PLAIN_ROUNDS = 2
 """Of policy iteration, before it starts to move the boundary by more than a point at a time."""
 _HASTY_ROUNDS = 40
+_PENALTY_POWERS = 0.7, 0.25
+"""Measured: on a logarithmic scale, how far each penalty lies from the slowest rate of A to the fastest."""
+_RELAXATION = 1.8
+"""Two is Peaceman and Rachford's method, which leaves the finest ripples undamped."""
 _ROUNDING = 16 * float(np.finfo(float).eps)
+
+
+class Linearized(NamedTuple):
+    """A step's equation at a guess of Y. `force` is what the guess leaves, apart from the generator's value
+    `f`. Where that is stiff, `slopes` is ∂f/∂Y, as (m, m, *grid)."""
+
+    time: float
+    shift: float
+    force: Array
+    f: Array
+    slopes: Array | None
 
 
 class Complementarity(Protocol):
@@ -28,10 +43,8 @@ class Complementarity(Protocol):
     def sides(self) -> Array:
         """Of the last solution, where the force is more than negligible."""
 
-    def solve(
-        self, time: float, shift: float, slopes: Array | None, y: Array, force: Array, bounds: Array
-    ) -> Array:
-        """The new Y, from a guess `y` that leaves `force`. `slopes` is ∂f/∂Y, as (m, m, *grid)."""
+    def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
+        """The new Y, from the guess `y`."""
 
 
 def _distances(marked: Array) -> Array:
@@ -72,11 +85,9 @@ class PolicyIteration:
         matrix = banded(band, matrix.width)
         return matrix, matrix.diagonal + shift
 
-    def solve(
-        self, time: float, shift: float, slopes: Array | None, y: Array, force: Array, bounds: Array
-    ) -> Array:
-        matrix, diagonal = self._matrix(time, shift, slopes)
-        guess, force, lower, upper = (each.T.ravel() for each in (y, force, *bounds))
+    def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
+        matrix, diagonal = self._matrix(step.time, step.shift, step.slopes)
+        guess, force, lower, upper = (each.T.ravel() for each in (y, step.force - step.f, *bounds))
         size, count = 1 + np.abs(guess), len(guess)
         low, high, sides = lower - guess, upper - guess, self._sides
         # An obstacle can end, and leave its side without a bound.
@@ -114,27 +125,36 @@ class PolicyIteration:
 
 
 class Splitting:
-    """On several axes, by one sweep of Ikonen and Toivanen's splitting.
+    """On several axes, by one sweep of the alternating direction method of multipliers.
 
-    It solves with the last force of the obstacles, and then corrects Y and that force at each point.
+    It solves with the last forces of the obstacles and of a stiff generator, and then corrects Y and those
+    forces at each point. The sweeps take turns with a large and a small penalty, which damp the fine and the
+    coarse part of the error.
     """
 
-    def __init__(self, operator: Operator, m: int, negligible: Array) -> None:
+    def __init__(self, operator: Operator, m: int, negligible: Array, relevance: Array) -> None:
         self.operator, self.negligible, self.rounds = operator, negligible, 0
         self.sides = self._push = np.zeros((m, *operator.grid.shape))
-        self._key = 0.0, 0.0
+        self._time, self._solves, self._f = np.nan, dict[float, Solve](), np.zeros(())
+        chessboard = np.broadcast_to((-1.0) ** np.indices(operator.grid.shape).sum(axis=0), self.sides.shape)
+        rates = -chessboard * operator.apply(chessboard.copy(), operator.coefficients(0.0))
+        self._stiffness = float(np.average(np.abs(rates).max(axis=0), weights=relevance + 1e-300))
 
-    def solve(
-        self, time: float, shift: float, slopes: Array | None, y: Array, force: Array, bounds: Array
-    ) -> Array:
-        self.rounds += 1
-        if self._key != (time, shift) or slopes is not None:
-            self._key, self._solve = (
-                (time, shift),
-                self.operator.resolvent(np.array([shift + 0j]), time, slopes),
-            )
-        unheld = y + self._solve((self._push - force)[:, None] + 0j)[:, 0].real - self._push / shift
+    def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
+        time, shift, force, f, slopes = step
+        penalty = shift * (1 + self._stiffness / shift) ** _PENALTY_POWERS[self.rounds % len(_PENALTY_POWERS)]
+        if time != self._time:
+            self._time, self._solves = time, {}
+        if penalty not in self._solves:
+            self._solves[penalty] = self.operator.resolvent(np.array([shift + penalty]), time)
+        pushed = self._push + (f if slopes is None or not self.rounds else self._f)
+        change = self._solves[penalty]((pushed - force)[:, None])[:, 0].real
+        damping = 0.0 if slopes is None else np.maximum(-np.einsum("ii...->i...", slopes), 0)
+        unheld = y + (_RELAXATION / self.operator.overshoot * penalty * change - pushed + f) / (
+            penalty + damping
+        )
         moved = unheld.clip(*bounds)
-        self._push = shift * (moved - unheld)
+        self._push, self._f = (penalty + damping) * (moved - unheld), f - damping * (moved - y)
+        self.rounds += 1
         self.sides = -np.sign(self._push) * (np.abs(self._push) > self.negligible * (1 + np.abs(moved)))
         return moved

@@ -7,11 +7,9 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ..analysis.analysis import Analysis
-from ..error_control.estimates import SAFETY
+from ..error_control.estimates import SAFETY, by_block
 from ..grids.dense import Dense
 
-_BLOCKS = (96, 24, 10)
-"""On each axis of the map of errors, in one, two and three dimensions."""
 _VALUES_AT_ONCE = 500_000
 
 
@@ -19,16 +17,6 @@ def richardson(values: Sequence[Array], fineness: Sequence[float]) -> list[Array
     """From each two neighbours, the limit of an error that falls like the square of the spacing."""
     pairs = zip(values, values[1:], fineness, fineness[1:])
     return [fine + (fine - coarse) / ((high / low) ** 2 - 1) for coarse, fine, low, high in pairs]
-
-
-def _by_block(errors: Array, d: int) -> Array:
-    """The largest in each block and its neighbours, since a boundary lies at other places in other passes."""
-    for axis in range(-d, 0):
-        count, blocks = errors.shape[axis], min(_BLOCKS[d - 1], errors.shape[axis])
-        errors = np.maximum.reduceat(errors, np.arange(blocks) * count // blocks, axis=axis)
-        beside = (errors.take(np.arange(blocks) + side, axis, mode="clip") for side in (1, 0))
-        errors = np.maximum.reduce([*beside, errors.take(np.maximum(np.arange(blocks) - 1, 0), axis)])
-    return errors
 
 
 def extrapolated(
@@ -55,7 +43,7 @@ def extrapolated(
                 [held, held.repeat(model.d, axis=1)], axis=1
             )
         part[:, :own] = after
-        rows.append(_by_block(np.maximum.reduceat(gaps, [0, model.m], axis=1), grid.d))
+        rows.append(by_block(np.maximum.reduceat(gaps, [0, model.m], axis=1), grid, axes))
     errors = SAFETY * np.concatenate(rows)
     by_slab = errors.reshape(-1, count, *errors.shape[1:]).max(axis=1)
     return replace(fine, values=values), np.concatenate([by_slab, errors[-1:]])

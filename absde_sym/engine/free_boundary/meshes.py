@@ -26,7 +26,7 @@ _SPACING = (0.1, 0.25, 0.45)
 """Fitted: of the first grid in standard deviations, at the tolerance 1e-6, for each dimension."""
 _COARSEST = (0.4, 0.5, 0.7)
 _EXTRAPOLATED_ORDER = 4
-_STEPS_PER_POINT = (2.0, 3.0, 3.0)
+_STEPS_PER_POINT = (2.0, 5.0, 5.0)
 """Fitted: steps on [0, T] for each grid point in a standard deviation."""
 _DATA = 1e-3, 4
 """The first grid interpolates the data to this accuracy, at this order."""

@@ -1,6 +1,8 @@
 """`Extrapolation`: refine passes of second order until their extrapolated values agree."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from ...errors import NotFiniteError, SolverError
 from ...numerics.arrays import Array
 from ...numerics.threads import threads_for
 from ..analysis.analysis import Analysis, analysis_of
-from ..error_control.estimates import estimate
+from ..error_control.estimates import SAFETY, estimate
 from ..error_control.passes import MORE_EFFORT, EffortExhausted
 from ..error_control.scheme import WORK_LIMIT
 from ..grids.dense import Dense
@@ -27,6 +29,10 @@ _FIRST_SAFETY = 100
 """The estimate over the gap while there is only one, which could be small by chance."""
 _GREATEST_ORDER = 3
 """The error that extrapolation leaves is not believed to fall faster than this power of the spacing."""
+_LEAST_ORDER = 1.5
+"""Without extrapolation. With the usual safety, that covers an error of first order too."""
+_DENSE_WORK = 1e8
+"""For the finest pass of a dense output on several axes, at effort 1."""
 _RESTARTS, _MORE_STEPS = 3, 4
 _PATIENCE = 1 / 20
 """The share of the work limit that is spent before a forecast of failure is acted on."""
@@ -84,6 +90,22 @@ def _beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
     return worst
 
 
+def _limit(meshes: Meshes, passes: list[_Pass]) -> tuple[Array, float]:
+    """The field at the start, and its estimated error.
+
+    On several axes the boundary's place in each cell leaves a noise, which extrapolation can magnify beyond
+    what it removes. Then the last pass is taken as it is.
+    """
+    fineness, starts = np.array(meshes.fineness[: len(passes)]), np.array([each.start for each in passes])
+    limits, size = richardson(list(starts), list(fineness)), np.maximum(np.abs(starts[-1]), 1)
+    *earlier, gap = (np.abs(np.diff(limits, axis=0)) / size).max(axis=1).tolist()
+    gain = (fineness[-1] / fineness[-2]) ** _GREATEST_ORDER
+    found = estimate(gap, earlier[-1] if earlier else None, gain, _FIRST_SAFETY)
+    gaps = (np.abs(starts[-3:-1] - starts[-1]) / size).max(axis=1)
+    plain = SAFETY * float(np.max(gaps / ((fineness[-1] / fineness[-3:-1]) ** _LEAST_ORDER - 1)))
+    return (starts[-1], plain) if meshes.analysis.model.d > 1 and plain < found else (limits[-1], found)
+
+
 def _between_points(meshes: Meshes, dense: Dense) -> float:
     """The error from a kink that holds Y, but falls between two points. Passes can agree on that error."""
     grid, layout, worst = dense.grid, meshes.analysis.model.layout, 0.0
@@ -105,7 +127,8 @@ class Extrapolation:
         return self.tol
 
     def solve(self, model: Model, request: Request) -> Outcome:
-        analysis = analysis_of(model, request.region)
+        whole = analysis_of(model, request.region)
+        analysis = whole if model.d == 1 else whole.at_start
         meshes, passes = Meshes(analysis, self.tol), list[_Pass]()
         for restart in range(_RESTARTS + 1):
             try:
@@ -116,21 +139,51 @@ class Extrapolation:
                     raise (fault if isinstance(fault, NotFiniteError) else SolverError(str(fault))) from None
                 meshes.steps *= _MORE_STEPS
                 passes.clear()
-        fineness = meshes.fineness[: len(passes)][-3:]
-        dense, error_map = extrapolated([each.dense for each in passes[-3:]], fineness, analysis)
+        refine = None if analysis is whole else partial(self._across_region, whole, meshes, passes, request)
+        if refine:
+            dense, errors = passes[-1].dense.at_start(), np.full((2, 2), np.inf)
+        else:
+            fineness = meshes.fineness[: len(passes)][-3:]
+            dense, errors = extrapolated([each.dense for each in passes[-3:]], fineness, analysis)
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {error:.1e}. {reason}"
         stats = {"passes": len(passes), "work": int(sum(each.work for each in passes))}
+        at_start = _limit(meshes, passes)[0]
+        passes[:] = (replace(each, dense=each.dense.at_start()) for each in passes)
         return Outcome(
-            at_start=richardson([each.start for each in passes[-2:]], fineness[-2:])[0],
+            at_start=at_start,
             dense=dense,
             region=analysis.region,
             dynamics=analysis.coefficient_table,
             stats={"method": "extrapolation", "tol": self.tol, **passes[-1].stats, **stats},
             estimate=error,
-            errors=error_map.reshape(len(error_map), 2, -1).max(axis=-1),
-            error_map=error_map,
+            errors=errors,
             doubts=[doubt] if reason else [],
+            refine=refine,
         )
+
+    def _across_region(
+        self, analysis: Analysis, narrow: Meshes, passes: list[_Pass], request: Request
+    ) -> tuple[Dense, Array]:
+        """The dense output, from the finest three of these passes that are affordable on the whole domain."""
+        meshes, request = Meshes(analysis, self.tol), replace(request, progress=lambda *_: None)
+        meshes.steps = max(meshes.steps, narrow.steps)
+
+        def work(level: int) -> float:
+            return (
+                passes[level].work
+                * meshes.grid(level, request.memory)[0].size
+                / prod(passes[level].stats["grid"])
+            )
+
+        last = max(2, sum(work(level) <= self.effort * _DENSE_WORK for level in range(len(passes))) - 1)
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    denses = [self._run(meshes, last - k, request, np.inf).dense for k in range(3)][::-1]
+                    return extrapolated(denses, meshes.fineness[last - 2 : last + 1], analysis)
+            except MemoryLimitError:
+                if (last := last - 1) < 2:
+                    raise
 
     def _converge(self, meshes: Meshes, passes: list[_Pass], request: Request) -> tuple[float, str]:
         """Fill in the passes. Returns the estimated error, and unless it meets the tolerance, why not."""
@@ -158,17 +211,7 @@ class Extrapolation:
         return error, f"{len(passes)} refinements did not reach it. Loosen tol."
 
     def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
-        fineness = meshes.fineness[: len(passes)]
-        limits = richardson([each.start for each in passes], fineness)
-        *earlier, gap = (
-            (np.abs(np.diff(limits, axis=0)) / np.maximum(np.abs(limits[-1]), 1)).max(axis=1).tolist()
-        )
-        found = estimate(
-            gap,
-            earlier[-1] if earlier else None,
-            (fineness[-1] / fineness[-2]) ** _GREATEST_ORDER,
-            _FIRST_SAFETY,
-        )
+        found = _limit(meshes, passes)[1]
         beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
         return max(found, beside, _between_points(meshes, passes[-1].dense), passes[-1].pulse, _ROUNDING)
 

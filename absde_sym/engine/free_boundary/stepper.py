@@ -16,7 +16,7 @@ from ..expectations.term import Context
 from ..grids.dense import Dense
 from ..obstacles import FREE, Bounds
 from ..states.space import Space
-from .complementarity import Complementarity, PolicyIteration, Splitting
+from .complementarity import Complementarity, Linearized, PolicyIteration, Splitting
 
 NODES = np.array([0, 0.5, 1])
 """Of a slab of the history, which is one step, and of the dense output, which is two."""
@@ -24,9 +24,9 @@ _NUDGE = 2e-13
 """Of T. Data is read this far inside an interval, to see a jump at its edge from the right side."""
 _EXPLICIT = 0.1
 """A step times the Lipschitz constant, below which the generator is taken at the extrapolated guess."""
-_SWEEPS = 3
+_SWEEPS = 4
 """Of the splitting on several axes. Measured: more do not repay their cost."""
-_MOST_ITERATIONS = {True: 100, False: 10}
+_MOST_ITERATIONS = {True: 100, False: 16}
 """On a line, and on several axes, where the splitting leaves a rest that the next steps remove."""
 _ITERATION_ERROR = 0.02
 """Of the tolerance, from all steps together."""
@@ -68,15 +68,16 @@ class Stepper:
         self.history = Slabs(analysis, space, NODES, cuts, int(4 + 1.5 * np.sqrt(steps)))
         self.context, self.blind_spots = Context(space, self.history), BlindSpots()
         self.rate = max(lipschitz.in_y, penalty)
-        self._explicit_rate = (
-            lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum() + 1 / space.operator.longest_step
-        )
+        self._explicit_rate = lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
+        self._explicit_rate += space.operator.explicit_rate
         self._free = np.multiply.outer([-FREE, FREE], np.ones((model.m, *space.shape)))
         self._bounds = Bounds(model.obstacles, model.layout, space) if model.obstacles else None
         negligible = np.full(space.shape, _NEGLIGIBLE_FORCE * tol / model.T)
-        self.solver: Complementarity = Splitting(space.operator, model.m, negligible)
-        if model.d == 1:
-            self.solver = PolicyIteration(space.operator, model.dynamics.homogeneous, model.m, negligible)
+        self.solver: Complementarity = (
+            PolicyIteration(space.operator, model.dynamics.homogeneous, model.m, negligible)
+            if model.d == 1
+            else Splitting(space.operator, model.m, negligible, space.relevance)
+        )
         self.terminal = model.terminal_y(space, model.T)
         if penalty:
             # Corrected weights would couple the points, which Newton's method for a penalty must not.
@@ -141,14 +142,17 @@ class Stepper:
         generator, y = next(generators), field[:m]
         stiff, iterates = self.rate * step > _EXPLICIT, (self.rate + self._explicit_rate) * step > _EXPLICIT
         allowed = _ITERATION_ERROR * self.tol * step / model.T + 1e-14
-        for sweep in range(_MOST_ITERATIONS[model.d == 1] if iterates else 1 if model.d == 1 else _SWEEPS):
+        sweeps = 1 if model.d == 1 else _SWEEPS * round(operator.overshoot)
+        for sweep in range(_MOST_ITERATIONS[model.d == 1] if iterates else sweeps):
             moved = operator.apply(y, coefficients, field[m:] if model.reads_derived else None)
             if iterates or not sweep:
                 record(field)
                 f = generator(field)
             slopes = self._slopes(generator, field, f, record) if stiff else None
             rounds, before = self.solver.rounds, y.copy()
-            y[...] = self.solver.solve(clock, shift, slopes, y, shift * y - known - moved - f, bounds)
+            y[...] = self.solver.solve(
+                Linearized(clock, shift, shift * y - known - moved, f, slopes), y, bounds
+            )
             self.context.work += (self.solver.rounds - rounds) * (y.size + _STEP_OVERHEAD) + m * operator.cost
             if iterates and np.max(np.abs(y - before) * self.space.relevance / (1 + np.abs(y))) <= allowed:
                 break

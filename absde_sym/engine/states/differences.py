@@ -191,6 +191,11 @@ class DiffusionOperator(Operator):
 class CorrelatedOperator(DiffusionOperator):
     """On several axes, with a matrix for the volatility, which a chart of several regimes cannot remove."""
 
+    @cached_property
+    def overshoot(self) -> float:  # type: ignore[override]
+        volatility = self.coefficients(0.0).volatility
+        return max(float(np.linalg.norm(volatility / (np.c_[self._on_axes(volatility)] + 1e-300), 2)) ** 2, 1)
+
     def _on_axes(self, volatility: Any) -> list[Any]:
         return list(np.linalg.norm(volatility, axis=1))
 

@@ -19,6 +19,8 @@ _COST = 0.4
 """Measured: of L at one point, in evaluations of a generator there."""
 _STIFFEST_STEP = {2: 150, 3: 30}
 """Measured, for each dimension: a step times the stiffness, beyond which the iteration stalls."""
+_OVERSHOOT = {2: 1, 3: 4 / 3}
+"""Of alternating directions at perfect correlation, from their symbol."""
 _DISSIPATION, _PECLET = 1 / 4, 0.5
 """Times the order, beside that of plain upwinding, and the cell Péclet number at which it sets in. By the
 roots of the stencil's symbol, a ripple then falls e-fold in at most 1.3 cells, and not in up to 4.5."""
@@ -45,6 +47,7 @@ class GeneralOperator(DiffusionOperator):
     def __init__(self, coefficients: InChart, steady: bool, grid: Grid, precision: Precision) -> None:
         super().__init__(coefficients, steady, grid, precision)
         self.cost = _COST * grid.size
+        self.overshoot = _OVERSHOOT[grid.d]
         self._lines: list[Any] = []
 
     def _along_grid(self, time: Any) -> Any:

@@ -43,6 +43,10 @@ class Operator(ABC):
     """Whether it is so far from exact that it serves only to precondition an iteration."""
     longest_step: float = np.inf
     """On longer steps, an iteration converges slowly on what `resolvent` leaves out."""
+    overshoot: float = 1
+    """The most by which `resolvent` overstates a correction, since it leaves out mixed terms."""
+    explicit_rate: float = 0
+    """The part of 1/`longest_step` that comes from jumps and switches."""
     cost: float = 0
     """Of one Y at one time, beyond that of differences, in evaluations of a generator at a point."""
 

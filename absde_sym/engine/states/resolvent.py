@@ -162,6 +162,8 @@ class TensorResolvent:
         inverse = 1 / (shifts - eigenvalues)
 
         def transform(values: Array, matrices: list[Array]) -> Array:
+            if not np.iscomplexobj(values):
+                return _on_each_axis(matrices, values)
             real, imaginary = _on_each_axis(matrices, np.stack([values.real, values.imag]))
             return real + 1j * imaginary
 

@@ -184,15 +184,21 @@ class JumpOperator(Operator):
 
     @cached_property
     def longest_step(self) -> float:  # type: ignore[override]
+        return min(1 / (self.explicit_rate + 1e-300), *(each.longest_step for each in self.diffusions))
+
+    @cached_property
+    def overshoot(self) -> float:  # type: ignore[override]
+        return max(each.overshoot for each in self.diffusions)
+
+    @cached_property
+    def explicit_rate(self) -> float:  # type: ignore[override]
         rates = np.zeros(self.regimes)
         for k, source, landing in self._each_landing(self.dynamics.T / 2):
             far = 1 - landing.near(self._radius)[1][self._start] if self._radius else 1
             rates[k] += abs(far) * self._at_start(self._typical.jumps[k][source])
         if self.grid.d > 1 and (switches := self._typical.switches) is not None:
             rates += [self._at_start(switches[k, k]) / 2 for k in range(self.regimes)]
-        return min(
-            _EVENTS_PER_STEP / (float(rates.max()) + 1e-300), *(each.longest_step for each in self.diffusions)
-        )
+        return float(rates.max()) / _EVENTS_PER_STEP
 
     @cached_property
     def cost(self) -> float:  # type: ignore[override]
