@@ -1,11 +1,16 @@
 """Solve seeded random problems to a tolerance, and count silent misses and warnings.
 
-python benchmarks/reliability.py [COUNT [FIRST_SEED [STRIDE]]]
+python benchmarks/reliability.py [COUNT [FIRST_SEED [STRIDE]]] [--only NAME]
 
-Tolerances run from 1e-4 to 1e-10, and with obstacles from 1e-3 to 1e-7. A stride of 5 stays in one group,
-so `120 4 5` solves only problems with obstacles.
+COUNT seeds take five groups of families in turn, and a fifth as many more go to the group `states`.
+A stride of 5 stays in one of the five groups, and leaves out `states`.
+`--only` gives them all to one group or one family, as in `100 --only states` or `20 --only kinetic`.
+
+Tolerances run from 1e-4 to 1e-10. With obstacles they run from 1e-3 to 1e-7, and on general states of
+several factors from 1e-3 to 1e-6.
 """
 
+import argparse
 import sys
 import time
 import warnings
@@ -17,11 +22,14 @@ import numpy as np
 from families import AWKWARD, BROKEN, SMOOTH, Case, Dice
 from jump_families import JUMPING
 from obstacle_families import REFLECTED, Reflected
+from state_families import GENERAL
 
 import absde_sym as ab
 
-GROUPS = SMOOTH, BROKEN, AWKWARD, JUMPING, REFLECTED
-"""Of ten families each. The seeds take them in turn."""
+IN_TURN = {"smooth": SMOOTH, "broken": BROKEN, "awkward": AWKWARD, "jumps": JUMPING, "obstacles": REFLECTED}
+"""Groups of ten families each. The seeds take them in turn, unless a group or a family is named."""
+GROUPS = IN_TURN | {"states": GENERAL}
+NAMED = GROUPS | {family.__name__: [family] for group in GROUPS.values() for family in group}
 
 
 @dataclass(frozen=True)
@@ -36,11 +44,13 @@ class Trial:
     seconds: float
 
 
-def draw(seed: int) -> tuple[str, Case, float, Dice]:
+def draw(seed: int, only: str | None = None) -> tuple[str, Case, float, Dice]:
     """The seed's family, problem and tolerance, and its dice for choosing points."""
-    dice, family = Dice(seed), GROUPS[seed % len(GROUPS)][seed // len(GROUPS) % 10]
+    turn, place = (seed, 0) if only else divmod(seed, len(IN_TURN))
+    group = NAMED[only or list(IN_TURN)[place]]
+    dice, family = Dice(seed), group[turn % len(group)]
     case = family(dice)
-    digits = case.digits if isinstance(case, Reflected) else range(4, 11)
+    digits = getattr(case, "digits", range(4, 11))
     return family.__name__, case, 10.0 ** -digits[seed % 7], dice
 
 
@@ -72,8 +82,8 @@ def errors(case: Case, solution: ab.Solution, s: float, at: Any) -> Iterator[tup
         yield letter, float(np.nan_to_num(gaps[known], nan=np.inf).max(initial=0))
 
 
-def trial(seed: int) -> Trial:
-    family, case, tol, dice = draw(seed)
+def trial(seed: int, only: str | None = None) -> Trial:
+    family, case, tol, dice = draw(seed, only)
     began = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("error", ab.AccuracyWarning)
@@ -86,10 +96,15 @@ def trial(seed: int) -> Trial:
     return Trial(seed, family, tol, max(found) / tol, False, seconds)
 
 
-def main(count: int = 630, first: int = 0, stride: int = 1) -> int:
-    trials = []
-    for seed in range(first, first + count * stride, stride):
-        trials.append(last := trial(seed))
+def main(count: int = 630, first: int = 0, stride: int = 1, only: str | None = None) -> int:
+    trials, seeds = [], range(first, first + count * stride, stride)
+    extra = (
+        []
+        if only or stride % len(IN_TURN) == 0
+        else [(seed, "states") for seed in seeds[: count // len(IN_TURN)]]
+    )
+    for seed, name in [(seed, only) for seed in seeds] + extra:
+        trials.append(last := trial(seed, name))
         if last.warned or last.miss > 0.5 or last.seconds > 5:
             print(last, flush=True)
     print(f"{'family':20} {'count':>5} {'silent':>6} {'warned':>6} {'worst error/tol':>16} {'median s':>9}")
@@ -98,8 +113,14 @@ def main(count: int = 630, first: int = 0, stride: int = 1) -> int:
         silent, warned = sum(each.miss > 1 for each in group), sum(each.warned for each in group)
         worst, median = max(each.miss for each in group), np.median([each.seconds for each in group])
         print(f"{family:20} {len(group):5} {silent:6} {warned:6} {worst:16.2f} {median:9.2f}")
-    return int(silent > 0 or warned > 0.02 * count)
+    return int(silent > 0 or warned > 0.02 * len(trials))
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for name, default in {"count": 630, "first": 0, "stride": 1}.items():
+        parser.add_argument(name, type=int, nargs="?", default=default)
+    parser.add_argument(
+        "--only", choices=NAMED, metavar="NAME", help=f"a family, or one of {', '.join(GROUPS)}"
+    )
+    sys.exit(main(**vars(parser.parse_args())))
