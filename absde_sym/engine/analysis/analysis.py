@@ -25,7 +25,7 @@ _FARTHEST_TRAVEL = 10_000
 """In standard deviations. A larger speed comes from a singular generator, and is no drift."""
 _CELLS_PER_TRAVEL = 18
 """Where drift outruns diffusion, the length scale is the distance drifted over this."""
-_NEIGHBOURHOOD = 0.25
+_NEIGHBOURHOOD = 0.4
 """In standard deviations."""
 _FEWEST_POINTS = 16
 _OFF_WALL = 1 / 6
@@ -38,6 +38,8 @@ class Analysis:
     `deviation` is the state's standard deviation on each axis in ξ, and `length` the scale on which a
     smooth solution may vary when its data does not say.
     """
+
+    is_narrow = False
 
     def __init__(self, model: Model, region: Array | None) -> None:
         self.model, self.state = model, state_of(model.dynamics)
@@ -80,11 +82,12 @@ class Analysis:
 
     @cached_property
     def at_start(self) -> "Analysis":
-        """The same with only the neighbourhood of x0 wanted, which on several axes needs far fewer points."""
+        """The same with only the neighbourhood of x0 wanted. On several axes that needs far fewer points."""
         narrow = copy(self)
         narrow.box = (self.start + np.outer([-_NEIGHBOURHOOD, _NEIGHBOURHOOD], self.deviation)).clip(
             *self.box
         )
+        narrow.is_narrow = True
         narrow.domain = narrow._domain(self.domain.travel)
         return narrow
 

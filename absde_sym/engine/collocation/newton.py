@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from math import prod
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -29,8 +30,10 @@ FAR_FIELD_ERROR = 1e-3
 """Far from the region an iteration need only stay bounded, but there it must not diverge unseen."""
 _ROUGH_FAR_FIELD = 30
 """Times as much if L is inverted roughly, which in the far corners converges most slowly."""
-_AT_WALL = 300
-"""By which extrapolation from the grid to a wall magnifies what a rough iteration leaves."""
+_ROUGH_RIPPLES = 100, 10
+"""Measured: such an iteration leaves ripples, which its residual understates and Z magnifies by the first
+factor. Extrapolation from the grid to a wall adds the second."""
+_TIGHTEST_ROUGH = 1e-13
 _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
 _SWEEP_OVERHEAD = 1500
@@ -88,8 +91,9 @@ class Newton:
         self._factored: tuple[float, Solve] | None = None
         allowed = _ITERATION_ERROR * stepping.tolerance
         grid, walls = context.space.grid, np.reshape(analysis.state.walls, (2, -1))
-        if self.operator.inverts_roughly and np.any(np.abs(analysis.start - walls) < grid.spacing):
-            allowed /= _AT_WALL
+        if self.operator.inverts_roughly:
+            at_wall = bool(np.any(np.abs(analysis.start - walls) < grid.spacing))
+            allowed = max(allowed / prod(_ROUGH_RIPPLES[: 1 + at_wall]), min(allowed, _TIGHTEST_ROUGH))
         farthest = FAR_FIELD_ERROR * (_ROUGH_FAR_FIELD if self.operator.inverts_roughly else 1)
         self._relative = np.minimum(allowed / context.space.relevance, farthest)
         rounding = 200 * EPS * (1 + self.model.T / context.space.grid.finest**2) ** 0.5

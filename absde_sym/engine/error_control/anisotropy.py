@@ -13,8 +13,9 @@ _TIMES = np.array([0.5, 0.2, 0.0])
 _SMOOTHER = 100
 """An axis that is this many times as well resolved as the worst gets the least refinement."""
 _POWERS = 0.4, 1.15
-"""The least and the most refinement, as powers of the usual factor. At order 12 even the least shows in the
-gap between two passes."""
+"""The least and the most refinement, as powers of the usual factor."""
+_LEAST_FACTOR = 1.12
+"""With less, an axis could leave the same error in two passes."""
 
 
 def by_axis(factor: float, last: Dense, analysis: Analysis) -> Array:
@@ -31,4 +32,4 @@ def by_axis(factor: float, last: Dense, analysis: Analysis) -> Array:
     lead = np.log(max(details) / np.array(details)) / np.log(_SMOOTHER)
     least, most = _POWERS
     worst = 1 + (most - 1) * min(lead.max(), 1)
-    return factor ** np.maximum(worst - lead * (most - least), least)
+    return np.maximum(factor ** np.maximum(worst - lead * (most - least), least), _LEAST_FACTOR)

@@ -1,10 +1,14 @@
-"""More passes for the dense output of a problem with kinks, made only when someone reads it."""
+"""More passes for the dense output of a problem with kinks or a general state, made only when someone reads it."""
+
+from math import prod
 
 import numpy as np
 
 from ...errors import SolverError
 from ...numerics.arrays import Array
+from ..analysis.analysis import Analysis
 from ..grids.dense import Dense
+from ..memory import MemoryLimit
 from .estimates import SAFETY
 from .passes import Pass, Passes
 
@@ -16,6 +20,11 @@ _BOTH_UNTIL = (0.99, 0.9, 0.9)
 _BOTH_WORK = 8e6
 """The same for Y and Z together. Along a moving kink Z converges too slowly to be worth more."""
 _MAX_PASSES = 10
+_REGION_WORK = 1e8
+"""For the first two passes across the region, at effort 1. The tolerance is loosened to fit."""
+_LOOSEST, _SAVING = 1e-2, 1.5
+"""The loosest such tolerance. Measured: for each axis, the factor in work that a factor of ten in it saves."""
+_OVERRUN = 4
 
 
 def _excess(last: Pass, tol: float) -> tuple[float, float]:
@@ -49,3 +58,29 @@ def refined(passes: Passes, tol: float, effort: float) -> tuple[Dense, Array]:
         except SolverError:
             break
     return best.dense, best.located_errors
+
+
+def across_region(
+    analysis: Analysis, narrow: Pass, tol: float, effort: float, memory: MemoryLimit
+) -> tuple[Dense, Array]:
+    """The same after passes that covered only the neighbourhood of x0, of which `narrow` is the best."""
+    loose, saving = tol, _SAVING**analysis.model.d
+    size = Passes(analysis, None, tol, memory).refinement.mesh.grid()[0].size
+    work = 3 * narrow.work * size / prod(narrow.stats["grid"])
+    while True:
+        if loose >= _LOOSEST or work <= effort * _REGION_WORK:
+            passes, limit = Passes(analysis, None, loose, memory), _OVERRUN * effort * _REGION_WORK
+            try:
+                with np.errstate(all="ignore"):
+                    first = passes.advance(limit, lambda *_: None)
+                    passes.refinement.refine(1, np.inf, first.dense)
+                    passes.advance(limit, lambda *_: None)
+                return refined(passes, tol, effort)
+            except SolverError as fault:
+                if loose >= _LOOSEST:
+                    raise SolverError(
+                        f"Y(0) and Z(0) stand, but the solution across the region was not found. {fault} "
+                        "Or solve with a smaller region=..."
+                    ) from None
+            loose *= 10
+        loose, work = min(10 * loose, max(_LOOSEST, tol)), work / saving

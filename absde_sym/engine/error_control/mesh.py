@@ -7,6 +7,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..analysis.analysis import Analysis
 from ..analysis.resolution import MAX_KNOTS, NARROWEST
+from ..grids.chart import WALLED
 from ..grids.dense import Dense
 from ..grids.grid import Grid
 from ..grids.warp import Warp
@@ -41,6 +42,8 @@ _DATE_SPACING = (0.8, 1, 1.2)
 _DATE_POINTS = (200, 8, 3)
 _SHORT_GAPS = 0.1
 """That spacing follows this quantile of the gaps, with at most so many points in a standard deviation."""
+_WALLED_AXIS = 0.6
+"""Measured: the factor in the spacing of a short axis with a wall, whose far end is only a few cells away."""
 _PECLET = 2
 _MOST_DEVIATIONS = 30
 
@@ -60,6 +63,10 @@ class Mesh:
         self.feature = np.array([axis.met_by(Warp()) for axis in self._needs])
         self._scale = (tol / REFERENCE_TOL) ** (1 / _SPACING_ORDER)
         self.spacing = np.minimum(self.feature, analysis.length * strategy.spacing[model.d - 1] * self._scale)
+        if analysis.state.is_general and not model.rough:
+            self.spacing = self.spacing * np.where(
+                np.isin(analysis.state.chart.shapes, WALLED), _WALLED_AXIS, 1
+            )
         # A speed that depends on the solution steepens it into fronts, as narrow as diffusion allows.
         self._front = _PECLET / (analysis.lipschitz.speed * (not model.linear_in_z) + 1e-300)
         self.spacing = np.minimum(self.spacing, self._front)

@@ -66,8 +66,8 @@ class Pass:
 
     @property
     def located_errors(self) -> Array:
-        """The same by block, where a query may warn. The blocks of a moving grid have no fixed place."""
-        if self.gap and self.gap.blocks is not None and self.start_only and self.dense.velocity is None:
+        """The same by block. The blocks of a moving grid have no fixed place."""
+        if self.gap and self.gap.blocks is not None and self.dense.velocity is None:
             return SAFETY * self.gap.blocks
         return self.errors
 
@@ -140,6 +140,9 @@ class Passes:
             # Passes cannot agree by chance all across the region.
             found = min(found, _SLOWEST_SAFETY * float(gap.dense[-1].max()) + SAFETY * gap.start)
         start_only = model.rough or kinked
+        if self.analysis.is_narrow and not start_only:
+            before = float(earlier.dense[-1].max()) if earlier else None
+            found, start_only = max(found, estimate(float(gap.dense[-1].max()), before, np.inf, SAFETY)), True
         if not start_only:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
         return replace(

@@ -10,7 +10,7 @@ from ..analysis.analysis import Analysis, analysis_of
 from ..memory import MemoryLimitError
 from ..model import Model
 from ..scheme import Outcome, Progress, Request
-from .dense_output import needs_refining, refined
+from .dense_output import across_region, needs_refining, refined
 from .moving_frame import in_moving_frame
 from .passes import MORE_EFFORT, EffortExhausted, Pass, Passes
 
@@ -21,6 +21,8 @@ _FALLBACK_TOL = 1e-3
 _MAX_PASSES = 14
 _PATIENCE = 1 / 20
 """The share of the work limit that is spent before a forecast of failure is acted on."""
+_GENERAL_PATIENCE = 1 / 4
+"""Under a general state the first passes converge slowly, until the grid's ends are enough cells away."""
 _FORECAST_MARGIN = 0.3
 """Convergence may speed up, so the forecast work must exceed the limit by this over the share spent."""
 _NO_GAIN = 1.5
@@ -41,21 +43,28 @@ class ErrorControl:
         return self.tol
 
     def solve(self, model: Model, request: Request) -> Outcome:
-        analysis = analysis_of(model, request.region)
+        whole = analysis_of(model, request.region)
+        # The corners of a general state's region are far harder than x0, and seldom read.
+        analysis = whole.at_start if whole.state.is_general and request.region is None else whole
         passes, best, reason = self._best(analysis, request)
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {best.estimate:.1e}."
         # Each exercise date leaves a layer that no refinement removes.
         deferred = not (reason or len(model.dates)) and needs_refining(best, self.tol)
+        dense, errors = best.dense, best.located_errors if best.start_only else best.errors
+        refine = partial(refined, passes, self.tol, self.effort) if deferred else None
+        if analysis is not whole:
+            dense, errors = dense.at_start(), np.full((2, 2), np.inf)
+            refine = partial(across_region, whole, best, self.tol, self.effort, request.memory)
         return Outcome(
             at_start=best.gap.at_start if best.gap else best.dense.at_origin(analysis.start),
-            dense=best.dense,
+            dense=dense,
             region=analysis.region,
             dynamics=analysis.coefficient_table,
             stats={"method": "collocation", "tol": self.tol, **best.stats},
             estimate=float(best.estimate),
-            errors=best.located_errors,
+            errors=errors,
             doubts=[f"{doubt} {reason}"] if reason else [],
-            refine=partial(refined, passes, self.tol, self.effort) if deferred else None,
+            refine=refine,
         )
 
     def _best(self, analysis: Analysis, request: Request) -> tuple[Passes, Pass, str]:
@@ -111,7 +120,8 @@ class ErrorControl:
                 and min(gap.start for gap in passes.gaps[-2:]) > _LARGE_GAP
             ):
                 raise _divergence(last)
-        if gaps and passes.next_total > _PATIENCE * limit:
+        patience = _GENERAL_PATIENCE if passes.analysis.state.is_general else _PATIENCE
+        if gaps and passes.next_total > patience * limit:
             margin = max(_FORECAST_MARGIN * limit / passes.next_total, 1)
             if self._forecast(passes, last, gaps) > margin * limit:
                 if len(gaps) > 1 and min(gaps[-2:]) > 1 / 2:

@@ -110,7 +110,7 @@ def _between_points(meshes: Meshes, dense: Dense) -> float:
     """The error from a kink that holds Y, but falls between two points. Passes can agree on that error."""
     grid, layout, worst = dense.grid, meshes.analysis.model.layout, 0.0
     for site in meshes.pinned:
-        if 2 <= (point := int(np.rint(grid.index(0, site)))) < grid.shape[0] - 2:
+        if 2 <= (point := int(np.rint(grid.index(0, np.array(site))))) < grid.shape[0] - 2:
             y, z = dense.values[:, : layout.m, point], dense.values[:, layout.all_z]
             jump = np.abs(z[..., point + 2] - z[..., point - 2]) / np.maximum(np.abs(y), 1)
             worst = max(worst, float(jump.max() * abs(grid.axis(0)[point] - site)))
