@@ -1,6 +1,6 @@
 """Verify random true and false claims, and count the wrong verdicts.
 
-python benchmarks/verdicts.py [COUNT [FIRST_SEED [all | diffusions | jumps | obstacles]]]
+python benchmarks/verdicts.py [COUNT [FIRST_SEED [all | diffusions | jumps | obstacles | states]]]
 
 The exit status is 1 if a false claim is proved or a true one refuted.
 """
@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import verdict_families
 import verdict_jumps
 import verdict_obstacles
+import verdict_states
 
 from absde_sym import verify
 
@@ -23,6 +24,7 @@ GROUPS = {
     "diffusions": verdict_families.FAMILIES,
     "jumps": verdict_jumps.FAMILIES,
     "obstacles": verdict_obstacles.FAMILIES,
+    "states": verdict_states.FAMILIES,
 }
 GROUPS["all"] = [family for families in GROUPS.values() for family in families]
 

@@ -1,25 +1,27 @@
 """The identities that must vanish for `exact` to be the solution."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import sympy as sp
 
 from ..language.branches import Branch, branched, readable, switches, unbranched
 from ..language.equation import Equation
-from ..language.limits import at_value, given_data, is_singular, one_sided
+from ..language.limits import at_value, beside, given_data, is_singular, one_sided
 from ..language.state import affine_state
 from ..language.symbols import Value, t
 from .algebra.cases import cases, certain_sign
 from .algebra.conditions import Conditions
-from .algebra.hazards import Hazard
+from .algebra.hazards import Hazard, hazards
 from .algebra.no_rule import NoRule
-from .algebra.points import Point
+from .algebra.points import Point, sign_at
 from .algebra.region import Region, until
 from .expectations.residual import Substitution
 from .pushes import Push, Sides
 from .states.reach import is_reached_directly, state_of
-from .states.state import End, State
+from .states.state import End, State, corners
+from .states.support import GaussianSupport, SteeredSupport, support_of
 from .states.visits import Visits
 
 _VISITING_TIMES = (sp.Rational(3, 7), sp.Rational(96, 97), sp.Rational(1, 97))
@@ -132,7 +134,10 @@ class Claims:
     def is_shaken(self, switch: sp.Expr) -> bool:
         """Whether any noise crosses the join. If only the drift does, a kink there adds no local time."""
         normal = sp.Matrix([[switch.diff(x) for x in self.x]])
-        return any(sp.expand(each) != 0 for each in normal * self.equation.sigma.applyfunc(self.inside))
+        across = sp.Tuple(*(normal * self.equation.sigma.applyfunc(self.inside)))
+        # With several factors, the noise on one may stop for a time while the others spread it.
+        pieces = [piece for piece, _ in cases(across, self.region)] if len(self.x) > 1 else [across]
+        return all(any(sp.expand(each) != 0 for each in piece) for piece in pieces)
 
     def region_of(self, identity: Identity) -> Region:
         """The free coordinates. A join that moves must also lie inside the state's range."""
@@ -143,21 +148,34 @@ class Claims:
                 levels[root] = self.region.spans[symbol]
         return Region(spans, levels, self.conditions)
 
+    @cached_property
+    def _support(self) -> GaussianSupport | SteeredSupport | None:
+        return support_of(self.equation, self.state, until(t, self.T, self.conditions))
+
+    def _visited_at(self, time: sp.Expr) -> Iterable[Point]:
+        if not self.whole.is_diffusion:
+            return Visits(self.whole, self.state).points(self.regime, time)
+        return self._support.points(time) if self._support else ()
+
     def visited(self, identity: Identity) -> Iterator[Point]:
-        """With jumps or regimes: a few reachable points, in the free coordinates, that sampling may miss."""
-        if self.whole.is_diffusion or identity.fixed.keys() - {self.t} or not self.T.is_number:
+        """A few reachable points, in the free coordinates, that sampling may miss."""
+        if identity.fixed.keys() - {self.t} or not self.T.is_number:
             return
         times = [identity.fixed[self.t]] if identity.fixed else [self.T * share for share in _VISITING_TIMES]
-        for time in times:
-            for point in Visits(self.whole, self.state).points(self.regime, time):
-                yield {
-                    self._inward[s]: at for s, at in point.items() if self._inward[s] not in identity.fixed
-                }
+        for point in (point for time in times for point in self._visited_at(time)):
+            yield {self._inward[s]: at for s, at in point.items() if self._inward[s] not in identity.fixed}
+
+    def _is_smooth_at(self, point: Point) -> bool:
+        """Whether the point is off every join in space and every singularity of `exact`."""
+        keys = [key for key in switches(self.exact) if key.has(*self.x)]
+        return all(
+            sign_at(each, point) for each in (*keys, *(h.guard for h in hazards(sp.Tuple(*self.exact))))
+        )
 
     def is_reachable(self, point: Point, smoothness: bool = True) -> bool:
         """Whether the state certainly comes arbitrarily near a point (t, x) with positive probability.
 
-        With jumps or regimes, a lack of `smoothness` in space counts only where the noise is regular.
+        Unless the state fills its range, a lack of `smoothness` counts only where the noise is regular.
         """
         state, time = self.state, point[self.t]
         if time == 0:
@@ -172,7 +190,13 @@ class Claims:
             )
             return (not is_rough or visits.is_noisy(self.regime, there)) and visits.holds(self.regime, there)
         if not state.fills:
-            return is_reached_directly(self.equation, {self.outward[s]: v for s, v in point.items()})
+            there, support = (
+                {self.outward[s]: v for s, v in point.items()},
+                None if smoothness else self._support,
+            )
+            return is_reached_directly(self.equation, there) or bool(
+                support and self._is_smooth_at(point) and support.holds(there)
+            )
         resting = {
             self.x[e.axis] for e in self._resting_ends() if e.certain and point[self.x[e.axis]] == e.at
         }
@@ -182,8 +206,9 @@ class Claims:
         return [end for end in self.state.ends if end.holds_mass]
 
     def places(self) -> list[Point]:
-        """The sets on which the state spends time: the inside of its range, and each end that holds it."""
-        return [dict(self.pinned), *({self.x[end.axis]: end.at} for end in self._resting_ends())]
+        """The sets on which the state spends time: the inside of its range, and each face that holds it."""
+        faces = ({self.x[end.axis]: end.at for end in ends} for ends in corners(self._resting_ends()))
+        return [dict(self.pinned), *faces]
 
     def substitution(self, symbolic: bool) -> Substitution:
         """Takes expectations with the parameters as symbols, or at their values."""
@@ -225,6 +250,18 @@ class Claims:
             for place in self.places()
             for i, residual in enumerate(residuals)
         ]
+
+    def pde_at_start(self) -> Iterator[Identity]:
+        """A state that may not fill its range still starts at x0, so a residual that is smooth there is 0."""
+        if not self.whole.is_diffusion or self.state.fills or self.state.fault:
+            return
+        for i, residual in enumerate(self.residuals):
+            near = beside(sp.Tuple(residual, *self.exact), self.t, sp.S.Zero, 1)
+            guards = (each.guard.xreplace(self.origin) for each in hazards(near))
+            if self.is_reflected(i) or near.has(Branch) or is_singular(near):
+                continue
+            if all(sign_at(guard, {}) == 1 for guard in guards):
+                yield Identity("pde", i, near[0].xreplace(self.origin), self.origin)
 
     def _first_not_positive(self, provisos: list[sp.Expr]) -> sp.Expr | None:
         for proviso in dict.fromkeys(map(self.inside, provisos)):

@@ -5,18 +5,19 @@ Itô's formula must apply wherever the state goes, and the generator must be rea
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import sympy as sp
 
-from ..language.branches import Uncovered, readable
+from ..language.branches import Branch, Uncovered, readable
 from ..language.limits import beside, is_singular, one_sided
-from .algebra.cases import is_clear, is_real
+from .algebra.cases import cases, is_clear, is_real
 from .algebra.hazards import Hazard, Need, hazards
 from .algebra.region import Region
 from .claims import Claims, Identity
 from .jump_martingales import jump_martingale_fault
 from .martingale import martingale_fault
-from .states.state import Boundary, End
+from .states.state import Boundary, End, corners
 from .variation import reflection_fault
 
 _UNCOVERED = "A Piecewise in {} does not cover every point. Add a default branch."
@@ -58,14 +59,47 @@ def _boundary_faults(claims: Claims, u: sp.Expr, end: End) -> Iterator[str]:
         )
 
 
+def _corner_faults(claims: Claims, u: sp.Expr) -> Iterator[str]:
+    """The same where boundaries meet each other, a join or t = 0.
+
+    A state with no density may also sit just where u fails to reach its limit at 0 or at T.
+    """
+    state, zero = claims.state, sp.S.Zero
+    reached = [end for end in state.ends if end.boundary is not Boundary.UNREACHED]
+    faces = [{claims.x[end.axis]: end.at for end in ends} for ends in corners(reached) if len(claims.x) > 1]
+    places = [face for face in faces if len(face) > 1 or u.has(Branch)]
+    places += [{claims.t: zero} | face for face in faces if face.items() <= claims.origin.items()]
+    if claims.whole.is_diffusion and not state.fills:
+        places += [{claims.t: time} | face for time in (zero, claims.T) for face in ({}, *faces)]
+    for place in places:
+        time, region = place.get(claims.t), _region_at(claims, place)
+        near = u if time is None else beside(u, claims.t, time, 1 if time == 0 else -1)
+        face = [(x, at) for x, at in place.items() if x != claims.t]
+        touching = (p for p, part in cases(near, claims.region) if all(at in part.spans[x] for x, at in face))
+        risks = (each for piece in touching for each in hazards(piece))
+        guards = (replace(each, guard=each.guard.xreplace(place)) for each in risks)
+        if is_singular(near) or not all(not is_singular(h.guard) and is_clear(h, region) for h in guards):
+            where = " and ".join(f"{claims.shown(s)} = {claims.shown(at)}" for s, at in place.items())
+            yield f"exact is not shown to be smooth up to {where}, which a proof needs for this state."
+
+
 def _is_real_everywhere(claims: Claims, hazard: Hazard, region: Region) -> bool:
     """Inside the range, and on each end that holds it, for the present state and for each later one."""
-    places = claims.places()
     hazard = hazard if claims.state.fills else replace(hazard, everywhere=True)
-    for boundary in places[1:]:
-        ((x, at),) = boundary.items()
-        later = [s for s in hazard.guard.free_symbols - {x} if region.spans.get(s) == region.spans[x]]
-        places += [{symbol: at} for symbol in later] + [dict.fromkeys([x, *later], at)] * bool(later)
+    resting = [(claims.x[end.axis], end.at) for end in claims.state.ends if end.holds_mass]
+
+    def values(s: sp.Symbol) -> set[sp.Expr]:
+        is_later = s not in claims.x
+        return {
+            s,
+            *(at for x, at in resting if s == x or (is_later and region.spans.get(s) == region.spans[x])),
+        }
+
+    symbols = list(hazard.guard.free_symbols)
+    places = (
+        claims.pinned | {s: at for s, at in zip(symbols, ats) if s != at}
+        for ats in product(*map(values, symbols))
+    )
     return all(is_real(replace(hazard, guard=hazard.guard.xreplace(place)), region) for place in places)
 
 
@@ -102,6 +136,7 @@ def _faults(claims: Claims) -> list[str]:
     reached = [end for end in claims.state.ends if end.boundary is not Boundary.UNREACHED]
     faults = [fault for u in claims.exact for fault in _smoothness_faults(claims, u)]
     faults += [fault for u in claims.exact for end in reached for fault in _boundary_faults(claims, u, end)]
+    faults += [fault for u in claims.exact for fault in _corner_faults(claims, u)]
     faults += [*_generator_faults(claims), *_obstacle_faults(claims)]
     if faults or not claims.means:
         return faults

@@ -7,7 +7,6 @@ By Itô's formula M(t) = u(t, X(t)) - u(0, x0) + ∫E[f] ds. Either of two argum
    need no bound: stopping M bounds their mean, and monotone convergence does the rest.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 
@@ -20,17 +19,21 @@ from .algebra.growth import Growth, Size
 from .algebra.hazards import hazards
 from .algebra.normal_form import is_zero
 from .claims import Claims
+from .states.riccati import A_LITTLE
+from .states.shares import Shares
 from .states.state import End
 
 _MAX_POLE_ORDER = 8
 """Each order of a removable pole costs one more derivative."""
 
 
+def _shares(claims: Claims, along_path: bool = True) -> Shares:
+    axes = {x: j for j, x in enumerate(claims.x)}
+    return Shares(claims.state, axes, claims.region, (claims.t, claims.T), along_path)
+
+
 def growth_of(claims: Claims) -> Growth:
-    ends = {x: [end for end in claims.state.ends if claims.x[end.axis] == x] for x in claims.x}
-    normal = (x for x in claims.x if all(end.gaussian_tail for end in ends[x] if end.at.is_infinite))
-    edges = {x: tuple(end.at for end in ends[x] if end.at.is_finite) for x in claims.x}
-    return Growth(claims.region, frozenset(normal), edges, (claims.t, claims.T))
+    return _shares(claims).growth
 
 
 def _order(size: Size, end: End) -> float:
@@ -49,9 +52,16 @@ def _has_gaussian_moment(claims: Claims, size: Size) -> bool:
     return size.square == 0 or size.square < claims.state.square_moments
 
 
-def _is_integrable(claims: Claims, size: Size, limit: Callable[[End], sp.Expr]) -> bool:
-    return _has_gaussian_moment(claims, size) and all(
-        _has_moment(claims, size, end, limit(end)) for end in claims.state.ends
+def _is_integrable(claims: Claims, expr: sp.Expr, time: float, along_path: bool) -> bool:
+    """Whether it is within the moments, and grows at T more slowly than (T - t)**-time."""
+    if claims.state.is_coupled:
+        return _shares(claims, along_path).is_integrable(expr, time)
+    size = growth_of(claims).of(expr)
+    limits = ((end, end.path_moments if along_path else end.moments) for end in claims.state.ends)
+    return (
+        size.time < time
+        and _has_gaussian_moment(claims, size)
+        and all(_has_moment(claims, size, *each) for each in limits)
     )
 
 
@@ -68,8 +78,11 @@ def _is_removable(claims: Claims, u: sp.Expr, end: End, order: float) -> bool:
     return all(is_zero(top.diff(y, k).xreplace({y: zero}), claims.region) for k in range(ceil(order)))
 
 
-def value_is_integrable(claims: Claims, u: sp.Expr, size: Size) -> bool:
+def value_is_integrable(claims: Claims, u: sp.Expr) -> bool:
     """Its supremum is integrable. Or near an end it is bounded before T, and has a moment above 1 up to T."""
+    if claims.state.is_coupled:
+        return _shares(claims).is_integrable(u)
+    size = growth_of(claims).of(u)
     if size.time or not _has_gaussian_moment(claims, size):
         return False
     return all(
@@ -79,37 +92,49 @@ def value_is_integrable(claims: Claims, u: sp.Expr, size: Size) -> bool:
     )
 
 
-def rate_is_integrable(claims: Claims, size: Size) -> bool:
+def rate_is_integrable(claims: Claims, rate: sp.Expr) -> bool:
     """Over time and the state."""
-    return size.time < 1 and _is_integrable(claims, size, lambda end: end.moments)
+    return _is_integrable(claims, rate, 1, along_path=False)
 
 
-def _generator_is_integrable(claims: Claims, mean: sp.Expr, growth: Growth) -> bool:
+def _known_moments(claims: Claims, u: sp.Expr) -> str:
+    """With several factors, the coordinates of u that may lack a moment, in words."""
+    limits = {}
+    for end in claims.state.ends if claims.state.is_coupled else ():
+        if end.at.is_infinite and end.path_moments != sp.oo and u.has(claims.x[end.axis]):
+            limits[claims.shown(claims.x[end.axis])] = end.path_moments.xreplace({A_LITTLE: 0})
+    return "".join(
+        f" Until T, {x} is shown to have those below an order of about {float(limit):.3g}."
+        if limit
+        else f" None is shown for {x}."
+        for x, limit in limits.items()
+        if limit.is_number
+    )
+
+
+def _generator_is_integrable(claims: Claims, mean: sp.Expr) -> bool:
     signs = set[int | None]()
     for term in sp.Add.make_args(mean):
-        if not rate_is_integrable(claims, growth.of(term)):
+        if not rate_is_integrable(claims, term):
             signs |= {part.weak_sign(piece) for piece, part in cases(term, claims.region) if piece != 0}
     return signs <= {1} or signs <= {-1}
 
 
 def martingale_fault(claims: Claims, i: int) -> str | None:
     """None if the martingale of equation i is shown to be a true one. Otherwise what is missing."""
-    growth, m, d = growth_of(claims), claims.equation.m, claims.equation.d
+    m, d = claims.equation.m, claims.equation.d
     assert claims.equation.exact is not None
     row = claims.equation.z_of(claims.equation.exact)[i * d : (i + 1) * d]
     u, mean, *z = (claims.inside(e).xreplace(claims.pinned) for e in (claims.exact[i], claims.means[i], *row))
-    sizes = map(growth.of, z)
-    if all(
-        size.time < 1 / 2 and _is_integrable(claims, size, lambda end: end.path_moments) for size in sizes
-    ):
+    if all(_is_integrable(claims, each, 1 / 2, along_path=True) for each in z):
         return None
-    if not value_is_integrable(claims, u, growth.of(u)):
+    if not value_is_integrable(claims, u):
         culprit = "exact"
-    elif not _generator_is_integrable(claims, mean, growth):
+    elif not _generator_is_integrable(claims, mean):
         culprit = "the generator"
     else:
         return None
     return (
         f"∫Z dW{f' in equation {i}' if m > 1 else ''} is not shown to be a true martingale: no bound on Z, "
-        f"or on {culprit}, is within the moments that the state is known to have."
+        f"or on {culprit}, is within the moments that the state is known to have.{_known_moments(claims, u)}"
     )

@@ -18,16 +18,13 @@ from .expectations.residual import diffusion_part
 def _has_supremum(claims: Claims, u: sp.Expr) -> bool:
     if not claims.whole.is_diffusion:
         return jump_martingales.is_integrable(claims, u)
-    u = u.xreplace(claims.pinned)
-    return martingale.value_is_integrable(claims, u, martingale.growth_of(claims).of(u))
+    return martingale.value_is_integrable(claims, u.xreplace(claims.pinned))
 
 
 def _has_integral(claims: Claims, rate: sp.Expr) -> bool:
     if not claims.whole.is_diffusion:
         return jump_martingales.is_integrable(claims, rate, time=1)
-    return martingale.rate_is_integrable(
-        claims, martingale.growth_of(claims).of(rate.xreplace(claims.pinned))
-    )
+    return martingale.rate_is_integrable(claims, rate.xreplace(claims.pinned))
 
 
 def _nonzero_cases(claims: Claims, expr: sp.Expr) -> list[sp.Expr]:

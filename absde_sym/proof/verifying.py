@@ -80,9 +80,10 @@ def is_shown(claims: Claims, identity: Identity) -> bool:
     return all(is_zero(*case) for case in cases(identity.expr, whole))
 
 
-def _identities_and_poles(claims: Claims) -> Iterator[Identity]:
+def _all_that_can_refute(claims: Claims) -> Iterator[Identity]:
     yield from identities(claims)
     yield from poles(claims)
+    yield from claims.pde_at_start()
 
 
 def _is_certainly_not_zero(piece: sp.Expr, region: Region) -> bool:
@@ -104,7 +105,7 @@ class _Inquiry:
 
     def __init__(self, problem: Problem, timeout: float) -> None:
         self.problem = problem
-        self.rounding = Rounding(problem, _identities_and_poles)
+        self.rounding = Rounding(problem, _all_that_can_refute)
         self.unsettled: list[tuple[sp.Expr, Region]] = []
         """The cases that the normal form did not show to be zero."""
         equation = problem._equation
@@ -221,8 +222,13 @@ class _Inquiry:
                 return True
         return False
 
-    def _has_singularity(self, claims: Claims) -> bool:
-        """A last look for a pole, or for a kink that has no closed form."""
+    def _has_hidden_fault(self, claims: Claims) -> bool:
+        """A last look for a pole, for a kink that has no closed form, or for a fault at the very start."""
+        for start in claims.pde_at_start():
+            found = search(claims, start, start.expr, claims.region_of(start), self.rounding.explains, False)
+            if found.witness:
+                self._refute(found.witness, claims.shown(claims.residuals[start.equation]))
+                return True
         for pole in poles(claims):
             found = search(claims, pole, pole.expr, claims.region_of(pole), self.rounding.explains, True)
             if found.witness:
@@ -245,7 +251,7 @@ class _Inquiry:
             solved = self.proved if claims.whole.has_obstacles else _SOLVED
             lead = [f"{solved}, but may not solve the BSDE."] * shown
             self._conclude(reason=" ".join(lead + list(dict.fromkeys(missing))[:_REASONS_SHOWN]))
-            any(map(self._has_singularity, regimes))
+            any(map(self._has_hidden_fault, regimes))
             return
         doubts = [self.rounding.in_words()] * bool(self.rounding.blamed) + claims.gaps
         why = doubts[0] if doubts else "No proof was found."

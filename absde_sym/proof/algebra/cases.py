@@ -1,6 +1,6 @@
 """Split a branched expression into smooth cases, and settle signs case by case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import sympy as sp
@@ -96,6 +96,24 @@ def cases(expr: sp.Expr, region: Region) -> Iterator[tuple[sp.Expr, Region]]:
             return
     for part, positive in region.split(key):
         yield from cases(on_side(expr, key, positive), part)
+
+
+def has_sign(expr: sp.Expr, region: Region, weak: bool = False) -> bool:
+    """Whether `expr` is certainly positive, or if `weak` not negative."""
+
+    def holds(piece: sp.Expr, part: Region) -> bool:
+        if (weak and piece == 0) or certain_sign(piece, part, weak) == 1:
+            return True
+        return region.conditions.covers(piece) and region.conditions.sign(piece) == 1
+
+    return all(holds(*case) for case in cases(expr, region))
+
+
+def may_jump(expr: sp.Basic, variables: Iterable[sp.Symbol]) -> bool:
+    """Whether a branch in these variables is anything but a kink like that of `Abs` or `Max`."""
+    moving = set(variables)
+    branches = (branch.args for branch in expr.atoms(Branch) if branch.args[0].free_symbols & moving)
+    return any(not sp.cancel((above - below) / switch).is_number for switch, above, below in branches)
 
 
 def _guard_holds(guard: sp.Expr, need: Need, region: Region) -> bool:

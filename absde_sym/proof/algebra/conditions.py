@@ -29,6 +29,8 @@ class Conditions:
         """The strict sign that `expr` is taken to have from here on."""
         if expr.is_positive or expr.is_negative:
             return 1 if expr.is_positive else -1
+        if expr.is_Pow and expr.exp.is_even and expr.base.is_real:
+            return 1 if self.is_nonzero(expr.base) else None
         return self._assume(expr, signed=True)
 
     def is_nonzero(self, expr: sp.Expr) -> bool:

@@ -74,6 +74,7 @@ class Exponential:
             return [shift]
         block = (block - shift * sp.eye(block.rows)).applyfunc(sp.expand_mul)
         is_real = block.rows == 2 and all(each in self.nonnegative for each in (block[0, 1], block[1, 0]))
+        is_real = is_real or (block.rows == 2 and bool((block[0, 1] * block[1, 0]).is_nonnegative))
         for factor in _factors(block, sp.Dummy()):
             if len(factor) > 3:
                 raise NoRule("the eigenvalues of the state's generator have no closed form in square roots")

@@ -8,10 +8,10 @@ import sympy as sp
 
 from ...language.branches import Branch, Uncovered
 from ...language.joins.periodic import Nearest
-from ...language.symbols import CVaR, E, Value
+from ...language.symbols import E, RiskMeasure, Value
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi, sp.Si)
-_HARMLESS = (*_ENTIRE, sp.tanh, sp.atan, sp.asinh, Value, E, CVaR, Nearest)
+_HARMLESS = (*_ENTIRE, sp.tanh, sp.atan, sp.asinh, Value, E, RiskMeasure, Nearest)
 """`Nearest` jumps only where a branch hides it."""
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cmp_to_key
 from itertools import pairwise
-from math import prod
+from math import inf, prod
 
 import sympy as sp
 
 from ...kernels.enclosure import Interval, Undefined, Unresolved, enclose_over
-from ...language.branches import oriented
+from ...language.branches import on_side, oriented, switches
 from .conditions import Conditions
 from .points import LINE, Span, between, compare, sign_at
 from .roots import ODD_INCREASING, RANGES, all_roots
@@ -200,6 +200,13 @@ class Region:
         for span, side in ((low, level), -1), ((level, high), 1):
             yield replace(self, levels={**self.levels, key: span}), side == direction
 
+    def resolved(self, expr: sp.Expr) -> sp.Expr:
+        """A branched `expr` without the switches that keep one strict sign here."""
+        for key in switches([expr]):
+            if sign := self.sign(key):
+                return self.resolved(on_side(expr, key, sign == 1))
+        return expr
+
     def holds_at(self, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
         """Whether the point is certainly inside."""
         return all(
@@ -207,6 +214,14 @@ class Region:
             for key, span in (*self.spans.items(), *self.levels.items())
             for end, side in zip(span, (1, -1))
         )
+
+
+def upper_bound(expr: sp.Expr, region: Region) -> sp.Expr:
+    """A rational number that `expr` does not exceed in the region, or infinity."""
+    if expr.is_Rational:
+        return expr
+    values = enclosed(expr, region.box(expr))
+    return sp.Rational(sp.Float(values._mpi_[1], 30)) if values is not None and values.b < inf else sp.oo
 
 
 def until(time: sp.Symbol, end: sp.Expr, conditions: Conditions) -> Region:

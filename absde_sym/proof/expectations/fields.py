@@ -1,4 +1,4 @@
-"""Y, Z and U as functions of the time, the state, the regime and the marks, from a claimed solution."""
+"""X, Y, Z and U as functions of the time, the state, the regime and the marks, from a claimed solution."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import sympy as sp
 from ...language.branches import Branch, branched
 from ...language.equation import Equation, Vector
 from ...language.limits import given_data, terminal_data
-from ...language.symbols import Change, Value, t
+from ...language.symbols import Change, StateValue, Value, t
 from ..algebra.no_rule import NoRule
 from ..algebra.points import Point
 from ..states.marks import Noise, standardized
@@ -61,6 +61,8 @@ class Fields:
         return {mark: value.xreplace(shift) for mark, value in marks.items()}
 
     def _value(self, value: Value, regime: int, shift: Point, noises: dict[sp.Symbol, Noise]) -> sp.Expr:
+        if isinstance(value, StateValue):
+            return shift[self.equation.x[value.axis]]
         here = self._read(value, regime, shift)
         if not isinstance(value, Change):
             return here

@@ -7,7 +7,7 @@ import sympy as sp
 from ...language.branches import Branch
 from ...language.integrals import peel
 from ...language.limits import leading_term
-from ...language.symbols import CVaR, E, Value
+from ...language.symbols import E, RiskMeasure, Value
 from ..algebra.growth import BOUNDED, Growth
 from ..algebra.hazards import hazards
 from ..algebra.points import Span
@@ -50,7 +50,9 @@ def envelope(expr: sp.Expr, spans: Mapping[sp.Symbol, Span]) -> sp.Expr:
 def has_integrable_ends(integral: sp.Integral) -> bool:
     """Whether the weight is integrable at each finite limit, whatever the values that it multiplies."""
     integrand, r, low, high = peel(integral)
-    weight = integrand.xreplace({each: sp.Dummy(real=True) for each in integrand.atoms(Value, E, CVaR)})
+    weight = integrand.xreplace(
+        {each: sp.Dummy(real=True) for each in integrand.atoms(Value, E, RiskMeasure)}
+    )
     guards = [hazard.guard for hazard in hazards(weight) if hazard.guard.has(r)]
     inward = -1 if (high - low).is_negative else 1
     for end, side in (low, inward), (high, -inward):

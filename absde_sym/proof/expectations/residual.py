@@ -17,7 +17,7 @@ from ...language.branches import Branch, branched
 from ...language.equation import Equation, Vector
 from ...language.integrals import peel, rebound
 from ...language.jumps import is_drawn
-from ...language.symbols import Change, CVaR, E, Value, t
+from ...language.symbols import Change, E, RiskMeasure, StateValue, Value, t
 from ..algebra.growth import Growth
 from ..algebra.hazards import Hazard, hazards
 from ..algebra.integrals import definite_integral
@@ -31,8 +31,10 @@ from ..states.state import State
 from .fields import Fields, Regimes, States, component
 from .integrability import has_integrable_ends, majorant
 from .marks import mean_over
+from .moment_equations import later_shares
+from .risk import conditional_risk
 from .semigroup import Semigroup
-from .transition import conditional_mean, conditional_shortfall
+from .transition import conditional_mean
 
 Integrand = Callable[[Regimes], sp.Expr]
 """A function of the states at several times, for each path of the regimes through them."""
@@ -112,6 +114,8 @@ class Substitution:
             j: self._backwards(integrand, states, {**path, later: j}, rest)
             for j in onward(self.equation, path[earlier])
         }
+        if self.state.ahead and self.state.ahead.fault:
+            raise NoRule(self.state.ahead.fault)
         step = states[later], states[earlier], (earlier, later)
         if self.equation.is_diffusion:
             return conditional_mean(self.equation, self.state, exprs[0], *step, self.provisos)
@@ -145,11 +149,11 @@ class Substitution:
         return self._in_order(integrand, states, [], [time for time in states if time != t])
 
     def _explicit(self, node: sp.Expr) -> sp.Expr:
-        if not node.has(E, CVaR) or (isinstance(node, sp.Integral) and node.has(Value)):
+        if not node.has(E, RiskMeasure) or (isinstance(node, sp.Integral) and node.has(Value)):
             return node
         if isinstance(node, E):
             return self._mean(node.args[0])
-        if not isinstance(node, CVaR):
+        if not isinstance(node, RiskMeasure):
             return node.func(*map(self._explicit, node.args))
         loss = self._explicit(node.args[0])
         times = later_times(loss)
@@ -158,10 +162,8 @@ class Substitution:
         if len(times) > 1 or any(integral.has(Value) for integral in loss.atoms(sp.Integral)):
             raise NoRule(f"{node} reads several later times")
         end, later = (times or [t])[0], self._state()
-        loss = self._at(loss, {end: later, t: self._now})
-        return conditional_shortfall(
-            self.equation, self.state, loss, node.args[1], later, self._now, end, self.provisos
-        )
+        node = node.func(self._at(loss, {end: later, t: self._now}), node.args[1])
+        return conditional_risk(self.equation, self.state, node, later, self._now, end, self.provisos)
 
     def _mean(self, expr: sp.Expr) -> sp.Expr:
         total, by_times = [], dict[tuple[sp.Expr, ...], list[sp.Expr]]()
@@ -209,6 +211,10 @@ class Substitution:
             marks = sum(len(self.equation.jumps[k].marks) for k in self.equation.draws(expr))
             if len(spans) + marks > 1:
                 self._expectation(expr, states, partial(_bound, spans=spans, r=sp.Dummy(), end=sp.oo))
+        elif self.state.affine is None and len(states) > 2:
+            axes = {x: j for time in states if time != t for j, x in enumerate(states[time])}
+            if not later_shares(self.state, axes, self.equation.T).is_integrable(self._at(expr, states)):
+                self.provisos.unbounded.append(expr.xreplace(dict(zip(self._now, self.equation.x))))
         elif self.state.affine is not None and len(spans) > 1:
             along, normal = self._at(expr, states), frozenset(s for s in spans if spans[s][0].is_infinite)
             if (
@@ -288,7 +294,8 @@ class Substitution:
         ]
         self.spans = apart.spans
         for value in sorted(generator.atoms(Value), key=sp.default_sort_key):
-            found += [*self._field_hazards(value), *(self._state_hazards(value) if value.time != t else ())]
+            found += [] if isinstance(value, StateValue) else self._field_hazards(value)
+            found += self._state_hazards(value) if value.time != t else []
         return found
 
     def local(self) -> Vector:

@@ -1,18 +1,23 @@
 """The range of a state that is Gaussian, directly or after taking logarithms."""
 
 import math
+from dataclasses import replace
 
 import sympy as sp
 
-from ...language.branches import branched, readable
+from ...language.branches import Branch, branched, readable
 from ...language.equation import Equation
+from ...language.joins.periodic import Nearest
 from ...language.state import AffineState
 from ...language.symbols import t
-from ..algebra.cases import cases, is_rarely_zero, is_real
+from ..algebra.cases import cases, is_clear, is_rarely_zero, is_real
 from ..algebra.growth import BOUNDED, Growth
 from ..algebra.hazards import hazards
+from ..algebra.no_rule import NoRule
+from ..algebra.normal_form import is_zero
 from ..algebra.points import LINE
-from ..algebra.region import Region, enclosed
+from ..algebra.region import Region, enclosed, sign_on
+from .normal_law import bent, directions, normal_law, straightened
 from .state import End, State
 
 _SAFETY = 1 - 1e-9
@@ -21,36 +26,54 @@ _LARGEST_EXPONENT = 700
 """The exponential of a larger number is no float."""
 
 
-def _directions(affine: AffineState) -> sp.Matrix:
-    """Kalman's controllability matrix, whose columns span the directions that the noise reaches."""
-    return sp.Matrix.hstack(*(affine.slope**k * affine.noise for k in range(affine.noise.rows)))
+def _is_regular(rows: sp.Matrix, clock: Region) -> bool:
+    """Whether the rows are independent at almost every time."""
+    spread = (rows if rows.is_square else rows * rows.T).det(method="berkowitz")
+    return is_rarely_zero(sp.factor(spread) if spread.is_polynomial() else sp.expand(spread), clock)
 
 
 def _fills(affine: AffineState, clock: Region) -> bool:
-    if affine.noise.rows == 1:
+    d = affine.noise.rows
+    if d == 1:
         return all(is_rarely_zero(*case) for case in cases(branched(affine.noise[0]), clock))
-    directions = _directions(affine)
-    spreads = affine.noise.det(), (directions * directions.T).det()
-    return any(clock.conditions.is_nonzero(sp.factor(each)) for each in spreads)
+
+    def spreads(entries: sp.Tuple, part: Region) -> bool:
+        slope, noise = sp.Matrix(d, d, entries[: d * d]), sp.Matrix(d, d, entries[d * d :])
+        return _is_regular(noise, part) or _is_regular(directions(slope, noise), part)
+
+    return all(spreads(*case) for case in cases(branched(sp.Tuple(*affine.slope, *affine.noise)), clock))
 
 
-def _pinned(equation: Equation, affine: AffineState) -> dict[sp.Symbol, sp.Expr] | None:
+def _basis(affine: AffineState, clock: Region) -> tuple[sp.Matrix, tuple[int, ...]] | None:
+    """Rows that span the directions of the noise at every time, and the axes on which they are units."""
+    own = branched(sp.Tuple(*affine.slope, *affine.noise))
+    if own.has(Branch, Nearest) or not all(is_clear(each, clock) for each in hazards(own)):
+        return None
+    reached = directions(affine.slope, affine.noise)
+    basis, free = reached.T.rref(simplify=True)
+    basis, spanning = basis[: len(free), :], reached[list(free), :]
+    is_spanned = all(is_zero(gap, clock) for gap in reached - basis.T * spanning)
+    is_continuous = all(sign_on(each.guard, clock.box(each.guard)) for each in hazards(sp.Tuple(*basis)))
+    return (
+        (basis, free) if is_spanned and is_continuous and (not free or _is_regular(spanning, clock)) else None
+    )
+
+
+def _pinned(equation: Equation, affine: AffineState, clock: Region) -> dict[sp.Symbol, sp.Expr] | None:
     """Where the noise is singular, some coordinates as functions of t and the others."""
-    d, parts = equation.d, sp.Tuple(affine.slope, affine.offset, affine.noise)
-    if parts.free_symbols:
+    if sp.Tuple(affine.slope, affine.offset, affine.noise).free_symbols - {t}:
         return None
-    start = [sp.log(c) if log else c for c, log in zip(equation.x0, affine.logs)]
-    flow = (affine.slope.row_join(affine.offset).col_join(sp.zeros(1, d + 1)) * t).exp()
-    mean = (flow * sp.Matrix([*start, 1]))[:d, :]
-    if mean.has(sp.I, sp.re, sp.im):
+    if (found := _basis(affine, clock)) is None:
         return None
-    basis, free = _directions(affine).T.rref(simplify=True)
-    now = [sp.log(x) if log else x for x, log in zip(equation.x, affine.logs)]
-    pinned = {}
-    for j in (j for j in range(d) if j not in free):
-        value = mean[j] + sum(basis[row, j] * (now[k] - mean[k]) for row, k in enumerate(free))
-        pinned[equation.x[j]] = sp.exp(value) if affine.logs[j] else value
-    return pinned
+    try:
+        flow, shift, _ = normal_law(replace(affine, noise=0 * affine.noise), sp.S.Zero, t)
+    except NoRule:
+        return None
+    (basis, free), mean = found, flow * straightened(affine, equation.x0) + shift
+    if mean.has(sp.Integral):
+        return None
+    values = bent(affine, mean + basis.T * (straightened(affine, equation.x) - mean)[list(free), :])
+    return {x: value for j, (x, value) in enumerate(zip(equation.x, values)) if j not in free}
 
 
 def _square_moments(affine: AffineState, clock: Region) -> float:
@@ -80,5 +103,5 @@ def gaussian_state(equation: Equation, affine: AffineState, clock: Region) -> St
             return State(spans, ends, affine, fills=False, fault=fault)
     if _fills(affine, clock):
         return State(spans, ends, affine, square_moments=_square_moments(affine, clock))
-    pinned = _pinned(equation, affine)
+    pinned = _pinned(equation, affine, clock)
     return State(spans, ends, affine, pinned or {}, fills=bool(pinned))

@@ -14,7 +14,7 @@ from ...language.branches import Branch, branched, readable
 from ...language.equation import Equation
 from ...language.jumps import is_drawn
 from ...language.symbols import t
-from ..algebra.cases import cases, certain_sign, is_real
+from ..algebra.cases import cases, has_sign, is_real
 from ..algebra.growth import Size
 from ..algebra.hazards import hazards
 from ..algebra.normal_form import is_zero
@@ -28,17 +28,6 @@ from .state import Boundary, End, State
 _POSITIVE: Span = (sp.S.Zero, sp.oo)
 _STRICTLY_POSITIVE = ("rate", "shape")
 """The parameters of a law at whose zero it has no limit."""
-
-
-def _has_sign(expr: sp.Expr, region: Region, weak: bool = False) -> bool:
-    """Whether `expr` is certainly positive, or if `weak` not negative."""
-
-    def holds(piece: sp.Expr, part: Region) -> bool:
-        if (weak and piece == 0) or certain_sign(piece, part, weak) == 1:
-            return True
-        return region.conditions.covers(piece) and region.conditions.sign(piece) == 1
-
-    return all(holds(*case) for case in cases(expr, region))
 
 
 def _plain_ends(spans: tuple[Span, ...]) -> tuple[End, ...]:
@@ -93,7 +82,7 @@ class _Box:
                 # Signs are shown only between the joins, and a state without noise may stay on one.
                 if gaps and landing.has(Branch) and not self.state.fills:
                     return False
-                if not all(_has_sign(sp.factor_terms(sp.expand_mul(gap)), region) for gap in gaps):
+                if not all(has_sign(sp.factor_terms(sp.expand_mul(gap)), region) for gap in gaps):
                     return False
         return True
 
@@ -130,14 +119,14 @@ class _Box:
         for move in self._moves:
             yield from self._unreal(list(move.size), region.within(spans_of(move.noises)))
         for rate in rates:
-            if not _has_sign(self._inside(rate), region, weak=True):
+            if not has_sign(self._inside(rate), region, weak=True):
                 yield f"the rate {readable(rate)} may be negative somewhere that the state goes"
             size = self._plain.size(self._inside(rate))
             if size != Size(far=size.far):
                 yield f"the rate {readable(rate)} is not shown to be bounded by a power of x"
         for law in laws:
             for name, value in law.conditions.items():
-                if not _has_sign(self._inside(value), region, weak=name not in _STRICTLY_POSITIVE):
+                if not has_sign(self._inside(value), region, weak=name not in _STRICTLY_POSITIVE):
                     yield f"the {name} of the mark {law.symbol} may be out of range where the state goes"
         for name, total in self._sums():
             if total.has(t, *self.equation.x) and not all(

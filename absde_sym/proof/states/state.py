@@ -1,8 +1,9 @@
 """What the verifier knows of the forward state."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import combinations
 
 import sympy as sp
 
@@ -25,8 +26,8 @@ class End:
     """One end of the range of a coordinate. Let y be the distance to it, or 1/|x| if it is infinite.
 
     E[sup y**-n] over [0, T] is finite for every n below `path_moments`, and E[y(t)**-n] is bounded on
-    [0, T] for every n below `moments`. With jumps or regimes, E[sup exp(n/y)] is finite for every n below
-    `exponential_moments`.
+    [0, T] for every n below `moments`. With jumps, regimes or several factors, E[sup exp(n/y)] is finite
+    for every n below `exponential_moments`.
     """
 
     axis: int
@@ -45,6 +46,13 @@ class End:
     def holds_mass(self) -> bool:
         """Whether the state can be exactly on it, at a given time, with positive probability."""
         return self.boundary in (Boundary.STICKY, Boundary.ABSORBING)
+
+
+def corners(ends: Iterable[End]) -> Iterator[tuple[End, ...]]:
+    """Each of these ends, and then each set of them that meet."""
+    ends = list(ends)
+    for count in range(1, len({end.axis for end in ends}) + 1):
+        yield from (each for each in combinations(ends, count) if len({end.axis for end in each}) == count)
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,10 @@ class State:
     diffusions: Mapping[int, "State"] = field(default_factory=dict)
     """With jumps or regimes: the state that the diffusion alone gives, in each regime that may be reached."""
     logs: tuple[bool, ...] = ()
-    """With jumps or regimes: whether each coordinate is positive and moves in proportion to itself."""
+    """With jumps or regimes: whether each coordinate is positive and moves in proportion to itself. For a
+    diffusion of several factors: whether its logarithm has every moment too."""
+    ahead: "State | None" = None
+    """For a diffusion that is not Gaussian: the same as far as the delays reach, if that may differ."""
     is_defined: bool = True
     """False if a rate may be negative or infinite, or a mark have no law. Then nothing is a witness."""
 
@@ -74,6 +85,11 @@ class State:
     def regimes(self) -> list[int]:
         """Those that may be reached, from the first on."""
         return list(self.diffusions) or [0]
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether it is a diffusion of several factors that is not Gaussian."""
+        return len(self.spans) > 1 and not (self.affine or self.diffusions)
 
     @property
     def is_diffuse(self) -> bool:
