@@ -4,6 +4,7 @@ python benchmarks/work_precision.py [PICTURE]
 """
 
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -19,9 +20,11 @@ from scipy.special import expit, ndtr
 from timing import UNIT, best_times
 
 import absde_sym as ab
-from absde_sym.problems import american_put, hu_jiang_2, logistic
+from absde_sym.problems import american_put, heston_call, hu_jiang_2, logistic
 
-Run = Callable[[], tuple[float, float]]
+Run = Callable[[], tuple[float, ...]]
+"""It gives Y(0) and then Z(0)."""
+SECONDS_A_CURVE = 12
 DIFFERENCES = {
     2: ([-1 / 2, 0, 1 / 2], [1, -2, 1]),
     6: (np.array([-1, 9, -45, 0, 45, -9, 1]) / 60, np.array([2, -27, 270, -490, 270, -27, 2]) / 180),
@@ -30,7 +33,7 @@ DIFFERENCES = {
 
 def ours(problem: ab.Problem, scheme: ab.ThetaScheme | None = None, tol: float | None = None) -> tuple:
     solution = ab.solve(problem, scheme, tol=tol)
-    return solution.y0, solution.z0
+    return *np.ravel(solution.y0), *np.ravel(solution.z0)
 
 
 def method_of_lines(order: int, dx: float) -> Run:
@@ -115,14 +118,32 @@ def quantlib_fixed_point(scheme: ql.QdFpIterationScheme) -> Run:
     return lambda: (price(100), 15 * (price(100 + bump) - price(100 - bump)) / (2 * bump))
 
 
-def our_runs(problem: ab.Problem, digits: int = 10) -> dict[str, list[Run]]:
+def quantlib_heston(steps: int, prices: int, variances: int) -> Run:
+    """Its default scheme. It gives no slope in the variance, so it is judged on Y alone."""
+    flat, today = market(ql.SimpleQuote(100))
+    curves = flat.riskFreeRate(), flat.dividendYield(), flat.stateVariable()
+    model, option = (
+        ql.HestonModel(ql.HestonProcess(*curves, 0.0225, 2, 0.0225, 0.25, -0.5)),
+        european_call(today),
+    )
+
+    def run() -> tuple[float]:
+        option.setPricingEngine(ql.FdHestonVanillaEngine(model, steps, prices, variances))
+        return (option.NPV(),)
+
+    return run
+
+
+def our_runs(
+    problem: ab.Problem, digits: int = 10, steps: tuple = (12, 28, 92, 368, 1000)
+) -> dict[str, list[Run]]:
     return {
         "to a tolerance": [partial(ours, problem, tol=10.0**-k) for k in range(2, digits + 1)],
-        "θ engine": [partial(ours, problem, ab.ThetaScheme(steps=n)) for n in (12, 28, 92, 368, 1000)],
+        "θ engine": [partial(ours, problem, ab.ThetaScheme(steps=n)) for n in steps],
     }
 
 
-def contests() -> list[tuple[str, tuple[float, float], dict[str, list[Run]]]]:
+def contests() -> list[tuple[str, tuple[float, ...], dict[str, list[Run]]]]:
     """The title, the exact Y(0) and Z(0), and each solver's runs."""
     direct = {"direct baseline": [partial(solve_directly, n) for n in (12, 28, 92, 368)]}
     lines = {
@@ -140,28 +161,38 @@ def contests() -> list[tuple[str, tuple[float, float], dict[str, list[Run]]]]:
         "QuantLib, finite differences": [quantlib(early_put, *size) for size in sizes],
         "QuantLib, QdFpAmericanEngine": [quantlib_fixed_point(scheme) for scheme in schemes],
     }
+    meshes = (12, 25, 12), (25, 50, 25), (50, 100, 50), (100, 200, 100), (200, 400, 100)
+    heston = our_runs(heston_call.problem, digits=6, steps=(12, 25, 50))
+    heston["QuantLib, finite differences (Y alone)"] = [quantlib_heston(*mesh) for mesh in meshes]
     return [
         ("Example 2", (0, 1), our_runs(hu_jiang_2.problem) | direct),
         ("No delay: logistic", (0.5, 0.25), our_runs(logistic.problem) | lines),
         ("Black-Scholes call", (7.485087593912603, 15 * ndtr(0.275)), our_runs(VANILLA_CALL) | differences),
         ("American put", (put["y0"], put["z0"]), our_runs(american_put.problem, digits=7) | early),
+        ("Heston call", (*heston_call.reference["y0"], *heston_call.reference["z0"][0]), heston),
     ]
 
 
+def error(found: tuple[float, ...], exact: tuple[float, ...]) -> float:
+    return max(abs(got - right) / max(1, abs(right)) for got, right in zip(found, exact))
+
+
 def main(picture: str = "docs/images/work_precision.png") -> None:
-    figure, panels = plt.subplots(2, 2, figsize=(11, 8), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(2, 3, figsize=(14, 8), sharey=True, layout="constrained")
     (unit,), colours = best_times(UNIT), {}
     for axes, (title, exact, solvers) in zip(panels.flat, contests()):
         for name, runs in solvers.items():
-            errors = [
-                np.max(np.abs(np.subtract(run(), exact)) / np.maximum(1, np.abs(exact))) for run in runs
-            ]
-            units = np.array(best_times(*runs, rounds=3 if "baseline" in name else 7)) / unit
-            axes.loglog(units, errors, "o-", label=name, color=colours.setdefault(name, f"C{len(colours)}"))
+            began = time.perf_counter()
+            errors = [error(run(), exact) for run in runs]
+            rounds = int(np.clip(SECONDS_A_CURVE / (time.perf_counter() - began), 2, 7))
+            units = np.array(best_times(*runs, rounds=rounds)) / unit
+            colour = colours.setdefault(name.removesuffix(" (Y alone)"), f"C{len(colours)}")
+            axes.loglog(units, errors, "o-", label=name, color=colour)
             print(title, name, *(f"{e:.0e} in {u:.2g}" for e, u in zip(errors, units)), sep=" | ")
         axes.set(title=title, xlabel="time, in runs of the baseline at 92 steps")
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small")
+    panels[-1, -1].remove()
     for axes in panels[:, 0]:
         axes.set_ylabel("larger error of Y(0) and Z(0)")
     figure.savefig(picture, dpi=100)
