@@ -1,4 +1,4 @@
-"""More passes for the dense output of a problem with kinks or a general state, made only when someone reads it."""
+"""More passes for the dense output under kinks or a general state, made only when someone reads it."""
 
 from math import prod
 
@@ -23,7 +23,7 @@ _MAX_PASSES = 10
 _REGION_WORK = 1e8
 """For the first two passes across the region, at effort 1. The tolerance is loosened to fit."""
 _LOOSEST, _SAVING = 1e-2, 1.5
-"""The loosest such tolerance. Measured: for each axis, the factor in work that a factor of ten in it saves."""
+"""The loosest such tolerance, and the measured factor in work, for each axis, that one digit less saves."""
 _OVERRUN = 4
 
 
