@@ -85,9 +85,8 @@ def _followed(
             first + 2 * (second + third) + speed(np.nextafter(late, early), at + step * third)
         )
         found.append(np.array([at[..., 0], at.min(axis=-1), at.max(axis=-1)]))
-    marks, ends = (
-        converted(list(each), frame.chart, motion.lattice.chart) for each in (np.moveaxis(found, 2, 0), at)
-    )
+    by_coordinate = np.moveaxis(np.array(found), 2, 0)
+    marks, ends = (converted(list(each), frame.chart, motion.lattice.chart) for each in (by_coordinate, at))
     return np.transpose(marks, (2, 1, 0, 3)), np.array(ends)
 
 

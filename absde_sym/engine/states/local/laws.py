@@ -84,9 +84,9 @@ class LawFinder:
         width = np.where(kinked, found.conditional, found.deviation)
         if np.any(self.live & self.matters & (width < _THINNEST * found.deviation)):
             raise ProblemError(
-                f"{label} needs the state's joint law, which lies on or very near a curve or a surface, since "
-                "its factors move almost as one. Leave out a factor that the others determine, or keep the "
-                f"correlations within ±{np.sqrt(1 - _THINNEST**2):.2f}."
+                f"{label} needs the state's joint law, which lies on or very near a curve or a surface, "
+                "since its factors move almost as one. Leave out a factor that the others determine, or keep "
+                f"the correlations within ±{np.sqrt(1 - _THINNEST**2):.2f}."
             )
         spacing = np.minimum(precision.spacing * full / deviations, max(_WIDEST_GAP, precision.spacing))
         feature = precision.feature * cells / np.array(space.grid.spacing)[:, None]
@@ -149,7 +149,7 @@ class LawFinder:
         for j, at in enumerate(lattices.nodes(lattices.frame[-1])):
             marginal = weights.sum(axis=(0, *(2 + i for i in range(d) if i != j)))
             masses = np.abs([marginal[:, :2].mean(axis=1), marginal[:, -2:].mean(axis=1)])
-            is_open = np.abs(at[:, [0, -1]] - self.motion.walls[:, j]).T > lattices.gap[j]
+            is_open = lattices.gap[j] < np.abs(at[:, [0, -1]] - self.motion.walls[:, j]).T
             spills[:, j] = (masses > self.allowed[own]) & is_open & self.live[j, own]
         return spills
 
