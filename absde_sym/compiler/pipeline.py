@@ -154,7 +154,7 @@ def compile_equation(equation: Equation) -> Compiled:
 
     sources = [*generator, *as_data(generator, equation)]
     explicit = [part for expr in sources for part in explicit_parts(expr, set(spaced.symbols))]
-    explicit += [*obstacles, *of_jumps, *([] if affine_states(equation) else coefficients)]
+    explicit += [*obstacles, *of_jumps]
     values = sp.Tuple(*generator).atoms(Value)
     jumps = [value for value in values if isinstance(value, Change) and value.source >= 0]
     # Where the data only touches an obstacle, its reflection would show joins that are none.
@@ -170,11 +170,15 @@ def compile_equation(equation: Equation) -> Compiled:
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
         "terminal_data": compile_data(equation, after, after),
         "generator_data": compile_data(
-            equation, explicit, [*sources, *coefficients, *of_jumps, *obstacles, *arrivals]
+            equation,
+            explicit,
+            [*sources, *coefficients, *of_jumps, *obstacles, *arrivals],
+            [] if affine_states(equation) else coefficients,
         ),
         "switches": compile_switches(located, equation, (t,)),
         "pulses": compile_pulses(located, equation),
         "reads_derived": bool(jumps) or any(value.is_z for value in values),
+        "reads_z": any(value.is_z for value in values),
         "reads_u": any(value.time != t for value in jumps),
         "linear_in_z": _is_linear_in_z(generator),
         "obstacles": compile_obstacles(equation),

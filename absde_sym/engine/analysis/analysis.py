@@ -1,6 +1,7 @@
 """All that is known of a model before it is solved, and the grids that suit it."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache, reduce
 from math import ceil, floor
 
@@ -28,6 +29,10 @@ _CELLS_PER_TRAVEL = 18
 _NEIGHBOURHOOD = 0.4
 """In standard deviations."""
 _FEWEST_POINTS = 16
+_CROWDING_DEVIATIONS = 5.0
+"""A chart is crowded at a wall only within this reach."""
+_LEAST_REFINEMENT, _LEAST_POWER = 1.15, 0.1
+"""Between two grids, and what a logarithm or a pole at a wall counts as."""
 _OFF_WALL = 1 / 6
 """Of a box. Nearer to a wall the drift in ξ is singular, but carries nothing far."""
 
@@ -41,8 +46,8 @@ class Analysis:
 
     is_narrow = False
 
-    def __init__(self, model: Model, region: Array | None) -> None:
-        self.model, self.state = model, state_of(model.dynamics)
+    def __init__(self, model: Model, region: Array | None, crowding: tuple[float, ...] = ()) -> None:
+        self.model, self.state = model, state_of(replace(model.dynamics, crowding=crowding))
         chart, x0 = self.state.chart, model.dynamics.x0
         self.region = self.state.region(REGION_DEVIATIONS)
         usual = chart.box(self.region)
@@ -90,6 +95,12 @@ class Analysis:
         narrow.is_narrow = True
         narrow.domain = narrow._domain(self.domain.travel)
         return narrow
+
+    @property
+    def slowness(self) -> float:
+        """A root at a wall leaves an error of its own low order. This is the factor in an estimate for that."""
+        power = max(self.resolution.wall_powers.min(), _LEAST_POWER)
+        return max(1 / (_LEAST_REFINEMENT**power - 1) / 2, 1)
 
     @cached_property
     def coefficient_table(self) -> Array:
@@ -148,4 +159,9 @@ def analysis_of(model: Model, region: Array | None) -> Analysis:
 
 @lru_cache(maxsize=16)
 def _analysis(model: Model, region: tuple[tuple[float, ...], ...] | None) -> Analysis:
-    return Analysis(model, None if region is None else np.array(region))
+    box = None if region is None else np.array(region)
+    plain = Analysis(model, box)
+    if model.d == 1 or not np.isfinite(plain.state.walls[0]).any():
+        return plain
+    crowding = plain.resolution.crowding(plain.domain.extent(_CROWDING_DEVIATIONS)[0])
+    return Analysis(model, box, crowding) if crowding else plain

@@ -14,6 +14,8 @@ DEVIATIONS = np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 41, 2)])
 _BOTH_WAYS = np.concatenate([DEVIATIONS[::-1], DEVIATIONS])
 _ROUNDING_DEPTH = 8
 """A normal tail beyond this many deviations is below rounding error, so it may be given up."""
+_OFF_WALL = 0.01
+"""Of a box: how far from a wall the data is read, since it may have a pole there."""
 _ORDINARY_DRIFT = 4
 """In standard deviations."""
 
@@ -46,7 +48,8 @@ class Domain:
         """The log of the data's growth, for each number of deviations, side and axis. NaN if it overflows."""
         size = np.zeros(self.reach.shape)
         for line in lines:
-            values = np.abs(line.read(line.data.values, self.reach[:, :, line.axis]))
+            at = line.state.off_walls(self.reach.swapaxes(0, 1), _OFF_WALL)[:, :, line.axis].T
+            values = np.abs(line.read(line.data.values, at))
             logs = np.log(np.maximum(values, 1))
             growth = np.fmax.reduce(np.where(np.isinf(logs), np.nan, logs - logs[:, :1]), axis=0)
             overflows = np.isinf(logs).any(axis=0)

@@ -19,6 +19,8 @@ _SOURCE_TIMES = np.array([0.02, 0.37, 0.71, 1])
 """Shares of T. They are uneven, so that no usual period hides the generator's data."""
 _ASIDE = 0.73
 """In standard deviations: a point that no symmetry of the data is likely to pass through."""
+_OFF_WALL = 0.02
+"""In standard deviations. No point of a grid lies on a wall, so the data may have a pole there."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,18 @@ class Line:
     axis: int
     point: Array
 
+    def points(self, at: Array) -> list[Array]:
+        return self.state.chart.to_x(
+            [at if j == self.axis else np.array(c) for j, c in enumerate(self.point)]
+        )
+
+    def read_in_x(self, kernel: Kernel, x: list[Array]) -> Array:
+        shape = np.broadcast_shapes(*map(np.shape, x))
+        times = self.times.reshape(-1, *[1] * len(shape))
+        return kernel.at(times, *x).reshape(len(kernel) * len(self.times), *shape)
+
     def read(self, kernel: Kernel, at: Array) -> Array:
-        xi = [at if j == self.axis else np.array(c) for j, c in enumerate(self.point)]
-        times = self.times.reshape(-1, *[1] * at.ndim)
-        return kernel.at(times, *self.state.chart.to_x(xi)).reshape(len(kernel) * len(self.times), *at.shape)
+        return self.read_in_x(kernel, self.points(at))
 
     def at_time(self, time: float) -> "Line":
         return replace(self, times=np.array([time]))
@@ -56,17 +66,19 @@ class Line:
 
 def choose_lines(model: Model, state: State, start: Array, box: Array, deviation: Array) -> list[Line]:
     """Lines through x0, through a general point, and through the landmarks of the other axes."""
-    lines = []
+    lines, inside = [], (state.walls[0] + _OFF_WALL * deviation, state.walls[1] - _OFF_WALL * deviation)
     after = np.unique(np.linspace(model.T, model.horizon, 3))
     for data, times in (model.terminal_data, after), (model.generator_data, model.T * _SOURCE_TIMES):
         if not len(data.values):
             continue
-        central = [Line(state, data, times, j, start) for j in range(model.d)]
+        central = [Line(state, data, times, j, start.clip(*inside)) for j in range(model.d)]
         lines += central
         if model.d > 1:
             sites = [[start[j], *line.marks(*box[:, j])[:2]] for j, line in enumerate(central)]
             points = [start + _ASIDE * deviation, *np.array(list(product(*sites)))[1:]]
             # Points that differ only along a line give the same one.
             distinct = {(j, *np.delete(p, j)): (j, p) for p in (*points, start) for j in range(model.d)}
-            lines += [Line(state, data, times, j, p) for j, p in distinct.values() if p is not start]
+            lines += [
+                Line(state, data, times, j, p.clip(*inside)) for j, p in distinct.values() if p is not start
+            ]
     return lines

@@ -84,6 +84,7 @@ class Mesh:
         uneven = (
             model.rough
             or model.may_kink
+            or self._is_rooted(box)
             or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
         )
         if (
@@ -102,6 +103,11 @@ class Mesh:
             finest = np.maximum(finest, deviation / _HURRIED_POINTS[model.d - 1])
         self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
 
+    def _is_rooted(self, box: Array) -> bool:
+        """A root of the distance from a wall has a kink there, with its mirror image. Z is such a root."""
+        model = self.analysis.model
+        return (model.may_kink or model.reads_z) and box[0, 0] == self.analysis.state.walls_on(0)[0]
+
     def _consider_warp(self, box: Array) -> None:
         """Crowd the grid at kinks and narrow features, if that is cheaper than a fine grid everywhere."""
         analysis, (wanted,) = self.analysis, self._needs
@@ -111,8 +117,7 @@ class Mesh:
             term.uses_nodes for term in analysis.model.program.terms
         )
         joins = analysis.resolution.fixed_joins(box)
-        if analysis.model.may_kink and box[0, 0] == analysis.state.walls[0]:
-            # A root of the distance from the wall has a kink there, with its mirror image.
+        if self._is_rooted(box):
             joins = np.union1d(joins, box[0])
         nearest = np.diff(joins).min(initial=np.inf)
         if len(joins) <= MAX_KNOTS and (

@@ -145,6 +145,8 @@ class Passes:
             found, start_only = max(found, estimate(float(gap.dense[-1].max()), before, np.inf, SAFETY)), True
         if not start_only:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
+        if 0 not in self.refinement.mesh.joins:
+            found *= self.analysis.slowness
         return replace(
             new,
             gap=gap,

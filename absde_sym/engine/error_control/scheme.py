@@ -29,8 +29,9 @@ _NO_GAIN = 1.5
 """Gaps that fall by less than this over two passes have stopped falling."""
 _SMALL_GAP, _SMALL_RELATIVE_GAP = 1e-8, 1e-11
 """Gaps that stop falling below these, the second times the solution's size, are rounding error."""
-_LARGE_GAP = 0.01
-"""Gaps that stop falling above this mean that there is no solution to converge to."""
+_LARGE_GAP = {False: 0.01, True: 0.5}
+"""Gaps that stop falling above this mean that there is no solution to converge to. The second is for a general
+state with kinks, where a jump in a coefficient leaves an error that depends on its place in a cell."""
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,8 @@ class ErrorControl:
         if len(gaps) >= 3 and min(gaps[-2:]) > gaps[-3] / _NO_GAIN:
             if min(gaps[-2:]) < max(_SMALL_GAP, _SMALL_RELATIVE_GAP * np.abs(last.dense.values[-1]).max()):
                 return "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."
-            if (
-                passes.next_total > _PATIENCE * limit
-                and min(gap.start for gap in passes.gaps[-2:]) > _LARGE_GAP
-            ):
+            large = _LARGE_GAP[passes.analysis.model.rough and passes.analysis.state.is_general]
+            if passes.next_total > _PATIENCE * limit and min(gap.start for gap in passes.gaps[-2:]) > large:
                 raise _divergence(last)
         patience = _GENERAL_PATIENCE if passes.analysis.state.is_general else _PATIENCE
         if gaps and passes.next_total > patience * limit:

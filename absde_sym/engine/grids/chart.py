@@ -47,7 +47,7 @@ _STRAIGHT = 300
 """Beyond this argument a stretch is a straight line to rounding, and sinh would soon overflow."""
 
 
-def _stretched(u: Array, ratio: float) -> Array:
+def stretched(u: Array, ratio: Any) -> Array:
     """asinh(ratio·sinh u): its slope is `ratio` at zero and one far out. 1/ratio gives its inverse."""
     near = np.clip(u, -_STRAIGHT, _STRAIGHT)
     return np.arcsinh(ratio * np.sinh(near)) + (u - near)
@@ -70,7 +70,7 @@ class Chart:
 
     def to_v(self, xi: Sequence[Array]) -> list[Array]:
         if self.stretch is not None:
-            xi = [n * r * _stretched(at / n, 1 / r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
+            xi = [n * r * stretched(at / n, 1 / r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
         return [o + combine(row, xi) for o, row in zip(self.offset, self.matrix)]
 
     def from_v(self, v: Sequence[Array]) -> list[Array]:
@@ -85,7 +85,7 @@ class Chart:
         xi = [combine(row, v) for row in np.linalg.inv(self.matrix)]
         if self.stretch is None:
             return xi
-        return [n * _stretched(at / (n * r), r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
+        return [n * stretched(at / (n * r), r) if r > 1 else at for at, (n, r) in zip(xi, self.stretch)]
 
     def slopes(self, xi: Sequence[Array]) -> list[tuple[Array, Array]]:
         """If the matrix is diagonal: on each axis, the first two derivatives of x in ξ."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import ProblemError
 from ...numerics.arrays import Array
-from ..grids.chart import SHAPES, Chart
+from ..grids.chart import SHAPES, Chart, stretched
 from .coefficients import by_ito
 from .dynamics import Dynamics
 from .ends import FARTHEST, LINEAR_RANGE, End, around, beside, is_rooted, shape_between, walls_of, zeros
@@ -24,10 +24,13 @@ _WALL_REACH = 0.15
 """A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
 
 
-def up_to_walls(boxes: Array, walls: tuple[Any, Any], spreads: Array) -> Array:
-    """Boxes around paths, with each side moved onto a wall that is near."""
+def up_to_walls(boxes: Array, state: State, spreads: Array) -> Array:
+    """Boxes around paths, with each side moved onto a wall that is near, however the chart crowds there."""
     near = _WALL_REACH * np.minimum(boxes[:, 1:] - boxes[:, :1], spreads[:, None, None])
-    sides = np.reshape(walls, (2, -1))
+    sides = np.reshape(state.walls, (2, -1))
+    if state.chart.stretch is not None:
+        length, ratio = state.chart.stretch.T
+        near = length * stretched(near / length, ratio)
     return np.where(np.abs(boxes - sides) < near, sides, boxes)
 
 
@@ -127,7 +130,7 @@ class DiffusionState(State):
             xi = np.clip(xi + step * speeds[0] / (1 + step * damping), *self.limits)
             ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
             ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
-        return up_to_walls(ends[..., None], self.walls, deviations * np.sqrt(last))
+        return up_to_walls(ends[..., None], self, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
         start = self.chart.box(np.array([self.dynamics.x0] * 2))

@@ -71,6 +71,8 @@ class Dynamics:
     regimes: tuple["Dynamics", ...] = ()
     rates: Kernel | None = None
     constant_rates: bool = True
+    crowding: tuple[float, ...] = ()
+    """On several axes: for each, how many times finer than usual the data needs the chart at its wall."""
 
     @property
     def d(self) -> int:

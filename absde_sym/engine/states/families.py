@@ -1,5 +1,6 @@
 """Choose the family of states for an equation."""
 
+from ...errors import NotFiniteError
 from .diffusion import DiffusionState
 from .dynamics import Dynamics
 from .gaussian import GaussianState
@@ -9,7 +10,14 @@ from .state import State
 
 FAMILIES: list[type[State]] = [JumpDiffusionState, GaussianState, DiffusionState, GeneralState]
 """From the most special to the most general. The first that accepts an equation takes it."""
+_FIXED_ENDS = (
+    "If the state never goes there, it has a boundary that moves with t or slants across the axes, which is "
+    "not supported: change variables so that each boundary is a fixed value of one of them."
+)
 
 
 def state_of(dynamics: Dynamics) -> State:
-    return next(family for family in FAMILIES if family.accepts(dynamics))(dynamics)
+    try:
+        return next(family for family in FAMILIES if family.accepts(dynamics))(dynamics)
+    except NotFiniteError as error:
+        raise NotFiniteError(f"{error} {_FIXED_ENDS}") from None

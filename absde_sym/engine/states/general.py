@@ -54,6 +54,7 @@ class GeneralState(State):
         drifted, pushed = self._envelope(self._start, np.array([0, _TAIL]), dynamics.T)
         self._check_explosion(pushed)
         self._stretch(np.abs(pushed - drifted).max(axis=0) / (_TAIL * np.sqrt(dynamics.T)))
+        self._start = self.chart.box(np.array([dynamics.x0] * 2))
 
     def _check_explosion(self, pushed: Array) -> None:
         for j, shape in enumerate(self.chart.shapes):
@@ -71,9 +72,11 @@ class GeneralState(State):
         )
         ratios = np.minimum(heaviness**_STRETCH_POWER, np.minimum(most, _MOST_STRETCH))
         stretched = (heaviness > _HEAVY) & (ratios > 1) & ~np.isin(chart.shapes, WALLED)
-        if stretched.any():
-            rows = [(_STRETCH_LENGTH * root, ratio) for ratio in np.where(stretched, ratios, 1)]
-            self.chart = replace(chart, stretch=np.array(rows))
+        crowding = np.array(self.dynamics.crowding or 1)
+        ratios = np.where(stretched, ratios, crowding)
+        if np.any(ratios > 1):
+            rows = [(_STRETCH_LENGTH * root, ratio) for ratio in ratios]
+            self.chart = replace(chart, matrix=chart.matrix / crowding, stretch=np.array(rows))
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         return by_ito(self.dynamics, self.chart, time, xi)
@@ -91,7 +94,7 @@ class GeneralState(State):
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
         chart, paths = self.chart, self._paths
         boxes = _moved(paths.boxes(_moved(box, chart, paths.chart), deviations, last), paths.chart, chart)
-        return up_to_walls(boxes, self.walls, deviations * np.sqrt(last))
+        return up_to_walls(boxes, self, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
         (ends,) = self._envelope(self._start, np.array([deviations]), self.dynamics.T)

@@ -85,8 +85,9 @@ class PushedPaths:
             # One coordinate after another, so that a rotation does not spiral outwards.
             for j in range(d):
                 time, nudge = begins + (n + 0.5) * step, _NUDGE * (1 + np.abs(xi[j]))
+                nudge = np.where(xi[j] + nudge < limits[1, j], nudge, -nudge)
                 own = speed(time, j, 0)
-                damping = np.fmax(own - speed(time, j, nudge), 0) / nudge
+                damping = np.fmax((own - speed(time, j, nudge)) / nudge, 0)
                 xi[j] = np.clip(xi[j] + step * own / (1 + step * damping), *limits[:, j])
             yield xi.copy()
 

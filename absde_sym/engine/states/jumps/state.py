@@ -157,7 +157,7 @@ class JumpDiffusionState(State):
 
     def _boxes(self, envelope: Envelope, box: Array, deviations: Array, last: float, purpose: str) -> Array:
         ends = envelope.boxes(box, deviations, last, purpose)
-        return up_to_walls(ends, self.walls, deviations * np.sqrt(last))
+        return up_to_walls(ends, self, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
         chart, dynamics = self.chart, self.dynamics
