@@ -32,7 +32,7 @@ def clock_landmarks(sources: Sequence[sp.Expr], signature: Signature) -> Landmar
 def compile_data(
     equation: Equation, values: list[sp.Expr], sources: list[sp.Expr], coefficients: Sequence[sp.Expr] = ()
 ) -> Data:
-    """`values` and the state's `coefficients` must be resolved in space; landmarks are sought in `sources`."""
+    """`values` and the state's `coefficients` must be resolved in space. `sources` have the landmarks."""
     signature = Signature(equation.parameters, space=equation.x)
     space, known = set(equation.x), {t, *equation.parameters, *equation.x}
     joins = [s for s in switches(sources) if s.has(*space) and s.free_symbols <= known and not s.has(Value)]

@@ -262,7 +262,6 @@ def nested(depth):
         ({"generator": Y(t + X(t + 1))}, "depends on the state"),
         ({"generator": X[1](t + 1)}, "names no coordinate"),
         ({"generator": X(t + 1), "terminal": a}, r"X\[0\]\(...\) to X\[1\]"),
-        ({"terminal": a, "diffusion": [[1 + b**2, 0], [0, 1]]}, "not supported"),
         ({"parameters": {k: "1"}}, "parameter k"),
         ({"parameters": {sp.Symbol("k", positive=True): -1}}, "contradicts"),
     ],

@@ -181,10 +181,11 @@ def test_a_flow_agrees_with_a_numerical_one(matrix, span):
         Matrix(range(1, len(matrix) + 1)),
         (Dummy(real=True), Dummy(real=True)),
     )
-    found = flowed(matrix.applyfunc(branched), r, start, *ends).xreplace(dict(zip(ends, map(Rational, span))))
+    found = flowed(matrix.applyfunc(branched), r, start, *ends)
     slope, first = lambdify(r, matrix), np.array(start, dtype=float).ravel()
     wanted = solve_ivp(lambda s, v: slope(s) @ v, tuple(map(float, span)), first, rtol=1e-10, atol=1e-12)
-    assert [float(unbranched(each)) for each in found] == pytest.approx(wanted.y[:, -1], rel=1e-6)
+    values = lambdify(ends, list(map(unbranched, found)), "scipy")(*map(float, span))
+    assert values == pytest.approx(wanted.y[:, -1], rel=1e-6)
 
 
 def test_manufacture_takes_later_values_under_several_factors():

@@ -31,8 +31,6 @@ _NEIGHBOURHOOD = 0.4
 _FEWEST_POINTS = 16
 _CROWDING_DEVIATIONS = 5.0
 """A chart is crowded at a wall only within this reach."""
-_LEAST_REFINEMENT, _LEAST_POWER = 1.15, 0.1
-"""Between two grids, and what a logarithm or a pole at a wall counts as."""
 _OFF_WALL = 1 / 6
 """Of a box. Nearer to a wall the drift in ξ is singular, but carries nothing far."""
 
@@ -95,12 +93,6 @@ class Analysis:
         narrow.is_narrow = True
         narrow.domain = narrow._domain(self.domain.travel)
         return narrow
-
-    @property
-    def slowness(self) -> float:
-        """A root at a wall leaves an error of its own low order. This is the factor in an estimate for that."""
-        power = max(self.resolution.wall_powers.min(), _LEAST_POWER)
-        return max(1 / (_LEAST_REFINEMENT**power - 1) / 2, 1)
 
     @cached_property
     def coefficient_table(self) -> Array:

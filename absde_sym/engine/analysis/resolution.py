@@ -11,7 +11,7 @@ from ..grids.warp import Warp
 from ..model import Model
 from .domain import DEVIATIONS, Domain
 from .lines import Line
-from .walls import SMOOTH_POWER, Wall, walls_on
+from .walls import Wall, Walls
 
 MAX_KNOTS = 8
 NARROWEST = 1e-5
@@ -28,12 +28,6 @@ _BROAD = 6
 """Detail is broad if the points around it need a spacing that is no more than this many times as wide."""
 _BROAD_SPACING = {False: 1 / 8, True: 1 / 3}
 """The finest spacing that a source's broad detail may ask for: the usual one, and with costly integrals."""
-_WALL_CHANCE = 1e-9
-"""A wall that is less likely to be met is left alone."""
-_CELLS_TO_JOIN = 3
-_POLE = -0.5
-_ALONG = 3
-"""A join runs along a wall if its distances from it on all lines are within this factor."""
 _USUAL_SPACING, _CROWDING_TEST = 0.4, (1e-4, 12)
 """Crowding is judged by this spacing, in length scales, at this accuracy and order."""
 _LEAST_CROWDING, _ROOT_CROWDING, _MOST_CROWDING = 2.5, 60, 300
@@ -91,7 +85,7 @@ class Resolution:
 
     def __init__(self, model: Model, lines: list[Line], domain: Domain, length: Array) -> None:
         self.model, self.lines, self.domain, self.length = model, lines, domain, length
-        self.walls = [walls_on(line, length[line.axis]) for line in lines]
+        self.walls = Walls(model, lines, domain, length)
         self._needs: dict[tuple[float, int, bytes], list[Needs]] = {}
 
     def needs(self, accuracy: float, order: int, box: Array) -> list[Needs]:
@@ -99,17 +93,18 @@ class Resolution:
         key = accuracy, order, box.tobytes()
         if key not in self._needs:
             axes = [[Needs(np.zeros(1), np.array([_COARSEST * length]))] for length in self.length]
-            for line, walls in zip(self.lines, self.walls):
-                axes[line.axis].append(self._along(line, walls, accuracy, order, box))
+            for line in self.lines:
+                axes[line.axis].append(self._along(line, accuracy, order, box))
             self._needs[key] = [
                 Needs(np.concatenate([n.at for n in axis]), np.concatenate([n.spacing for n in axis]))
                 for axis in axes
             ]
         return self._needs[key]
 
-    def _along(self, line: Line, walls: list[Wall], accuracy: float, order: int, box: Array) -> Needs:
+    def _along(self, line: Line, accuracy: float, order: int, box: Array) -> Needs:
         """Test scattered points, and points ever nearer to each landmark."""
         (low, high), length = box[:, line.axis], self.length[line.axis]
+        walls = self.walls.on(line)
         sites = [0.0, *line.marks(low, high), *(wall.site for wall in walls if wall.site)]
         offsets = length * 4.0 ** -np.arange(12) * [[-1], [1]]
         scatter = np.sort(low + (high - low) * _SCATTER[: len(_SCATTER) // self.model.d**2])
@@ -138,52 +133,22 @@ class Resolution:
             phases = line.read(line.data.phases, at + 1e-6 * length * np.array([[-1], [1]]))
             frequency = np.abs(phases[:, 1] - phases[:, 0]).max(axis=0) / (2e-6 * length)
             spacing = np.where(weight > 1, np.fmin(spacing, np.pi / (order * frequency)), spacing)
-        if self.model.d > 1:
-            for wall in walls:
-                at, spacing = np.append(at, wall.site), np.append(spacing, self._for_joins(wall))
+        for wall in walls if self.model.d > 1 else ():
+            at, spacing = np.append(at, wall.site), np.append(spacing, self.walls.spacing_for_joins(wall))
         return Needs(at, spacing)
-
-    def _walls_like(self, line: Line) -> list[Wall]:
-        return [
-            w for each in self.walls for w in each if w.line.axis == line.axis and w.line.data is line.data
-        ]
-
-    def _for_joins(self, wall: Wall) -> float:
-        """A join that runs along a wall must be kept apart from its mirror image."""
-        distances = [each.nearest_join for each in self._walls_like(wall.line) if each.site == wall.site]
-        is_met = self.domain.relevance(wall.line.axis, np.array(wall.site)) > _WALL_CHANCE
-        return (
-            min(distances) / _CELLS_TO_JOIN if is_met and max(distances) < _ALONG * min(distances) else np.inf
-        )
-
-    @cached_property
-    def wall_powers(self) -> Array:
-        """On each axis, the least power of ξ with which the data has a root at a wall that the state meets."""
-        powers = np.full(self.model.d, np.inf)
-        for wall in (wall for each in self.walls for wall in each):
-            if self.domain.relevance(wall.line.axis, np.array(wall.site)) > _WALL_CHANCE:
-                # Z vanishes like a root there.
-                power = min(wall.power, 1 if self.model.reads_z else np.inf)
-                powers[wall.line.axis] = min(powers[wall.line.axis], power)
-        return powers
 
     def crowding(self, box: Array) -> tuple[float, ...]:
         """On several axes: how many times finer than elsewhere a grid should be at each single wall."""
-        ratios = np.ones(self.model.d)
-        for line, walls in zip(self.lines, self.walls):
-            if len(walls) == 1 and box[0, line.axis] == walls[0].site:
-                near, usual = box.copy(), _USUAL_SPACING * self.length[line.axis]
-                near[1, line.axis] = usual
-                wanted = usual / self._along(line, walls, *_CROWDING_TEST, near).met_by(Warp())
-                # A pole beside Z is mostly a drift, which a crowded grid would make too stiff to iterate on.
-                least = _POLE if self.model.reads_z else -np.inf
-                rooted = _ROOT_CROWDING if least < self.wall_powers[line.axis] < SMOOTH_POWER else 1
-                ratios[line.axis] = min(max(ratios[line.axis], wanted, rooted), _MOST_CROWDING)
-        return (
-            tuple(np.where(ratios > _LEAST_CROWDING, ratios, 1).tolist())
-            if ratios.max() > _LEAST_CROWDING
-            else ()
-        )
+        ratios = np.where(self.walls.are_rooted, _ROOT_CROWDING, 1.0)
+        bottom, top = self.domain.walls
+        single = (box[0] == bottom) & np.isinf(top)
+        for line in (line for line in self.lines if single[line.axis]):
+            near, usual = box.copy(), _USUAL_SPACING * self.length[line.axis]
+            near[1, line.axis] = usual
+            wanted = usual / self._along(line, *_CROWDING_TEST, near).met_by(Warp())
+            ratios[line.axis] = min(max(ratios[line.axis], wanted), _MOST_CROWDING)
+        ratios = np.where(single & (ratios > _LEAST_CROWDING), ratios, 1)
+        return tuple(ratios.tolist()) if ratios.max() > 1 else ()
 
     def fixed_joins(self, box: Array) -> Array:
         """In one dimension, the joins of the data at T, and those of the generator that never move."""

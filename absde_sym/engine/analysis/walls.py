@@ -6,12 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array
+from ..model import Model
+from .domain import Domain
 from .lines import Line
 
 _BESIDE = 1e-4
 """In length scales: where the data's power at a wall is measured."""
-SMOOTH_POWER = 2.0
+_SMOOTH_POWER = 2.0
 """From this power on, a root converges as fast as any other error."""
+_POLE = -0.5
+_LEAST_REFINEMENT, _LEAST_POWER = 1.15, 0.1
+"""Between two grids, and what a logarithm or a pole counts as."""
+_LEAST_CHANCE = 1e-9
+"""A wall that is less likely to be met is left alone."""
+_CELLS_TO_JOIN = 3
+_ALONG = 3
+"""A join runs along a wall if its distances from it on all lines are within this factor."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Wall:
         x[line.axis] = x[line.axis][0] + np.diff(x[line.axis]) * [-1, 1]
         sides = line.read_in_x(line.data.joins, x) > 0
         has_join = np.any(sides[:, 0] != sides[:, 1])
-        return np.isfinite(line.read_in_x(line.data.values, x)).all(axis=1) & ~has_join
+        return np.all(np.isfinite(line.read_in_x(line.data.values, x)) & ~has_join, axis=1)
 
     @cached_property
     def power(self) -> float:
@@ -41,7 +51,7 @@ class Wall:
             return np.inf
         values = line.read(line.data.values, self.site + _BESIDE * self.length * np.array([1, 2, 4]))
         steps = np.abs(np.diff(values[:given][~self.is_even[:given]]))
-        return float(np.fmin.reduce(np.log2(steps[:, 1] / steps[:, 0]), initial=SMOOTH_POWER))
+        return float(np.fmin.reduce(np.log2(steps[:, 1] / steps[:, 0]), initial=_SMOOTH_POWER))
 
     @cached_property
     def nearest_join(self) -> float:
@@ -50,6 +60,53 @@ class Wall:
         return float(np.abs(self.line.joins(*np.sort(ends)) - self.site).min(initial=np.inf))
 
 
-def walls_on(line: Line, length: float) -> list[Wall]:
-    sites = zip(line.state.walls_on(line.axis), (length, -length))
-    return [Wall(line, site, inwards) for site, inwards in sites if np.isfinite(site)]
+class Walls:
+    """Those that the state may meet, on all `lines`. `length` is the solution's length scale on each axis."""
+
+    def __init__(self, model: Model, lines: list[Line], domain: Domain, length: Array) -> None:
+        self.model = model
+        self._all = [
+            Wall(line, site, side * length[line.axis])
+            for line in lines
+            for site, side in zip(line.state.walls_on(line.axis), (1, -1))
+            if np.isfinite(site)
+        ]
+        self._met = [
+            np.isfinite(site)
+            & np.array([domain.relevance(j, at) > _LEAST_CHANCE for j, at in enumerate(site)])
+            for site in (np.broadcast_to(side, model.d) for side in domain.walls)
+        ]
+
+    def on(self, line: Line) -> list[Wall]:
+        return [wall for wall in self._all if wall.line is line]
+
+    def _is_met(self, wall: Wall) -> bool:
+        return bool(self._met[int(wall.length < 0)][wall.line.axis])
+
+    def spacing_for_joins(self, wall: Wall) -> float:
+        """A join that runs along a wall must be kept apart from its mirror image."""
+        distances = [
+            each.nearest_join
+            for each in self._all
+            if (each.line.axis, each.site) == (wall.line.axis, wall.site) and each.line.data is wall.line.data
+        ]
+        runs_along = max(distances) < _ALONG * min(distances)
+        return min(distances) / _CELLS_TO_JOIN if runs_along and self._is_met(wall) else np.inf
+
+    @cached_property
+    def _powers(self) -> Array:
+        """On each axis, the least power of ξ in a root at a wall. Z vanishes like a square root there."""
+        powers = np.where(np.any(self._met, axis=0) & self.model.reads_z, 1, np.inf)
+        for wall in filter(self._is_met, self._all):
+            powers[wall.line.axis] = min(powers[wall.line.axis], wall.power)
+        return powers
+
+    @property
+    def are_rooted(self) -> Array:
+        """A pole beside Z does not count. It is a drift, which a crowded grid would make too stiff."""
+        return (self._powers < _SMOOTH_POWER) & ~((self._powers < _POLE) & self.model.reads_z)
+
+    @property
+    def slowness(self) -> float:
+        """A root leaves an error of its own low order. This is the factor in an estimate for that."""
+        return max(1 / (_LEAST_REFINEMENT ** max(self._powers.min(), _LEAST_POWER) - 1) / 2, 1)

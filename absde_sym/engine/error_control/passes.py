@@ -146,7 +146,7 @@ class Passes:
         if not start_only:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
         if 0 not in self.refinement.mesh.joins:
-            found *= self.analysis.slowness
+            found *= self.analysis.resolution.walls.slowness
         return replace(
             new,
             gap=gap,

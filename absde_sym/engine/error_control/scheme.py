@@ -30,8 +30,8 @@ _NO_GAIN = 1.5
 _SMALL_GAP, _SMALL_RELATIVE_GAP = 1e-8, 1e-11
 """Gaps that stop falling below these, the second times the solution's size, are rounding error."""
 _LARGE_GAP = {False: 0.01, True: 0.5}
-"""Gaps that stop falling above this mean that there is no solution to converge to. The second is for a general
-state with kinks, where a jump in a coefficient leaves an error that depends on its place in a cell."""
+"""Gaps that stop falling above this mean that there is no solution to converge to. The second is for a
+general state with kinks, where a coefficient's jump leaves an error that depends on its place in a cell."""
 
 
 @dataclass(frozen=True)

@@ -211,7 +211,7 @@ class Extrapolation:
         return error, f"{len(passes)} refinements did not reach it. Loosen tol."
 
     def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
-        found = _limit(meshes, passes)[1] * meshes.analysis.slowness
+        found = _limit(meshes, passes)[1] * meshes.analysis.resolution.walls.slowness
         beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
         return max(found, beside, _between_points(meshes, passes[-1].dense), passes[-1].pulse, _ROUNDING)
 
