@@ -30,20 +30,19 @@ def clock_landmarks(sources: Sequence[sp.Expr], signature: Signature) -> Landmar
 
 
 def compile_data(
-    equation: Equation, values: list[sp.Expr], sources: list[sp.Expr], coefficients: Sequence[sp.Expr] = ()
+    equation: Equation, values: list[sp.Expr], sources: list[sp.Expr], at_walls: Sequence[sp.Expr]
 ) -> Data:
-    """`values` and the state's `coefficients` must be resolved in space. `sources` have the landmarks."""
+    """`values` must be resolved in space; landmarks are sought in `sources`."""
     signature = Signature(equation.parameters, space=equation.x)
     space, known = set(equation.x), {t, *equation.parameters, *equation.x}
     joins = [s for s in switches(sources) if s.has(*space) and s.free_symbols <= known and not s.has(Value)]
     phases = _phases(joins, space)
-    given, of_state = ([value for value in each if value.has(*space)] for each in (values, coefficients))
-    moving = [*given, *of_state] or (list(equation.x) if phases else [])
+    moving = [value for value in values if value.has(*space)] or (list(equation.x) if phases else [])
     return Data(
         values=_lenient(moving, signature),
         joins=_lenient(joins, signature),
         phases=_lenient(phases, signature),
         marks=_lenient([*landmarks(moving, space, known), *equation.x], signature),
         moments=clock_landmarks(sources, Signature(equation.parameters)),
-        coefficients=len(of_state),
+        at_walls=_lenient([each for each in at_walls if each.has(*space)], signature),
     )

@@ -34,6 +34,7 @@ from .plan import Distributed, Expectation, Plan, plan
 from .readers import RoughTerminal
 from .slots import layout_of
 from .switches import compile_pulses, compile_switches, is_computed
+from .walls import wall_terms
 
 _COMPILING = threading.Lock()
 _ROUNDED = 1 + 1e-15
@@ -154,7 +155,8 @@ def compile_equation(equation: Equation) -> Compiled:
 
     sources = [*generator, *as_data(generator, equation)]
     explicit = [part for expr in sources for part in explicit_parts(expr, set(spaced.symbols))]
-    explicit += [*obstacles, *of_jumps]
+    has_walls = not affine_states(equation)
+    explicit += [*obstacles, *of_jumps, *coefficients * has_walls]
     values = sp.Tuple(*generator).atoms(Value)
     jumps = [value for value in values if isinstance(value, Change) and value.source >= 0]
     # Where the data only touches an obstacle, its reflection would show joins that are none.
@@ -168,17 +170,16 @@ def compile_equation(equation: Equation) -> Compiled:
         "terminal_z": terminal_z,
         "arrivals": Kernel(arrivals, timed, "delay"),
         "reach": Kernel([*arrivals, *padded], timed, "delay"),
-        "terminal_data": compile_data(equation, after, after),
+        "terminal_data": compile_data(equation, after, after, after * has_walls),
         "generator_data": compile_data(
             equation,
             explicit,
             [*sources, *coefficients, *of_jumps, *obstacles, *arrivals],
-            [] if affine_states(equation) else coefficients,
+            [*wall_terms(sources, equation), *obstacles, *of_jumps] if has_walls else [],
         ),
         "switches": compile_switches(located, equation, (t,)),
         "pulses": compile_pulses(located, equation),
         "reads_derived": bool(jumps) or any(value.is_z for value in values),
-        "reads_z": any(value.is_z for value in values),
         "reads_u": any(value.time != t for value in jumps),
         "linear_in_z": _is_linear_in_z(generator),
         "obstacles": compile_obstacles(equation),

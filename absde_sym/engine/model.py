@@ -44,8 +44,8 @@ class Data:
     """The arguments of the periodic functions in `joins`."""
     marks: Kernel
     moments: Landmarks
-    coefficients: int = 0
-    """How many of the `values`, at their end, are the state's own drift and diffusion."""
+    at_walls: Kernel
+    """What may have a root where a coordinate of the state ends."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,6 @@ class Model:
     terminal: Kernel
     terminal_z: Kernel
     own_terminal_z: bool
-    reads_z: bool
     reads_derived: bool
     """Whether the generator reads Z or the U of a jump."""
     linear_in_z: bool

@@ -10,6 +10,8 @@ from .polynomials import cell_weights, lagrange
 
 _DENSE = 128
 """On up to this many points, a full matrix is quicker to build and to apply than a sparse one."""
+_GENTLE_ORDER = 8
+"""Half a cell beyond the end it magnifies noise 50 times, where order 12 does so 700 times."""
 
 
 def along(matrix: Array, values: Array, axis: int) -> Array:
@@ -26,10 +28,11 @@ def mirrored(index: Array, count: int) -> Array:
     return np.minimum(index, 2 * count - 1 - index)
 
 
-def taps(positions: Array, count: int, order: int, mirror: bool) -> tuple[Array, Array]:
+def taps(positions: Array, count: int, order: int, mirror: bool, gentle: bool = False) -> tuple[Array, Array]:
     """The points and weights, on a new last axis, that interpolate at `positions` in grid units.
 
-    Near an end they come from the mirror image, or without `mirror` from the points inside alone.
+    Near an end they come from the mirror image, or without `mirror` from the points inside alone. Those
+    magnify noise, on each axis again, so a `gentle` rule takes fewer before the second point.
     """
     if mirror:
         first, weights = cell_weights(positions, order)
@@ -37,7 +40,14 @@ def taps(positions: Array, count: int, order: int, mirror: bool) -> tuple[Array,
     order = min(order, count)
     first = np.minimum(np.maximum(positions + (1 - order // 2), 0), count - order).astype(np.intp)
     offsets = np.arange(order)
-    return first[..., None] + offsets, lagrange(offsets, positions - first)
+    weights = lagrange(offsets, positions - first)
+    if gentle and order > _GENTLE_ORDER:
+        for own, near in (
+            (offsets[:_GENTLE_ORDER], positions < 1),
+            (offsets[-_GENTLE_ORDER:], positions > count - 2),
+        ):
+            weights[near] = lagrange(own, (positions - first)[near]) @ np.eye(order)[own]
+    return first[..., None] + offsets, weights
 
 
 def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: bool = False) -> Array:
@@ -49,7 +59,9 @@ def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: b
     out = np.empty((len(rows), arrays[0].size))
     block = max(1, 2**18 // (order**d * len(rows)))
     for start in range(0, arrays[0].size, block):
-        axes = [taps(column[start : start + block], n, order, mirror) for column, n in zip(columns, shape)]
+        axes = [
+            taps(column[start : start + block], n, order, mirror, d > 1) for column, n in zip(columns, shape)
+        ]
         flat, weights = axes[0]
         for (index, factor), count in zip(axes[1:], shape[1:]):
             flat = (flat[:, :, None] * count + index[:, None]).reshape(len(index), -1)
@@ -61,13 +73,15 @@ def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: b
 class Resampler:
     """Interpolation along one axis at fixed positions. The axis is replaced by the positions, flattened."""
 
-    def __init__(self, positions: Array, count: int, order: int, mirror: bool = True) -> None:
+    def __init__(
+        self, positions: Array, count: int, order: int, mirror: bool = True, gentle: bool = False
+    ) -> None:
         positions = positions.ravel()
         self.index: Array | None = None
         if mirror and ((whole := np.rint(positions)) == positions).all():
             self.index = mirrored(whole.astype(np.intp), count)
             return
-        index, weights = taps(positions, count, order, mirror)
+        index, weights = taps(positions, count, order, mirror, gentle)
         if count <= _DENSE or count * len(index) <= _DENSE**2:
             flat = (index + np.arange(0, len(index) * count, count)[:, None]).ravel()
             self.matrix = np.bincount(flat, weights.ravel(), len(index) * count).reshape(-1, count)

@@ -105,7 +105,7 @@ def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
 
 def sample_states(solution: Record, count: int, seed: int, steps: int = 100) -> tuple[Array, Array, Array]:
     """Times, and Euler paths of the state (times, count, d) and the regime, held inside the solved region."""
-    chart = solution.dense.chart
+    chart = solution.dense.chart.uncrowded()
     start, box = np.array(chart.to_xi(list(solution.start))), chart.box(solution.bounds)
     xi, regimes = sample(
         solution.dynamics, solution.layout, box, solution.T, (start, solution.regime0), steps, count, seed

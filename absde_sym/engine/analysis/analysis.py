@@ -96,7 +96,9 @@ class Analysis:
 
     @cached_property
     def coefficient_table(self) -> Array:
-        return self.state.tabulate(self.box)
+        """For sample paths, whose steps could not follow a chart that is crowded at a wall."""
+        state = state_of(self.model.dynamics) if self.state.dynamics.crowding else self.state
+        return state.tabulate(state.chart.box(self.region))
 
     @cached_property
     def longest_delay(self) -> float:

@@ -32,6 +32,8 @@ _USUAL_SPACING, _CROWDING_TEST = 0.4, (1e-4, 12)
 """Crowding is judged by this spacing, in length scales, at this accuracy and order."""
 _LEAST_CROWDING, _ROOT_CROWDING, _MOST_CROWDING = 2.5, 60, 300
 """Each factor e costs about five points on the axis, and makes it seven times as stiff."""
+_SECOND_CROWDING = 4
+"""Alternating directions take one stiff axis in their stride, but a second shortens the steps."""
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,8 @@ class Resolution:
             wanted = usual / self._along(line, *_CROWDING_TEST, near).met_by(Warp())
             ratios[line.axis] = min(max(ratios[line.axis], wanted), _MOST_CROWDING)
         ratios = np.where(single & (ratios > _LEAST_CROWDING), ratios, 1)
+        others = np.arange(self.model.d) != ratios.argmax()
+        ratios[others] = np.minimum(ratios[others], _SECOND_CROWDING)
         return tuple(ratios.tolist()) if ratios.max() > 1 else ()
 
     def fixed_joins(self, box: Array) -> Array:

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array
+from ..kernel import Kernel
 from ..model import Model
 from .domain import Domain
 from .lines import Line
 
 _BESIDE = 1e-4
 """In length scales: where the data's power at a wall is measured."""
-_SMOOTH_POWER = 2.0
-"""From this power on, a root converges as fast as any other error."""
-_POLE = -0.5
+_SMOOTH_POWER = 1.9
+"""From about the second power on, a root converges as fast as any other error."""
 _LEAST_REFINEMENT, _LEAST_POWER = 1.15, 0.1
 """Between two grids, and what a logarithm or a pole counts as."""
 _LEAST_CHANCE = 1e-9
@@ -32,26 +32,26 @@ class Wall:
     site: float
     length: float
 
-    @cached_property
-    def is_even(self) -> Array:
-        """For each row of the data: whether it goes on smoothly beyond the wall, and so is even in ξ."""
+    def _goes_on(self, kernel: Kernel) -> Array:
+        """For each row: whether it goes on smoothly beyond the wall, and so is even in ξ."""
         line, at = self.line, np.array([self.site, self.site + _BESIDE * self.length])
         x = line.points(at)
         x[line.axis] = x[line.axis][0] + np.diff(x[line.axis]) * [-1, 1]
         sides = line.read_in_x(line.data.joins, x) > 0
         has_join = np.any(sides[:, 0] != sides[:, 1])
-        return np.all(np.isfinite(line.read_in_x(line.data.values, x)) & ~has_join, axis=1)
+        return np.all(np.isfinite(line.read_in_x(kernel, x)) & ~has_join, axis=1)
+
+    @cached_property
+    def is_even(self) -> Array:
+        return self._goes_on(self.line.data.values)
 
     @cached_property
     def power(self) -> float:
-        """The least power of ξ among the roots at the wall, apart from those of the state's coefficients."""
-        line = self.line
-        given = len(self.is_even) - line.data.coefficients * len(line.times)
-        if self.is_even[:given].all():
-            return np.inf
-        values = line.read(line.data.values, self.site + _BESIDE * self.length * np.array([1, 2, 4]))
-        steps = np.abs(np.diff(values[:given][~self.is_even[:given]]))
-        return float(np.fmin.reduce(np.log2(steps[:, 1] / steps[:, 0]), initial=_SMOOTH_POWER))
+        """The least power of ξ among the roots at the wall."""
+        kernel = self.line.data.at_walls
+        values = self.line.read(kernel, self.site + _BESIDE * self.length * np.array([1, 2, 4]))
+        steps = np.abs(np.diff(values[~self._goes_on(kernel)]))
+        return float(np.fmin.reduce(np.log2(steps[:, 1] / steps[:, 0]), initial=np.inf))
 
     @cached_property
     def nearest_join(self) -> float:
@@ -95,18 +95,18 @@ class Walls:
 
     @cached_property
     def _powers(self) -> Array:
-        """On each axis, the least power of ξ in a root at a wall. Z vanishes like a square root there."""
-        powers = np.where(np.any(self._met, axis=0) & self.model.reads_z, 1, np.inf)
+        """On each axis, the least power of ξ in a root at a wall."""
+        powers = np.full(self.model.d, np.inf)
         for wall in filter(self._is_met, self._all):
             powers[wall.line.axis] = min(powers[wall.line.axis], wall.power)
         return powers
 
     @property
     def are_rooted(self) -> Array:
-        """A pole beside Z does not count. It is a drift, which a crowded grid would make too stiff."""
-        return (self._powers < _SMOOTH_POWER) & ~((self._powers < _POLE) & self.model.reads_z)
+        return self._powers < _SMOOTH_POWER
 
     @property
     def slowness(self) -> float:
         """A root leaves an error of its own low order. This is the factor in an estimate for that."""
-        return max(1 / (_LEAST_REFINEMENT ** max(self._powers.min(), _LEAST_POWER) - 1) / 2, 1)
+        power = max(self._powers.min(), _LEAST_POWER)
+        return 1 / (_LEAST_REFINEMENT**power - 1) / 2 if power < _SMOOTH_POWER else 1

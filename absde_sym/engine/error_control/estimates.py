@@ -51,6 +51,8 @@ def by_block(errors: Array, grid: Grid, axes: Sequence[Array]) -> Array:
     for j, at in enumerate(axes):
         axis, count = j - grid.d, min(_BLOCKS[grid.d - 1], grid.shape[j])
         starts = grid.index(j, at).searchsorted(np.arange(count) * grid.shape[j] / count)
+        # A wall lies half a cell before the first point.
+        starts[0] = 0
         errors = np.maximum.reduceat(errors, starts.clip(0, len(at) - 1), axis=axis)
         errors = np.maximum.reduce([errors.take(np.arange(count) + k, axis, mode="clip") for k in (-1, 0, 1)])
     return errors

@@ -104,9 +104,10 @@ class Mesh:
         self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
 
     def _is_rooted(self, box: Array) -> bool:
-        """A root of the distance from a wall has a kink there, with its mirror image. Z is such a root."""
-        model = self.analysis.model
-        return (model.may_kink or model.reads_z) and box[0, 0] == self.analysis.state.walls_on(0)[0]
+        """A root of the distance from a wall has a kink there, with its mirror image."""
+        analysis = self.analysis
+        has_root = analysis.model.may_kink or analysis.resolution.walls.are_rooted[0]
+        return has_root and box[0, 0] == analysis.state.walls_on(0)[0]
 
     def _consider_warp(self, box: Array) -> None:
         """Crowd the grid at kinks and narrow features, if that is cheaper than a fine grid everywhere."""

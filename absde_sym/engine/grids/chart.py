@@ -1,7 +1,7 @@
 """The map between the state x and the coordinates ξ in which the grid is uniform."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -101,6 +101,14 @@ class Chart:
                 bend = slope * squared * (1 - ratio**-2) * tanh * (1 - tanh**2) / length
             found.append((first * slope, second * slope**2 + first * bend))
         return found
+
+    def uncrowded(self) -> "Chart":
+        """Without the stretch of the axes that have a wall, where it crowds the points."""
+        if self.stretch is None:
+            return self
+        crowding = np.where(np.isin(self.shapes, WALLED), self.stretch[:, 1], 1)
+        stretch = np.column_stack([self.stretch[:, 0], self.stretch[:, 1] / crowding])
+        return replace(self, matrix=self.matrix * crowding, stretch=stretch)
 
     def box(self, region: Array) -> Array:
         """The smallest box in ξ around a box in x. A box has the rows low and high."""

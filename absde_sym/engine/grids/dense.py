@@ -91,5 +91,6 @@ class Dense:
     def _resampled(self, fields: Array, axes: Sequence[Array]) -> Array:
         fields = fields.reshape(-1, *self.values.shape[1:])
         for j, at in enumerate(axes):
-            fields = Resampler(self.grid.index(j, at), self.grid.shape[j], self.order, False)(fields, 2 + j)
+            resample = Resampler(self.grid.index(j, at), self.grid.shape[j], self.order, False, len(axes) > 1)
+            fields = resample(fields, 2 + j)
         return fields

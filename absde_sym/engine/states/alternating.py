@@ -1,7 +1,7 @@
 """An approximate inverse of shift - L - J on several axes, by solves along one axis at a time.
 
-It is (S - L₁)⁻¹·S·(S - L₂)⁻¹··· with S = shift - J, as in Douglas's scheme. With the iteration that it
-preconditions, it is several times as quick as a sparse factorization.
+It is (S - L₁)⁻¹·S·(S - L₂)⁻¹··· with S = shift - J, as in Douglas's scheme. Its cost is linear in the
+points, so each new step length needs no sparse factorization.
 """
 
 from dataclasses import dataclass
