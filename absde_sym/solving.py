@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiler.pipeline import models
+from .engine.choice import suited
+from .engine.cross_check import CrossChecked
 from .engine.error_control.scheme import ErrorControl
 from .engine.expectations.distributed import CutOffTooSoon
-from .engine.free_boundary.scheme import Extrapolation, has_free_boundary
 from .engine.memory import MemoryLimit
 from .engine.model import Model
 from .engine.scheme import Outcome, Progress, Request, Scheme
@@ -77,13 +78,7 @@ def read_options(
     control = ErrorControl(
         _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
     )
-    return scheme or control, request
-
-
-def _suited(scheme: Scheme, model: Model) -> Scheme:
-    if isinstance(scheme, ErrorControl) and has_free_boundary(model, scheme.tol):
-        return Extrapolation(scheme.tol, scheme.effort)
-    return scheme
+    return CrossChecked(scheme) if scheme and scheme.estimate else scheme or control, request
 
 
 def _at_start(model: Model, outcome: Outcome, barriers: Barriers | None) -> tuple[Array, list[str]]:
@@ -111,7 +106,7 @@ def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Out
     for model in models(problem, scheme.accuracy):
         began = time.perf_counter()
         try:
-            return model, _suited(scheme, model).solve(model, request), time.perf_counter() - began
+            return model, suited(scheme, model).solve(model, request), time.perf_counter() - began
         except CutOffTooSoon as raised:
             fault = raised
         except NotFiniteError:

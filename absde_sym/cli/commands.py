@@ -72,12 +72,17 @@ def _say_verdict(session: Terminal, verdict: "Verdict") -> None:
 
 
 def _scheme(
-    steps: int | None, theta: str | None, dx: float | None, tol: float | None, keep: str = "start"
+    steps: int | None,
+    theta: str | None,
+    dx: float | None,
+    estimate: bool,
+    tol: float | None,
+    keep: str = "start",
 ) -> "ThetaScheme | None":
     from ..engine.theta.scheme import ThetaScheme
 
     weights = None if theta is None else opt.floats(theta, "--theta")
-    every: dict[str, Any] = {"steps": steps, "theta": weights, "dx": dx}
+    every: dict[str, Any] = {"steps": steps, "theta": weights, "dx": dx, "estimate": estimate or None}
     given = {name: value for name, value in every.items() if value is not None}
     if not given:
         return None
@@ -148,6 +153,7 @@ def solve(
     steps: opt.Steps = None,
     theta: opt.Theta = None,
     dx: opt.Dx = None,
+    estimate: opt.Estimate = False,
     region: opt.Region = None,
     settings: opt.Settings = None,
     force: opt.Force = False,
@@ -173,7 +179,7 @@ def solve(
         if keep == "start" and draws:
             raise UsageError("--plot and --paths need every time, so they cannot go with --keep start.")
         kept = keep or ("all" if draws or saves else "start")
-        scheme = _scheme(steps, theta, dx, tol, kept)
+        scheme = _scheme(steps, theta, dx, estimate, tol, kept)
         if keep == "start" and scheme is None:
             raise UsageError("--keep start is for the θ-scheme. Add --steps, or leave it out.")
         if draws or kept == "start":
@@ -282,6 +288,7 @@ def sweep(
     steps: opt.Steps = None,
     theta: opt.Theta = None,
     dx: opt.Dx = None,
+    estimate: opt.Estimate = False,
     region: opt.Region = None,
     settings: opt.Settings = None,
     effort: opt.Effort = 1.0,
@@ -298,7 +305,7 @@ def sweep(
 
         check_files(modules_of(target), output, plot)
         axes, fixed = opt.axes_and_settings(over, settings)
-        scheme = _scheme(steps, theta, dx, tol)
+        scheme = _scheme(steps, theta, dx, estimate, tol)
         options: SolveOptions = {
             "tol": tol,
             "region": opt.ranges(region),

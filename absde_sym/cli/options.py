@@ -54,6 +54,7 @@ Tol = Annotated[float | None, Option(help="Tolerance, relative to max(1, size). 
 Steps = Annotated[int | None, Option(help="Use the theta-scheme with this many steps on [0, T].")]
 Theta = Annotated[str | None, Option(metavar="A,B,C", help="Use the theta-scheme with these weights.")]
 Dx = Annotated[float | None, Option(help="Use the theta-scheme with this grid spacing.")]
+Estimate = Annotated[bool, Option("--estimate", help="Use the theta-scheme, and estimate its error.")]
 Keep = Annotated[
     str | None, Option(metavar="all|start", help="The times that a saved theta-scheme solution holds.")
 ]

@@ -24,7 +24,7 @@ class Solution(Record):
     """A solved problem.
 
     `error_estimate` is in the units of `tol`: an error divided by max(1, size). It is None for a
-    θ-scheme, which has no error control. `stats` has the settings and counters, and `warnings` the
+    θ-scheme without `estimate`. `stats` has the settings and counters, and `warnings` the
     text of each `AccuracyWarning` that came with the result.
     """
 
@@ -188,7 +188,7 @@ class Solution(Record):
 
     def shown(self) -> dict[str, str]:
         """`labelled`, rounded to the digits that the tolerance and the error estimate support."""
-        error = None if self.error_estimate is None else max(self.error_estimate, self.stats["tol"])
+        error = None if self.error_estimate is None else max(self.error_estimate, self.stats.get("tol", 0))
         return {name: trusted(value, error) for name, value in self.labelled().items()}
 
     def table(self) -> Table:
@@ -199,6 +199,9 @@ class Solution(Record):
             rows.append(("regime", f"{self.regime0} of 0 to {self.layout.regimes - 1}"))
         if self.error_estimate is None:
             rows.append(("scheme", f"θ = {tuple(stats['theta'])}, no error estimate"))
+        elif "tol" not in stats:
+            rows.append(("scheme", f"θ = {tuple(stats['theta'])}"))
+            rows.append(("error estimate", f"{self.error_estimate:.1e}"))
         else:
             rows.append(("error estimate", f"{self.error_estimate:.1e} (tol {stats['tol']:g})"))
         rows.append(("grid", f"{stats['steps']} steps, {' × '.join(map(str, stats['grid']))} points"))

@@ -85,8 +85,10 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         arrays["stretch"] = dense.chart.stretch
     if dense.velocity is not None:
         arrays["velocity"] = dense.velocity
+    if estimate is not None:
+        arrays["error_estimate"] = estimate
     if solution.errors is not None:
-        arrays |= {"errors": solution.errors, "error_estimate": estimate}
+        arrays["errors"] = solution.errors
     if solution.error_map is not None:
         arrays["error_map"] = solution.error_map
     with atomic(path) as file:
@@ -128,6 +130,7 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
     controlled = "tol" in header["stats"]
+    estimated = controlled or "error_estimate" in archive
     velocity = read("velocity", d) if header["version"] == 2 or "velocity" in archive else None
     dense, x0 = Dense(chart, grid, order, edges, nodes, stride, values, velocity), read("x0", d)
     errors = read("errors", len(edges), 2, finite=False) if controlled else None
@@ -155,7 +158,7 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
         ),
         start=x0,
         T=float(header["T"]),
-        error_estimate=float(read("error_estimate", finite=False)) if controlled else None,
+        error_estimate=float(read("error_estimate", finite=False)) if estimated else None,
         stats=dict(header["stats"]),
         warnings=tuple(header["warnings"]),
         name=header["name"],

@@ -214,3 +214,10 @@ def test_output_in_a_narrow_encoding(module, encoding):
 @pytest.mark.parametrize("command", ["verify", "solve", "converge", "sweep", "list", "new"])
 def test_help_is_ascii(command):
     assert absde(command, "--help").stdout.isascii()
+
+
+def test_the_theta_scheme_estimates_its_error_on_request():
+    record = data("solve", "constant_delay", "--steps", 10, "--estimate")
+    error = abs(record["y0"] - data("solve", "constant_delay")["y0"])
+    assert error <= record["error_estimate"] < 1e-2 and record["stats"]["method"] == "theta"
+    assert "--estimate chooses" in absde("solve", "logistic", "--estimate", "--tol", 1e-3, status=2).output

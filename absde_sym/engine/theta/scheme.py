@@ -37,6 +37,7 @@ class ThetaScheme:
     `dx` is the grid spacing in units of the Brownian motion; the default is the paper's
     Δt^((order + 1)/4). `nodes` is the number of Gauss-Hermite nodes in a step. `keep` says which time
     levels the solution holds: "all", only the "start", or with "auto" all if they fit in 16 MiB.
+    With `estimate`, the solution has an `error_estimate` for Y(0) and Z(0), from a solve to a tolerance.
     """
 
     theta: tuple[float, float, float] = (0.5, 0.5, 0.5)
@@ -44,6 +45,7 @@ class ThetaScheme:
     dx: float | None = None
     nodes: int = 8
     keep: Literal["auto", "all", "start"] = "auto"
+    estimate: bool = False
 
     def __post_init__(self) -> None:
         try:
@@ -66,6 +68,8 @@ class ThetaScheme:
             raise ProblemError(f"dx must be a positive number, not {self.dx!r}.")
         if self.keep not in ("auto", "all", "start"):
             raise ProblemError(f'keep must be "auto", "all" or "start", not {self.keep!r}.')
+        if not isinstance(self.estimate, bool | np.bool_):
+            raise ProblemError(f"estimate must be True or False, not {self.estimate!r}.")
 
     @property
     def order(self) -> int:
