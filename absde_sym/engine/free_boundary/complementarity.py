@@ -19,8 +19,13 @@ _PLAIN_ROUNDS = 2
 _HASTY_ROUNDS = 40
 _PENALTY_POWERS = 0.7, 0.25
 """Measured: on a logarithmic scale, how far each penalty lies from the slowest rate of A to the fastest."""
+_FINEST_RIPPLE = np.pi**2 / 2
+"""No differences damp a ripple faster than this times the variance, in squared cells."""
 _RELAXATION = 1.8
 """Two is Peaceman and Rachford's method, which leaves the finest ripples undamped."""
+_CAUTIOUS_RELAXATION, _TRANSPORTED = 1.5, 1.5
+"""Where a drift makes L so many times as stiff as its noise does. A ripple that travels must fall sevenfold in
+a step's sweeps, since the next guess magnifies it as much."""
 _ROUNDING = 16 * float(np.finfo(float).eps)
 
 
@@ -124,6 +129,19 @@ class PolicyIteration:
         return released, nearer if nearer.any() else caught, 1
 
 
+def _ripple_rates(operator: Operator, m: int) -> tuple[Array, Array]:
+    """At each point: the rate at which L damps the finest ripple, and the most that its noise could."""
+    grid, coefficients = operator.grid, operator.coefficients(0.0)
+    chessboard = np.tile((-1.0) ** np.indices(grid.shape).sum(axis=0), (m, *[1] * grid.d))
+    variances = np.zeros(chessboard.shape)
+    for counting in np.indices(grid.shape):
+        z = operator.field(counting + 0 * chessboard, coefficients)[m : m * (1 + grid.d)]
+        variances += np.square(z).reshape(m, grid.d, *grid.shape).sum(axis=1)
+    return np.abs(operator.apply(chessboard, coefficients)).max(axis=0), _FINEST_RIPPLE * variances.max(
+        axis=0
+    )
+
+
 class Splitting:
     """On several axes, by one sweep of the alternating direction method of multipliers.
 
@@ -136,9 +154,12 @@ class Splitting:
         self.operator, self.negligible, self.rounds = operator, negligible, 0
         self.sides = self._push = np.zeros((m, *operator.grid.shape))
         self._time, self._solves, self._f = np.nan, dict[float, Solve](), np.zeros(())
-        chessboard = np.broadcast_to((-1.0) ** np.indices(operator.grid.shape).sum(axis=0), self.sides.shape)
-        rates = -chessboard * operator.apply(chessboard.copy(), operator.coefficients(0.0))
-        self._stiffness = float(np.average(np.abs(rates).max(axis=0), weights=relevance + 1e-300))
+        rates, weights = _ripple_rates(operator, m), relevance + 1e-300
+        # A penalty that followed the upwinding too would be too large for the sweeps to converge.
+        total, self._stiffness = (
+            float(np.average(each, weights=weights)) for each in (rates[0], np.minimum(*rates))
+        )
+        self._relaxation = _CAUTIOUS_RELAXATION if total > _TRANSPORTED * self._stiffness else _RELAXATION
 
     def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
         time, shift, force, f, slopes = step
@@ -150,7 +171,7 @@ class Splitting:
         pushed = self._push + (f if slopes is None or not self.rounds else self._f)
         change = self._solves[penalty]((pushed - force)[:, None])[:, 0].real
         damping = 0.0 if slopes is None else np.maximum(-np.einsum("ii...->i...", slopes), 0)
-        unheld = y + (_RELAXATION / self.operator.overshoot * penalty * change - pushed + f) / (
+        unheld = y + (self._relaxation / self.operator.overshoot * penalty * change - pushed + f) / (
             penalty + damping
         )
         moved = unheld.clip(*bounds)

@@ -25,6 +25,9 @@ _FINENESS = ((1, 2, 4, 8, 16, 32, 64, 128, 256), (1, 1.5, 2, 3, 4, 6, 8, 12, 16,
 _SPACING = (0.1, 0.25, 0.45)
 """Fitted: of the first grid in standard deviations, at the tolerance 1e-6, for each dimension."""
 _COARSEST = (0.4, 0.5, 0.7)
+_MOST_NARROWING = 3
+"""Of a spacing for the sake of a drift, on several axes. There the differences lean upwind for the rest, as
+they must on an axis without noise."""
 _EXTRAPOLATED_ORDER = 4
 _STEPS_PER_POINT = (2.0, 5.0, 5.0)
 """Fitted: steps on [0, T] for each grid point in a standard deviation."""
@@ -63,7 +66,8 @@ class Meshes:
         box, _ = analysis.domain.extent(self.deviations)
         self.needs, self.knots = analysis.resolution.needs(*_DATA, box), list[tuple[float, float, float]]()
         # Central differences are monotone while the cell Péclet number is below one.
-        self.spacing = np.minimum(relative * analysis.deviation, 1 / (analysis.speed(analysis.box) + 1e-300))
+        usual, speed = relative * analysis.deviation, analysis.speed(analysis.box)
+        self.spacing = np.clip(1 / (speed + 1e-300), usual / _MOST_NARROWING if d > 1 else 0, usual)
         self.can_warp = d == 1 and analysis.state.walls[1] == np.inf
         self.joins = analysis.resolution.fixed_joins(box) if self.can_warp else np.empty(0)
         deviation = float(analysis.deviation[0])
@@ -76,10 +80,12 @@ class Meshes:
             )
         self.spacing = np.minimum(self.spacing, [each.met_by(self.warp) for each in self.needs])
         self.is_crowded, self.starts_beside, lipschitz = False, False, analysis.lipschitz
-        self.pinned = np.empty(0)
-        """The kinks at which an obstacle holds Y."""
         rate = max(lipschitz.growth, 0) + lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
-        rate += analysis.speed(analysis.box).max() / analysis.deviation.max()
+        # Beside a wall the drift is singular, but it carries nothing farther than across the domain.
+        rate += (
+            np.minimum(speed, np.ptp(box, axis=0) / model.T if d > 1 else np.inf).max()
+            / analysis.deviation.max()
+        )
         self.steps = max(_STEPS_PER_POINT[d - 1] / relative, rate * model.T / _STABLE_STEP)
         stops = np.concatenate([[0.0], *analysis.breakpoints(_TRACKING)[0]])
         self.stops = np.unique(stops[stops <= model.T])[::-1]
@@ -111,7 +117,7 @@ class Meshes:
         # An obstacle that holds Y at its own kink ends a stretch of contact exactly there.
         held = np.abs(contact[times < 0.9 * analysis.model.T]).max(axis=(0, 1)) > 0
         beside = np.abs(np.arange(len(held)) - pilot.grid.index(0, self.joins)[:, None]) < 1.5
-        self.pinned = self.joins[(held & beside).any(axis=1)]
+        pinned = self.joins[(held & beside).any(axis=1)]
         # The error of a boundary that stands still depends on its place in a cell, and never averages out.
         halfway = boundaries(pilot, contact[np.abs(times - analysis.model.T / 2).argmin()], start, 0)
         still = [site for site in last.tolist() if np.any(np.abs(halfway - site) < near / 2)]
@@ -120,7 +126,7 @@ class Meshes:
                 (site, near / 2, deviation)
                 for site in sorted(still, key=lambda site: abs(site - start[0]))[:2]
             ]
-        self._align(self.pinned[:MAX_KNOTS], *pinpoint)
+        self._align(pinned[:MAX_KNOTS], *pinpoint)
         return len(self.knots) > count
 
     def _align(self, sites: Array, width: float, strength: float) -> None:

@@ -64,6 +64,8 @@ class _Pass:
     """The field at (0, x0)."""
     work: float
     pulse: float
+    unseen: float
+    """The error from the obstacles' joins between the grid's points."""
     stats: dict[str, Any]
 
 
@@ -106,15 +108,10 @@ def _limit(meshes: Meshes, passes: list[_Pass]) -> tuple[Array, float]:
     return (starts[-1], plain) if meshes.analysis.model.d > 1 and plain < found else (limits[-1], found)
 
 
-def _between_points(meshes: Meshes, dense: Dense) -> float:
-    """The error from a kink that holds Y, but falls between two points. Passes can agree on that error."""
-    grid, layout, worst = dense.grid, meshes.analysis.model.layout, 0.0
-    for site in meshes.pinned:
-        if 2 <= (point := int(np.rint(grid.index(0, np.array(site))))) < grid.shape[0] - 2:
-            y, z = dense.values[:, : layout.m, point], dense.values[:, layout.all_z]
-            jump = np.abs(z[..., point + 2] - z[..., point - 2]) / np.maximum(np.abs(y), 1)
-            worst = max(worst, float(jump.max() * abs(grid.axis(0)[point] - site)))
-    return worst
+def _unseen(model: Model, errors: Array, start: Array) -> float:
+    """Errors in each Y that arise away from x0, in the units of the tolerance for Y(0) and Z(0)."""
+    y, z = np.abs(start[: model.m]), np.abs(start[model.layout.all_z]).reshape(model.m, -1).max(axis=1)
+    return float(np.max(errors / np.minimum(np.maximum(y, 1), np.maximum(z, 1) * np.sqrt(model.T))))
 
 
 @dataclass(frozen=True)
@@ -213,7 +210,7 @@ class Extrapolation:
     def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
         found = _limit(meshes, passes)[1] * meshes.analysis.resolution.walls.slowness
         beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
-        return max(found, beside, _between_points(meshes, passes[-1].dense), passes[-1].pulse, _ROUNDING)
+        return max(found + passes[-1].unseen, beside, passes[-1].pulse, _ROUNDING)
 
     def _run(self, meshes: Meshes, level: int, request: Request, limit: float) -> _Pass:
         analysis, model = meshes.analysis, meshes.analysis.model
@@ -251,4 +248,5 @@ class Extrapolation:
             "dx": list(grid.spacing),
         }
         start = dense.at_origin(analysis.start)[: model.components]
-        return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, stats)
+        unseen = _unseen(model, stepper.unseen, start)
+        return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, unseen, stats)

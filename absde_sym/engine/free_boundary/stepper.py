@@ -17,6 +17,7 @@ from ..grids.dense import Dense
 from ..obstacles import FREE, Bounds
 from ..states.space import Space
 from .complementarity import Complementarity, Linearized, PolicyIteration, Splitting
+from .protrusion import protrusion
 
 NODES = np.array([0, 0.5, 1])
 """Of a slab of the history, which is one step, and of the dense output, which is two."""
@@ -38,7 +39,8 @@ _RIPPLE_AGE = 1.5
 """In squared cells. Until then the weights at a terminal kink ripple, and an obstacle would clip them."""
 _STEP_OVERHEAD = 2000
 """The fixed cost of a linear solve, in evaluations of the generator at a point."""
-_PULSE_CHECKS = 8
+_CHECKS = 8
+"""Between two breakpoints, for what lies between the grid's points."""
 
 Watch = Callable[[float, float], None]
 """Called after each step with the fraction done and the work so far."""
@@ -79,6 +81,8 @@ class Stepper:
             else Splitting(space.operator, model.m, negligible, space.relevance)
         )
         self.terminal = model.terminal_y(space, model.T)
+        self.unseen = np.zeros(model.m)
+        """The error in each Y from the obstacles' joins between the grid's points."""
         if penalty:
             # Corrected weights would couple the points, which Newton's method for a penalty must not.
             space.step_rule = pointwise
@@ -99,6 +103,7 @@ class Stepper:
         y, edges, kept = self.terminal, [model.T], list[Array]()
         for times, own in zip(self.intervals, clocks):
             fields = [space.with_gradient(y.clip(*self._between(own[0])), own[0])]
+            unseen = np.zeros(model.m)
             for n in range(1, len(times)):
                 first = max(n - 3, 0)
                 fields = [*fields[-3:], self._step(times[first : n + 1], own[n], fields[-3:], generators)]
@@ -114,12 +119,27 @@ class Stepper:
                     )
                     kept += map(np.concatenate, zip(nodes, (before, middle, sides)))
                     edges.append(times[n])
-                if model.pulses.parts and n % max(len(times) // _PULSE_CHECKS, 1) == 0:
-                    seek_pulse(self.blind_spots, model.pulses, space, own[n], fields[-1], self.tol)
+                if (len(times) - 1 - n) % max(len(times) // _CHECKS, 1) == 0:
+                    unseen = np.maximum(unseen, self._checked(own[n], times[0] - times[n], fields[-1]))
                 watch(1 - times[n] / model.T, self.context.work)
-            y = fields[-1][: model.m]
+            y, self.unseen = fields[-1][: model.m], np.hypot(self.unseen, unseen)
         return Dense(
             space.state.chart, window, space.precision.order, np.array(edges), NODES, 3, np.array(kept)
+        )
+
+    def _checked(self, clock: float, age: float, field: Array) -> Array | float:
+        """Seek pulses, and return the error from joins. The chance of meeting one grows like √age."""
+        model, space = self.model, self.space
+        if model.pulses.parts:
+            seek_pulse(self.blind_spots, model.pulses, space, clock, field, self.tol)
+        if (
+            self._bounds is None
+            or not self._bounds.obstacles.bounds.rough
+            or self._between(clock) is self._free
+        ):
+            return 0.0
+        return protrusion(self._bounds.obstacles.bounds, space, clock, field[: model.m]) * np.sqrt(
+            age / model.T
         )
 
     def _step(
