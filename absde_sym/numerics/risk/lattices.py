@@ -23,6 +23,8 @@ _NEGLIGIBLE = 0.01
 """Of the accuracy: what a line may add without being corrected."""
 _NARROWER = 0.6
 """A window is worth another lattice if it is shorter by this factor on some axis."""
+_HEAVIEST = 30
+"""A quantile's errors are measured against the loss's spread, but at most this many times its own size."""
 _MOST_WINDOWS = 5
 _MOST_REFINEMENT = 3
 _GUESS_RANGE = 0.4
@@ -101,7 +103,11 @@ class Evaluation:
         if laws.variates and slopes is not None and len(rows := np.flatnonzero(left & ~joined)):
             given = self.centred[rows], laws.variates, slopes[rows], spread[rows]
             values, errors, work = along_lines(*given, measure, steps[rows])
-            allowed = _BOUND_SLACK * accuracy[rows] * np.maximum(spread[rows], 1)
+            allowed = (
+                _BOUND_SLACK
+                * accuracy[rows]
+                * np.maximum(self._felt(spread[rows], self.mean[rows] + values), 1)
+            )
             true[rows], left[rows] = self.mean[rows] + values, ~(errors <= allowed)
             self.work += _COSTS["lines"] * work
         for wanted in np.unique(spacing[left]).tolist():
@@ -111,6 +117,10 @@ class Evaluation:
             ):
                 true[chosen] = self._by_level_sets(chosen, shape, steps)
         return self.sign * np.where(trust < 1, found + trust * (true - found), true)
+
+    def _felt(self, spread: Array, size: Array) -> Array:
+        """Far tails can make up all of a spread, and do not move a quantile."""
+        return np.minimum(spread, _HEAVIEST * (np.abs(size) + 1)) if self.measure.is_quantile else spread
 
     def leanings(self) -> list[Array]:
         """The covariance of the loss with each switch."""
@@ -198,7 +208,7 @@ class Evaluation:
         masses = ndtr(normal_quantile(share) + _GUESS_RANGE * np.array([-1, 0, 1]))
         high, guess, low = levels_at(tail.values, tail.weights, masses.tolist())
         rate = (high - low) / (2 * _GUESS_RANGE)
-        start = Start(guess, rate, np.maximum(spread, rate), tail.atoms())
+        start = Start(guess, rate, np.maximum(self._felt(spread, guess), rate), tail.atoms())
         found = search(tail, self.measure, start, accuracy[chosen])[0]
         self.work += _COSTS["level sets"] * tail.work
         return found
