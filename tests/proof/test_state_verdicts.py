@@ -67,6 +67,10 @@ PROVED = {
     "turning surface": lambda: claim(b - t * a, a, **TURNING),
     "later state": lambda: claim(Integral(X(t + r) * Y(t + 2), (r, 0, 1)) - x**2 - half, x),
     "falling loss": lambda: claim(VaR(Max(-Y(t + 1), 0), 0.9) - Max(QUANTILE - x, 0), x),
+    "quantile of a stock": lambda: claim(VaR(X(t + 1), 0.9) - x * exp(QUANTILE - half), 1, x0=3, diffusion=x),
+    "loss that turns with the time": lambda: claim(
+        VaR(exp((t - half) * (X(t + 1) - x)), 0.9) - exp(Abs(t - half) * QUANTILE), 1
+    ),
     "low quantile of two factors": lambda: claim(VaR(y(t + 2) - y(t), 0.1) + 2 * QUANTILE, a - b, x0=[0, 0]),
 }
 REFUTED = {
@@ -77,6 +81,9 @@ REFUTED = {
     "absorbed in a corner": lambda: claim(Piecewise((0, a + b > 0), (1, True)), 1, **ABSORBED),
     "noise that starts late": lambda: claim(tiny * (a - b), 1, **LATE),
     "noise taken for steady": lambda: claim(y(t + 1) ** 2 - a**2 - t**2, a, x0=[0, 0], diffusion=diag(t, 1)),
+    "one tail for both directions": lambda: claim(
+        VaR(exp(x * (X(t + 1) - x)), 0.9) - exp(x * QUANTILE), 1, x0=30
+    ),
     "quantile taken for a mean": lambda: claim(VaR(Y(t + 1), 0.9) - Y(t + 1), x),
 }
 UNDECIDED = {

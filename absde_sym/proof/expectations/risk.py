@@ -19,19 +19,20 @@ from .rules import gaussian_mean
 from .transition import conditional_mean, in_one_noise
 
 
-def _is_monotone(loss: sp.Expr, w: sp.Symbol) -> bool:
-    """And continuous. The direction may depend on what is known at t."""
+def _direction(loss: sp.Expr, w: sp.Symbol) -> sp.Expr | None:
+    """From what is known at t: positive where the loss rises. None unless it is monotone and continuous."""
     line, risks = Region({w: LINE}), [each for each in hazards(loss) if each.node.has(w)]
     # A pole may hide on a join.
     if may_jump(loss, (w,)) or (risks and loss.has(Branch)) or not all(is_clear(h, line) for h in risks):
-        return False
+        return None
     directions = []
     for slope, part in (case for case in cases(loss.diff(w), line) if case[0] != 0):
         known, moving = sp.factor_terms(slope).as_independent(w, as_Add=False)
         if (sign := part.weak_sign(moving)) is None:
-            return False
+            return None
         directions.append(sign * known)
-    return all(line.weak_sign(a * b) == 1 for a, b in combinations(directions, 2))
+    agree = all(line.weak_sign(a * b) == 1 for a, b in combinations(directions, 2))
+    return sp.Add(*directions) if agree else None
 
 
 def _of_monotone(
@@ -39,20 +40,19 @@ def _of_monotone(
 ) -> sp.Expr | None:
     """One tail or the other, whichever way the loss runs."""
     (loss, level), w = node.args, sp.Dummy("w", real=True)
-    if (found := in_one_noise(affine, loss, w, later, now, (t, end))) is None or not _is_monotone(
-        found[0], w
-    ):
+    found = in_one_noise(affine, loss, w, later, now, (t, end))
+    if found is None or (direction := _direction(found[0], w)) is None:
         return None
     (moved, deviation), quantile = found, sp.sqrt(2) * sp.erfinv(2 * level - 1)
     if not isinstance(node, CVaR):
         right, left = (moved.xreplace({w: side * quantile}) for side in (1, -1))
-        return Branch(sp.expand_mul((2 * level - 1) * (right - left)), right, left).xreplace(deviation)
+        return Branch(direction, right, left).xreplace(deviation)
     own = Provisos(unbounded=provisos.unbounded)
     right, left = (
         gaussian_mean(Branch(side * w - quantile, moved, 0), w, own) / (1 - level) for side in (1, -1)
     )
     provisos.positive += [each.xreplace(deviation) for each in own.positive]
-    return Branch(sp.expand_mul(right - left), right, left).xreplace(deviation)
+    return Branch(direction, right, left).xreplace(deviation)
 
 
 def conditional_risk(
