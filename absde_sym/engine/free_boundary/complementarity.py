@@ -24,8 +24,8 @@ _FINEST_RIPPLE = np.pi**2 / 2
 _RELAXATION = 1.8
 """Two is Peaceman and Rachford's method, which leaves the finest ripples undamped."""
 _CAUTIOUS_RELAXATION, _TRANSPORTED = 1.5, 1.5
-"""Where a drift makes L so many times as stiff as its noise does. A ripple that travels must fall sevenfold in
-a step's sweeps, since the next guess magnifies it as much."""
+"""Where a drift makes L so many times as stiff as its noise does. A ripple that travels must fall sevenfold
+in a step's sweeps, since the next guess magnifies it as much."""
 _ROUNDING = 16 * float(np.finfo(float).eps)
 
 
