@@ -9,6 +9,9 @@ from ..language.equation import Equation, Vector
 from ..language.symbols import E, RiskMeasure, StateValue, VaR
 from .switches import without_noise
 
+_TAMED = 10**6
+"""The size beyond which a quantile's loss counts by its logarithm. A smaller one would add detail."""
+
 
 def _in_x(expr: sp.Expr, equation: Equation) -> sp.Expr:
     return expr.xreplace({each: equation.x[each.axis] for each in expr.atoms(StateValue)})
@@ -28,7 +31,7 @@ def _integrands(expr: sp.Expr, equation: Equation, gain: sp.Expr = sp.S.One) -> 
         factor, rest = expr.as_independent(mean, as_Add=False)
         factor = gain * factor.xreplace(known) if rest == mean else sp.S.One
         for each in _integrands(mean.args[0], equation, factor):
-            yield sp.asinh(each) if isinstance(mean, VaR) else each
+            yield _TAMED * sp.asinh(each / _TAMED) if isinstance(mean, VaR) else each
 
 
 def _stand_ins(term: sp.Expr, equation: Equation) -> Iterator[sp.Expr]:
