@@ -12,6 +12,7 @@ from absde_sym.engine.grids.warp import Warp
 from absde_sym.numerics.gaussian_weights import gaussian_weights, spline_weights
 from absde_sym.numerics.heaviside import corrected_weights
 from absde_sym.numerics.interpolation import Resampler, interpolate
+from absde_sym.numerics.oversampling import Oversampler
 from absde_sym.numerics.polynomials import gauss_hermite
 from absde_sym.numerics.stencil import Stencil
 
@@ -100,3 +101,13 @@ def test_a_weighed_step_integrates_wherever_its_root_falls(root):
 def test_a_warp_inverts(knots):
     warp, eta = Warp(tuple(knots)), np.linspace(-80, 80, 501)
     assert warp(warp.inverse(eta)) == pytest.approx(eta, abs=1e-8)
+
+
+@pytest.mark.parametrize(("shape", "error"), [((30, 24), 1e-6), ((30, 26, 24), 1e-5)])
+def test_oversampling_agrees_with_the_stencil(shape, error):
+    values = np.sin(sum(np.ix_(*(k * np.arange(n) for k, n in zip((0.5, 0.3, 0.4), shape)))))
+    positions = [np.random.default_rng(n).uniform(-n, 2 * n, 500) for n in shape]
+    oversampler, wanted = Oversampler(shape, 12), interpolate(values, positions, 12, mirror=True)
+    inside = np.all([np.abs((p + 0.5) % n - n / 2) < n / 2 - 6 for p, n in zip(positions, shape)], axis=0)
+    assert oversampler(values, positions)[inside] == pytest.approx(wanted[inside], abs=error)
+    assert oversampler(2 * values, positions) == pytest.approx(2 * wanted, abs=2e-3)

@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from ...numerics import oversampling
 from ...numerics.arrays import Array
 from ...numerics.interpolation import Resampler, ShiftSampler, interpolate
 from ..grids.chart import combine
@@ -15,11 +16,15 @@ from .transition import Nodes, Precision, in_turn
 
 Leg = tuple[Array, list[Array]]
 """(M, moves): from ξ, the nodes at one later time are M·ξ + moves."""
+Scattered = Callable[[Array, list[Array]], Array]
+"""From grid values to those at positions in grid units."""
 
 _BLOCK = 100_000
 """Nodes in a block: enough to hide the cost of a NumPy call, and few enough to stay in the cache."""
 _ARRAYS_PER_NODE = 16
 """Temporary arrays while an integrand is summed, on two cores at once."""
+_LATTICE_ARRAYS = 24
+"""A finer lattice is used only if so many would fit: one for each field that is read, with room to spare."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +50,20 @@ def node_blocks(
         f"{label} does not split, and its quadrature",
         "Use a coarser grid or tolerance, write it as a sum of products",
     )
+    scattered: Scattered = partial(interpolate, order=precision.order, mirror=True)
+    if not separable and precision.accuracy > oversampling.ACCURACY:
+        oversampler = oversampling.Oversampler(grid.shape, precision.order)
+        if _LATTICE_ARRAYS * oversampler.size < precision.memory.numbers:
+            scattered = oversampler
     step = max(1, size // row_size)
     for first in range(0, grid.shape[0], step):
-        yield _block(grid, precision.order, slice(first, first + step), legs, weights, separable)
+        rows = slice(first, first + step)
+        yield _block(grid, precision.order, rows, legs, weights, None if separable else scattered)
 
 
-def _block(grid: Grid, order: int, rows: slice, legs: list[Leg], weights: Array, separable: bool) -> Nodes:
+def _block(
+    grid: Grid, order: int, rows: slice, legs: list[Leg], weights: Array, scattered: Scattered | None
+) -> Nodes:
     d, axes = grid.d, legs[0][1][0].ndim
     points = [p.reshape(*p.shape, *[1] * axes) for p in grid.points()]
     points[0] = points[0][rows]
@@ -64,8 +77,8 @@ def _block(grid: Grid, order: int, rows: slice, legs: list[Leg], weights: Array,
     @cache
     def sampler(i: int) -> Callable[[Array], Array]:
         positions = [grid.index(j, each) for j, each in enumerate(xi(i))]
-        if not separable:
-            return lambda values: interpolate(values, positions, order, mirror=True)
+        if scattered is not None:
+            return lambda values: scattered(values, positions)
         positions = [np.rint(p) if np.abs(p - np.rint(p)).max() < 1e-10 else p for p in positions]
         rigid = d == axes == 1 and legs[i][0].item() == 1 and not grid.warp
         if rigid and np.any(positions[0][0] % 1):
