@@ -3,7 +3,7 @@
 A jump beyond the grid lands on its end. That keeps a monotone solution monotone, as a mirror would not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache, partial
 from math import ceil, prod
 from typing import Any
@@ -36,6 +36,8 @@ _SAME_PLACE = 1e-9
 """In cells."""
 _WIDEST_WINDOW = 300
 """In cells. Measured: up to this width, a full product for each point beats a sparse one."""
+_BLOCK, _LARGEST_FULL = 2**22, 3000
+"""The weights that are built at once, and the points on a line up to which a mean's matrix may be full."""
 _COSTS = {"weight": 1e-3, "axis": 0.1, "tap": 0.05}
 """Measured, in evaluations of a generator at a point: of a weight in a matrix product, of a product along
 one of several axes, and of one point in a scattered interpolation."""
@@ -166,25 +168,34 @@ class Landing:
         matrix = np.bincount(places, (weights * chances[:, 0, :, None]).ravel(), count**2).reshape(count, -1)
         return partial(along, matrix, axis=j - d)
 
-    @cached_property
-    def _entries(self) -> tuple[Array, Array, Array]:
-        """On a line: the rows, columns and weights of the mean's matrix, with repeats."""
-        count = self.grid.size
-        columns, weights = taps(self._positions(0), count, self.order, mirror=True)
-        weights = (weights * self.draw.weights[..., None]).reshape(count, -1)
-        return np.arange(count)[:, None], columns.reshape(count, -1), weights
+    def _entries(self) -> Iterator[tuple[Array, Array, Array]]:
+        """On a line: the rows, columns and weights of the mean's matrix, with repeats, in blocks of rows."""
+        count, positions = self.grid.size, self._positions(0)
+        chances = np.broadcast_to(self.draw.weights, positions.shape)
+        step = max(_BLOCK // (self._nodes * self.order), 1)
+        for first in range(0, count, step):
+            rows = np.arange(first, min(first + step, count))
+            columns, weights = taps(positions[rows], count, self.order, mirror=True)
+            weights *= chances[rows, ..., None]
+            yield rows[:, None], columns.reshape(len(rows), -1), weights.reshape(len(rows), -1)
 
     @cached_property
     def _matrix(self) -> Any:
-        (rows, columns, weights), count = self._entries, self.grid.size
-        del self._entries
-        if count < 4 * columns.shape[1]:
-            return np.bincount((rows * count + columns).ravel(), weights.ravel(), count**2).reshape(count, -1)
-        from scipy.sparse import csr_array
+        count = self.grid.size
+        if count < min(4 * self._nodes * self.order, _LARGEST_FULL):
+            blocks = (
+                np.bincount(((rows - rows[0]) * count + columns).ravel(), weights.ravel(), len(rows) * count)
+                for rows, columns, weights in self._entries()
+            )
+            return np.concatenate(list(blocks)).reshape(count, count)
+        from scipy.sparse import csr_array, vstack
 
-        return csr_array(
-            (weights.ravel(), columns.ravel(), np.arange(count + 1) * columns.shape[1]), (count, count)
-        )
+        parts = []
+        for rows, columns, weights in self._entries():
+            starts = np.arange(len(rows) + 1) * columns.shape[1]
+            parts.append(csr_array((weights.ravel(), columns.ravel(), starts), (len(rows), count)))
+            parts[-1].sum_duplicates()
+        return vstack(parts, "csr")
 
     @cached_property
     def mean(self) -> Mean:
@@ -221,13 +232,16 @@ class Landing:
             offsets = first + np.arange(len(weights))
             rows, kept = np.arange(count)[:, None], np.abs(offsets) <= radius
             columns = (rows + offsets[kept]).clip(0, count - 1)
-            weights = np.broadcast_to(weights[kept], columns.shape)
+            blocks = iter([(rows, columns, np.broadcast_to(weights[kept], columns.shape))])
         else:
-            rows, columns, weights = self._entries
-        weights = weights * (np.abs(rows - columns) <= radius)
-        places = (rows - columns + radius).clip(0, 2 * radius) * count + columns
-        band = np.bincount(places.ravel(), weights.ravel(), (2 * radius + 1) * count)
-        return band.reshape(-1, count), weights.sum(axis=1)
+            blocks = self._entries()
+        band, sums = np.zeros((2 * radius + 1) * count), []
+        for rows, columns, weights in blocks:
+            weights = weights * (np.abs(rows - columns) <= radius)
+            places = (rows - columns + radius).clip(0, 2 * radius) * count + columns
+            band += np.bincount(places.ravel(), weights.ravel(), len(band))
+            sums.append(weights.sum(axis=1))
+        return band.reshape(-1, count), np.concatenate(sums)
 
 
 class Landings:
