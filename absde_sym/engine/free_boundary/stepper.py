@@ -14,6 +14,7 @@ from ..collocation.slabs import Slabs
 from ..expectations.generator import Generator
 from ..expectations.term import Context
 from ..grids.dense import Dense
+from ..model import Model
 from ..obstacles import FREE, Bounds
 from ..states.space import Space
 from .complementarity import Complementarity, Linearized, PolicyIteration, Splitting
@@ -37,6 +38,9 @@ _SLOPE_STEP = 1e-9
 """Relative to Y. It must be below the depth to which Y sinks into a large penalty."""
 _RIPPLE_AGE = 1.5
 """In squared cells. Until then the weights at a terminal kink ripple, and an obstacle would clip them."""
+_RIPPLE_HEIGHT, _RIPPLE_REACH = 2, 3
+"""Times those weights' change to the data, and in cells. Only so far does an obstacle give way to them, since
+every pass would miss alike what it does in that time."""
 _STEP_OVERHEAD = 2000
 """The fixed cost of a linear solve, in evaluations of the generator at a point."""
 _CHECKS = 8
@@ -48,6 +52,14 @@ Watch = Callable[[float, float], None]
 
 class NoConvergence(SolverError):
     """The iteration of a step failed. Shorter steps may do better."""
+
+
+def _ripples(space: Space, model: Model, terminal: Array) -> Array:
+    """A bound on those that the weights at the terminal data's joins cause around them."""
+    from scipy.ndimage import maximum_filter
+
+    plain = model.terminal.bind((np.float64(model.T),), space.x, space.shape, pointwise)()
+    return _RIPPLE_HEIGHT * maximum_filter(np.abs(terminal - plain), (1, *[2 * _RIPPLE_REACH + 1] * model.d))
 
 
 def _mixed(weights: Array, arrays: list[Array]) -> Array:
@@ -81,6 +93,13 @@ class Stepper:
             else Splitting(space.operator, model.m, negligible, space.relevance)
         )
         self.terminal = model.terminal_y(space, model.T)
+        self._settled = max(model.T - _RIPPLE_AGE * space.grid.finest**2, model.T / 2)
+        ripples = (
+            _ripples(space, model, self.terminal)
+            if self._bounds and model.terminal.rough
+            else 0 * self.terminal
+        )
+        self._slack = np.array([-ripples, ripples])
         self.unseen = np.zeros(model.m)
         """The error in each Y from the obstacles' joins between the grid's points."""
         if penalty:
@@ -88,12 +107,9 @@ class Stepper:
             space.step_rule = pointwise
 
     def _between(self, time: float) -> Array:
-        rippling = self.model.terminal.rough and self.model.T - time < _RIPPLE_AGE * self.space.grid.finest**2
-        return (
-            self._free
-            if self._bounds is None or (rippling and time > 0.5 * self.model.T)
-            else self._bounds.at(time)
-        )
+        if self._bounds is None:
+            return self._free
+        return self._bounds.at(time) + self._slack if time > self._settled else self._bounds.at(time)
 
     def run(self, watch: Watch) -> Dense:
         model, space, nudge = self.model, self.space, _NUDGE * self.model.T
@@ -132,11 +148,7 @@ class Stepper:
         model, space = self.model, self.space
         if model.pulses.parts:
             seek_pulse(self.blind_spots, model.pulses, space, clock, field, self.tol)
-        if (
-            self._bounds is None
-            or not self._bounds.obstacles.bounds.rough
-            or self._between(clock) is self._free
-        ):
+        if self._bounds is None or not self._bounds.obstacles.bounds.rough or clock > self._settled:
             return 0.0
         return protrusion(self._bounds.obstacles.bounds, space, clock, field[: model.m]) * np.sqrt(
             age / model.T
