@@ -122,10 +122,16 @@ def _distance(node: sp.Expr) -> sp.Expr:
     return sum(_size(arg) for arg in node.args if arg.has(Value))
 
 
+def _mixed(expr: sp.Expr) -> sp.Expr:
+    """The sides of each kink are mixed, since its switch is watched on its own. A delay keeps its kinks."""
+    if isinstance(expr, Value) or not expr.has(Branch):
+        return expr
+    parts = list(map(_mixed, expr.args))
+    return parts[1] + parts[2] / 2 if isinstance(expr, Branch) else expr.func(*parts)
+
+
 def compile_pulses(generator: Located, equation: Equation) -> Pulses:
-    """The two sides of a kink are mixed, since its switch is watched on its own."""
-    found = map(without_noise, _picked(generator, equation, _curved_part))
-    smooth = (part.replace(Branch, lambda _, above, below: above + below / 2) for part in found)
+    smooth = map(_mixed, map(without_noise, _picked(generator, equation, _curved_part)))
     parts = _sorted({part for part in smooth if part.has(Value) and not part.has(sp.Integral)})
     outer = [part for part in parts if not any(other != part and other.has(part) for other in parts)]
     parts = outer + [part for part in parts if part not in outer]

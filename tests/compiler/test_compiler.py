@@ -9,7 +9,7 @@ from helpers import bundled
 from hypothesis import given
 from hypothesis import strategies as st
 
-from absde_sym import Problem, ThetaScheme, Y, Z, solve, t, x
+from absde_sym import E, Problem, ThetaScheme, Y, Z, solve, t, x
 from absde_sym.compiler import pipeline, plan
 from absde_sym.compiler.split import Product
 from absde_sym.kernels.kernel import Kernel, Signature
@@ -84,3 +84,9 @@ def test_the_engine_imports_no_sympy(pytester):
     schemes = "absde_sym.engine.error_control.scheme, absde_sym.engine.theta.scheme"
     code = f"import sys, {schemes}; sys.exit('sympy' in sys.modules)"
     assert pytester.runpython_c(code).ret == 0
+
+
+def test_pulses_are_sought_at_the_true_time_of_a_kinked_delay():
+    problem = Problem(sp.tanh(E(Y(sp.Min(t + 0.15, 1)))), T=1, terminal=sp.sin(x))
+    arrivals = next(iter(pipeline.models(problem, 1e-4))).pulses.path.arrivals.at(np.array([0.2, 0.9]))
+    assert arrivals.ravel() == pytest.approx([0.35, 1])
