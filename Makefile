@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs gallery bench
 
 demo: .venv/core
 	$(BIN)/absde converge hu_jiang_2
@@ -14,6 +14,12 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
+
+gallery: .venv/dev
+	MPLBACKEND=agg $(BIN)/python docs/draw_gallery.py
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .studies.rates import convergence
     from .studies.sweeps import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccuracyWarning",
     "ProblemError",

@@ -82,3 +82,13 @@ def test_links_lead_somewhere(page):
 )
 def test_every_name_is_in_the_manual(page, names):
     assert set(names) <= set(re.findall(r"`(\w+)", read(ROOT / "docs" / f"{page}.md")))
+
+
+def test_the_gallery_has_every_problem_and_the_site_every_page():
+    assert set(re.findall(r"gallery/(\w+)\.jpg", read(ROOT / "docs" / "gallery.md"))) == set(bundled())
+    assert {page.stem for page in PAGES[1:]} - {"index"} <= set(read(ROOT / "docs" / "index.md").split())
+
+
+def test_one_version():
+    for name in "pyproject.toml", "CITATION.cff":
+        assert re.search(r"^version\W+([\d.]+)", read(ROOT / name), re.M)[1] == absde_sym.__version__
