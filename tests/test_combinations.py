@@ -1,0 +1,26 @@
+"""The manual's table of what works with what is true in every cell."""
+
+import re
+from pathlib import Path
+
+import combinations
+import pytest
+
+PAGE = (Path(__file__).parent.parent / "docs" / "combinations.md").read_text(encoding="utf-8")
+(_, *STATES), _, *ROWS = (
+    [cell.strip() for cell in line.split("|")[1:-1]]
+    for line in re.search(r"(?:^\|.*\n)+", PAGE, re.M)[0].splitlines()
+)
+CELLS = {(term, state): tools for term, *cells in ROWS for state, tools in zip(STATES, cells, strict=True)}
+NAMED = r"no rule|has a rule only|No proof was found|dimensions|not supported|does not support"
+
+
+def test_the_table_has_every_kind():
+    assert list(combinations.STATES) == STATES and [row[0] for row in ROWS] == list(combinations.TERMS)
+
+
+@pytest.mark.parametrize(("term", "state"), CELLS)
+def test_each_tool_is_right_or_says_why_not(term, state):
+    refusals = {tool: combinations.refusal(state, term, tool) for tool in combinations.TOOLS}
+    assert "".join(tool for tool, reason in refusals.items() if not reason) == CELLS[term, state], refusals
+    assert all(re.search(NAMED, reason) for reason in refusals.values() if reason), refusals
