@@ -1,7 +1,7 @@
 """One problem for each kind of state and each kind of term, with a solution found without the library.
 
-The states keep the degree of a polynomial, so its later mean solves a small linear ODE. Each generator gets the
-source term that makes a known function its solution. Run this to print the manual's table of what works.
+The states keep the degree of a polynomial, so its later mean solves a small linear ODE. Each generator gets
+the source term that makes a known function its solution. This prints the manual's table of what works.
 """
 
 import sys
@@ -91,7 +91,7 @@ def _monomial_mean(state: State, regime: int, powers: tuple[int, ...]) -> Field:
 
 
 def _states() -> dict[str, State]:
-    (x,), (a, v), matrix = variables(1, 1)[0], variables(1, 2)[0], sp.ImmutableMatrix
+    (x,), (_, v), matrix = variables(1, 1)[0], variables(1, 2)[0], sp.ImmutableMatrix
     half, fifth = matrix([HALF]), Rational(1, 5)
     many = matrix(5, 5, lambda i, j: Rational(1, 4 + i + 3 * (i - j)) if j <= i else 0)
     return {

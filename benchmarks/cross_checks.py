@@ -23,9 +23,9 @@ from sympy import Max, Min, cos, exp, sin, sqrt, stats, tanh
 import absde_sym as ab
 from absde_sym import CVaR, E, Jump, Problem, U, VaR, X, by_regime, t, variables
 
-TOL = {1: 1e-4, 2: 1e-3}
+TOL = {1: 3e-4, 2: 1e-3}
 STEPS = {1: 48, 2: 18}
-EFFORT = 0.4
+EFFORT = 0.15
 """Less than the default, so that a thousand problems take under an hour."""
 SLOWEST_GAIN = np.sqrt(2)
 """From half the θ-scheme's steps: its order is never below one half."""
@@ -79,7 +79,7 @@ def _later_state(j: int, d: int, when: sp.Expr) -> sp.Expr:
 
 
 def _state(r: Dice) -> tuple[str, list[float], list[Any], list[list[Any]]]:
-    (x,), (a, v), noise, rho = variables(1, 1)[0], variables(1, 2)[0], r(0.3, 1), r(-0.7, 0.7)
+    (x,), (_, v), noise, rho = variables(1, 1)[0], variables(1, 2)[0], r(0.3, 1), r(-0.7, 0.7)
     lines = [
         ("Brownian", [r(-1, 1)], [r(-1, 1)], [[noise]]),
         ("reverting", [r(-1, 1)], [r(-1, 1) - r(0.2, 2) * x], [[noise * r.pick(1, 1 + t / 2)]]),
@@ -278,9 +278,8 @@ def main(count: int, first: int) -> int:
         own = [check for check in checks if check.name == name]
         kinds = Counter(check.excuse.startswith("Problem") for check in own if check.excuse)
         shares = np.array([check.share for check in own])
-        print(
-            f"{name:16} {len(own):5} {(shares > 1).sum():8} {kinds[False]:6} {kinds[True]:7} {shares.max():6.2f}"
-        )
+        wrong, worst = (shares > 1).sum(), shares.max()
+        print(f"{name:16} {len(own):5} {wrong:8} {kinds[False]:6} {kinds[True]:7} {worst:6.2f}")
     return int(any(check.share > 1 for check in checks))
 
 

@@ -46,9 +46,8 @@ class CrossChecked:
         estimate = self._by_tolerance(model, at_start, outcome) or self._by_halving(model, at_start, outcome)
         doubts = list(outcome.doubts)
         if not estimate < _USELESS:
-            doubts.append(
-                f"The estimated error of the θ-scheme is {estimate:.1e}. Take more steps, or solve to a tolerance."
-            )
+            remedy = "Take more steps, or solve to a tolerance."
+            doubts.append(f"The estimated error of the θ-scheme is {estimate:.1e}. {remedy}")
         return replace(outcome, estimate=estimate, doubts=doubts)
 
     def _by_tolerance(self, model: Model, request: Request, outcome: Outcome) -> float | None:

@@ -1,7 +1,7 @@
 """Interpolation at very many scattered points, through a cubic spline on a finer lattice.
 
-A stencil of order 12 reads 144 values for each point in the plane, and 1,728 in space. Here it is applied only
-along the axes, and each point reads 16 or 64.
+A stencil of order 12 reads 144 values for each point in the plane, and 1,728 in space. Here it is applied
+only along the axes, and each point reads 16 or 64.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,7 @@
 """The transition of any state, by solving its backward equation."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from math import ceil
@@ -19,6 +20,8 @@ from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transi
 _STAGES = 6
 _SUBSTEP_COST = {True: 4, False: 20}
 """Measured, in evaluations of a generator at each point, by one direct solve and by an iteration."""
+_COMB_COST = {True: 0.5, False: 4}
+"""The same for each of the many right sides that give a band, which share their calls."""
 _ARRAYS_PER_WEIGHT = 32
 """Temporary arrays while a band of the transition matrix is found. A quarter as many are kept."""
 _ROUGH_CELLS = 2
@@ -154,7 +157,9 @@ class BackwardTransition(Transition):
             return None
         check_one_later_time(start, times, label)
         stays = tuple(time <= start for time in times)
-        return [self._nodes.get(self._band, start, times[-1], stays, label, regime)]
+        self._work = 0.0
+        nodes = self._nodes.get(self._band, start, times[-1], stays, label, regime)
+        return [replace(nodes, cost=self._work) if self._work else nodes]
 
     def _band(
         self, start: float, end: float, stays: tuple[bool, ...], label: str, regime: int
@@ -173,6 +178,8 @@ class BackwardTransition(Transition):
         # A row is narrow, so columns that lie a band apart can share one solve.
         combs = np.eye(regimes)[:, None, :, None] * (index % width == np.arange(width)[:, None, None])
         weights = self.mean(start, end)(combs)[:, :, regime][:, columns % width, index[:, None]]
+
+        self._work = _COMB_COST[self._direct] * precision.substeps * combs.size
 
         def sample(i: int, values: Array) -> Array:
             return values[..., None] if stays[i] else values.take(columns, axis=-1)
