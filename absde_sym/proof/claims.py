@@ -144,7 +144,9 @@ class Claims:
         spans = {symbol: span for symbol, span in self.region.spans.items() if symbol not in identity.fixed}
         levels = {} if self.t in identity.fixed else dict(self.region.levels)
         for symbol, root in identity.fixed.items():
-            if root.free_symbols & set(spans) and any(end.is_finite for end in self.region.spans[symbol]):
+            if root.free_symbols & set(spans) and any(
+                not end.is_infinite for end in self.region.spans[symbol]
+            ):
                 levels[root] = self.region.spans[symbol]
         return Region(spans, levels, self.conditions)
 

@@ -43,7 +43,7 @@ def _inside(claims: Claims, variable: sp.Symbol, roots: list[sp.Expr]) -> list[S
     def is_beyond(root: sp.Expr, end: sp.Expr, side: int) -> bool:
         if root.is_number and end.is_number:
             return compare(root, end) in (0, side)
-        return end.is_finite and claims.region.weak_sign(side * (root - end)) == 1
+        return not end.is_infinite and claims.region.weak_sign(side * (root - end)) == 1
 
     return [(variable, root) for root in roots if not (is_beyond(root, low, -1) or is_beyond(root, high, 1))]
 

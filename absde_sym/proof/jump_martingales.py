@@ -44,7 +44,9 @@ def _fits(claims: Claims, factors: list[sp.Expr], steep: list[int], time: float)
             )
     for x, q in qs.items():
         spans[q] = tuple(map(sp.exp, spans.pop(x)))
-    edges = {s: tuple(end.at for own, end, _ in ends if own == s and end.at.is_finite) for s, _, _ in ends}
+    edges = {
+        s: tuple(end.at for own, end, _ in ends if own == s and not end.at.is_infinite) for s, _, _ in ends
+    }
     region = Region(spans, claims.region.levels, claims.conditions)
     growth, size = Growth(region, edges=edges, clock=(claims.t, claims.T)), BOUNDED
     moved = sp.Tuple(*factors).xreplace({x: sp.log(q) for x, q in qs.items()})

@@ -93,7 +93,7 @@ def zeros_along(marks: list[sp.Expr], region: Region, base: Point) -> Iterator[t
 def _near_landmarks(expr: sp.Expr, region: Region, spread: Spread) -> Iterator[Point]:
     """Points beside and between the zeros of every switch and inner sum, along each axis, however far out."""
     symbols = set(region.spans)
-    marks = [key - end for key, span in region.levels.items() for end in span if end.is_finite]
+    marks = [key - end for key, span in region.levels.items() for end in span if not end.is_infinite]
     marks = [m for m in marks + landmarks([expr], symbols, symbols) if not m.has(sp.Integral)]
     bases = chain(islice(general_points(region), 3), islice(near_start(region, spread), 1))
     for base in bases if marks else ():

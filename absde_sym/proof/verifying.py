@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..inputs.problem import Problem, check_is_problem
+from ..language.limits import is_singular
 from . import reflection
 from .algebra.cases import cases, is_rarely_zero, is_real
 from .algebra.conditions import Conditions
@@ -260,7 +261,8 @@ class _Inquiry:
             status="numerical", reason=f"every residual is {precision} wherever it was tried. {why}"
         )
         if not doubts and all(
-            is_zero(sp.simplify(piece, doit=False), part) for piece, part in self.unsettled
+            not is_singular(piece) and is_zero(sp.simplify(piece, doit=False), part)
+            for piece, part in self.unsettled
         ):
             given = bool(self.problem.parameters)
             self._conclude(

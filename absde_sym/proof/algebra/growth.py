@@ -99,7 +99,7 @@ class Growth:
     def _by_rule(self, expr: sp.Expr) -> Size:
         if expr.is_Symbol:
             if (self.clock and expr == self.clock[0]) or all(
-                end.is_finite for end in self.region.spans[expr]
+                not end.is_infinite for end in self.region.spans[expr]
             ):
                 return BOUNDED
             return Size(normal=1) if expr in self.normal else Size(far=1)

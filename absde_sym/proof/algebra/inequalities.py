@@ -14,7 +14,7 @@ from ...language.limits import is_singular, one_sided
 from .cases import cases, certain_sign, is_clear
 from .hazards import hazards
 from .normal_form import is_zero, reduced
-from .points import between, sign_at
+from .points import between, compare, sign_at, width
 from .region import Region
 from .roots import all_roots
 from .terms import coefficients
@@ -44,15 +44,15 @@ def _is_smooth(expr: sp.Expr, region: Region) -> bool:
 def _straightened(expr: sp.Expr, region: Region) -> Iterator[tuple[sp.Expr, Region]]:
     """The same question, with the distance from a slanted side of the region in place of one variable."""
     for key, (low, high) in region.levels.items():
-        end, side = (low, 1) if low.is_finite else (high, -1)
+        end, side = (high, -1) if low.is_infinite else (low, 1)
         for variable in (each for each in reversed(list(region.spans)) if key.has(each) and expr.has(each)):
             line = coefficients(key, variable, 1)
-            if not (line and line[1].is_number and line[1].is_nonzero and (high - low).is_extended_positive):
+            if not (line and line[1].is_number and line[1].is_nonzero and compare(high, low) == 1):
                 continue
             distance = sp.Dummy("s", positive=True)
             change = {variable: sp.expand_mul((end + side * distance - line[0]) / line[1])}
             spans = {symbol: span for symbol, span in region.spans.items() if symbol != variable}
-            straight = Region(spans | {distance: (sp.S.Zero, high - low)}, {}, region.conditions)
+            straight = Region(spans | {distance: (sp.S.Zero, width((low, high)))}, {}, region.conditions)
             others = {variable: region.spans[variable]} | {k: s for k, s in region.levels.items() if k != key}
             for margin in Region({}, others).margins():
                 straight = straight.where(margin.xreplace(change))
@@ -103,7 +103,7 @@ class _Argument:
         """Along whole lines across the span of `variable`, which no other side of the region may cut."""
         slab = replace(region, levels={k: span for k, span in region.levels.items() if not k.has(variable)})
         face = replace(slab, spans={s: span for s, span in region.spans.items() if s != variable})
-        ends = [(end, side) for end, side in zip(region.spans[variable], (1, -1)) if end.is_finite]
+        ends = [(end, side) for end, side in zip(region.spans[variable], (1, -1)) if not end.is_infinite]
         if not (ends and _is_smooth(expr, slab)):
             return False
         slope, good = expr.diff(variable), 0

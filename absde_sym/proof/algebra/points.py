@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ...kernels.enclosure import Undefined, Unresolved, enclose
+from ...language.limits import is_singular
 
 Span = tuple[sp.Expr, sp.Expr]
 Point = dict[sp.Symbol, sp.Expr]
@@ -18,13 +19,17 @@ def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> s
     if low.is_infinite and high.is_infinite:
         return 6 * fraction - 3
     low, high = high - 3 if low.is_infinite else low, low + 3 if high.is_infinite else high
-    point, width = low + (high - low) * fraction, (high - low).evalf(15)
-    scale = sp.Integer(10) ** (3 - int(sp.floor(sp.log(width, 10).evalf(15))))
+    point, length = low + (high - low) * fraction, (high - low).evalf(15)
+    scale = sp.Integer(10) ** (3 - int(sp.floor(sp.log(length, 10).evalf(15))))
     return sp.Rational(int((point * scale).evalf(60 + abs(len(str(scale))))), 1) / scale
 
 
 def sign_at(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> int | None:
     """1 or -1 if interval arithmetic shows that sign. None says nothing: it does not mean zero."""
+    # An integral is evaluated at the point, so it cannot be one of its coordinates.
+    integrals = {s: at for s, at in point.items() if isinstance(at, sp.Basic) and at.has(sp.Integral)}
+    if integrals:
+        expr, point = expr.xreplace(integrals), {s: at for s, at in point.items() if s not in integrals}
     try:
         value = enclose(expr, point, _SIGN_DIGITS)
     except (Undefined, Unresolved):
@@ -32,13 +37,22 @@ def sign_at(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> int | None:
     return 1 if value.a > 0 else -1 if value.b < 0 else None
 
 
+def width(span: Span) -> sp.Expr:
+    low, high = span
+    return sp.oo if low.is_infinite or high.is_infinite else high - low
+
+
 def compare(a: sp.Expr, b: sp.Expr) -> int | None:
     """The sign of a - b for two numbers, either of which may be infinite. None if it is not certain."""
     if a == b:
         return 0
+    # SymPy does not know that a number such as erfinv(1/2) is finite, and simplifies that - oo to zero.
+    for end, side in (a, 1), (b, -1):
+        if end in LINE:
+            return side if end > 0 else -side
     gap = a - b
-    if gap.is_Rational or gap.is_infinite:
+    if gap.is_Rational:
         return 1 if gap > 0 else -1
-    if not gap.is_number:
+    if not gap.is_number or is_singular(gap):
         return None
     return sign_at(gap, {}) or (0 if sp.simplify(sp.expand_log(gap, factor=True)) == 0 else None)

@@ -73,7 +73,7 @@ class Region:
     def margins(self) -> list[sp.Expr]:
         """Expressions that are all positive exactly where the `levels` hold."""
         ends = ((key, end, side) for key, span in self.levels.items() for end, side in zip(span, (1, -1)))
-        return [side * (key - end) for key, end, side in ends if end.is_finite]
+        return [side * (key - end) for key, end, side in ends if not end.is_infinite]
 
     def span(self, symbol: sp.Symbol) -> Span:
         declared = (

@@ -149,7 +149,7 @@ class _Coupled:
         axes = [j for j, x in enumerate(self.xs) if sp.Tuple(y.drift, *y.noise).has(x)]
         for j in axes:
             axes += [k for k in range(len(self.xs)) if self._drivers[j, k] and k not in axes]
-        axes = [j for j in axes if self.box.spans[j][0].is_finite and self.box.spans[j][1].is_infinite]
+        axes = [j for j in axes if not self.box.spans[j][0].is_infinite and self.box.spans[j][1].is_infinite]
         total = [sp.Add(*(self.rows[j][k] for j in axes)) for k in range(len(self.xs) + 1)]
         w, factors = Ito(total[0], tuple(total[1:])), tuple(self.xs[j] for j in axes)
         return exponential_moments(y, w, factors, growth, self.equation.T)
@@ -169,7 +169,7 @@ class _Coupled:
                 limit = self._exponentials(logarithm, end.side, state)
                 limit = powers if end.at.is_infinite and (limit == 0 or powers == sp.oo) else limit
                 return replace(end, path_moments=limit, moments=limit)
-            if end.at.is_finite:
+            if not end.at.is_infinite:
                 return end
             drift, *noise = self.rows[end.axis]
             steep = sp.oo if is_light else self._exponentials(Ito(drift, tuple(noise)), end.side, state)

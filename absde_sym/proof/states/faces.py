@@ -16,7 +16,7 @@ from ...language.limits import is_singular
 from ...language.symbols import t
 from ..algebra.cases import cases, has_sign
 from ..algebra.normal_form import is_zero
-from ..algebra.points import Span, compare, sign_at
+from ..algebra.points import Span, compare, sign_at, width
 from ..algebra.region import Region
 from ..algebra.roots import all_roots, factors
 from ..algebra.terms import ZERO
@@ -71,10 +71,10 @@ class _Axis:
 
     def _near(self, end: End, spans: list[Span]) -> tuple[sp.Expr, sp.Expr] | None:
         """The inward drift and the slope of the variance on the face, if both are polynomials across it."""
-        y, low, high = sp.Dummy(positive=True), *spans[self.axis]
+        y = sp.Dummy(positive=True)
         moves = sp.Tuple(end.side * self.drift, sp.Add(*(entry**2 for entry in self.noise)))
         drift, variance = moves.xreplace({self.x: end.at + end.side * y})
-        region = self.face(spans).within({y: (ZERO, high - low)})
+        region = self.face(spans).within({y: (ZERO, width(spans[self.axis]))})
         drift, variance = (sp.expand(region.resolved(each)) for each in (drift, variance))
         if not (drift.is_polynomial(y) and variance.is_polynomial(y)):
             return None
@@ -108,12 +108,12 @@ def invariant_box(equation: Equation, clock: Region) -> tuple[tuple[Span, ...], 
     chosen = {key: next(candidates) for key, candidates in options.items()}
     while True:
         spans = [(chosen[j, 1], chosen[j, -1]) for j in range(equation.d)]
-        finite = ((key, at) for key, at in chosen.items() if at.is_finite)
+        finite = ((key, at) for key, at in chosen.items() if not at.is_infinite)
         leak = next(((j, side) for (j, side), at in finite if not axes[j].holds(at, side, spans)), None)
         if leak is None:
             break
         chosen[leak] = next(options[leak])
     ends = (End(j, at, side) for (j, side), at in chosen.items())
     return tuple(spans), tuple(
-        axes[end.axis].classified(end, spans) if end.at.is_finite else end for end in ends
+        end if end.at.is_infinite else axes[end.axis].classified(end, spans) for end in ends
     )

@@ -78,7 +78,7 @@ class _Box:
             region = self._region.within(spans_of(move.noises))
             for x, size, span in zip(self.equation.x, move.size, self.state.spans):
                 landing = self._inside(x + size)
-                gaps = [side * (landing - end) for end, side in zip(span, (1, -1)) if end.is_finite]
+                gaps = [side * (landing - end) for end, side in zip(span, (1, -1)) if not end.is_infinite]
                 # Signs are shown only between the joins, and a state without noise may stay on one.
                 if gaps and landing.has(Branch) and not self.state.fills:
                     return False

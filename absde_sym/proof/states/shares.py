@@ -58,7 +58,7 @@ class Shares:
     def growth(self) -> Growth:
         ends = self._ends
         normal = (x for x in ends if all(end.gaussian_tail for end in ends[x] if end.at.is_infinite))
-        edges = {x: tuple(end.at for end in ends[x] if end.at.is_finite) for x in ends}
+        edges = {x: tuple(end.at for end in ends[x] if not end.at.is_infinite) for x in ends}
         return Growth(self.region, frozenset(normal), edges, self.clock)
 
     def _as_a_whole(self, expr: sp.Expr) -> Bound:

@@ -157,7 +157,7 @@ def support_of(equation: Equation, state: State, clock: Region) -> GaussianSuppo
     may_stay = any(
         end.boundary is not Boundary.REFLECTING and sign_at(equation.x0[end.axis] - end.at, {}) is None
         for end in state.ends
-        if end.axis in steered and end.at.is_finite
+        if end.axis in steered and not end.at.is_infinite
     )
     spans = {x: LINE if j in carried else span for j, (x, span) in enumerate(zip(equation.x, state.spans))}
     if not steered or may_stay:
