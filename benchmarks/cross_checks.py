@@ -108,15 +108,15 @@ def _term(r: Dice, d: int, T: float) -> tuple[sp.Expr, bool]:
         (weight * tanh(E(y(later))), True),
         (weight * sin(y(t)) * z(later), False),
         (weight * cos(y(later)) * y(later + size), False),
-        (weight * sp.Integral(exp(-SPAN) * y(t + SPAN), (SPAN, 0, size)), True),
         (weight * cos(_later_state(0, d, later)) * y(later), False),
     ]
     dear = [
+        (weight * sp.Integral(exp(-SPAN) * y(t + SPAN), (SPAN, 0, size)), True),
         (weight * abs(y(later) - y(t)), False),
         (weight * CVaR(y(t) - y(later), r.pick(0.5, 0.9, 0.99)) / 2, False),
         (weight * VaR(y(later) - y(t), r.pick(0.3, 0.9)) / 2, False),
     ]
-    return r.pick(*cheap * (4 if d == 1 else 10), *dear)
+    return r.pick(*cheap * (5 if d == 1 else 12), *dear)
 
 
 def mixed(r: Dice) -> tuple[str, Model]:
@@ -201,8 +201,11 @@ def comparison(r: Dice, model: Model) -> Model | None:
 LAWS = [moved, permuted, idle_jumps, equal_regimes, idle_obstacle, comparison]
 
 
-def _start(model: Model, scheme: Any = None) -> np.ndarray:
-    solution = ab.solve(model.problem(), scheme, tol=None if scheme else TOL[len(model.x)], effort=EFFORT)
+def _start(model: Model) -> np.ndarray:
+    return _values(ab.solve(model.problem(), tol=TOL[len(model.x)], effort=EFFORT))
+
+
+def _values(solution: ab.Solution) -> np.ndarray:
     return np.append(solution.y0, solution.z0)
 
 
@@ -212,9 +215,13 @@ def _gap(first: np.ndarray, second: np.ndarray) -> float:
 
 def by_steps(r: Dice, model: Model, found: np.ndarray) -> float:
     """The θ-scheme's own estimate rests on a solve to a tolerance, so here fewer steps give its error."""
-    fine, *coarse = (_start(model, ab.ThetaScheme(steps=STEPS[len(model.x)] // k)) for k in (1, 2, 3))
-    allowed = max(_gap(fine, each) for each in coarse) / (SLOWEST_GAIN - 1) + TOL[len(model.x)]
-    return _gap(found, fine) / allowed
+    steps = STEPS[len(model.x)]
+    fine, *coarse = (ab.solve(model.problem(), ab.ThetaScheme(steps=steps // k)) for k in (1, 2, 3))
+    allowed = max(_gap(_values(fine), _values(each)) for each in coarse) / (SLOWEST_GAIN - 1)
+    if np.any(fine.contact(0, fine.x0)):
+        # On the obstacle all counts agree, though the boundary may be a step's diffusion away.
+        allowed = max(allowed, np.sqrt(model.T / steps))
+    return _gap(found, _values(fine)) / (allowed + TOL[len(model.x)])
 
 
 def by_law(law: Callable[[Dice, Model], Model | None]) -> Callable[[Dice, Model, np.ndarray], float | None]:

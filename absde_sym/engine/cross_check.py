@@ -66,7 +66,9 @@ class CrossChecked:
 
     def _by_halving(self, model: Model, request: Request, outcome: Outcome) -> float:
         """Where the other method fails. The larger of two gaps guards against an agreement by chance."""
-        scheme, gaps = self.scheme, []
+        # On an obstacle all step counts agree, though its boundary may be a step's diffusion away.
+        scheme = self.scheme
+        gaps = [model.is_reflected * sqrt(model.T / scheme.steps) * (_SLOWEST_GAIN - 1)]
         for factor in 2, 3:
             dx = scheme.dx and scheme.dx * sqrt(factor)
             coarse = replace(scheme, steps=max(scheme.steps // factor, 1), dx=dx, keep="start")

@@ -30,7 +30,7 @@ def test_the_estimate_is_just_above_the_error(name, settings):
 def test_fewer_steps_serve_where_the_other_method_fails(name, monkeypatch):
     monkeypatch.setattr(cross_check, "_EFFORT", 1e-9)
     solution = solve(bundled(name), ThetaScheme(steps=30, estimate=True))
-    assert 3 < solution.error_estimate / start_error(solution, name) < 40
+    assert 3 < solution.error_estimate / start_error(solution, name) < 100
 
 
 def test_a_result_with_no_right_digit_warns():
