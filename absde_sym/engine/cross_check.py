@@ -67,8 +67,8 @@ class CrossChecked:
     def _by_halving(self, model: Model, request: Request, outcome: Outcome) -> float:
         """Where the other method fails. The larger of two gaps guards against an agreement by chance."""
         # On an obstacle all step counts agree, though its boundary may be a step's diffusion away.
-        scheme = self.scheme
-        gaps = [model.is_reflected * sqrt(model.T / scheme.steps) * (_SLOWEST_GAIN - 1)]
+        scheme, is_held = self.scheme, np.any(np.abs(outcome.at_start[model.components :]) > 1 / 2)
+        gaps = [is_held * sqrt(model.T / scheme.steps) * (_SLOWEST_GAIN - 1)]
         for factor in 2, 3:
             dx = scheme.dx and scheme.dx * sqrt(factor)
             coarse = replace(scheme, steps=max(scheme.steps // factor, 1), dx=dx, keep="start")

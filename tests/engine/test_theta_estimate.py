@@ -3,7 +3,18 @@ import pytest
 import sympy as sp
 from helpers import bundled, start_error
 
-from absde_sym import AccuracyWarning, Problem, ProblemError, ThetaScheme, Y, load_solution, solve, sweep, t
+from absde_sym import (
+    AccuracyWarning,
+    Problem,
+    ProblemError,
+    ThetaScheme,
+    Y,
+    load_solution,
+    solve,
+    sweep,
+    t,
+    x,
+)
 from absde_sym.engine import cross_check
 
 
@@ -30,7 +41,7 @@ def test_the_estimate_is_just_above_the_error(name, settings):
 def test_fewer_steps_serve_where_the_other_method_fails(name, monkeypatch):
     monkeypatch.setattr(cross_check, "_EFFORT", 1e-9)
     solution = solve(bundled(name), ThetaScheme(steps=30, estimate=True))
-    assert 3 < solution.error_estimate / start_error(solution, name) < 100
+    assert 3 < solution.error_estimate / start_error(solution, name) < 40
 
 
 def test_a_result_with_no_right_digit_warns():
@@ -54,3 +65,13 @@ def test_the_estimate_is_shown_swept_and_saved(tmp_path):
 def test_estimate_is_a_switch():
     with pytest.raises(ProblemError, match="True or False"):
         ThetaScheme(estimate=1e-3)
+
+
+@pytest.mark.parametrize("effort", [1 / 4, 1e-9])
+def test_a_boundary_that_every_step_count_misses(effort, monkeypatch):
+    """Y is held at the obstacle's kink alone, and x0 lies within one cell of it."""
+    monkeypatch.setattr(cross_check, "_EFFORT", effort)
+    payoff = sp.Max(x - 0.02, 0)
+    problem = Problem(0, T=0.4, terminal=payoff, upper=payoff + 0.07)
+    solution = solve(problem, ThetaScheme(steps=48, estimate=True))
+    assert solution.z0 == 0 and solution.error_estimate > abs(solve(problem, tol=1e-3).z0) > 0.01
