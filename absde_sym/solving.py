@@ -78,7 +78,9 @@ def read_options(
     control = ErrorControl(
         _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
     )
-    return CrossChecked(scheme) if scheme and scheme.estimate else scheme or control, request
+    if scheme is not None and scheme.estimate:
+        return CrossChecked(scheme, lambda *solved: _at_start(*solved, barriers_of(problem))[0]), request
+    return scheme or control, request
 
 
 def _at_start(model: Model, outcome: Outcome, barriers: Barriers | None) -> tuple[Array, list[str]]:

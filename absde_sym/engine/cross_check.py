@@ -3,12 +3,14 @@
 Comparing step counts alone would miss the errors of the grid and of the nodes, and must guess the order.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
 
 from ..errors import SolverError
+from ..numerics.arrays import Array
 from .choice import suited
 from .error_control.scheme import ErrorControl
 from .model import Model
@@ -26,15 +28,12 @@ _USELESS = 0.1
 """An error that leaves no digit."""
 
 
-def _gap(model: Model, own: Outcome, other: Outcome) -> float:
-    rows = [*model.layout.y(model.regime0), *model.layout.z(model.regime0)]
-    first, second = own.at_start[rows], other.at_start[rows]
-    return float(np.max(np.abs(first - second) / np.maximum(np.minimum(abs(first), abs(second)), 1)))
-
-
 @dataclass(frozen=True)
 class CrossChecked:
+    """`reported` gives Y(0) and Z(0) as the user gets them, which on an obstacle are its own."""
+
     scheme: ThetaScheme
+    reported: Callable[[Model, Outcome], Array]
 
     @property
     def accuracy(self) -> float:
@@ -50,6 +49,10 @@ class CrossChecked:
             doubts.append(f"The estimated error of the θ-scheme is {estimate:.1e}. {remedy}")
         return replace(outcome, estimate=estimate, doubts=doubts)
 
+    def _gap(self, model: Model, own: Outcome, other: Outcome) -> float:
+        first, second = self.reported(model, own), self.reported(model, other)
+        return float(np.max(np.abs(first - second) / np.maximum(np.minimum(abs(first), abs(second)), 1)))
+
     def _by_tolerance(self, model: Model, request: Request, outcome: Outcome) -> float | None:
         tol, found = _LOOSEST, None
         while True:
@@ -59,7 +62,7 @@ class CrossChecked:
                 return found
             if other.doubts:
                 return found
-            gap = _gap(model, outcome, other)
+            gap = self._gap(model, outcome, other)
             if tol <= max(_SHARE * gap, _TIGHTEST):
                 return gap + tol
             tol, found = max(_SHARE * gap / 2, _TIGHTEST), gap + tol
@@ -73,7 +76,7 @@ class CrossChecked:
             dx = scheme.dx and scheme.dx * sqrt(factor)
             coarse = replace(scheme, steps=max(scheme.steps // factor, 1), dx=dx, keep="start")
             try:
-                gaps.append(_gap(model, outcome, coarse.solve(model, request)))
+                gaps.append(self._gap(model, outcome, coarse.solve(model, request)))
             except SolverError:
                 return np.inf
         return max(gaps) / (_SLOWEST_GAIN - 1) if scheme.steps >= 3 else np.inf
