@@ -41,7 +41,7 @@ def protrusion(bounds: Kernel, space: Space, time: float, y: Array) -> Array:
     bounds.bind((np.float64(time),), space.x, space.shape, switches.append)()
     sides = np.array([np.broadcast_to(each > 0, space.shape) for each in switches]).reshape(-1, *space.shape)
     for axis in range(space.grid.d):
-        cells = np.diff(sides, axis=1 + axis).any(axis=0).nonzero()
+        cells = np.nonzero(np.diff(sides, axis=1 + axis).any(axis=0))
         if len(cells[0]):
             chances = np.broadcast_to(space.relevance, space.shape)[cells]
             worst = np.maximum(worst, (_in_cells(bounds, space, time, y, axis, cells) * chances).max(axis=1))
