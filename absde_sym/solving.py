@@ -79,7 +79,8 @@ def read_options(
         _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
     )
     if scheme is not None and scheme.estimate:
-        return CrossChecked(scheme, lambda *solved: _at_start(*solved, barriers_of(problem))[0]), request
+        barriers = barriers_of(problem)
+        return CrossChecked(scheme, lambda model, outcome: _at_start(model, outcome, barriers)[0]), request
     return scheme or control, request
 
 

@@ -70,7 +70,7 @@ class CrossChecked:
     def _by_halving(self, model: Model, request: Request, outcome: Outcome) -> float:
         """Where the other method fails. The larger of two gaps guards against an agreement by chance."""
         # On an obstacle all step counts agree, though its boundary may be a step's diffusion away.
-        scheme, is_held = self.scheme, np.any(np.abs(outcome.at_start[model.components :]) > 1 / 2)
+        scheme, is_held = self.scheme, any(np.abs(outcome.at_start[model.components :]) > 1 / 2)
         gaps = [is_held * sqrt(model.T / scheme.steps) * (_SLOWEST_GAIN - 1)]
         for factor in 2, 3:
             dx = scheme.dx and scheme.dx * sqrt(factor)

@@ -66,6 +66,15 @@ def _rate_matrix(equation: Equation) -> Any:
     return _surface(equation.rates or None, len(equation.regimes))
 
 
+def _text(part: Any) -> str:
+    try:
+        return str(part)
+    except ValueError:
+        # Python refuses to print an integer with thousands of digits, as a power of a float can hold.
+        exprs = sp.Tuple(*(each for each in sp.flatten([part]) if each is not None))
+        return str(_surface(tuple(exprs.xreplace({n: sp.Float(n, 15) for n in exprs.atoms(sp.Rational)}))))
+
+
 @lru_cache(maxsize=64)
 def _arguments(equation: Equation) -> str:
     """Cached because every solution records it, and printing can take longer than solving."""
@@ -85,9 +94,8 @@ def _arguments(equation: Equation) -> str:
         "upper": _side(equation.upper),
         "exercise": equation.exercise and list(equation.exercise),
     }
-    return ", ".join(
-        [str(_surface(equation.generator)), *(f"{k}={v}" for k, v in shown.items() if v is not None)]
-    )
+    named = (f"{name}={_text(part)}" for name, part in shown.items() if part is not None)
+    return ", ".join([_text(_surface(equation.generator)), *named])
 
 
 class Problem:

@@ -173,3 +173,14 @@ def test_memory_is_estimated_first():
 def test_a_sample_of_random_states(seed):
     outcome = reliability.trial(seed, "states")
     assert outcome.miss <= 1 and not outcome.warned
+
+
+def test_a_jump_of_the_data_where_the_state_is_absorbed():
+    def chance_of_ruin(level):
+        data = sp.Piecewise((1, x <= level), (0, True))
+        return solve(Problem(0, T=1, terminal=data, x0=1, diffusion=sqrt(x)), tol=1e-4).y0
+
+    assert chance_of_ruin(1e-7) == pytest.approx(np.exp(-2), abs=1e-4)
+    for level in 0, 1e-12:
+        with pytest.raises(ProblemError, match="Move the jump a little inside"):
+            chance_of_ruin(level)

@@ -101,3 +101,13 @@ def test_a_root_of_the_distance_from_a_wall(mean, sigma):
 def test_a_manufactured_kink_whose_delay_vanishes(term):
     solution = solve(manufacture(term, T=1, exact=sp.sin(x + t), x0=0.3), tol=1e-4)
     assert (solution.y0, solution.z0) == pytest.approx((np.sin(0.3), np.cos(0.3)), abs=1e-4)
+
+
+def test_a_source_far_above_the_terminal_data():
+    solution = solve(Problem(sp.exp(3 * x + 9), T=1, terminal=0))
+    assert solution.y0 == pytest.approx((np.exp(13.5) - np.exp(9)) / 4.5, rel=1e-6)
+
+
+def test_a_number_too_long_to_print():
+    problem = Problem(0, T=1, terminal=1 + x * sp.Rational(1001, 1000) ** 2000)
+    assert solve(problem).z0 == pytest.approx(1.001**2000) and "7.38" in repr(problem)

@@ -10,7 +10,23 @@ from scipy import stats as laws
 from scipy.linalg import expm
 from sympy import stats
 
-from absde_sym import CVaR, E, Jump, Problem, ProblemError, ThetaScheme, U, Y, Z, solve, t, variables, x
+from absde_sym import (
+    AccuracyWarning,
+    CVaR,
+    E,
+    Jump,
+    Problem,
+    ProblemError,
+    ThetaScheme,
+    U,
+    X,
+    Y,
+    Z,
+    solve,
+    t,
+    variables,
+    x,
+)
 
 J, r = stats.Normal("J", 0.2, 0.3), sp.Symbol("r")
 NORMAL = laws.norm(0.2, 0.3)
@@ -244,3 +260,12 @@ def test_a_narrow_weight_on_the_mark(width):
     wanted = mean(NORMAL, lambda m: m * m * np.exp(-(((m - 0.7) / width) ** 2)) / width, 0.65, 0.7, 0.75)
     solution = solve(Problem(weight * U(t) ** 2, T=1, terminal=x, jumps=[Jump(1, J)]), tol=1e-5)
     assert solution.y0 == pytest.approx(0.2 + wanted, abs=1e-5)
+
+
+def test_a_quantile_on_an_atom_of_the_state_is_doubted():
+    problem = Problem(CVaR(X(t + 1) - x, 0.9), T=1, terminal=0, diffusion=0, jumps=[Jump(2, 1)])
+    with pytest.warns(AccuracyWarning):
+        solution = solve(problem, tol=1e-3, effort=0.1)
+    counts = np.arange(5, 40)
+    wanted = 4 + (counts - 4) @ laws.poisson.pmf(counts, 2) / 0.1
+    assert abs(solution.y0 / wanted - 1) < solution.error_estimate

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import ProblemError
 from ...numerics.arrays import Array
+from ..expectations.risk import RiskTerm
 from ..grids.grid import Grid
 from ..grids.warp import Warp
 from ..model import Model
@@ -99,6 +100,14 @@ class Analysis:
         """For sample paths, whose steps could not follow a chart that is crowded at a wall."""
         state = state_of(self.model.dynamics) if self.state.dynamics.crowding else self.state
         return state.tabulate(state.chart.box(self.region))
+
+    @cached_property
+    def ranks_atoms(self) -> bool:
+        """Whether a risk measure may see a state that only jumps, whose atoms a grid smears over a cell."""
+        dynamics, terms = self.model.dynamics, self.model.program.all_terms()
+        noises = (each.marks.at(dynamics.T / 2, *dynamics.x0)[: dynamics.d**2] for each in dynamics.regimes)
+        only_jumps = any(each.jumps and not noise.any() for each, noise in zip(dynamics.regimes, noises))
+        return only_jumps and any(isinstance(term, RiskTerm) for term in terms)
 
     @cached_property
     def longest_delay(self) -> float:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ..kernel import Kernel
 from ..model import Model
@@ -19,6 +20,8 @@ _LEAST_REFINEMENT, _LEAST_POWER = 1.15, 0.1
 """Between two grids, and what a logarithm or a pole counts as."""
 _LEAST_CHANCE = 1e-9
 """A wall that is less likely to be met is left alone."""
+_SUDDEN, _LEAST_JUMP = 30, 1e-6
+"""A jump is this many times the change over the next stretch, which no root is, and of this relative size."""
 _CELLS_TO_JOIN = 3
 _ALONG = 3
 """A join runs along a wall if its distances from it on all lines are within this factor."""
@@ -53,6 +56,30 @@ class Wall:
         steps = np.abs(np.diff(values[~self._goes_on(kernel)]))
         return float(np.fmin.reduce(np.log2(steps[:, 1] / steps[:, 0]), initial=np.inf))
 
+    def _jumps_after(self, share: float) -> bool:
+        """Whether the data jumps between that share of a length scale and the point beside the wall."""
+        line, at = self.line, self.site + self.length * np.array([share, _BESIDE, 2 * _BESIDE])
+        sides, values = line.read(line.data.joins, at) > 0, line.read(line.data.values, at)
+        near, far = np.abs(np.diff(values)).T
+        is_sudden = np.isfinite(near) & (near > _SUDDEN * far + _LEAST_JUMP * (1 + np.abs(values[:, 1])))
+        return bool(np.any(sides[:, 0] != sides[:, 1]) and is_sudden.any())
+
+    def check(self) -> None:
+        """No point of a grid lies on the wall, where an absorbed state stays."""
+        if not len(self.line.data.joins):
+            return
+        line, dynamics = self.line, self.line.state.dynamics
+        x = line.points(np.array([self.site]))
+        drifts = (
+            each.coefficients.at(line.times[:, None], *x)[line.axis]
+            for each in dynamics.regimes or [dynamics]
+        )
+        if self._jumps_after(0) and (self._jumps_after(_BESIDE**2) or not all(each.all() for each in drifts)):
+            raise ProblemError(
+                f"The data jumps at or very near x[{line.axis}] = {x[line.axis].item():g}, where the state ends "
+                "and may stay. No grid sees that. Move the jump a little inside, as in x <= 1e-6."
+            )
+
     @cached_property
     def nearest_join(self) -> float:
         """How far from the wall the nearest kink or jump is, within a length scale."""
@@ -76,6 +103,8 @@ class Walls:
             & np.array([domain.relevance(j, at) > _LEAST_CHANCE for j, at in enumerate(site)])
             for site in (np.broadcast_to(side, model.d) for side in domain.walls)
         ]
+        for wall in filter(self._is_met, self._all):
+            wall.check()
 
     def on(self, line: Line) -> list[Wall]:
         return [wall for wall in self._all if wall.line is line]

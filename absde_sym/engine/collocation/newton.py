@@ -114,6 +114,10 @@ class Newton:
             fields[:, 0] = self.context.space.with_gradient(y, times[0])
         generator = self.model.program.bind(self.context, (times[1:],))
         size = np.abs(y)
+        if last is None and self.troubles:
+            # A source may be so far above the terminal data that its rounding alone exceeds what is allowed.
+            fields[:, 1:] = fields[:, :1]
+            size = size + step * np.abs(generator(fields[:, 1:])).min(axis=1)
         allowed = (self._relative * (unit + size) + 30 * EPS * size)[:, None]
         for fresh in False, True:
             if fresh or (self.jacobian is None and self.rate * step > _STIFF):

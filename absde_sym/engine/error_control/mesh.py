@@ -120,7 +120,9 @@ class Mesh:
         joins = analysis.resolution.fixed_joins(box)
         if self._is_rooted(box):
             joins = np.union1d(joins, box[0])
-        nearest = np.diff(joins).min(initial=np.inf)
+        # A join beside a wall must also be kept apart from its mirror image.
+        mirrored = 2 * (joins - analysis.state.walls[0])
+        nearest = np.append(np.diff(joins), mirrored[mirrored > NARROWEST * length]).min(initial=np.inf)
         if len(joins) <= MAX_KNOTS and (
             not convolves or analysis.terminal_jumps or nearest < 2 * self.spacing[0]
         ):

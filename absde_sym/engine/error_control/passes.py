@@ -33,6 +33,8 @@ _SLOW_GAIN = 5
 """Data with a root converges more slowly than this if the root's argument meets zero."""
 _SLOWEST_SAFETY = 4
 """The error over the gap for a first-order method, on a grid refined by a quarter."""
+_ATOM_ERROR = 0.2
+"""Measured: of a quantile that falls on an atom, in cells. It does not fall steadily from pass to pass."""
 _TROUBLES = 300
 """Failed steps or iterations."""
 _CHECKED_SHARE = {False: 1 / 12, True: 1}
@@ -147,6 +149,8 @@ class Passes:
             found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
         if 0 not in self.refinement.mesh.joins:
             found *= self.analysis.resolution.walls.slowness
+        if self.analysis.ranks_atoms:
+            found = max(found, _ATOM_ERROR * float(np.max(new.dense.grid.spacing / self.analysis.deviation)))
         return replace(
             new,
             gap=gap,
