@@ -76,8 +76,8 @@ class Wall:
         )
         if self._jumps_after(0) and (self._jumps_after(_BESIDE**2) or not all(each.all() for each in drifts)):
             raise ProblemError(
-                f"The data jumps at or very near x[{line.axis}] = {x[line.axis].item():g}, where the state ends "
-                "and may stay. No grid sees that. Move the jump a little inside, as in x <= 1e-6."
+                f"The data jumps at or very near x[{line.axis}] = {x[line.axis].item():g}, where the state "
+                "ends and may stay. No grid sees that. Move the jump a little inside, as in x <= 1e-6."
             )
 
     @cached_property
