@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from .errors import AccuracyWarning, ProblemError, SolverError
 
 if TYPE_CHECKING:
+    from .engine.simulation.scheme import MonteCarlo
     from .engine.theta.scheme import ThetaScheme
     from .inputs.loading import load_problems
     from .inputs.problem import Problem
+    from .language.extremes import maximum, minimum
     from .language.jumps import Jump
     from .language.regimes import by_regime
     from .language.symbols import CVaR, E, U, VaR, X, Y, Z, t, variables, x
@@ -36,6 +38,8 @@ __all__ = [
     "VaR",
     "CVaR",
     "variables",
+    "maximum",
+    "minimum",
     "Jump",
     "by_regime",
     "load_problems",
@@ -44,6 +48,7 @@ __all__ = [
     "manufacture",
     "solve",
     "ThetaScheme",
+    "MonteCarlo",
     "Solution",
     "load_solution",
     "convergence",
@@ -52,9 +57,11 @@ __all__ = [
 
 # Imported on use, so that `absde --help` does not wait for SymPy.
 _HOMES = {
+    "engine.simulation.scheme": ["MonteCarlo"],
     "engine.theta.scheme": ["ThetaScheme"],
     "inputs.loading": ["load_problems"],
     "inputs.problem": ["Problem"],
+    "language.extremes": ["maximum", "minimum"],
     "language.jumps": ["Jump"],
     "language.regimes": ["by_regime"],
     "language.symbols": ["CVaR", "E", "U", "VaR", "X", "Y", "Z", "t", "variables", "x"],

@@ -15,7 +15,7 @@ from ..language.floats import Roundings, rounded_floats
 from ..language.jumps import Jump, as_jumps, typed_numbers
 from ..language.reading import read_expression
 from ..language.state import affine_states
-from ..language.symbols import ByRegime, E, RiskMeasure, VaR, t
+from ..language.symbols import MAX_GRID_DIMENSION, ByRegime, E, RiskMeasure, VaR, t
 from .delays import check_delays
 from .obstacles import check_order, checked_dates
 from .rates import check_rates
@@ -139,7 +139,8 @@ class Problem:
         given |= {"lower": lower, "upper": upper, "exercise": exercise}
         sources = as_jumps(jumps)
         equation = build_equation(given, _parameter_symbols(parameters), sources, regimes, regime0)
-        affine_states(equation)
+        if equation.d <= MAX_GRID_DIMENSION:
+            affine_states(equation)
         self._fill(equation, list(parameters.values()), name)
         typed = [*given.values(), *parameters.values(), regimes, *typed_numbers(sources)]
         vars(self).update(_floats=rounded_floats(typed), _jumps=sources)

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from ..errors import ProblemError
+from .extremes import Largest, Smallest
 from .joins.hidden import exposed
 from .joins.periodic import Nearest, floor_sides, inverse_sides
 from .symbols import RealFunction
@@ -103,6 +104,7 @@ _REWRITES: dict[type, Callable[..., sp.Expr]] = {
     sp.im: lambda a: sp.S.Zero,
     sp.conjugate: lambda a: a,
 }
+_REWRITES |= {Largest: _REWRITES[sp.Max], Smallest: _REWRITES[sp.Min]}
 REWRITTEN = (*_REWRITES, sp.Piecewise)
 
 

@@ -77,6 +77,8 @@ class _Vocabulary:
     regimes: int
 
     def read(self, expr: sp.Expr, part: str) -> sp.Expr:
+        if expr.is_Rational:
+            return expr
         expr = self._adopted(expr, part)
         check_vocabulary(expr, part)
         check_by_regime(expr, part, self.regimes)

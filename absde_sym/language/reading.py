@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..errors import ProblemError
 from .branches import REWRITTEN
+from .extremes import with_lazy_extremes
 from .functions import FUNCTIONS
 from .integrals import rebound
 from .marks import random_symbols
@@ -100,8 +101,10 @@ def read_expression(given: Any, part: str, marks: Marks | None = None) -> sp.Exp
             f"{part} must be a number or a SymPy expression, not {given!r}. "
             "For a condition use Piecewise((1, x > 0), (0, True)), and for a power use **."
         )
+    if expr.is_Rational:
+        return expr
     _check_size(expr, part)
-    expr = _with_marks(expr, part, marks or {})
+    expr = _with_marks(with_lazy_extremes(expr), part, marks or {})
     if expr.has(sp.Float):
         crumbs = {term: sp.S.Zero for term in expr.atoms(sp.Mul) if _is_rounding_crumb(term.args[0])}
         expr = expr.xreplace(crumbs | {number: exact_number(number) for number in expr.atoms(sp.Float)})

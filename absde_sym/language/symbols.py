@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from numbers import Integral
 from typing import Any, NoReturn
 
@@ -9,7 +10,10 @@ import sympy as sp
 
 from ..errors import ProblemError
 
-MAX_DIMENSION = 3
+MAX_DIMENSION = 200
+"""The diffusion has d² entries, and beyond this a full one takes SymPy minutes to build."""
+MAX_GRID_DIMENSION = 3
+"""A grid's size is exponential in d."""
 
 t = sp.Symbol("t", real=True)
 x = sp.Symbol("x", real=True)
@@ -21,24 +25,23 @@ class Coordinate(sp.Symbol):
     dimension: int
 
 
-class Coordinate2(Coordinate):
-    dimension = 2
+_COORDINATES: dict[int, Any] = {
+    d: type(f"Coordinate{d}", (Coordinate,), {"dimension": d, "__module__": __name__})
+    for d in range(2, MAX_DIMENSION + 1)
+}
+# Pickle finds a class by its name in its module.
+globals().update({each.__name__: each for each in _COORDINATES.values()})
 
 
-class Coordinate3(Coordinate):
-    dimension = 3
-
-
+@cache
 def coordinates(d: int) -> tuple[sp.Symbol, ...]:
     """The symbols of a d-dimensional state."""
     if not 1 <= d <= MAX_DIMENSION:
         raise ProblemError(
-            f"d = {d} is not supported: the limit is d = {MAX_DIMENSION}, because a grid's size is "
-            "exponential in d. Reduce the number of Brownian motions."
+            f"d = {d} is not supported: the limit is d = {MAX_DIMENSION}. Reduce the number of Brownian "
+            "motions."
         )
-    if d == 1:
-        return (x,)
-    return tuple((Coordinate2 if d == 2 else Coordinate3)(f"x_{j}", real=True) for j in range(d))
+    return (x,) if d == 1 else tuple(_COORDINATES[d](f"x_{j}", real=True) for j in range(d))
 
 
 class RealFunction(sp.Function):

@@ -280,7 +280,7 @@ def test_an_ill_stated_problem_is_refused(given, words):
         (lambda p: ThetaScheme(steps=2.5), "steps"),
         (lambda p: ThetaScheme((0.5, 0.5, 0)), "θ3"),
         (lambda p: ThetaScheme((np.nan, 0.5, 0.5)), "θ1"),
-        (lambda p: variables(1, 12), "limit is d = 3"),
+        (lambda p: variables(1, 201), "limit is d = 200"),
         (lambda p: solve(p, tol=0), "tol"),
         (lambda p: solve(p, tol=np.nan), "tol"),
         (lambda p: solve(p, 1e-6), "tol="),

@@ -1,0 +1,171 @@
+"""The generator as sums along a path, each under one conditional mean or quantile."""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from ...engine.simulation.model import Conditional, Generator, Part, Read
+from ...language.branches import readable
+from ...language.equation import Equation
+from ...language.integrals import peel
+from ...language.symbols import Change, E, Mark, RiskMeasure, StateValue, Value, VaR, t
+from .tapes import Places, number, places_of, record, refuse
+
+_STEPPED = sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.frac, sp.Mod
+"""The functions that can jump."""
+
+
+def _later(expr: sp.Basic) -> set[Value]:
+    return {value for value in expr.atoms(Value) if value.time != t}
+
+
+def _is_linear(expr: sp.Expr, has: Callable[[sp.Expr], bool], is_plain: Callable[[sp.Expr], bool]) -> bool:
+    """Whether it is a linear combination of plain expressions, with coefficients that `has` rejects."""
+    if not has(expr) or is_plain(expr):
+        return True
+    holders = list(filter(has, expr.args))
+    if isinstance(expr, sp.Piecewise):
+        return all(not has(where) and _is_linear(value, has, is_plain) for value, where in expr.args)
+    is_flat = expr.is_Add or (expr.is_Mul and len(holders) == 1)
+    return bool(is_flat) and all(_is_linear(each, has, is_plain) for each in holders)
+
+
+def _check_times(expr: sp.Expr) -> None:
+    """The slope in a value must be known at its time, and a regression at t cannot make it so."""
+
+    def is_plain(node: sp.Expr) -> bool:
+        values = _later(node)
+        return len({each.time for each in values}) == 1 or all(isinstance(v, StateValue) for v in values)
+
+    for term in sp.Add.make_args(expr):
+        if not _is_linear(term, lambda node: bool(_later(node)), is_plain):
+            refuse(
+                f"{readable(term)}, which joins the solution at a later time with another later time",
+                "Put one of them under its own E(...)",
+            )
+
+
+class _Flattener:
+    """Names each conditional that is needed. An integral becomes its integrand at a uniform random point."""
+
+    def __init__(self) -> None:
+        self.means: list[sp.Symbol] = []
+        self.conditionals: list[tuple[sp.Expr, float | None]] = []
+        self.draws: list[sp.Symbol] = []
+
+    def _is_random(self, expr: sp.Basic) -> bool:
+        """Whether it may be unknown at t. What lies under an E or a risk measure is known."""
+        if isinstance(expr, E | RiskMeasure):
+            return False
+        is_later = isinstance(expr, sp.Integral) or (isinstance(expr, Value) and expr.time != t)
+        return is_later or expr in self.draws or any(map(self._is_random, expr.args))
+
+    def _named(self, expr: sp.Expr, level: float | None = None) -> sp.Expr:
+        if not self._is_random(expr):
+            return expr
+        if (expr, level) not in self.conditionals:
+            self.conditionals.append((expr, level))
+            self.means.append(sp.Dummy("E", real=True))
+        return self.means[self.conditionals.index((expr, level))]
+
+    def _shortfall(self, node: RiskMeasure) -> sp.Expr:
+        """Rockafellar and Uryasev's formula, which errs only at second order in the quantile."""
+        if isinstance(node, VaR):
+            refuse("VaR", "Use CVaR")
+        loss, level = self._known(node.args[0]), node.args[1]
+        quantile = self._named(loss, number(level)) if level else loss
+        return quantile + sp.Max(loss - quantile, 0, evaluate=False) / (1 - level)
+
+    def _known(self, expr: sp.Expr) -> sp.Expr:
+        """With a name for each E and risk measure."""
+        if not expr.has(E, RiskMeasure, sp.Integral):
+            return expr
+        if isinstance(expr, E | RiskMeasure):
+            if expr.has(*self.draws):
+                refuse(f"{type(expr).__name__} inside an Integral, other than as a factor of its integrand")
+            return self._named(self.averaged(expr))
+        if isinstance(expr, sp.Integral):
+            refuse(
+                f"a nonlinear function of {readable(expr)}",
+                "If you mean its conditional expectation, write E(Integral(...))",
+            )
+        return expr.func(*(self._known(arg) for arg in expr.args))
+
+    def averaged(self, expr: sp.Expr, is_alone: bool = True) -> sp.Expr:
+        """A pathwise expression with the same conditional mean. If not `is_alone`, it has a random factor."""
+        if not expr.has(E, RiskMeasure, sp.Integral):
+            return expr
+        if isinstance(expr, E) and is_alone:
+            return self.averaged(expr.args[0])
+        if isinstance(expr, RiskMeasure) and is_alone and not expr.has(*self.draws):
+            return self._shortfall(expr)
+        if isinstance(expr, sp.Integral):
+            integrand, variable, low, high = peel(expr)
+            if low.is_infinite or high.is_infinite:
+                refuse("an Integral with an infinite limit", "Cut it off")
+            self.draws.append(draw := sp.Dummy("u", real=True))
+            inner = integrand.xreplace({variable: low + (high - low) * draw})
+            return (high - low) * self.averaged(inner, is_alone)
+        if expr.is_Add:
+            return sp.Add(*(self.averaged(arg, is_alone) for arg in expr.args))
+        if not expr.is_Mul:
+            return self._known(expr)
+        # One factor may stay pathwise. An integral must.
+        chosen = max(expr.args, key=lambda arg: (arg.has(sp.Integral), arg.has(E, RiskMeasure)))
+        others = sp.Mul(*(self._known(arg) for arg in expr.args if arg is not chosen))
+        is_alone = is_alone and not (_later(others) or others.has(*self.means))
+        return others * self.averaged(chosen, is_alone)
+
+
+def _parts(exprs: Sequence[sp.Expr], places: Places) -> tuple[Part, ...]:
+    """Data, terms that are known at t, and the linear and the other terms that are not."""
+
+    def blocks(expr: sp.Expr) -> set[str]:
+        leaves = expr.atoms(Value, sp.Symbol)
+        return {"state" if isinstance(each, StateValue) else places[each][0] for each in leaves if each in places}
+
+    def has_solution(expr: sp.Expr) -> bool:
+        return bool(blocks(expr) & {"y", "z", "later", "means"})
+
+    kinds: dict[tuple[bool, bool], list[list[sp.Expr]]] = {}
+    for i, expr in enumerate(exprs):
+        _check_times(expr)
+        for term in sp.Add.make_args(expr):
+            is_random = bool(blocks(term) & {"later", "state", "draws"})
+            kind = is_random, _is_linear(term, has_solution, places.__contains__)
+            kinds.setdefault(kind, [[] for _ in exprs])[i].append(term)
+    return tuple(Part(record([sp.Add(*each) for each in rows], places), *kind) for kind, rows in kinds.items())
+
+
+def compile_generator(equation: Equation) -> Generator:
+    m, d, flattener = equation.m, equation.d, _Flattener()
+    if sp.Tuple(*equation.generator).has(Change, Mark):
+        refuse("U or a mark in the generator")
+    last = [flattener.averaged(each) for each in equation.generator]
+    every = sp.Tuple(*last, *(expr for expr, _ in flattener.conditionals))
+    later = sorted(_later(every), key=sp.default_sort_key)
+    times = list(dict.fromkeys(value.time for value in later))
+    places = places_of(
+        x=equation.x,
+        y=[Value(t, i, -1, m, d) for i in range(m)],
+        z=[Value(t, i, j, m, d) for i in range(m) for j in range(d)],
+        later=later,
+        means=flattener.means,
+        draws=flattener.draws,
+    )
+
+    def read(value: Value) -> Read:
+        if isinstance(value, StateValue):
+            return Read("x", value.axis, times.index(value.time))
+        return Read("z" if value.is_z else "y", value.component - m * value.is_z, times.index(value.time))
+
+    inner = [Conditional(_parts([expr], places), level) for expr, level in flattener.conditionals]
+    data = sp.Tuple(*times, *(equation.terminal or equation.exact or ()))
+    steps_in_time = any(each.has(t) for each in data.atoms(*_STEPPED))
+    return Generator(
+        conditionals=(*inner, Conditional(_parts(last, places))),
+        reads=tuple(map(read, later)),
+        times=record(times, places),
+        draws=len(flattener.draws),
+        rough_reads=bool(later) and (steps_in_time or bool(equation.terminal_z or equation.exercise)),
+    )

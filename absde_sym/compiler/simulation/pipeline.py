@@ -1,0 +1,66 @@
+"""From a `Problem` to a `PathModel`."""
+
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ...engine.simulation.mesh import SAME_TIME
+from ...engine.simulation.model import Data, PathModel
+from ...inputs.problem import Problem
+from ...language.equation import Equation
+from ...language.limits import given_data, is_singular
+from ...language.symbols import RiskMeasure, Value, t
+from .features import choose_features
+from .generator import compile_generator
+from .state import compile_state
+from .tapes import number, places_of, record, refuse
+
+_DELAY_SAMPLES = 9
+
+
+def _terminal(equation: Equation) -> tuple[sp.Expr, ...]:
+    given = equation.terminal or equation.exact or ()
+    if equation.terminal or not any(is_singular(each.xreplace({t: equation.T})) for each in given):
+        return given
+    return given_data(equation)
+
+
+def _shortest_risk(equation: Equation, T: float) -> float:
+    """Of the risk measures' horizons, each at its longest."""
+    measures = sp.Tuple(*equation.generator).atoms(RiskMeasure)
+    delays = {value.time - t for each in measures for value in each.atoms(Value)} - {sp.S.Zero}
+    clock = {"t": np.linspace(0, T, _DELAY_SAMPLES)[None]}
+    longest = (float(record([each], places_of())(clock).max()) for each in delays)
+    return min((each for each in longest if each > 0), default=np.inf)
+
+
+def _constant_delays(equation: Equation) -> tuple[float, ...]:
+    """Also those that end at T, as in Min(t + δ, T)."""
+    times = {value.time for value in sp.Tuple(*equation.generator).atoms(Value)}
+    delays = (each - t for time in times for each in (time.args if isinstance(time, sp.Min) else [time]))
+    return tuple(sorted(number(each) for each in delays if each.is_number and each))
+
+
+@lru_cache(maxsize=16)
+def path_model(problem: Problem) -> PathModel:
+    """The parameters' values are compiled in."""
+    equation = problem._equation.at(problem.parameters) if problem.parameters else problem._equation
+    if equation.rates:
+        refuse("regimes")
+    if equation.has_obstacles and equation.exercise is None:
+        refuse("obstacles that act at all times", "Give dates with exercise=[...]")
+    T, places, terminal = number(equation.T), places_of(x=equation.x), _terminal(equation)
+    generator, state = compile_generator(equation), compile_state(equation, problem._start)
+    optional = (each and record(each, places) for each in (equation.terminal_z, equation.lower, equation.upper))
+    return PathModel(
+        state=state,
+        generator=generator,
+        data=Data(record(terminal, places), *optional),
+        families=choose_features(equation, terminal, state.exact),
+        T=T,
+        horizon=problem._latest[0] if problem._latest[0] > T * (1 + SAME_TIME) else T,
+        dates=problem._dates or (),
+        delays=_constant_delays(equation),
+        shortest_risk=_shortest_risk(equation, T),
+    )

@@ -1,0 +1,100 @@
+"""The error of Y(0) in three parts, each in units of max(1, |Y(0)|)."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .batch import Tally
+
+_MISSES = 0.01
+_DOUBT = 2.0
+"""Standard errors that are added to each measured bias."""
+_STEP_SAFETY = 2.0
+"""It makes an estimate for the orders 1 and 2 cover the order ½, which a discontinuity can bring."""
+_RIVAL_SAFETY = 2.0
+"""The difference from the rival then covers the bias unless the rival's is less than 1.5 times as large."""
+_RARE_PATHS = 3.0
+"""The sampling error allows for this many more paths like the most extreme one seen."""
+_DOMINANT = 0.25
+"""If one path has this share of the variance, the sample does not show what the variance is."""
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Bias:
+    """As measured, and the doubt that more judging paths would lessen."""
+
+    size: float = 0.0
+    doubt: float = 0.0
+
+    @property
+    def most(self) -> float:
+        return self.size + self.doubt
+
+    @property
+    def least(self) -> float:
+        return max(self.size - self.doubt, 0.0)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    sampling: float
+    steps: Bias
+    regression: Bias
+    is_erratic: bool
+    """Whether a single path carries much of the variance."""
+    wants_steps: bool
+    """Whether shorter steps would lessen the regression's part more than a richer basis would."""
+
+    @property
+    def total(self) -> float:
+        return self.sampling + self.steps.most + self.regression.most
+
+    @property
+    def parts(self) -> dict[str, float]:
+        return {"sampling": self.sampling, "steps": self.steps.most, "regression": self.regression.most}
+
+
+def _quantile(count: int) -> float:
+    """Of the normal law, for that many two-sided intervals at once."""
+    return NormalDist().inv_cdf(1 - _MISSES / (2 * count))
+
+
+def _units(mean: Array) -> Array:
+    return np.maximum(np.abs(mean), 1)
+
+
+def assess(tally: Tally, projects: bool) -> Assessment:
+    """`projects` says that the result rests on fitted means or quantiles, which only the rival judges."""
+    y0 = tally["y0"]
+    units = _units(y0.mean)
+
+    def bias(name: str, safety: float = 1.0) -> Bias:
+        if name not in tally:
+            return Bias()
+        own = tally[name]
+        size, doubt = safety * np.abs(own.mean), _DOUBT * own.standard_error
+        return Bias(float(np.max(size / units)), float(np.max(doubt / units)))
+
+    sampling = _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.sqrt(y0.extreme) / y0.count
+    halving, steps = bias("halving"), bias("steps", _STEP_SAFETY)
+    remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY if projects else 1.0)
+    both = Bias(remainder.size + rival.size, float(np.hypot(remainder.doubt, rival.doubt)))
+    is_noisy = np.all(2 * tally["step noise"].mean > y0.variance)
+    return Assessment(
+        sampling=float(np.max(sampling / units)) + _ROUNDING,
+        steps=Bias(max(steps.size, halving.size / 2), steps.doubt),
+        regression=both if projects else max(remainder, rival, key=lambda each: each.most),
+        is_erratic=bool(np.any(y0.extreme > _DOMINANT * y0.squares + (_ROUNDING * units) ** 2 * y0.count)),
+        wants_steps=bool(is_noisy) and remainder.size > rival.size,
+    )
+
+
+def z0_error(tally: Tally, assessment: Assessment, T: float) -> float:
+    """In units of max(1, |Z(0)|): its sampling error, its extrapolation to 0, and the biases of Y(0)."""
+    z0, shift = tally["z0"], tally["z0 shift"]
+    inherited = (assessment.total - assessment.sampling) * _units(tally["y0"].mean)[:, None] / np.sqrt(T)
+    errors = _quantile(z0.mean.size) * z0.standard_error + np.abs(shift.mean) + inherited
+    return float(np.max(errors / _units(z0.mean)))

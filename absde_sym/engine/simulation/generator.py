@@ -1,0 +1,166 @@
+"""The generator along each path, and how it answers to errors in Y and Z.
+
+A delay reads the same path at a later node. A slope that multiplies an error must be known at the time of
+that error, so the slopes of a part that looks ahead are replaced by their conditional means.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .mesh import SAME_TIME, Mesh
+from .model import Generator, Part
+from .regression import Projection
+from .tape import Blocks, spread
+
+_SOLUTION = ("y", "z", "later", "means")
+
+
+@dataclass(frozen=True)
+class Paths:
+    """X, Y and Z as (nodes, rows, paths), and from each node on the sum of Ẑ ΔW and the compensated jumps."""
+
+    mesh: Mesh
+    x: Array
+    y: Array
+    z: Array
+    martingale: Array
+
+
+def _at(values: Array, nodes: Array, row: int) -> Array:
+    return values[nodes[0], row] if len(nodes) == 1 else values[nodes, row, np.arange(len(nodes))]
+
+
+def _applied(slopes: Blocks, changes: Blocks) -> Array | float:
+    """Σ slope·change, over the blocks that have both."""
+    shared = (block for block in slopes if block in changes)
+    return sum(
+        (
+            slopes[block][..., 0] @ changes[block]
+            if slopes[block].shape[-1] == 1
+            else np.einsum("irp,rp->ip", slopes[block], changes[block])
+            for block in shared
+        ),
+        0.0,
+    )
+
+
+@dataclass(frozen=True)
+class _Tangent:
+    """One part: its value, its slopes on each path, and the slopes to apply to errors."""
+
+    part: Part
+    value: Array
+    slopes: Blocks
+    usable: Blocks
+
+
+class Linearisation:
+    """At one node. Each of `value`, `change` and `remainder` is (m, paths)."""
+
+    def __init__(
+        self, generator: Generator, paths: Paths, node: int, project: Projection, random: np.random.Generator
+    ) -> None:
+        self._generator, self._node, self._count = generator, node, paths.x.shape[-1]
+        mesh, count = paths.mesh, self._count
+        clock = mesh.jittered(node, count, random) if generator.uses("t") or generator.rough_reads else None
+        if clock is not None:
+            clock = clock if node < mesh.end else np.minimum(clock, mesh.times[node])
+        self._inputs = {"t": mesh.clock(node) if clock is None else clock, "x": paths.x[node]}
+        self._inputs |= {"draws": random.random((generator.draws, count))}
+        self._nodes = self._nodes_read(mesh, random)
+        self._inputs |= self._blocks({"x": paths.x, "y": paths.y, "z": paths.z})
+        self._inputs["means"] = means = np.zeros((len(generator.conditionals) - 1, count))
+        # Y(later) less these has the same conditional mean, and far less noise.
+        noise = self._blocks({"y": paths.martingale})["later"]
+        for i, read in enumerate(generator.reads):
+            noise[i] = paths.martingale[node, read.row] - noise[i] if read.block == "y" else 0
+        self._tangents: list[list[_Tangent]] = []
+        self._defects = np.zeros(means.shape)
+        for i, conditional in enumerate(generator.conditionals):
+            if conditional.level is not None:
+                loss = sum((part.tape(self._inputs) for part in conditional.parts), np.zeros((1, count)))
+                means[i] = project.quantile(loss, conditional.level)[0]
+                self._tangents.append([])
+                continue
+            self._tangents.append([self._tangent(part, project) for part in conditional.parts])
+            self.value: Array = np.zeros((len(conditional.parts[0].tape), count))
+            for each in self._tangents[-1]:
+                self.value += each.value
+                if "later" in each.slopes:
+                    self.value -= _applied(self._known({"later": each.slopes["later"]}, project), {"later": noise})
+            if i < len(means):
+                means[i] = project.mean(self.value)[0]
+                self._defects[i] = self.value[0] - means[i]
+
+    def _nodes_read(self, mesh: Mesh, random: np.random.Generator) -> list[Array]:
+        generator, node = self._generator, self._node
+        if not generator.reads:
+            return []
+        times = generator.times(self._inputs | ({} if generator.rough_reads else {"t": mesh.clock(node)}))
+        nodes = [mesh.nearby(each, node, self._count, random) for each in times]
+        # Z at T itself is data.
+        is_data = times >= mesh.times[mesh.end] * (1 - SAME_TIME)
+        return [
+            np.maximum(nodes[read.time], (mesh.end + 1) * is_data[read.time])
+            if read.block == "z"
+            else nodes[read.time]
+            for read in generator.reads
+        ]
+
+    def _blocks(self, fields: Mapping[str, Array]) -> dict[str, Array]:
+        """The present and the later values of some fields. Those of any other are zero."""
+        later = np.zeros((len(self._nodes), self._count))
+        for i, (read, nodes) in enumerate(zip(self._generator.reads, self._nodes)):
+            if read.block in fields:
+                later[i] = _at(fields[read.block], nodes, read.row)
+        return {block: field[self._node] for block, field in fields.items()} | {"later": later}
+
+    def _known(self, slopes: Blocks, project: Projection) -> dict[str, Array]:
+        """Their conditional means. Slopes with one column are constants."""
+        return {
+            block: each
+            if each.shape[-1] == 1
+            else project.mean(each.reshape(-1, self._count)).reshape(each.shape)
+            for block, each in slopes.items()
+        }
+
+    def _tangent(self, part: Part, project: Projection) -> _Tangent:
+        trace = part.tape.trace(self._inputs)
+        slopes = part.tape.jacobian(trace, _SOLUTION, self._count)
+        present = {block: each for block, each in slopes.items() if block != "later" and part.is_random}
+        return _Tangent(part, trace[-1], slopes, slopes | self._known(present, project))
+
+    def _propagated(self, errors: Mapping[str, Array], sources: Array) -> tuple[Array, dict[str, Array]]:
+        """The linear change in the generator, and in each block, if `sources` are added to the means."""
+        changes = self._blocks(errors) | {"means": np.array(sources)}
+        for i, tangents in enumerate(self._tangents):
+            total = sum((_applied(each.usable, changes) for each in tangents), np.zeros((1, self._count)))
+            if i < len(sources):
+                changes["means"][i] += total[0]
+        return spread(total, self._count), changes
+
+    def change(self, errors: Mapping[str, Array], of_means: bool = True) -> Array:
+        """To first order, if those errors are added to "y" and "z", and the fitted means lose their own."""
+        return self._propagated(errors, self._defects * of_means)[0]
+
+    def remainder(self, errors: Mapping[str, Array]) -> Array:
+        """The size of what `change` misses, in the mean over both signs of the errors."""
+        changes = self._propagated(errors, 0 * self._defects)[1]
+        inner = np.zeros(self._defects.shape)
+        for i, tangents in enumerate(self._tangents):
+            total = np.zeros((len(tangents[0].value) if tangents else 1, self._count))
+            for each in tangents:
+                if "means" in each.usable:
+                    total += _applied({"means": np.abs(each.usable["means"])}, {"means": inner})
+                for sign in () if each.part.is_linear else (1, -1):
+                    moved = {b: self._inputs[b] + sign * changes[b] for b in each.slopes if b in changes}
+                    linear = sign * _applied(each.slopes, changes)
+                    missed = each.part.tape(self._inputs | moved) - each.value - linear
+                    # Outside the generator's domain, the linear change stands in.
+                    total += np.abs(np.where(np.isfinite(missed), missed, linear)) / 2
+            if i < len(inner):
+                inner[i] = total[0]
+        return total

@@ -1,0 +1,79 @@
+"""Conditional means and quantiles at one time: fitted to some paths, and then read on others."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .tape import spread
+
+_PENALTIES = np.logspace(-12, 0, 25)[:, None]
+"""On a correlation matrix. The least is just above its rounding."""
+_FREEDOM_COST = 2.0
+"""Generalised cross-validation counts each degree of freedom this often, since gradients are wanted too."""
+_LEAST_SCALE = 0.02
+"""Of the mean scale. A fitted one may come out negative where the true one is small."""
+
+
+class Projection(Protocol):
+    def mean(self, values: Array) -> Array: ...
+
+    def quantile(self, values: Array, level: float) -> Array: ...
+
+
+class Regression:
+    """Ridge regression on a design whose first row is 1. It keeps the coefficients of each projection."""
+
+    def __init__(self, design: Array) -> None:
+        self.design, self.paths = design, design.shape[1]
+        moments = design @ design.T / self.paths
+        self._means = moments[0, 1:]
+        covariance = moments[1:, 1:] - np.outer(self._means, self._means)
+        varies = np.diag(covariance) > _PENALTIES[0] * np.diag(moments)[1:]
+        scale = np.where(varies, np.diag(covariance), np.inf) ** -0.5
+        values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
+        self._values, self._vectors = np.maximum(values, 0), scale[:, None] * vectors
+        self.kept = [np.empty((0, len(design)))]
+
+    def coefficients(self, targets: Array) -> Array:
+        """For each row, with the penalty that generalised cross-validation prefers."""
+        targets = spread(targets, self.paths)
+        means = targets.mean(axis=1, keepdims=True)
+        centred = targets - means
+        loadings = centred @ self.design[1:].T @ self._vectors / self.paths
+        inverse = 1 / (self._values + _PENALTIES)
+        explained = (inverse * (2 - self._values * inverse)) @ (loadings**2).T
+        freedom = np.minimum(_FREEDOM_COST * (inverse @ self._values) / self.paths, 0.99)[:, None]
+        scores = np.maximum(centred.var(axis=1) - explained, 0) / (1 - freedom) ** 2
+        slopes = (loadings * inverse[scores.argmin(axis=0)]) @ self._vectors.T
+        return np.hstack([means - slopes @ self._means[:, None], slopes])
+
+    def _fitted(self, values: Array) -> Array:
+        return self.coefficients(values) @ self.design
+
+    def mean(self, values: Array) -> Array:
+        self.kept.append(self.coefficients(values))
+        return self.kept[-1] @ self.design
+
+    def quantile(self, values: Array, level: float) -> Array:
+        """The mean, plus the multiple of the mean absolute deviation that has the least pinball loss."""
+        centre = self._fitted(values)
+        distance = np.abs(values - centre)
+        scale = np.maximum(self._fitted(distance), _LEAST_SCALE * distance.mean() + np.finfo(float).tiny)
+        ratios = (values - centre) / scale
+        multiple = np.quantile(ratios, level, weights=scale / scale.max(), method="inverted_cdf")
+        return self.mean(centre + multiple * scale)
+
+
+class Replay:
+    """The projections that a `Regression` made, in the same order, at other points."""
+
+    def __init__(self, rows: Array) -> None:
+        self._rows = rows
+
+    def mean(self, values: Array) -> Array:
+        own, self._rows = self._rows[: len(values)], self._rows[len(values) :]
+        return own
+
+    def quantile(self, values: Array, level: float) -> Array:
+        return self.mean(values)

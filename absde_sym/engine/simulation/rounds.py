@@ -1,0 +1,100 @@
+"""One round of a solve: a fit, and the fresh paths that have been drawn for it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import ceil
+
+import numpy as np
+
+from ...errors import SolverError
+from ...numerics.threads import on_all_cores
+from ..scheme import Progress
+from .assessment import Assessment, assess
+from .batch import Batch, Estimator, Tally, stream
+from .correction import Theta
+from .costs import JUDGING, Costs
+from .training import Sizes, train
+
+Spread = Callable[[Estimator, Sequence[Batch], Callable[[float], None]], list[Tally]]
+"""Runs the batches somewhere, reports the share that is done, and returns their results in order."""
+
+_RIVAL_PATHS, _RIVAL_RICHNESS = 0.25, 0.5
+"""Shares of the fit's own. Both its noise and its lack of resolution are then at least twice as large."""
+_FEWEST_RIVAL_PATHS = 128
+_WAVE = 16
+"""Batches between two reports of progress."""
+_MOST_PENDING = 1024
+"""Batches whose results are held at once."""
+_FIT, _RIVAL, _FRESH = range(3)
+
+
+def on_cores(estimator: Estimator, batches: Sequence[Batch], report: Callable[[float], None]) -> list[Tally]:
+    results: list[Tally] = []
+    for first in range(0, len(batches), _WAVE):
+        results += on_all_cores(estimator, batches[first : first + _WAVE])
+        report(len(results) / len(batches))
+    return results
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the rounds of one solve share."""
+
+    costs: Costs
+    seed: int
+    theta: Theta
+    spread: Spread
+    progress: Progress
+
+
+class Round:
+    def __init__(self, setting: Setting, index: int, sizes: Sizes) -> None:
+        self.setting, self.sizes, self._key = setting, sizes, (setting.seed, index)
+        model, costs = setting.costs.model, setting.costs
+        self._batch_paths, self._batches = costs.batch_paths(sizes), 0
+        report = partial(setting.progress, f"fitting on {sizes.steps} steps")
+        surrogate, rival = train(model, sizes, setting.theta[0], stream(*self._key, _FIT), report), None
+        if model.projects or not model.is_linear:
+            paths = max(int(_RIVAL_PATHS * sizes.paths), _FEWEST_RIVAL_PATHS)
+            poorer = replace(sizes, paths=paths, richness=_RIVAL_RICHNESS * sizes.richness)
+            report = partial(setting.progress, "fitting a rival")
+            rival = train(model, poorer, setting.theta[0], stream(*self._key, _RIVAL), report)
+        self.estimator = Estimator(model, setting.theta, surrogate, rival)
+        self.tally: Tally = {}
+        self.work = costs.fit_work(sizes)
+
+    @property
+    def paths(self) -> int:
+        return self.tally["y0"].count
+
+    @property
+    def judging_paths(self) -> int:
+        return self.tally["steps"].count
+
+    def work_of(self, judging: float, plain: float) -> float:
+        return (JUDGING * judging + plain) * self.setting.costs.path_work(self.sizes)
+
+    def draw(self, judging: int, plain: int) -> Assessment:
+        """Add that many paths of each kind."""
+        sizes = []
+        for paths, judges in (judging, True), (plain, False):
+            count = ceil(paths / self._batch_paths)
+            sizes += [((paths + i) // count, judges) for i in range(count)]
+        for first in range(0, len(sizes), _MOST_PENDING):
+            own = sizes[first : first + _MOST_PENDING]
+            batches = [Batch((*self._key, _FRESH, self._batches + i), *each) for i, each in enumerate(own)]
+            self._batches += len(batches)
+
+            def report(share: float, done: int = first, count: int = len(own)) -> None:
+                self.setting.progress(f"sampling {judging + plain} paths", (done + share * count) / len(sizes))
+
+            for result in self.setting.spread(self.estimator, batches, report):
+                self.tally |= {k: self.tally[k] + new if k in self.tally else new for k, new in result.items()}
+        self.work += self.work_of(judging, plain)
+        assessment = assess(self.tally, self.estimator.model.projects)
+        if not np.isfinite(assessment.total):
+            raise SolverError(
+                "The simulated values overflow, so the solution may blow up. Shorten T, or use more steps."
+            )
+        return assessment

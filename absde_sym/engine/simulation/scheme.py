@@ -1,0 +1,117 @@
+"""`MonteCarlo`: its settings, and a solve with them."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ...errors import ProblemError
+from ...numerics.arrays import Array
+from ...numerics.threads import threads_for
+from ..scheme import Request
+from ..theta.scheme import ThetaScheme
+from .assessment import Assessment, z0_error
+from .control import PILOT, Controller
+from .costs import Costs, first_steps
+from .mesh import COARSEST
+from .model import PathModel
+from .rounds import Round, Setting, Spread, on_cores
+from .surrogate import Surrogate
+
+DEFAULT_TOL = 1e-3
+_LIMITS = {"paths": (100, 10**10), "steps": (COARSEST, 100_000), "seed": (0, 2**128)}
+_JUDGING_SHARE = 8
+"""Of a fixed number of paths, one in this many measures the biases."""
+_CAUSES = {"sampling": "sampling", "steps": "the time steps", "regression": "the regression's bias"}
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """`at_start` has Y(0) and then Z(0) row by row."""
+
+    at_start: Array
+    surrogate: Surrogate
+    estimate: float
+    stats: dict[str, Any]
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """The θ-scheme with regression on simulated paths, in any dimension.
+
+    Left to itself it chooses `paths` and `steps` to meet a tolerance. One `seed` gives one result, whatever
+    the workers.
+    """
+
+    paths: int | None = None
+    steps: int | None = None
+    seed: int = 0
+    theta: tuple[float, float, float] = (0.5, 0.5, 0.5)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "theta", ThetaScheme(self.theta).theta)
+        for name, (least, most) in _LIMITS.items():
+            if (value := getattr(self, name)) is None and name != "seed":
+                continue
+            if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+                raise ProblemError(
+                    f"{name} must be a whole number from {least} to the limit of {most:.3g}, not {value!r}."
+                )
+            object.__setattr__(self, name, int(value))
+
+    def _fixed(self, setting: Setting) -> tuple[Round, Assessment]:
+        assert self.paths is not None
+        costs, judging = setting.costs, min(self.paths, max(PILOT, self.paths // _JUDGING_SHARE))
+        current = Round(setting, 0, costs.sizes(self.steps or first_steps(costs.model), 1.0, self.paths))
+        plain = self.paths - judging
+        return current, current.draw(*((judging, plain) if plain > 1 else (self.paths, 0)))
+
+    def _doubts(self, errors: Assessment, tol: float | None) -> list[str]:
+        doubts = []
+        if tol is not None and errors.total > tol:
+            cause = max(errors.parts, key=errors.parts.__getitem__)
+            remedy = "Raise effort or max_memory, or loosen tol."
+            if self.paths or (self.steps and cause == "steps"):
+                remedy = f"Raise {'steps' if cause == 'steps' else 'paths'}, or loosen tol."
+            doubts.append(
+                f"The error estimate is {errors.total:.1e}, above tol = {tol:g}, and most of it is from "
+                f"{_CAUSES[cause]}. {remedy}"
+            )
+        if errors.is_erratic:
+            doubts.append(
+                "A single path carries much of the variance, so the error estimate cannot be trusted. The "
+                "result rests on rare events, or its variance is infinite. Use more paths, or a grid."
+            )
+        return doubts
+
+    def solve(
+        self, model: PathModel, request: Request, tol: float | None, effort: float, spread: Spread | None
+    ) -> Simulated:
+        """The engine's entry. Users call `solve(problem, scheme)`."""
+        costs = Costs(model, request.memory)
+        setting = Setting(costs, self.seed, self.theta, spread or on_cores, request.progress)
+        if tol is None and self.paths is None and self.steps is None:
+            tol = DEFAULT_TOL
+        # One BLAS thread sums in one order, and the batches fill the cores.
+        with threads_for(0):
+            if self.paths is None:
+                last, errors = Controller(setting, tol or DEFAULT_TOL, effort, self.steps).run()
+            else:
+                last, errors = self._fixed(setting)
+        surrogate = last.estimator.surrogate
+        stats = {
+            "method": "monte carlo",
+            **({} if tol is None else {"tol": tol}),
+            "seed": self.seed,
+            "theta": list(self.theta),
+            "steps": surrogate.mesh.steps,
+            "paths": last.paths,
+            "fitted_paths": last.sizes.paths,
+            "basis": max(len(fit.basis) for fit in surrogate.fits if fit),
+            "errors": errors.parts,
+            "z0_error_estimate": z0_error(last.tally, errors, model.T),
+        }
+        at_start = np.concatenate([last.tally["y0"].mean, last.tally["z0"].mean.ravel()])
+        return Simulated(at_start, surrogate, errors.total, stats, self._doubts(errors, tol))

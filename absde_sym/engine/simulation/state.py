@@ -1,0 +1,172 @@
+"""The forward equation, and its simulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import NotFiniteError
+from ...numerics.arrays import Array
+from .matrix import Matrix
+from .mesh import Mesh
+from .tape import Tape, spread
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A family of `sympy.stats`. The `parameters` of a finite one are its values, then their chances."""
+
+    family: str
+    parameters: Array
+
+    def draw(self, count: int, random: np.random.Generator) -> Array:
+        if self.family == "finite":
+            values, chances = self.parameters.reshape(2, -1)
+            return random.choice(values, count, p=chances / chances.sum())
+        if self.family == "Exponential":
+            return random.exponential(1 / self.parameters[0], count)
+        draws = {"Normal": random.normal, "LogNormal": random.lognormal, "Gamma": random.gamma}
+        return draws.get(self.family, random.uniform)(self.parameters[0], self.parameters[1], count)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Jumps at a constant `rate`. `size` reads t, x and the marks."""
+
+    rate: float
+    size: Tape
+    marks: tuple[Mark, ...]
+
+    def draw(self, count: int, random: np.random.Generator) -> Array:
+        return np.array([mark.draw(count, random) for mark in self.marks]).reshape(len(self.marks), count)
+
+    def landing(self, clock: Array, x: Array, marks: Array) -> Array:
+        return x + self.size({"t": clock, "x": x, "marks": marks})
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """One jump of a source on each of some paths."""
+
+    source: Source
+    paths: Array
+    marks: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """For each step of a mesh, ΔW and the jumps."""
+
+    brownian: Array
+    jumps: list[list[Jumps]]
+
+    def thinned(self, nodes: Array) -> "Noise":
+        spans = list(zip(nodes, nodes[1:]))
+        return Noise(
+            np.array([self.brownian[a:b].sum(axis=0) for a, b in spans]),
+            [[each for step in self.jumps[a:b] for each in step] for a, b in spans],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """dV = drift dt + axes·diag(scales)·mixing·dW, where V is log X on the axes in `logs`, else X.
+
+    So a diagonal diffusion costs O(d), and one with constant correlations is a single matrix product.
+    `floors` are the axes with a square root at zero: a step may cross it, but nothing reads a value below it.
+    `growth` has, for each axis, a and b in its drift a·x + b, or zeros if it has no such form.
+    """
+
+    x0: Array
+    logs: Array
+    floors: Array
+    drift: Tape
+    scales: Tape
+    mixing: Matrix
+    axes: Matrix
+    growth: Array
+    sources: tuple[Source, ...]
+    exact: bool
+    """Whether a step of any length has the exact law."""
+
+    @property
+    def d(self) -> int:
+        return self.mixing.width
+
+    def _moved(self, x: Array, move: Array) -> Array:
+        if self.logs.all():
+            return x * np.exp(move)
+        moved = x + move
+        moved[self.logs] = x[self.logs] * np.exp(move[self.logs])
+        return moved
+
+    def _floored(self, x: Array) -> Array:
+        return np.where(self.floors[:, None], np.maximum(x, 0), x) if self.floors.any() else x
+
+    def _shock(self, clock: Array, x: Array, brownian: Array) -> Array:
+        return self.axes @ (self.scales({"t": clock, "x": x}) * (self.mixing @ brownian))
+
+    def _step(self, clock: Array, length: float, raw: Array, brownian: Array) -> Array:
+        """Euler's step with full truncation, and Heun's correction of the drift."""
+        x = self._floored(raw)
+        shock, drift = self._shock(clock, x, brownian), self.drift({"t": clock, "x": x})
+        if self.drift.reads("x"):
+            predicted = self._floored(self._moved(raw, length * drift + shock))
+            drift = (drift + self.drift({"t": clock, "x": predicted})) / 2
+        return self._moved(raw, length * drift + shock)
+
+    def z(self, clock: Array, x: Array, gradient: Array) -> Array:
+        """(∇u)σ from the gradient of one function."""
+        if self.logs.any():
+            gradient = gradient * (x if self.logs.all() else np.where(self.logs[:, None], x, 1))
+        return self.mixing.T @ (self.scales({"t": clock, "x": x}) * (self.axes.T @ gradient))
+
+    def noise(self, mesh: Mesh, paths: int, random: np.random.Generator) -> Noise:
+        brownian = np.zeros((len(mesh) - 1, self.d, paths))
+        jumps: list[list[Jumps]] = [[] for _ in brownian]
+        for n in np.flatnonzero(mesh.lengths):
+            random.standard_normal(out=brownian[n])
+            brownian[n] *= np.sqrt(mesh.lengths[n])
+            for source in self.sources:
+                counts = random.poisson(source.rate * mesh.lengths[n], paths)
+                hit = (np.flatnonzero(counts > k) for k in range(counts.max()))
+                jumps[n] += [Jumps(source, each, source.draw(len(each), random)) for each in hit]
+        return Noise(brownian, jumps)
+
+    def scattered(self, time: float, paths: int, random: np.random.Generator) -> Array:
+        """Starts around x0, as far apart as the noise takes them in that time."""
+        x0, brownian = self.x0[:, None], np.sqrt(time) * random.standard_normal((self.d, paths))
+        return self._moved(x0, self._shock(np.zeros((1, 1)), x0, brownian))
+
+    def simulate(
+        self, mesh: Mesh, noise: Noise, random: np.random.Generator, start: Array | None = None
+    ) -> Array:
+        """X at each node: (nodes, axes, paths)."""
+        paths = noise.brownian.shape[-1]
+        states = np.empty((len(mesh), len(self.x0), paths))
+        raw = spread(self.x0[:, None], paths) if start is None else start
+        states[0] = self._floored(raw)
+        timed = any(tape.reads("t") for tape in (self.drift, self.scales, *(s.size for s in self.sources)))
+        for n, length in enumerate(mesh.lengths[:-1]):
+            if length:
+                # A random time in the step integrates any change of the coefficients in time.
+                clock = mesh.clock(n) + length * (random.random((1, paths)) if timed else 0)
+                raw = self._step(clock, length, raw, noise.brownian[n])
+                for each in noise.jumps[n]:
+                    when = spread(clock, paths)[:, each.paths]
+                    raw[:, each.paths] = each.source.landing(when, raw[:, each.paths], each.marks)
+            states[n + 1] = self._floored(raw)
+        if not np.isfinite(states[-1]).all():
+            time = mesh.times[np.isfinite(states).all(axis=(1, 2)).argmin()]
+            raise NotFiniteError(
+                f"The state is not finite at t = {time:.6g} on a simulated path. Check that the drift, the "
+                "diffusion and the jumps are defined, and grow at most linearly, wherever a step may land."
+            )
+        return states
+
+    def mean_after(self, time: float, x: Array) -> Array:
+        """E[X] after that time, on the axes with a drift of the form in `growth`."""
+        rate, offset = self.growth[:, :, None]
+        if not self.growth.any():
+            return x
+        span = np.divide(np.expm1(rate * time), rate, out=np.full(rate.shape, time), where=rate != 0)
+        return np.exp(rate * time) * x + span * offset if offset.any() else np.exp(rate * time) * x

@@ -1,0 +1,137 @@
+"""Fit the surrogate, by the θ-scheme with regressions for its conditional expectations.
+
+Its errors reach Y(0) only at second order, since `correction.py` removes the first.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.threads import on_all_cores
+from .basis import Basis
+from .features import Features
+from .generator import Linearisation, Paths
+from .mesh import Mesh
+from .model import PathModel
+from .regression import Regression
+from .state import Noise
+from .surrogate import Fit, Surrogate, check_finite
+
+_SCATTER = 0.1
+"""Of T. The paths start this long before 0, so that û has a gradient at x0."""
+_MEMORY = 0.5
+"""The share of a path's residual that goes on to the step before. With none the regressions' biases pile up,
+and with all of it their noise does."""
+_SAMPLE = 2048
+"""Paths that place the knots."""
+_CHUNK = 2048
+"""Paths whose arrays fit in a core's cache."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """`richness` scales the number of basis functions, and `paths` are those that they are fitted to."""
+
+    steps: int
+    paths: int
+    richness: float
+
+
+def _in_chunks(function: Callable[[Array], tuple[Array, ...]], x: Array) -> list[Array]:
+    chunks = (np.ascontiguousarray(x[:, i : i + _CHUNK]) for i in range(0, x.shape[1], _CHUNK))
+    return [np.concatenate(parts, axis=-1) for parts in zip(*on_all_cores(function, chunks))]
+
+
+class _Training:
+    def __init__(self, model: PathModel, mesh: Mesh, sizes: Sizes, random: np.random.Generator) -> None:
+        self.model, self.mesh, self.sizes, self.random = model, mesh, sizes, random
+        state, count = model.state, sizes.paths
+        self.noise: Noise = state.noise(mesh, count, random)
+        x = state.simulate(mesh, self.noise, random, state.scattered(_SCATTER * model.T, count, random))
+        y, martingale = np.zeros((2, len(mesh), model.m, count))
+        z = np.zeros((len(mesh), model.m * model.d * model.generator.uses("z"), count))
+        self.paths = Paths(mesh, x, y, z, martingale)
+        self.surrogate = Surrogate(state, model.data, mesh, model.T in model.dates, [None] * (mesh.end + 1))
+
+    def field(self, node: int, x: Array) -> list[Array]:
+        def y_and_z(chunk: Array) -> tuple[Array, Array]:
+            field = self.surrogate.at(node, chunk)
+            return field.y, field.z
+
+        return _in_chunks(y_and_z, x)
+
+    def keep(self, node: int, y: Array, z: Array) -> None:
+        self.paths.y[node] = y
+        if self.paths.z.size:
+            self.paths.z[node] = z.reshape(-1, z.shape[-1])
+
+    def control(self, node: int) -> Array:
+        """The martingale's move in the step after `node`, with the next node's û for this one's."""
+        length, x = self.mesh.lengths[node], self.paths.x[node]
+        move = np.zeros(self.paths.y.shape[1:])
+        if length:
+            y, z = self.field(node + 1, x)
+            move = np.einsum("ijp,jp->ip", z, self.noise.brownian[node])
+            move += self.surrogate.compensated_jumps(node + 1, length, x, y, self.noise.jumps[node], self.random)
+        self.paths.martingale[node] = self.paths.martingale[node + 1] + move
+        return move
+
+    def basis(self, node: int) -> Basis:
+        mesh, stop = self.mesh, self.mesh.stop_after(node)
+        now, later = self.paths.x[[node, stop], :, :_SAMPLE]
+        times = float(mesh.times[node]), float(mesh.times[stop])
+        features = Features.fitted(self.model.state, self.model.families, *times, now, later)
+        slopes = None
+        if node < mesh.end and (fit := self.surrogate.fits[node + 1]) and len(fit.y):
+            slopes = fit.basis(now)[1](fit.y[self.random.integers(len(fit.y))])
+        return Basis.fitted(features, now, slopes, self.sizes.richness, self.random)
+
+    def generator(self, node: int, regression: Regression) -> Array:
+        value = Linearisation(self.model.generator, self.paths, node, regression, self.random).value
+        check_finite(value, "generator", self.mesh.times[node])
+        return value
+
+    def run(self, theta: float, progress: Callable[[float], None]) -> Surrogate:
+        mesh, paths, fits = self.mesh, self.paths, self.surrogate.fits
+        for node in reversed(range(mesh.end + 1, len(mesh))):
+            self.keep(node, *self.field(node, paths.x[node]))
+            if node + 1 < len(mesh):
+                self.control(node)
+        f = residual = np.zeros(paths.y.shape[1:])
+        for node in reversed(range(mesh.end + 1)):
+            x, length, move, basis = paths.x[node], mesh.lengths[node], self.control(node), self.basis(node)
+            regression = Regression(*_in_chunks(lambda chunk, own=basis: own(chunk)[:1], x))  # type: ignore[misc]
+            if not length:
+                self.keep(node, *self.field(node, x))
+                residual = residual * (paths.y[node] == paths.y[node + 1])
+                f, y = self.generator(node, regression), np.empty((0, len(basis)))
+            else:
+                target = paths.y[node + 1] + _MEMORY * residual - move + length * f
+                y = regression.coefficients(target)
+                paths.y[node] = y @ regression.design
+                if paths.z.size:
+                    fits[node] = Fit(basis, y, y[:0])
+                    self.keep(node, *self.field(node, x))
+                before, f = f, self.generator(node, regression)
+                target += theta * length * (f - before)
+                y = regression.coefficients(target)
+                paths.y[node] = y @ regression.design
+                residual = target - paths.y[node]
+                check_finite(residual**2, "solution", mesh.times[node])
+            projections = np.concatenate(regression.kept)
+            fits[node] = Fit(basis, y, projections) if len(y) or len(projections) else None
+            progress(1 - node / (mesh.end + 1))
+        return self.surrogate
+
+
+def train(
+    model: PathModel,
+    sizes: Sizes,
+    theta: float,
+    random: np.random.Generator,
+    progress: Callable[[float], None],
+) -> Surrogate:
+    mesh = Mesh.of(model.T, model.horizon, model.dates, sizes.steps)
+    return _Training(model, mesh, sizes, random).run(theta, progress)
