@@ -10,7 +10,7 @@ import sympy as sp
 
 from ...engine.simulation.model import Family
 from ...language.equation import Equation
-from ...language.symbols import RealFunction, StateValue, Value, t
+from ...language.symbols import MAX_GRID_DIMENSION, RealFunction, StateValue, Value, t
 from .tapes import addends, places_of, record
 
 _FEW = 12
@@ -74,7 +74,7 @@ class _Search:
         data = [arg for arg in moving if self._is_data(arg)]
         simple = [arg for arg in data if self._is_monomial(arg)]
         # Many simple terms or factors act through their sum or their product alone.
-        whole = simple if expr.is_Add or len(simple) > _FEW else []
+        whole = simple if expr.is_Add or len(simple) > MAX_GRID_DIMENSION else []
         self.add(expr.func(*whole))
         before = len(self.plain) + len(self.maxima)
         for arg in moving:
@@ -84,11 +84,11 @@ class _Search:
             self.add(expr.func(*data))
 
 
-def _families(search: _Search, known: _Search | None, most: int, xs: tuple[sp.Symbol, ...]) -> list[Family]:
+def _families(search: _Search, known: _Search | None, xs: tuple[sp.Symbol, ...]) -> list[Family]:
     """Without those that an earlier search has. Only the first search is of later data."""
     plain = [expr for key, expr in search.plain.items() if known is None or key not in known.plain]
     maxima = [args for args in search.maxima if known is None or args not in known.maxima]
-    groups = [(plain[:most], False)] * bool(plain) + [(list(args), True) for args in maxima[:_FEW]]
+    groups = [(plain[:_MOST_FEATURES], False)] * bool(plain) + [(list(args), True) for args in maxima[:_FEW]]
     return [Family(record(exprs, places_of(x=xs)), known is None, is_max) for exprs, is_max in groups]
 
 
@@ -111,6 +111,8 @@ def choose_features(equation: Equation, terminal: tuple[sp.Expr, ...], is_exact:
                 if expr.free_symbols - {x, t}:
                     coefficients.visit(expr.xreplace({x: sp.S.One}))
         present.plain |= dict(list(coefficients.plain.items())[:_MOST_FROM_GENERATOR])
-    for x in xs if len(xs) <= _FEW else ():
-        present.add(x)
-    return (*_families(later, None, _MOST_FEATURES, xs), *_families(present, later, _MOST_FEATURES, xs))
+    families = *_families(later, None, xs), *_families(present, later, xs)
+    known = later.plain | present.plain
+    others = [x for x in xs if len(xs) <= _FEW and frozenset([(x, 1.0)]) not in known]
+    is_minor = len(xs) > MAX_GRID_DIMENSION
+    return *families, *[Family(record(others, places_of(x=xs)), False, False, is_minor)] * bool(others)

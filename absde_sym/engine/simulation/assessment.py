@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ...numerics.arrays import Array
-from .batch import Tally
+from .moments import Tally
 
 _MISSES = 0.01
 _DOUBT = 2.0
@@ -19,6 +19,8 @@ _RARE_PATHS = 3.0
 """The sampling error allows for this many more paths like the most extreme one seen."""
 _DOMINANT = 0.25
 """If one path has this share of the variance, the sample does not show what the variance is."""
+_STEP_NOISE = 0.3
+"""A share of the variance. It is less than half, since a kink's own noise in the last step is not measured."""
 _ROUNDING = 1e-12
 
 
@@ -34,6 +36,11 @@ class Bias:
         return self.size + self.doubt
 
     @property
+    def likely(self) -> float:
+        """Without the part of its size that noise explains."""
+        return max(self.size**2 - self.doubt**2, 0.0) ** 0.5
+
+    @property
     def least(self) -> float:
         return max(self.size - self.doubt, 0.0)
 
@@ -45,8 +52,8 @@ class Assessment:
     regression: Bias
     is_erratic: bool
     """Whether a single path carries much of the variance."""
-    wants_steps: bool
-    """Whether shorter steps would lessen the regression's part more than a richer basis would."""
+    is_step_noise: bool
+    """Whether shorter steps would lessen the variance more than a richer basis would."""
 
     @property
     def total(self) -> float:
@@ -66,8 +73,7 @@ def _units(mean: Array) -> Array:
     return np.maximum(np.abs(mean), 1)
 
 
-def assess(tally: Tally, projects: bool) -> Assessment:
-    """`projects` says that the result rests on fitted means or quantiles, which only the rival judges."""
+def assess(tally: Tally) -> Assessment:
     y0 = tally["y0"]
     units = _units(y0.mean)
 
@@ -80,15 +86,14 @@ def assess(tally: Tally, projects: bool) -> Assessment:
 
     sampling = _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.sqrt(y0.extreme) / y0.count
     halving, steps = bias("halving"), bias("steps", _STEP_SAFETY)
-    remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY if projects else 1.0)
+    remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY)
     both = Bias(remainder.size + rival.size, float(np.hypot(remainder.doubt, rival.doubt)))
-    is_noisy = np.all(2 * tally["step noise"].mean > y0.variance)
     return Assessment(
         sampling=float(np.max(sampling / units)) + _ROUNDING,
         steps=Bias(max(steps.size, halving.size / 2), steps.doubt),
-        regression=both if projects else max(remainder, rival, key=lambda each: each.most),
+        regression=both,
         is_erratic=bool(np.any(y0.extreme > _DOMINANT * y0.squares + (_ROUNDING * units) ** 2 * y0.count)),
-        wants_steps=bool(is_noisy) and remainder.size > rival.size,
+        is_step_noise=bool(np.all(tally["step noise"].variance > _STEP_NOISE * y0.variance)),
     )
 
 

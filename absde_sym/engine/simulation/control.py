@@ -19,8 +19,12 @@ _BIAS_SHARE = 0.55
 """Of the tolerance. Beyond it, a better fit costs less than the paths that would make up for it."""
 _AIM = 0.95
 """Of the room that is left for noise, so that one more draw is usually the last."""
-_LEAST_GROWTH, _MOST_GROWTH = 1.15, 6.0
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 3.0
 """Of the paths in one draw. The biases are looked at again before much is spent."""
+_WORTH_A_TRIAL = 5.0
+"""A finer round is tried if finishing this one would cost that many times as much as the trial."""
+_GAIN = 0.8
+"""Another is tried if the last one cut the work to finish to this share."""
 _HOPELESS = 30.0
 """If the tolerance needs this many times the work that is left, it is not all spent."""
 _MOST_RICHNESS, _MOST_STEPS = 8.0, 4096
@@ -55,50 +59,80 @@ class Controller:
             except MemoryLimitError:
                 raise fault from None
 
-    def _grown(self, current: Round, errors: Assessment) -> Sizes | None:
-        """The sizes that lessen the larger bias, if the limits allow any."""
-        costs, steps, richness = self.setting.costs, current.sizes.steps, current.sizes.richness
-        share = _BIAS_SHARE * self.tol
-        of_regression = errors.regression.least > min(errors.steps.least, share / 2)
-        of_steps = errors.steps.least > min(errors.regression.least, share / 2)
-        if not self.steps and (of_steps or errors.wants_steps):
-            # Right for the order 2, and a lower order takes another round.
-            steps *= 4 if errors.steps.least > 4 * share else 2
-        if of_regression and (self.steps or not errors.wants_steps):
-            richness *= 2
-        steps, richness = min(steps, max(_MOST_STEPS, current.sizes.steps)), min(richness, _MOST_RICHNESS)
-        if (steps, richness) == (current.sizes.steps, current.sizes.richness):
+    def _start_work(self, sizes: Sizes) -> float:
+        costs = self.setting.costs
+        return costs.fit_work(sizes) + JUDGING * PILOT * costs.path_work(sizes)
+
+    def _finer(self, current: Round, of_steps: int, of_richness: int) -> Sizes | None:
+        """The sizes times those factors, if the limits allow any growth."""
+        costs, old = self.setting.costs, current.sizes
+        steps = self.steps or max(min(of_steps * old.steps, _MOST_STEPS), old.steps)
+        richness = min(of_richness * old.richness, _MOST_RICHNESS)
+        if (steps, richness) == (old.steps, old.richness):
             return None
         try:
             sizes = costs.sizes(steps, richness)
             costs.batch_paths(sizes)
         except MemoryLimitError:
             return None
-        start = costs.fit_work(sizes) + JUDGING * PILOT * costs.path_work(sizes)
-        return sizes if 2 * start <= self.allowed - current.work else None
+        return sizes if 2 * self._start_work(sizes) <= self.allowed - current.work else None
+
+    def _less_biased(self, current: Round, errors: Assessment) -> Sizes | None:
+        share = _BIAS_SHARE * self.tol
+        of_regression = errors.regression.least > min(errors.steps.least, share / 2)
+        of_steps = errors.steps.least > min(errors.regression.least, share / 2)
+        # A fit that one richer basis did not mend may need shorter steps too.
+        of_steps |= of_regression and current.sizes.richness > 1
+        # Right for the order 2, and a lower order takes another round.
+        factor = 4 if errors.steps.least > 4 * share else 1 + of_steps
+        return self._finer(current, factor, 1 + of_regression)
 
     @staticmethod
-    def _wanted(current: Round, errors: Assessment, room: float) -> tuple[float, float]:
-        """The judging paths and all paths that bring the noise down to `room` for the least work."""
+    def _wanted(current: Round, errors: Assessment, target: float) -> tuple[float, float]:
+        """The judging paths and all paths that bring the error down to `target` for the least work."""
+        biases = errors.steps.likely + errors.regression.likely
+        room = _AIM * max(target - biases, (1 - _BIAS_SHARE) * target / 2)
         counts = np.array([current.judging_paths, current.paths])
-        noise = np.array([errors.steps.doubt + errors.regression.doubt, errors.sampling]) * np.sqrt(counts)
+        # Noise adds to the size of a measured bias too, about half as much as to its doubt.
+        doubt = 1.5 * (errors.steps.doubt + errors.regression.doubt)
+        noise = np.array([doubt, errors.sampling]) * np.sqrt(counts)
         shares = (noise / [JUDGING - 1, 1]) ** (2 / 3) + np.finfo(float).tiny
-        judging, paths = shares * (np.sum(noise / np.sqrt(shares)) / (_AIM * room)) ** 2
+        judging, paths = shares * (np.sum(noise / np.sqrt(shares)) / room) ** 2
         if judging > paths:
-            judging = paths = (noise.sum() / (_AIM * room)) ** 2
+            judging = paths = (noise.sum() / room) ** 2
         return judging, paths
+
+    def _work_to_finish(self, current: Round, errors: Assessment) -> float:
+        judging, paths = self._wanted(current, errors, self.tol)
+        return current.work_of(judging, paths - judging)
+
+    def _cheaper(self, current: Round, errors: Assessment) -> tuple[Round, Assessment]:
+        """Shorter steps and a richer basis cost more for each path, but may need far fewer."""
+        while True:
+            work, of_steps = self._work_to_finish(current, errors), errors.is_step_noise and not self.steps
+            sizes = self._finer(current, 1 + of_steps, 2 - of_steps)
+            if sizes is None or work < _WORTH_A_TRIAL * self._start_work(sizes):
+                return current, errors
+            trial = self._begin(sizes)
+            gain = self._work_to_finish(*trial) / work
+            self.allowed -= (current if gain < 1 else trial[0]).work
+            if gain < 1:
+                current, errors = trial
+            if gain > _GAIN:
+                return current, errors
 
     def _more(self, current: Round, errors: Assessment, target: float) -> tuple[int, int] | None:
         """The judging and the plain paths to add, if the work that is left allows any."""
-        room = max(target - errors.steps.size - errors.regression.size, (1 - _BIAS_SHARE) * target / 2)
-        judging, paths = self._wanted(current, errors, room)
+        judging, paths = self._wanted(current, errors, target)
         left = self.allowed - current.work
         if current.work_of(judging, paths) > _HOPELESS * left and _HOPELESS * current.work > self.allowed:
             return None
         cut = min(_MOST_GROWTH * current.paths / max(paths, 1), 1)
-        paths = max(cut * paths, current.paths * (2 if errors.is_erratic else _LEAST_GROWTH))
+        paths = max(cut * paths, current.paths * (2 if errors.is_erratic else 1))
         added = max(cut * judging - current.judging_paths, 0)
         counts = np.array([added, max(paths - current.paths - added, 0)])
+        if counts.sum() < (_LEAST_GROWTH - 1) * current.paths:
+            counts += (_LEAST_GROWTH - 1) * np.array([current.judging_paths, current.plain_paths])
         counts *= min(left / current.work_of(*counts), 1)
         if counts.sum() < (_LEAST_GROWTH - 1) * current.paths / 2:
             return None
@@ -110,7 +144,7 @@ class Controller:
         while errors.total > self.tol or (errors.is_erratic and current.paths < _ERRATIC_PATHS):
             target, bias = self.tol, errors.steps.least + errors.regression.least
             if bias > _BIAS_SHARE * self.tol:
-                if sizes := self._grown(current, errors):
+                if sizes := self._less_biased(current, errors):
                     self.allowed -= current.work
                     current, errors = self._begin(sizes)
                     continue
@@ -119,6 +153,8 @@ class Controller:
                     target = 2 * bias
                     if errors.total <= target:
                         break
+            elif current.paths == PILOT:
+                current, errors = self._cheaper(current, errors)
             if (more := self._more(current, errors, target)) is None:
                 break
             errors = current.draw(*more)

@@ -2,7 +2,7 @@
 
 The errors e = Y - Ŷ and Z - Ẑ solve a linear BSDE, up to terms of second order. Its recursion needs no
 regression: on each path it gives numbers whose conditional means are those errors. So Ŷ(0) + E[e(0)] has no
-regression bias if the generator is linear, and `remainder` estimates the bias that any other leaves.
+regression bias if the generator is linear, and `remainder.py` estimates the bias that any other leaves.
 """
 
 from dataclasses import dataclass
@@ -37,6 +37,12 @@ class Control:
             moves[n] += surrogate.compensated_jumps(n, lengths[n], x[n], fields[n].y, noise.jumps[n], random)
         return Control(np.cumsum(moves[::-1], axis=0)[::-1], [each.z for each in fields])
 
+    def step_noise(self, noise: Noise, mesh: Mesh) -> Array:
+        """Has about the variance that comes from holding Ẑ fixed over each step, which shorter ones lessen."""
+        inner = [n for n in range(1, mesh.end) if mesh.lengths[n - 1] and mesh.lengths[n]]
+        moves = (np.einsum("ijp,jp->ip", self.z[n] - self.z[n - 1], noise.brownian[n]) for n in inner)
+        return sum(moves, np.zeros(self.martingale.shape[1:])) / np.sqrt(2)
+
     def thinned(self, nodes: Array) -> "Control":
         """The same martingale serves a coarser mesh, so that the two results differ by little noise."""
         means = [sum(self.z[a + 1 : b], self.z[a]) / (b - a) for a, b in zip(nodes, nodes[1:])]
@@ -67,8 +73,6 @@ class Correction:
         self.first = int(mesh.lengths[0] == 0)
         self.mean_z: dict[int, Array] = {}
         """For the first two steps, numbers whose mean is that of Z over the step."""
-        self.step_noise = np.zeros(y.shape[1:])
-        """The part of the variance of `y0` that each step adds by itself."""
         self._sweep(theta, control)
         self.y0 = y[0] + self.errors["y"][0]
 
@@ -81,7 +85,7 @@ class Correction:
         check_finite(value, "generator", self.mesh.times[node])
         return value
 
-    def _carry_over_date(self, node: int, errors: dict[str, Array]) -> None:
+    def carry_over_date(self, node: int, errors: dict[str, Array]) -> None:
         """Where an obstacle holds Y, it has no error."""
         free = self.fields[node].side == 0
         for each in errors.values():
@@ -92,11 +96,10 @@ class Correction:
         f = self._generator(self.mesh.end)
         for n in reversed(range(self.mesh.end)):
             if not (h := self.mesh.lengths[n]):
-                self._carry_over_date(n, self.errors)
+                self.carry_over_date(n, self.errors)
                 f = self._generator(n)
                 continue
             move = y[n + 1] - y[n] - (control.martingale[n] - control.martingale[n + 1])
-            self.step_noise += (move + h * f) ** 2
             move += e[n + 1]
             if of_z.size or n < self.first + 2:
                 mean_z = ((move + (1 - theta2) * h * f) / h)[:, None] * self.noise.brownian[n] + control.z[n]
@@ -117,42 +120,3 @@ class Correction:
             return first + shift, shift
         free = (self.fields[0].side == 0)[:, None]  # type: ignore[index]
         return np.where(free, first + shift, self.fields[0].z), shift * free
-
-    def _likely_errors(self) -> dict[str, Array]:
-        """Errors at least as large as those of Ŷ and Ẑ, in the mean square.
-
-        By Jensen's inequality e bounds that of Ŷ. By Itô's isometry the variance of e(0) bounds that of Ẑ
-        over [0, T]. Its direction is unknown, and is taken as half along Ẑ and half at random.
-        """
-        e, z = self.errors["y"], np.zeros(self.paths.z.shape)
-        size = (e[self.first] - e[self.first].mean(axis=1, keepdims=True))[:, None] / np.sqrt(self.model.T)
-        anyhow = self.random.choice([-1.0, 1.0], self.fields[0].z.shape) / np.sqrt(self.model.d)
-        for n in range(self.mesh.end if z.size else 0):
-            own = self.fields[n].z
-            along = own / (np.sqrt(np.einsum("ijp,ijp->ip", own, own))[:, None] + np.finfo(float).tiny)
-            z[n] = ((along + anyhow) * (size / np.sqrt(2))).reshape(z[n].shape)
-        return {"y": e, "z": z}
-
-    def remainder(self, surrogate: Surrogate) -> Array:
-        """What the linear BSDE leaves out at errors of the likely size, carried back to 0 by that BSDE."""
-        mesh, likely = self.mesh, self._likely_errors()
-        carried = {block: np.zeros(each.shape) for block, each in self.errors.items()}
-        total, plain = carried["y"], np.zeros(self.y0.shape)
-        for n in reversed(range(mesh.end + 1)):
-            own, h = np.zeros(plain.shape), mesh.lengths[n]
-            if surrogate.is_date(n):
-                self._carry_over_date(n, carried)
-                after, error = self.paths.y[n + 1], likely["y"][n + 1]
-                ends = surrogate.obstacles(n, self.paths.x[n])
-                mean = (np.clip(after + error, *ends) + np.clip(after - error, *ends)) / 2
-                own += np.abs(mean - self.paths.y[n])
-            elif h:
-                total[n] = total[n + 1]
-                if carried["z"].size:
-                    carried["z"][n] = (total[n, :, None] / h * self.noise.brownian[n]).reshape(-1, own.shape[1])
-            weight, linearisation = (h + mesh.lengths[n - 1]) / 2, self.linearisations[n]
-            own += weight * linearisation.remainder(likely)
-            total[n] += own + weight * linearisation.change(carried, of_means=False)
-            plain += own
-        # The signs of the terms are unknown, so a linear BSDE that makes them cancel is not believed.
-        return np.where(np.abs(total[0].mean(axis=1, keepdims=True)) > plain.mean(axis=1)[:, None], total[0], plain)

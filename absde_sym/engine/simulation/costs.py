@@ -18,14 +18,15 @@ _PATHS_PER_FUNCTION, _USUAL_PATHS, _FEWEST_PATHS = 64, 8192, 256
 """For the fit. Its noise adds about (functions / paths) to the variance, and more through its gradient."""
 _MOST_FIT_NUMBERS = 2**28
 """However much memory is allowed."""
-_FEWEST_IN_BATCH, _MOST_IN_BATCH = 32, 8192
-_CACHED_NUMBERS, _MOST_BATCH_NUMBERS = 2**19, 2**25
+_FEWEST_IN_BATCH, _USUAL_IN_BATCH, _MOST_IN_BATCH = 32, 1024, 2048
+"""With fewer than the usual, the interpreter takes as long as NumPy, and threads wait for its lock."""
+_CACHED_NUMBERS, _MOST_BATCH_NUMBERS = 2**20, 2**25
 """A batch's arrays at one node should fit in a core's cache, and those at all nodes in 256 MiB."""
 _BATCHES_AT_ONCE = 8
 """The most cores that are used. It is assumed always, so that the result does not depend on the machine."""
 _FIXED_WORK, _WORK_PER_AXIS, _WORK_PER_FUNCTION = 60, 12, 4
 """Operations for one path at one node, fitted so that each takes about a nanosecond."""
-JUDGING, _FITTING = 3.0, 4.0
+JUDGING, _FITTING = 2.0, 4.0
 """The work of such a path, as a multiple of a plain one's."""
 
 
@@ -91,4 +92,5 @@ class Costs:
         numbers = self._numbers(sizes, 7)
         self._check(numbers * _FEWEST_IN_BATCH * _BATCHES_AT_ONCE, sizes)
         room = min(self.memory.numbers / _BATCHES_AT_ONCE, _MOST_BATCH_NUMBERS) / numbers
-        return int(np.clip(min(room, _CACHED_NUMBERS / self._width(sizes)), _FEWEST_IN_BATCH, _MOST_IN_BATCH))
+        cached = np.clip(_CACHED_NUMBERS / self._width(sizes), _USUAL_IN_BATCH, _MOST_IN_BATCH)
+        return int(max(min(room, cached), _FEWEST_IN_BATCH))

@@ -21,7 +21,7 @@ Pullback = Callable[[Array], Array]
 
 def minor_features(families: tuple[Family, ...]) -> Array:
     """For each feature, whether it only corrects another."""
-    rows = ([False, True, True] if each.is_max else [False] * len(each.tape) for each in families)
+    rows = ([False, True, True] if each.is_max else [each.is_minor] * len(each.tape) for each in families)
     return np.array([flag for flags in rows for flag in flags], dtype=bool)
 
 

@@ -48,6 +48,8 @@ class Matrix:
             return np.asarray
         if self._is_diagonal:
             return self.entries[:, None].__mul__
+        if np.array_equal(self.rows, np.arange(self.height)):
+            return lambda values: values[self.columns] * self.entries[:, None]
         # Imported on use, since the grid solvers need not wait for it.
         from scipy.sparse import csr_array
 

@@ -1,7 +1,11 @@
 """What the compiler hands to a simulation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from ...numerics.arrays import Array
 from .state import State
 from .tape import Tape
 
@@ -17,6 +21,8 @@ class Family:
     tape: Tape
     ahead: bool
     is_max: bool
+    is_minor: bool = False
+    """Whether they are there only in case the others miss something."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,10 @@ class Generator:
     def parts(self) -> list[Part]:
         return [part for each in self.conditionals for part in each.parts]
 
+    @property
+    def is_linear(self) -> bool:
+        return all(part.is_linear for part in self.parts)
+
     def uses(self, block: str) -> bool:
         later = any(read.block == block for read in self.reads)
         return later or any(part.tape.reads(block) for part in self.parts)
@@ -101,7 +111,23 @@ class PathModel:
 
     @property
     def is_linear(self) -> bool:
-        return not self.dates and all(part.is_linear for part in self.generator.parts)
+        return not self.dates and self.generator.is_linear
+
+    @cached_property
+    def z_span(self) -> Array:
+        """Orthonormal columns for the directions of Z in which the generator may be nonlinear."""
+        generator, height = self.generator, self.m * self.d
+        *inner, last = generator.conditionals
+        parts = [part for each in inner for part in each.parts] + [p for p in last.parts if not p.is_linear]
+        later = np.zeros((len(generator.reads), height))
+        for i, read in enumerate(generator.reads):
+            later[i, read.row if read.block == "z" else []] = 1
+        forms = [np.zeros((1, height))]
+        for part in parts:
+            forms += [part.tape.forms("z", height), part.tape.forms("later", len(later)) @ later]
+        rows = np.concatenate(forms).reshape(-1, self.d)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + np.finfo(float).tiny
+        return np.linalg.svd(rows, full_matrices=False)[2][: np.linalg.matrix_rank(rows)].T
 
     @property
     def projects(self) -> bool:

@@ -36,3 +36,10 @@ class Moments:
     @property
     def standard_error(self) -> Array:
         return np.sqrt(self.variance / self.count)
+
+
+Tally = dict[str, Moments]
+
+
+def merged(tally: Tally, new: Tally) -> Tally:
+    return tally | {name: tally[name] + each if name in tally else each for name, each in new.items()}

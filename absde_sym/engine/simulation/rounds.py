@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from ...errors import SolverError
 from ...numerics.threads import on_all_cores
 from ..scheme import Progress
 from .assessment import Assessment, assess
-from .batch import Batch, Estimator, Tally, stream
+from .batch import Batch, Estimator
 from .correction import Theta
 from .costs import JUDGING, Costs
+from .moments import Tally, merged
+from .probes import Prober, misfit
+from .streams import stream
 from .training import Sizes, train
 
-Spread = Callable[[Estimator, Sequence[Batch], Callable[[float], None]], list[Tally]]
-"""Runs the batches somewhere, reports the share that is done, and returns their results in order."""
+Spread = Callable[[Callable[[Any], Tally], Sequence[Any], Callable[[float], None]], list[Tally]]
+"""Runs a task on each batch somewhere, reports the share that is done, and returns the results in order."""
 
 _RIVAL_PATHS, _RIVAL_RICHNESS = 0.25, 0.5
 """Shares of the fit's own. Both its noise and its lack of resolution are then at least twice as large."""
@@ -26,13 +30,13 @@ _WAVE = 16
 """Batches between two reports of progress."""
 _MOST_PENDING = 1024
 """Batches whose results are held at once."""
-_FIT, _RIVAL, _FRESH = range(3)
+_FIT, _RIVAL, _FRESH, _PROBE = range(4)
 
 
-def on_cores(estimator: Estimator, batches: Sequence[Batch], report: Callable[[float], None]) -> list[Tally]:
+def on_cores(task: Callable[[Any], Tally], batches: Sequence[Any], report: Callable[[float], None]) -> list[Tally]:
     results: list[Tally] = []
     for first in range(0, len(batches), _WAVE):
-        results += on_all_cores(estimator, batches[first : first + _WAVE])
+        results += on_all_cores(task, batches[first : first + _WAVE])
         report(len(results) / len(batches))
     return results
 
@@ -55,14 +59,20 @@ class Round:
         self._batch_paths, self._batches = costs.batch_paths(sizes), 0
         report = partial(setting.progress, f"fitting on {sizes.steps} steps")
         surrogate, rival = train(model, sizes, setting.theta[0], stream(*self._key, _FIT), report), None
-        if model.projects or not model.is_linear:
+        if model.projects:
             paths = max(int(_RIVAL_PATHS * sizes.paths), _FEWEST_RIVAL_PATHS)
             poorer = replace(sizes, paths=paths, richness=_RIVAL_RICHNESS * sizes.richness)
             report = partial(setting.progress, "fitting a rival")
             rival = train(model, poorer, setting.theta[0], stream(*self._key, _RIVAL), report)
-        self.estimator = Estimator(model, setting.theta, surrogate, rival)
+        self.work, errors = costs.fit_work(sizes), None
+        if not model.is_linear:
+            prober = Prober(model, setting.theta, surrogate)
+            probes = prober.plan((*self._key, _PROBE), sizes.richness, self._batch_paths)
+            results = setting.spread(prober, probes, partial(setting.progress, "probing the fit"))
+            errors = misfit(reduce(merged, results))
+            self.work += self.work_of(0, sum(each.points * each.branches for each in probes))
+        self.estimator = Estimator(model, setting.theta, surrogate, errors, rival)
         self.tally: Tally = {}
-        self.work = costs.fit_work(sizes)
 
     @property
     def paths(self) -> int:
@@ -71,6 +81,10 @@ class Round:
     @property
     def judging_paths(self) -> int:
         return self.tally["steps"].count
+
+    @property
+    def plain_paths(self) -> int:
+        return self.paths - self.judging_paths
 
     def work_of(self, judging: float, plain: float) -> float:
         return (JUDGING * judging + plain) * self.setting.costs.path_work(self.sizes)
@@ -89,10 +103,9 @@ class Round:
             def report(share: float, done: int = first, count: int = len(own)) -> None:
                 self.setting.progress(f"sampling {judging + plain} paths", (done + share * count) / len(sizes))
 
-            for result in self.setting.spread(self.estimator, batches, report):
-                self.tally |= {k: self.tally[k] + new if k in self.tally else new for k, new in result.items()}
+            self.tally = reduce(merged, self.setting.spread(self.estimator, batches, report), self.tally)
         self.work += self.work_of(judging, plain)
-        assessment = assess(self.tally, self.estimator.model.projects)
+        assessment = assess(self.tally)
         if not np.isfinite(assessment.total):
             raise SolverError(
                 "The simulated values overflow, so the solution may blow up. Shorten T, or use more steps."

@@ -132,10 +132,9 @@ class State:
                 jumps[n] += [Jumps(source, each, source.draw(len(each), random)) for each in hit]
         return Noise(brownian, jumps)
 
-    def scattered(self, time: float, paths: int, random: np.random.Generator) -> Array:
-        """Starts around x0, as far apart as the noise takes them in that time."""
-        x0, brownian = self.x0[:, None], np.sqrt(time) * random.standard_normal((self.d, paths))
-        return self._moved(x0, self._shock(np.zeros((1, 1)), x0, brownian))
+    def shifted(self, clock: Array, x: Array, brownian: Array) -> Array:
+        """Moved by the noise alone."""
+        return self._moved(x, self._shock(clock, x, brownian))
 
     def simulate(
         self, mesh: Mesh, noise: Noise, random: np.random.Generator, start: Array | None = None

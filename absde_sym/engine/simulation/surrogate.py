@@ -1,6 +1,6 @@
 """The fitted solution û, with Ẑ = (∇û)σ, at each node of a mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,24 @@ class Surrogate:
     def is_date(self, node: int) -> bool:
         """Whether the obstacles act between this node and the next."""
         return node < self.mesh.end and not self.mesh.lengths[node]
+
+    def since(self, node: int) -> "Surrogate":
+        mesh = Mesh(self.mesh.times[node:], self.mesh.end - node)
+        return replace(self, mesh=mesh, fits=self.fits[node:])
+
+    @property
+    def jitters_data(self) -> bool:
+        """Whether the data after T depends on t, and so is read at random times."""
+        timed = any(each is not None and each.reads("t") for each in (self.data.terminal, self.data.terminal_z))
+        return timed and len(self.mesh) > self.mesh.end + 2
+
+    def along(self, mesh: Mesh, nodes: Array, x: Array, random: np.random.Generator) -> list[Field]:
+        """On paths over `mesh`, whose nodes are those `nodes` of its own."""
+
+        def clock(n: int) -> Array | None:
+            return mesh.jittered(n, x.shape[-1], random) if n > mesh.end and self.jitters_data else None
+
+        return [self.at(node, x[n], clock=clock(n)) for n, node in enumerate(nodes)]
 
     def _z(self, clock: Array, x: Array, gradients: list[Array]) -> Array:
         rows = [spread(self.state.z(clock, x, each), x.shape[1]) for each in gradients]

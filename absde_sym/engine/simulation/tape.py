@@ -130,6 +130,14 @@ class Tape:
     def reads(self, block: str) -> bool:
         return block in self._blocks[-1]
 
+    def forms(self, block: str, height: int) -> Array:
+        """Rows of a matrix A such that it depends on that block v through A·v alone."""
+        found = [np.eye(height)] * (self.operations[-1].block == block)
+        for each in self.operations:
+            if any(self.operations[i].block == block for i in each.args):
+                found.append(np.eye(height) if each.matrix is None else each.matrix @ np.eye(height))
+        return np.concatenate([np.empty((0, height)), *found])
+
     @property
     def size(self) -> int:
         """The rows of all operations, as a measure of work and of memory."""

@@ -49,7 +49,8 @@ class _Training:
         self.model, self.mesh, self.sizes, self.random = model, mesh, sizes, random
         state, count = model.state, sizes.paths
         self.noise: Noise = state.noise(mesh, count, random)
-        x = state.simulate(mesh, self.noise, random, state.scattered(_SCATTER * model.T, count, random))
+        scatter = np.sqrt(_SCATTER * model.T) * random.standard_normal((model.d, count))
+        x = state.simulate(mesh, self.noise, random, state.shifted(mesh.clock(0), state.x0[:, None], scatter))
         y, martingale = np.zeros((2, len(mesh), model.m, count))
         z = np.zeros((len(mesh), model.m * model.d * model.generator.uses("z"), count))
         self.paths = Paths(mesh, x, y, z, martingale)

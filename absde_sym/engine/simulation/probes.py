@@ -1,0 +1,93 @@
+"""Measure how far Ŷ and Ẑ are from Y and Z, by nested simulation.
+
+Paths that branch from one point give independent, unbiased samples of the error there. The product of two
+of them has the squared error for its mean. No basis is involved, so a missing feature shows too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .correction import Control, Correction, Theta
+from .model import PathModel
+from .moments import Moments, Tally
+from .remainder import Misfit
+from .streams import stream
+from .surrogate import Surrogate
+
+_NODES, _POINTS, _BRANCHES = 8, 32, 24
+"""Times, points at each, and paths from each point at richness 1. They resolve a squared error of a
+two-hundredth of the paths' variance."""
+_SHIFT = 0.5
+"""Of a step's standard deviation: how far to each side a point is moved, for the error of Ẑ."""
+_DOUBT = 2.0
+"""Standard errors that are added to a measured mean square."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    key: tuple[int, ...]
+    node: int
+    points: int
+    branches: int
+
+
+def _squared_mean(samples: Array) -> Array:
+    """Unbiased, over the last axis: the mean product of two different samples."""
+    return samples.mean(axis=-1) ** 2 - samples.var(axis=-1, ddof=1) / samples.shape[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Prober:
+    model: PathModel
+    theta: Theta
+    surrogate: Surrogate
+
+    def plan(self, key: tuple[int, ...], richness: float, batch_paths: int) -> list[Probe]:
+        """If only the exercise dates are nonlinear, the errors matter only there."""
+        mesh = self.surrogate.mesh
+        nodes = [n for n in range(mesh.end) if mesh.lengths[n]]
+        if self.model.generator.is_linear:
+            nodes = [n for n in nodes if n and self.surrogate.is_date(n - 1)] or nodes
+        branches = min(round(_BRANCHES * richness), batch_paths)
+        points = min(_POINTS, batch_paths // branches)
+        chosen = np.linspace(0, len(nodes) - 1, _NODES).round().astype(int).repeat(-(-_POINTS // points))
+        return [Probe((*key, i), nodes[place], points, branches) for i, place in enumerate(chosen)]
+
+    def _errors(self, probe: Probe, start: Array) -> Array:
+        """(m, points, branches). Every start of one probe gets the same random numbers."""
+        surrogate, state, random = self.surrogate.since(probe.node), self.model.state, stream(*probe.key, 0)
+        mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
+        noise = state.noise(mesh, start.shape[1], random)
+        x = state.simulate(mesh, noise, random, start)
+        fields = surrogate.along(mesh, np.arange(len(mesh)), x, random)
+        control = Control.of(surrogate, x, noise, fields, random)
+        errors = Correction(self.model, self.theta, mesh, x, noise, fields, control, random).errors["y"][0]
+        return errors.reshape(-1, probe.points, probe.branches)
+
+    def _samples(self, probe: Probe) -> dict[str, Array]:
+        state, mesh, random = self.model.state, self.surrogate.mesh, stream(*probe.key)
+        x = state.simulate(mesh, state.noise(mesh, probe.points, random), random)[probe.node]
+        span = self.model.z_span
+        if not span.size:
+            errors, of_z = self._errors(probe, x), np.zeros((self.model.m, probe.points))
+        else:
+            direction = span @ random.standard_normal((span.shape[1], probe.points))
+            size = _SHIFT * np.sqrt(mesh.lengths[probe.node])
+            shift = size * direction / np.linalg.norm(direction, axis=0)
+            errors, other = (
+                self._errors(probe, state.shifted(mesh.clock(probe.node), x, sign * shift)) for sign in (1, -1)
+            )
+            of_z = span.shape[1] * _squared_mean((errors - other) / (2 * size))
+        return {"y": _squared_mean(errors), "paths": (errors**2).mean(axis=-1), "z": of_z}
+
+    def __call__(self, probe: Probe) -> Tally:
+        with np.errstate(all="ignore"):
+            return {name: Moments.of(values) for name, values in self._samples(probe).items()}
+
+
+def misfit(tally: Tally) -> Misfit:
+    """At the upper end of what the probes allow."""
+    y, z = (np.maximum(tally[name].mean, 0) + _DOUBT * tally[name].standard_error for name in "yz")
+    return Misfit(np.minimum(y / (tally["paths"].mean + np.finfo(float).tiny), 1), z)
