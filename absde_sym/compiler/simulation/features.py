@@ -5,12 +5,14 @@ features are those inner numbers, the sums and products that combine them, and t
 """
 
 from collections.abc import Iterable
+from itertools import product
 
 import sympy as sp
 
 from ...engine.simulation.model import Family
 from ...language.equation import Equation
 from ...language.symbols import MAX_GRID_DIMENSION, RealFunction, StateValue, Value, t
+from .regimes import axes_of
 from .tapes import addends, places_of, record
 
 _FEW = 12
@@ -92,27 +94,28 @@ def _families(search: _Search, known: _Search | None, xs: tuple[sp.Symbol, ...])
     return [Family(record(exprs, places_of(x=xs)), known is None, is_max) for exprs, is_max in groups]
 
 
-def choose_features(equation: Equation, terminal: tuple[sp.Expr, ...], is_exact: bool) -> tuple[Family, ...]:
+def choose_features(equation: Equation, is_exact: bool) -> tuple[Family, ...]:
     """`is_exact` says that the state's coefficients are constants, and so add no features."""
-    xs = equation.x
+    xs, axes = equation.x, axes_of(equation)
     later, present, sources = _Search(xs), _Search(xs), _Search(xs)
-    for expr in (*terminal, *(equation.lower or ()), *(equation.upper or ())):
-        later.visit(expr)
-    for expr in equation.generator:
-        states = {each: xs[each.axis] for each in expr.atoms(StateValue)}
-        sources.visit(expr.xreplace({each: sp.Dummy(real=True) for each in expr.atoms(Value)} | states))
+    for own in equation.regimes:
+        for expr in (*(own.terminal or own.exact or ()), *(own.lower or ()), *(own.upper or ())):
+            later.visit(expr)
+        for expr in own.generator:
+            states = {each: xs[each.axis] for each in expr.atoms(StateValue)}
+            sources.visit(expr.xreplace({each: sp.Dummy(real=True) for each in expr.atoms(Value)} | states))
     if len(sources.plain.keys() - later.plain.keys()) <= _MOST_FROM_GENERATOR or not later.plain:
         present = sources
     if not is_exact:
         # What drives the coordinates that matter, such as a shared volatility, matters too.
         d, coefficients = equation.d, _Search(xs)
-        for i, x in enumerate(xs):
-            for expr in {equation.drift[i], *equation.diffusion[i * d : (i + 1) * d]}:
+        for own, (i, x) in product(equation.regimes, enumerate(xs)):
+            for expr in dict.fromkeys([own.drift[i], *own.diffusion[i * d : (i + 1) * d]]):
                 if expr.free_symbols - {x, t}:
                     coefficients.visit(expr.xreplace({x: sp.S.One}))
         present.plain |= dict(list(coefficients.plain.items())[:_MOST_FROM_GENERATOR])
-    families = *_families(later, None, xs), *_families(present, later, xs)
+    families = *_families(later, None, axes), *_families(present, later, axes)
     known = later.plain | present.plain
     others = [x for x in xs if len(xs) <= _FEW and frozenset([(x, 1.0)]) not in known]
     is_minor = len(xs) > MAX_GRID_DIMENSION
-    return *families, *[Family(record(others, places_of(x=xs)), False, False, is_minor)] * bool(others)
+    return *families, *[Family(record(others, places_of(x=axes)), False, False, is_minor)] * bool(others)

@@ -9,10 +9,12 @@ from ...language.branches import readable
 from ...language.equation import Equation
 from ...language.integrals import peel
 from ...language.symbols import Change, E, Mark, RiskMeasure, StateValue, Value, VaR, t
+from .regimes import axes_of
 from .tapes import Places, number, places_of, record, refuse
 
 _STEPPED = sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.frac, sp.Mod
 """The functions that can jump."""
+_WINDOW = sp.Dummy("window", positive=True)
 
 
 def _later(expr: sp.Basic) -> set[Value]:
@@ -50,7 +52,7 @@ class _Flattener:
 
     def __init__(self) -> None:
         self.means: list[sp.Symbol] = []
-        self.conditionals: list[tuple[sp.Expr, float | None]] = []
+        self.conditionals: list[tuple[sp.Expr, float | None, float]] = []
         self.draws: list[sp.Symbol] = []
 
     def _is_random(self, expr: sp.Basic) -> bool:
@@ -60,21 +62,29 @@ class _Flattener:
         is_later = isinstance(expr, sp.Integral) or (isinstance(expr, Value) and expr.time != t)
         return is_later or expr in self.draws or any(map(self._is_random, expr.args))
 
-    def _named(self, expr: sp.Expr, level: float | None = None) -> sp.Expr:
+    def _named(self, expr: sp.Expr, level: float | None = None, shift: float = 0.0) -> sp.Expr:
         if not self._is_random(expr):
             return expr
-        if (expr, level) not in self.conditionals:
-            self.conditionals.append((expr, level))
+        if (expr, level, shift) not in self.conditionals:
+            self.conditionals.append((expr, level, shift))
             self.means.append(sp.Dummy("E", real=True))
-        return self.means[self.conditionals.index((expr, level))]
+        return self.means[self.conditionals.index((expr, level, shift))]
 
-    def _shortfall(self, node: RiskMeasure) -> sp.Expr:
+    def _risk(self, node: RiskMeasure) -> sp.Expr:
         """Rockafellar and Uryasev's formula, which errs only at second order in the quantile."""
-        if isinstance(node, VaR):
-            refuse("VaR", "Use CVaR")
         loss, level = self._known(node.args[0]), node.args[1]
-        quantile = self._named(loss, number(level)) if level else loss
-        return quantile + sp.Max(loss - quantile, 0, evaluate=False) / (1 - level)
+        if not (level and self._is_random(loss)):
+            return loss
+
+        def tail(shift: sp.Expr) -> sp.Expr:
+            """The integral of the quantiles over the levels from one near `level` up to 1."""
+            quantile = self._named(loss, number(level), number(shift))
+            return (1 - level - shift * _WINDOW) * quantile + sp.Max(loss - quantile, 0, evaluate=False)
+
+        if not isinstance(node, VaR):
+            return tail(sp.S.Zero) / (1 - level)
+        reach = min(level, 1 - level)
+        return (tail(-reach) - tail(reach)) / (2 * reach * _WINDOW)
 
     def _known(self, expr: sp.Expr) -> sp.Expr:
         """With a name for each E and risk measure."""
@@ -98,7 +108,7 @@ class _Flattener:
         if isinstance(expr, E) and is_alone:
             return self.averaged(expr.args[0])
         if isinstance(expr, RiskMeasure) and is_alone and not expr.has(*self.draws):
-            return self._shortfall(expr)
+            return self._risk(expr)
         if isinstance(expr, sp.Integral):
             integrand, variable, low, high = peel(expr)
             if low.is_infinite or high.is_infinite:
@@ -142,11 +152,12 @@ def compile_generator(equation: Equation) -> Generator:
     if sp.Tuple(*equation.generator).has(Change, Mark):
         refuse("U or a mark in the generator")
     last = [flattener.averaged(each) for each in equation.generator]
-    every = sp.Tuple(*last, *(expr for expr, _ in flattener.conditionals))
+    every = sp.Tuple(*last, *(expr for expr, *_ in flattener.conditionals))
     later = sorted(_later(every), key=sp.default_sort_key)
     times = list(dict.fromkeys(value.time for value in later))
     places = places_of(
-        x=equation.x,
+        x=axes_of(equation),
+        window=[_WINDOW],
         y=[Value(t, i, -1, m, d) for i in range(m)],
         z=[Value(t, i, j, m, d) for i in range(m) for j in range(d)],
         later=later,
@@ -159,7 +170,7 @@ def compile_generator(equation: Equation) -> Generator:
             return Read("x", value.axis, times.index(value.time))
         return Read("z" if value.is_z else "y", value.component - m * value.is_z, times.index(value.time))
 
-    inner = [Conditional(_parts([expr], places), level) for expr, level in flattener.conditionals]
+    inner = [Conditional(_parts([expr], places), *levels) for expr, *levels in flattener.conditionals]
     data = sp.Tuple(*times, *(equation.terminal or equation.exact or ()))
     steps_in_time = any(each.has(t) for each in data.atoms(*_STEPPED))
     return Generator(

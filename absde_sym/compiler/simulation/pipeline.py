@@ -13,6 +13,7 @@ from ...language.limits import given_data, is_singular
 from ...language.symbols import RiskMeasure, Value, t
 from .features import choose_features
 from .generator import compile_generator
+from .regimes import axes_of, without_by_regime
 from .state import compile_state
 from .tapes import number, places_of, record, refuse
 
@@ -45,19 +46,18 @@ def _constant_delays(equation: Equation) -> tuple[float, ...]:
 @lru_cache(maxsize=16)
 def path_model(problem: Problem) -> PathModel:
     """The parameters' values are compiled in."""
-    equation = problem._equation.at(problem.parameters) if problem.parameters else problem._equation
-    if equation.rates:
-        refuse("regimes")
+    given = problem._equation.at(problem.parameters) if problem.parameters else problem._equation
+    equation = without_by_regime(given)
     if equation.has_obstacles and equation.exercise is None:
         refuse("obstacles that act at all times", "Give dates with exercise=[...]")
-    T, places, terminal = number(equation.T), places_of(x=equation.x), _terminal(equation)
+    T, places, terminal = number(equation.T), places_of(x=axes_of(equation)), _terminal(equation)
     generator, state = compile_generator(equation), compile_state(equation, problem._start)
     optional = (each and record(each, places) for each in (equation.terminal_z, equation.lower, equation.upper))
     return PathModel(
         state=state,
         generator=generator,
         data=Data(record(terminal, places), *optional),
-        families=choose_features(equation, terminal, state.exact),
+        families=choose_features(given, state.exact),
         T=T,
         horizon=problem._latest[0] if problem._latest[0] > T * (1 + SAME_TIME) else T,
         dates=problem._dates or (),

@@ -6,8 +6,10 @@ import sympy as sp
 from ...engine.simulation.matrix import Matrix
 from ...engine.simulation.state import Mark, Source, State
 from ...language import jumps
+from ...language.branches import Branch
 from ...language.equation import Equation
 from ...language.symbols import t
+from .regimes import axes_of, indicators, switches
 from .tapes import addends, number, places_of, record, refuse
 
 Row = dict[sp.Expr, dict[int, float]]
@@ -49,27 +51,35 @@ def _growth(drift: sp.Expr, x: sp.Symbol) -> tuple[float, float]:
     return (terms.get(x, 0.0), terms.get(sp.S.One, 0.0)) if set(terms) <= {x, sp.S.One} else (0.0, 0.0)
 
 
-def _source(source: jumps.Source, xs: tuple[sp.Symbol, ...]) -> Source:
-    if not source.rate.is_number:
-        refuse(f"the jump rate {source.rate}, which depends on t or x", "Use a constant rate")
+def _source(source: jumps.Source, equation: Equation) -> Source:
+    """A rate that depends on the regime is the largest one, with some of its jumps thinned out."""
+    inside = indicators(equation)
+    rates = [source.rate.xreplace({each: sp.Integer(each == own) for each in inside}) for own in inside or [0]]
+    if not all(each.is_number for each in rates):
+        refuse("a rate of jumps that depends on t or x", "Use a constant rate")
     for law in source.marks:
         if not all(each.is_number for each in law.parameters):
-            refuse(f"the mark {law}, whose law depends on t or x", "Put that dependence in the size")
+            refuse(f"the mark {law.symbol}, whose law is not constant", "Put that dependence in the size")
     marks = tuple(Mark(law.family, np.array(list(map(number, law.parameters)))) for law in source.marks)
-    return Source(number(source.rate), record(source.size, places_of(x=xs, marks=source.symbols)), marks)
+    rate, sizes, symbols = max(map(number, rates)), [*source.size, *[0] * len(inside)], source.symbols
+    if not source.rate.is_number:
+        marks, symbols = (*marks, Mark("Uniform", np.array([0, rate]))), (*symbols, sp.Dummy("u", real=True))
+        sizes = [Branch(source.rate - symbols[-1], each, 0) for each in sizes]
+    return Source(rate, record(sizes, places_of(x=axes_of(equation), marks=symbols)), marks)
 
 
 def _commutes(source: jumps.Source, xs: tuple[sp.Symbol, ...], logs: list[bool]) -> bool:
     """Whether it does not matter when in a step the jump is made."""
     moves = (_over(sp.expand_mul(size), x) if log else size for size, x, log in zip(source.size, xs, logs))
-    return all(move is not None and not move.has(t, *xs) for move in moves)
+    return all(move is not None and not move.has(t, *xs) for move in (source.rate, *moves))
 
 
 def compile_state(equation: Equation, x0: tuple[float, ...]) -> State:
-    xs, d = equation.x, equation.d
-    rows = [_row(equation.diffusion[i * d : (i + 1) * d]) for i in range(d)]
+    xs, d = axes_of(equation), equation.d
+    rows = [_row(equation.diffusion[i * d : (i + 1) * d]) for i in range(len(xs))]
+    given = [*equation.drift, *[sp.S.Zero] * (len(xs) - d)]
     floors = [any(p.base == x for term in row for p in _roots(term)) for x, row in zip(xs, rows)]
-    drifts, logs = list(equation.drift), []
+    drifts, logs = list(given), []
     for i, (x, row) in enumerate(zip(xs, rows)):
         relative = [_over(each, x) for each in (sp.expand_mul(drifts[i]), *row)]
         logs.append(None not in relative and (bool(row) or drifts[i] != 0))
@@ -81,15 +91,15 @@ def compile_state(equation: Equation, x0: tuple[float, ...]) -> State:
     scales, count = [term for _, term, _ in channels], len(channels)
     mixing = {(p, j): c for p, (_, _, weights) in enumerate(channels) for j, c in weights.items()}
     return State(
-        x0=np.array(x0),
+        x0=np.array([*x0, *(k == equation.regime0 for k in range(len(xs) - d))], float),
         logs=np.array(logs),
         floors=np.array(floors),
         drift=record(list(map(_truncated, drifts)), places_of(x=xs)),
         scales=record(list(map(_truncated, scales)), places_of(x=xs)),
         mixing=Matrix.of(count, d, mixing),
-        axes=Matrix.of(d, count, {(i, p): 1.0 for p, (i, _, _) in enumerate(channels)}),
-        growth=np.array(list(map(_growth, equation.drift, xs))).T,
-        sources=tuple(_source(each, xs) for each in equation.jumps),
+        axes=Matrix.of(len(xs), count, {(i, p): 1.0 for p, (i, _, _) in enumerate(channels)}),
+        growth=np.array(list(map(_growth, given, xs))).T,
+        sources=(*(_source(each, equation) for each in equation.jumps), *switches(equation)),
         exact=all(each.is_number for each in (*drifts, *scales))
         and all(_commutes(each, xs, logs) for each in equation.jumps),
     )

@@ -87,11 +87,10 @@ def assess(tally: Tally) -> Assessment:
     sampling = _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.sqrt(y0.extreme) / y0.count
     halving, steps = bias("halving"), bias("steps", _STEP_SAFETY)
     remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY)
-    both = Bias(remainder.size + rival.size, float(np.hypot(remainder.doubt, rival.doubt)))
     return Assessment(
         sampling=float(np.max(sampling / units)) + _ROUNDING,
         steps=Bias(max(steps.size, halving.size / 2), steps.doubt),
-        regression=both,
+        regression=max(remainder, rival, key=lambda each: each.most),
         is_erratic=bool(np.any(y0.extreme > _DOMINANT * y0.squares + (_ROUNDING * units) ** 2 * y0.count)),
         is_step_noise=bool(np.all(tally["step noise"].variance > _STEP_NOISE * y0.variance)),
     )

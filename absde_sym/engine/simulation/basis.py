@@ -60,7 +60,8 @@ def _mixtures(
 class Basis:
     """1, the standardised features s, and the multiquadric units √(1 + (weights·s + offsets)²).
 
-    They are smooth, cheap, and linear far from the paths that they were fitted on.
+    They are smooth, cheap, and linear far from the paths that they were fitted on. Each regime after the
+    first adds the same functions times its indicator.
     """
 
     features: Features
@@ -86,12 +87,14 @@ class Basis:
         return Basis(features, centre, scale, weights, offsets)
 
     def __len__(self) -> int:
-        return 1 + len(self.centre) + len(self.offsets)
+        return self.features.state.regimes * (1 + len(self.centre) + len(self.offsets))
 
     def __call__(self, x: Array) -> tuple[Array, Callable[[Array], Array], Callable[[Array], Array]]:
         """The design matrix, and two maps: from coefficients to slopes in s, and on to the gradient in x."""
         values, pullback = self.features(x)
-        design, first = np.empty((len(self), x.shape[1])), 1 + len(values)
+        state, first = self.features.state, 1 + len(values)
+        blocks, inside = np.empty((state.regimes, first + len(self.offsets), x.shape[1])), x[state.d + 1 :]
+        design = blocks[0]
         design[0], design[1:first] = 1, (values - self.centre) * self.scale
         if not np.isfinite(values.sum()):
             # The data need not exist at the mean of the state, or before T.
@@ -101,8 +104,13 @@ class Basis:
         units += 1
         np.sqrt(units, out=units)
         arguments /= units
+        np.multiply(design, inside[:, None], out=blocks[1:])
 
         def slopes(coefficients: Array) -> Array:
-            return coefficients[1:first, None] + (self.weights.T * coefficients[first:]) @ arguments
+            shared, *others = (
+                own[1:first, None] + (self.weights.T * own[first:]) @ arguments
+                for own in coefficients.reshape(state.regimes, -1)
+            )
+            return sum(map(np.multiply, others, inside), shared)
 
-        return design, slopes, lambda slopes: pullback(slopes * self.scale)
+        return blocks.reshape(len(self), -1), slopes, lambda slopes: pullback(slopes * self.scale)

@@ -130,7 +130,7 @@ class Controller:
         cut = min(_MOST_GROWTH * current.paths / max(paths, 1), 1)
         paths = max(cut * paths, current.paths * (2 if errors.is_erratic else 1))
         added = max(cut * judging - current.judging_paths, 0)
-        counts = np.array([added, max(paths - current.paths - added, 0)])
+        counts = np.array([added, max(paths - current.paths - added, 0)], float)
         if counts.sum() < (_LEAST_GROWTH - 1) * current.paths:
             counts += (_LEAST_GROWTH - 1) * np.array([current.judging_paths, current.plain_paths])
         counts *= min(left / current.work_of(*counts), 1)

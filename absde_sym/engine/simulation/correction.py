@@ -13,6 +13,7 @@ from ...numerics.arrays import Array
 from .generator import Linearisation, Paths
 from .mesh import Mesh
 from .model import PathModel
+from .reading import Reading
 from .regression import Replay
 from .state import Noise
 from .surrogate import Field, Surrogate, check_finite
@@ -32,7 +33,7 @@ class Control:
         surrogate: Surrogate, x: Array, noise: Noise, fields: list[Field], random: np.random.Generator
     ) -> "Control":
         lengths, moves = surrogate.mesh.lengths, np.zeros((len(x), *fields[0].y.shape))
-        for n in np.flatnonzero(lengths):
+        for n in np.flatnonzero(lengths[: len(x) - 1]):
             moves[n] = np.einsum("ijp,jp->ip", fields[n].z, noise.brownian[n])
             moves[n] += surrogate.compensated_jumps(n, lengths[n], x[n], fields[n].y, noise.jumps[n], random)
         return Control(np.cumsum(moves[::-1], axis=0)[::-1], [each.z for each in fields])
@@ -47,6 +48,12 @@ class Control:
         """The same martingale serves a coarser mesh, so that the two results differ by little noise."""
         means = [sum(self.z[a + 1 : b], self.z[a]) / (b - a) for a, b in zip(nodes, nodes[1:])]
         return Control(self.martingale[nodes], means)
+
+
+def paths_of(model: PathModel, x: Array, fields: list[Field], control: Control) -> Paths:
+    rows = None if model.generator.uses("z") else 0
+    z = np.array([each.z.reshape(-1, x.shape[-1])[:rows] for each in fields])
+    return Paths(x, np.array([each.y for each in fields]), z, control.martingale)
 
 
 class Correction:
@@ -64,10 +71,8 @@ class Correction:
         random: np.random.Generator,
     ) -> None:
         self.model, self.mesh, self.noise, self.fields, self.random = model, mesh, noise, fields, random
-        count, reads_z = x.shape[-1], model.generator.uses("z")
-        y = np.array([each.y for each in fields])
-        z = np.array([each.z.reshape(-1, count)[: None if reads_z else 0] for each in fields])
-        self.paths = Paths(mesh, x, y, z, control.martingale)
+        self.paths = paths_of(model, x, fields, control)
+        y, z = self.paths.y, self.paths.z
         self.errors = {"y": np.zeros(y.shape), "z": np.zeros(z.shape)}
         self.linearisations: dict[int, Linearisation] = {}
         self.first = int(mesh.lengths[0] == 0)
@@ -77,10 +82,10 @@ class Correction:
         self.y0 = y[0] + self.errors["y"][0]
 
     def _generator(self, node: int) -> Array:
-        replay = Replay(self.fields[node].projections)
-        own = self.linearisations[node] = Linearisation(
-            self.model.generator, self.paths, node, replay, self.random
-        )
+        field, count = self.fields[node], self.paths.x.shape[-1]
+        reading = Reading.drawn(self.model.generator, self.mesh, node, count, self.random)
+        own = Linearisation(reading, self.paths, Replay(field.projections, field.window))
+        self.linearisations[node] = own
         value = own.value + own.change(self.errors)
         check_finite(value, "generator", self.mesh.times[node])
         return value

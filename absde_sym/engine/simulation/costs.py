@@ -51,7 +51,7 @@ class Costs:
 
     def _functions(self, richness: float) -> int:
         knots, mixed = unit_counts(minor_features(self.model.families), richness)
-        return 1 + len(knots) + int(knots.sum()) + mixed
+        return self.model.state.regimes * (1 + len(knots) + int(knots.sum()) + mixed)
 
     def _width(self, sizes: Sizes) -> int:
         """The numbers for one path that the work at one node goes through."""
@@ -73,7 +73,7 @@ class Costs:
         """For one path, with that many copies of the solution's record."""
         model, generator = self.model, self.model.generator
         record = model.m * (4 + model.d * generator.uses("z") + len(generator.reads)) + len(generator.reads)
-        held = 3 * model.d + copies * record + (copies > 1) * 2 * model.m * model.d
+        held = 3 * len(model.state.x0) + copies * record + (copies > 1) * 2 * model.m * model.d
         return self._nodes(sizes) * held + 3 * self._width(sizes) + 2 * model.data.terminal.size
 
     def _check(self, numbers: float, sizes: Sizes) -> None:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
-from .mesh import SAME_TIME, Mesh
-from .model import Generator, Part
+from .model import Part
+from .reading import Reading
 from .regression import Projection
 from .tape import Blocks, spread
 
@@ -22,15 +22,10 @@ _SOLUTION = ("y", "z", "later", "means")
 class Paths:
     """X, Y and Z as (nodes, rows, paths), and from each node on the sum of Ẑ ΔW and the compensated jumps."""
 
-    mesh: Mesh
     x: Array
     y: Array
     z: Array
     martingale: Array
-
-
-def _at(values: Array, nodes: Array, row: int) -> Array:
-    return values[nodes[0], row] if len(nodes) == 1 else values[nodes, row, np.arange(len(nodes))]
 
 
 def _applied(slopes: Blocks, changes: Blocks) -> Array | float:
@@ -60,18 +55,11 @@ class _Tangent:
 class Linearisation:
     """At one node. Each of `value`, `change` and `remainder` is (m, paths)."""
 
-    def __init__(
-        self, generator: Generator, paths: Paths, node: int, project: Projection, random: np.random.Generator
-    ) -> None:
-        self._generator, self._node, self._count = generator, node, paths.x.shape[-1]
-        mesh, count = paths.mesh, self._count
-        clock = mesh.jittered(node, count, random) if generator.uses("t") or generator.rough_reads else None
-        if clock is not None:
-            clock = clock if node < mesh.end else np.minimum(clock, mesh.times[node])
-        self._inputs = {"t": mesh.clock(node) if clock is None else clock, "x": paths.x[node]}
-        self._inputs |= {"draws": random.random((generator.draws, count))}
-        self._nodes = self._nodes_read(mesh, random)
-        self._inputs |= self._blocks({"x": paths.x, "y": paths.y, "z": paths.z})
+    def __init__(self, reading: Reading, paths: Paths, project: Projection) -> None:
+        generator, node, count = reading.generator, reading.node, reading.count
+        self._blocks, self._count = reading.blocks, count
+        self._inputs = reading.inputs | self._blocks({"x": paths.x, "y": paths.y, "z": paths.z})
+        self._inputs["window"] = np.full((1, 1), project.window)
         self._inputs["means"] = means = np.zeros((len(generator.conditionals) - 1, count))
         # Y(later) less these has the same conditional mean, and far less noise.
         noise = self._blocks({"y": paths.martingale})["later"]
@@ -82,7 +70,7 @@ class Linearisation:
         for i, conditional in enumerate(generator.conditionals):
             if conditional.level is not None:
                 loss = sum((part.tape(self._inputs) for part in conditional.parts), np.zeros((1, count)))
-                means[i] = project.quantile(loss, conditional.level)[0]
+                means[i] = project.quantile(loss, conditional.level + conditional.shift * project.window)[0]
                 self._tangents.append([])
                 continue
             self._tangents.append([self._tangent(part, project) for part in conditional.parts])
@@ -94,29 +82,6 @@ class Linearisation:
             if i < len(means):
                 means[i] = project.mean(self.value)[0]
                 self._defects[i] = self.value[0] - means[i]
-
-    def _nodes_read(self, mesh: Mesh, random: np.random.Generator) -> list[Array]:
-        generator, node = self._generator, self._node
-        if not generator.reads:
-            return []
-        times = generator.times(self._inputs | ({} if generator.rough_reads else {"t": mesh.clock(node)}))
-        nodes = [mesh.nearby(each, node, self._count, random) for each in times]
-        # Z at T itself is data.
-        is_data = times >= mesh.times[mesh.end] * (1 - SAME_TIME)
-        return [
-            np.maximum(nodes[read.time], (mesh.end + 1) * is_data[read.time])
-            if read.block == "z"
-            else nodes[read.time]
-            for read in generator.reads
-        ]
-
-    def _blocks(self, fields: Mapping[str, Array]) -> dict[str, Array]:
-        """The present and the later values of some fields. Those of any other are zero."""
-        later = np.zeros((len(self._nodes), self._count))
-        for i, (read, nodes) in enumerate(zip(self._generator.reads, self._nodes)):
-            if read.block in fields:
-                later[i] = _at(fields[read.block], nodes, read.row)
-        return {block: field[self._node] for block, field in fields.items()} | {"later": later}
 
     def _known(self, slopes: Blocks, project: Projection) -> dict[str, Array]:
         """Their conditional means. Slopes with one column are constants."""

@@ -36,7 +36,7 @@ class Read:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Terms of a sum. Their blocks are t, x, y, z, the "later" reads, the "means" and uniform "draws"."""
+    """Terms of a sum. Their blocks are t, x, y, z, the "later" reads, "means", "draws" and "window"."""
 
     tape: Tape
     is_random: bool
@@ -47,10 +47,14 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """The conditional mean of a sum, or with a `level` its conditional quantile."""
+    """The conditional mean of a sum, or with a `level` its conditional quantile.
+
+    VaR is the mean of the quantiles in a window of levels. `shift` times its width moves `level` to one end.
+    """
 
     parts: tuple[Part, ...]
     level: float | None = None
+    shift: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,16 @@ of them has the squared error for its mean. No basis is involved, so a missing f
 """
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from .correction import Control, Correction, Theta
+from .correction import Control, Correction, Theta, paths_of
+from .generator import Linearisation
+from .mesh import Mesh
+from .reading import Reading
+from .regression import Nested, Replay
 from .model import PathModel
 from .moments import Moments, Tally
 from .remainder import Misfit
@@ -21,16 +26,23 @@ _NODES, _POINTS, _BRANCHES = 8, 32, 24
 two-hundredth of the paths' variance."""
 _SHIFT = 0.5
 """Of a step's standard deviation: how far to each side a point is moved, for the error of Ẑ."""
+_INNER_POINTS, _INNER_BRANCHES, _IN_TAIL = 16, 256, 8
+"""For the projections: points at each time, the fewest paths from each, and the fewest beyond a quantile."""
+_INNER_BATCH = 4
+"""Times the usual batch, since these paths keep no record of a correction."""
 _DOUBT = 2.0
 """Standard errors that are added to a measured mean square."""
 
 
 @dataclass(frozen=True)
 class Probe:
+    """One that `is_inner` checks the fitted means and quantiles inside the generator."""
+
     key: tuple[int, ...]
     node: int
     points: int
     branches: int
+    is_inner: bool
 
 
 def _squared_mean(samples: Array) -> Array:
@@ -45,15 +57,38 @@ class Prober:
     surrogate: Surrogate
 
     def plan(self, key: tuple[int, ...], richness: float, batch_paths: int) -> list[Probe]:
-        """If only the exercise dates are nonlinear, the errors matter only there."""
-        mesh = self.surrogate.mesh
+        mesh, (*inner, _) = self.surrogate.mesh, self.model.generator.conditionals
         nodes = [n for n in range(mesh.end) if mesh.lengths[n]]
         if self.model.generator.is_linear:
+            # Then the errors matter only at the exercise dates.
             nodes = [n for n in nodes if n and self.surrogate.is_date(n - 1)] or nodes
-        branches = min(round(_BRANCHES * richness), batch_paths)
-        points = min(_POINTS, batch_paths // branches)
-        chosen = np.linspace(0, len(nodes) - 1, _NODES).round().astype(int).repeat(-(-_POINTS // points))
-        return [Probe((*key, i), nodes[place], points, branches) for i, place in enumerate(chosen)]
+        chosen = np.linspace(0, len(nodes) - 1, _NODES).round().astype(int)
+        kinds = [(_POINTS, float(_BRANCHES), batch_paths, False)]
+        if inner:
+            tails = (_IN_TAIL / min(each.level, 1 - each.level) for each in inner if each.level)
+            kinds.append((_INNER_POINTS, max([_INNER_BRANCHES, *tails]), _INNER_BATCH * batch_paths, True))
+        probes: list[Probe] = []
+        for wanted, each, most, is_inner in kinds:
+            branches = min(round(each * richness), most)
+            count = ceil(wanted / (most // branches))
+            for place in chosen.repeat(count):
+                probes.append(Probe((*key, len(probes)), nodes[place], wanted // count, branches, is_inner))
+        return probes
+
+    def _gap(self, probe: Probe, start: Array) -> Array:
+        """How much the generator changes if each point's own paths give the projections: (m, points)."""
+        surrogate, state, random = self.surrogate.since(probe.node), self.model.state, stream(*probe.key, 0)
+        mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
+        reading = Reading.drawn(self.model.generator, mesh, 0, start.shape[1], random)
+        short = Mesh(mesh.times[: reading.last_node + 1], mesh.end)
+        noise = state.noise(short, reading.count, random)
+        x = state.simulate(short, noise, random, start)
+        fields = surrogate.along(mesh, np.arange(len(x)), x, random)
+        paths = paths_of(self.model, x, fields, Control.of(surrogate, x, noise, fields, random))
+        projections = Replay(fields[0].projections, surrogate.window), Nested(probe.branches, surrogate.window)
+        fitted, nested = (Linearisation(reading, paths, each) for each in projections)
+        gap = fitted.value + fitted.change({}) - nested.value
+        return np.abs(gap.reshape(-1, probe.points, probe.branches).mean(axis=-1))
 
     def _errors(self, probe: Probe, start: Array) -> Array:
         """(m, points, branches). Every start of one probe gets the same random numbers."""
@@ -69,6 +104,8 @@ class Prober:
     def _samples(self, probe: Probe) -> dict[str, Array]:
         state, mesh, random = self.model.state, self.surrogate.mesh, stream(*probe.key)
         x = state.simulate(mesh, state.noise(mesh, probe.points, random), random)[probe.node]
+        if probe.is_inner:
+            return {"gap": self._gap(probe, x)}
         span = self.model.z_span
         if not span.size:
             errors, of_z = self._errors(probe, x), np.zeros((self.model.m, probe.points))
@@ -89,5 +126,6 @@ class Prober:
 
 def misfit(tally: Tally) -> Misfit:
     """At the upper end of what the probes allow."""
-    y, z = (np.maximum(tally[name].mean, 0) + _DOUBT * tally[name].standard_error for name in "yz")
-    return Misfit(np.minimum(y / (tally["paths"].mean + np.finfo(float).tiny), 1), z)
+    most = {name: np.maximum(each.mean, 0) + _DOUBT * each.standard_error for name, each in tally.items()}
+    share = np.minimum(most["y"] / (tally["paths"].mean + np.finfo(float).tiny), 1)
+    return Misfit(share, most["z"], most.get("gap", 0 * share))

@@ -16,6 +16,9 @@ _LEAST_SCALE = 0.02
 
 
 class Projection(Protocol):
+    window: float
+    """Of levels around that of a VaR, as a share of the distance to 0 or 1."""
+
     def mean(self, values: Array) -> Array: ...
 
     def quantile(self, values: Array, level: float) -> Array: ...
@@ -24,8 +27,8 @@ class Projection(Protocol):
 class Regression:
     """Ridge regression on a design whose first row is 1. It keeps the coefficients of each projection."""
 
-    def __init__(self, design: Array) -> None:
-        self.design, self.paths = design, design.shape[1]
+    def __init__(self, design: Array, window: float) -> None:
+        self.design, self.paths, self.window = design, design.shape[1], window
         moments = design @ design.T / self.paths
         self._means = moments[0, 1:]
         covariance = moments[1:, 1:] - np.outer(self._means, self._means)
@@ -68,8 +71,8 @@ class Regression:
 class Replay:
     """The projections that a `Regression` made, in the same order, at other points."""
 
-    def __init__(self, rows: Array) -> None:
-        self._rows = rows
+    def __init__(self, rows: Array, window: float) -> None:
+        self._rows, self.window = rows, window
 
     def mean(self, values: Array) -> Array:
         own, self._rows = self._rows[: len(values)], self._rows[len(values) :]
@@ -77,3 +80,20 @@ class Replay:
 
     def quantile(self, values: Array, level: float) -> Array:
         return self.mean(values)
+
+
+class Nested:
+    """From paths in groups of `branches`, each of which starts at one point."""
+
+    def __init__(self, branches: int, window: float) -> None:
+        self._branches, self.window = branches, window
+
+    def _groups(self, values: Array) -> Array:
+        return values.reshape(len(values), -1, self._branches)
+
+    def mean(self, values: Array) -> Array:
+        return self._groups(values).mean(axis=-1).repeat(self._branches, axis=1)
+
+    def quantile(self, values: Array, level: float) -> Array:
+        quantiles = np.quantile(self._groups(values), level, axis=-1, method="inverted_cdf")
+        return quantiles.repeat(self._branches, axis=1)

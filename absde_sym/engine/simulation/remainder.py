@@ -14,10 +14,12 @@ _SAFETY = 2.0
 
 @dataclass(frozen=True)
 class Misfit:
-    """For each equation, the mean square of Y - Ŷ as a share of that of e, and the mean square of Z - Ẑ."""
+    """For each equation: the mean square of Y - Ŷ as a share of that of e, the mean square of Z - Ẑ, and
+    the mean error of the generator that its fitted means and quantiles cause."""
 
     y_share: Array
     z_square: Array
+    gap: Array
 
 
 def _likely_errors(step: Correction, misfit: Misfit) -> dict[str, Array]:
@@ -55,7 +57,7 @@ def remainder(step: Correction, surrogate: Surrogate, misfit: Misfit) -> Array:
             if carried["z"].size:
                 carried["z"][n] = (total[n, :, None] / h * step.noise.brownian[n]).reshape(-1, own.shape[1])
         weight, linearisation = (h + mesh.lengths[n - 1]) / 2, step.linearisations[n]
-        own += weight * linearisation.remainder(likely)
+        own += weight * (linearisation.remainder(likely) + misfit.gap[:, None])
         total[n] += own + weight * linearisation.change(carried, of_means=False)
         plain += own
     # The signs of the terms are unknown, so a linear BSDE that makes them cancel is not believed.

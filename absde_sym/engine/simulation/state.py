@@ -1,6 +1,7 @@
 """The forward equation, and its simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -45,11 +46,20 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """One jump of a source on each of some paths."""
+    """One jump of a source on each of some paths. Those in the first half of a step come before its move."""
 
     source: Source
     paths: Array
     marks: Array
+    is_early: bool
+
+
+def _jumped(clock: Array, x: Array, jumps: list[Jumps]) -> Array:
+    x = x.copy() if jumps else x
+    for each in jumps:
+        when = spread(clock, x.shape[1])[:, each.paths]
+        x[:, each.paths] = each.source.landing(when, x[:, each.paths], each.marks)
+    return x
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +70,13 @@ class Noise:
     jumps: list[list[Jumps]]
 
     def thinned(self, nodes: Array) -> "Noise":
+        def placed(first: int, last: int) -> list[Jumps]:
+            steps = ((n, each) for n in range(first, last) for each in self.jumps[n])
+            return [replace(each, is_early=2 * n + (not each.is_early) < first + last) for n, each in steps]
+
         spans = list(zip(nodes, nodes[1:]))
         return Noise(
-            np.array([self.brownian[a:b].sum(axis=0) for a, b in spans]),
-            [[each for step in self.jumps[a:b] for each in step] for a, b in spans],
+            np.array([self.brownian[a:b].sum(axis=0) for a, b in spans]), [placed(*each) for each in spans]
         )
 
 
@@ -74,6 +87,7 @@ class State:
     So a diagonal diffusion costs O(d), and one with constant correlations is a single matrix product.
     `floors` are the axes with a square root at zero: a step may cross it, but nothing reads a value below it.
     `growth` has, for each axis, a and b in its drift a·x + b, or zeros if it has no such form.
+    With regimes, the d axes are followed by an indicator of each.
     """
 
     x0: Array
@@ -91,6 +105,15 @@ class State:
     @property
     def d(self) -> int:
         return self.mixing.width
+
+    @property
+    def regimes(self) -> int:
+        return max(len(self.x0) - self.d, 1)
+
+    def in_regime(self, x: Array, regime: Array | int) -> Array:
+        """With the rows of the indicators."""
+        inside = np.arange(len(self.x0) - self.d)[:, None] == np.broadcast_to(regime, x.shape[1])
+        return np.concatenate([x, inside])
 
     def _moved(self, x: Array, move: Array) -> Array:
         if self.logs.all():
@@ -126,10 +149,10 @@ class State:
         for n in np.flatnonzero(mesh.lengths):
             random.standard_normal(out=brownian[n])
             brownian[n] *= np.sqrt(mesh.lengths[n])
-            for source in self.sources:
-                counts = random.poisson(source.rate * mesh.lengths[n], paths)
+            for is_early, source in product((True, False), self.sources):
+                counts = random.poisson(source.rate * mesh.lengths[n] / 2, paths)
                 hit = (np.flatnonzero(counts > k) for k in range(counts.max()))
-                jumps[n] += [Jumps(source, each, source.draw(len(each), random)) for each in hit]
+                jumps[n] += [Jumps(source, each, source.draw(len(each), random), is_early) for each in hit]
         return Noise(brownian, jumps)
 
     def shifted(self, clock: Array, x: Array, brownian: Array) -> Array:
@@ -149,10 +172,9 @@ class State:
             if length:
                 # A random time in the step integrates any change of the coefficients in time.
                 clock = mesh.clock(n) + length * (random.random((1, paths)) if timed else 0)
+                raw = _jumped(clock, raw, [each for each in noise.jumps[n] if each.is_early])
                 raw = self._step(clock, length, raw, noise.brownian[n])
-                for each in noise.jumps[n]:
-                    when = spread(clock, paths)[:, each.paths]
-                    raw[:, each.paths] = each.source.landing(when, raw[:, each.paths], each.marks)
+                raw = _jumped(clock, raw, [each for each in noise.jumps[n] if not each.is_early])
             states[n + 1] = self._floored(raw)
         if not np.isfinite(states[-1]).all():
             time = mesh.times[np.isfinite(states).all(axis=(1, 2)).argmin()]

@@ -39,17 +39,22 @@ class Field:
     y: Array
     z: Array
     projections: Array
+    window: float
     side: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """`fits` are by node, up to T. `reflects_at_end` says whether T is an exercise date."""
+    """`fits` are by node, up to T. `reflects_at_end` says whether T is an exercise date.
+
+    `window` is the one with which the quantiles of a VaR were fitted.
+    """
 
     state: State
     data: Data
     mesh: Mesh
     reflects_at_end: bool
+    window: float
     fits: list[Fit | None]
 
     def is_date(self, node: int) -> bool:
@@ -130,7 +135,7 @@ class Surrogate:
             assert fit is not None
             y = fit.y @ design
             z = self._z(clock, x, [gradient(slopes(row)) for row in fit.y]) if with_z else z
-        return Field(y, z, projections, side)
+        return Field(y, z, projections, self.window, side)
 
     def compensated_jumps(
         self, node: int, length: float, x: Array, y: Array, jumps: list[Jumps], random: np.random.Generator

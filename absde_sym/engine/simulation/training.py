@@ -15,6 +15,7 @@ from .features import Features
 from .generator import Linearisation, Paths
 from .mesh import Mesh
 from .model import PathModel
+from .reading import Reading
 from .regression import Regression
 from .state import Noise
 from .surrogate import Fit, Surrogate, check_finite
@@ -24,6 +25,8 @@ _SCATTER = 0.1
 _MEMORY = 0.5
 """The share of a path's residual that goes on to the step before. With none the regressions' biases pile up,
 and with all of it their noise does."""
+_WINDOW = 0.25
+"""At richness 1. The mean over it of a normal law's quantiles near 0.99 is 0.15% too large."""
 _SAMPLE = 2048
 """Paths that place the knots."""
 _CHUNK = 2048
@@ -50,11 +53,15 @@ class _Training:
         state, count = model.state, sizes.paths
         self.noise: Noise = state.noise(mesh, count, random)
         scatter = np.sqrt(_SCATTER * model.T) * random.standard_normal((model.d, count))
-        x = state.simulate(mesh, self.noise, random, state.shifted(mesh.clock(0), state.x0[:, None], scatter))
+        start = state.shifted(mesh.clock(0), state.x0[:, None], scatter)
+        if state.regimes > 1:
+            start = state.in_regime(start[: model.d], random.integers(state.regimes, size=count))
+        x = state.simulate(mesh, self.noise, random, start)
         y, martingale = np.zeros((2, len(mesh), model.m, count))
         z = np.zeros((len(mesh), model.m * model.d * model.generator.uses("z"), count))
-        self.paths = Paths(mesh, x, y, z, martingale)
-        self.surrogate = Surrogate(state, model.data, mesh, model.T in model.dates, [None] * (mesh.end + 1))
+        self.paths = Paths(x, y, z, martingale)
+        window, fits = _WINDOW / sizes.richness**0.5, [None] * (mesh.end + 1)
+        self.surrogate = Surrogate(state, model.data, mesh, model.T in model.dates, window, list(fits))
 
     def field(self, node: int, x: Array) -> list[Array]:
         def y_and_z(chunk: Array) -> tuple[Array, Array]:
@@ -89,8 +96,13 @@ class _Training:
             slopes = fit.basis(now)[1](fit.y[self.random.integers(len(fit.y))])
         return Basis.fitted(features, now, slopes, self.sizes.richness, self.random)
 
+    def regression(self, basis: Basis, x: Array) -> Regression:
+        (design,) = _in_chunks(lambda chunk: basis(chunk)[:1], x)
+        return Regression(design, self.surrogate.window)
+
     def generator(self, node: int, regression: Regression) -> Array:
-        value = Linearisation(self.model.generator, self.paths, node, regression, self.random).value
+        reading = Reading.drawn(self.model.generator, self.mesh, node, self.sizes.paths, self.random)
+        value = Linearisation(reading, self.paths, regression).value
         check_finite(value, "generator", self.mesh.times[node])
         return value
 
@@ -103,7 +115,7 @@ class _Training:
         f = residual = np.zeros(paths.y.shape[1:])
         for node in reversed(range(mesh.end + 1)):
             x, length, move, basis = paths.x[node], mesh.lengths[node], self.control(node), self.basis(node)
-            regression = Regression(*_in_chunks(lambda chunk, own=basis: own(chunk)[:1], x))  # type: ignore[misc]
+            regression = self.regression(basis, x)
             if not length:
                 self.keep(node, *self.field(node, x))
                 residual = residual * (paths.y[node] == paths.y[node + 1])
