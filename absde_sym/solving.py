@@ -1,27 +1,35 @@
 """`solve`: compile a problem, run a solver and wrap its outcome."""
 
 import time
+from dataclasses import dataclass
+from functools import partial
 from numbers import Real
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiler.pipeline import models
+from .compiler.simulation.pipeline import path_model
 from .engine.choice import suited
 from .engine.cross_check import CrossChecked
 from .engine.error_control.scheme import ErrorControl
 from .engine.expectations.distributed import CutOffTooSoon
+from .engine.layout import Layout
 from .engine.memory import MemoryLimit
 from .engine.model import Model
 from .engine.scheme import Outcome, Progress, Request, Scheme
+from .engine.simulation.scheme import MonteCarlo
 from .engine.theta.scheme import ThetaScheme
 from .errors import NotFiniteError, ProblemError, warn_accuracy
 from .inputs.problem import Problem, check_is_problem
+from .language.symbols import MAX_GRID_DIMENSION
 from .numerics.arrays import Array
 from .results.barriers import Barriers, barriers_of
 from .results.deferred import Deferred
+from .results.fitted import Fitted
 from .results.solution import Solution
+from .running import Workers, checked_executor, spread_over
 
 DEFAULT_TOL = 1e-6
 
@@ -33,6 +41,13 @@ class SolveOptions(TypedDict, total=False):
     region: ArrayLike | None
     effort: float
     max_memory: float
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    scheme: MonteCarlo
+    tol: float | None
+    effort: float
 
 
 def _positive(value: object, name: str, below: float = np.inf) -> float:
@@ -58,26 +73,36 @@ def _read_region(region: ArrayLike | None, d: int) -> Array | None:
 
 def read_options(
     problem: Problem,
-    scheme: ThetaScheme | None = None,
+    scheme: ThetaScheme | MonteCarlo | None = None,
     tol: float | None = None,
     region: ArrayLike | None = None,
     effort: float = 1.0,
     max_memory: float = 4.0,
     progress: Progress | None = None,
-) -> tuple[Scheme, Request]:
+) -> tuple[Scheme | _Simulation, Request]:
     """Check the arguments of `solve`."""
     check_is_problem(problem)
-    if scheme is not None and not isinstance(scheme, ThetaScheme):
+    if scheme is not None and not isinstance(scheme, ThetaScheme | MonteCarlo):
         raise ProblemError(
-            f"scheme must be a ThetaScheme, not {scheme!r}. For a tolerance, write solve(problem, tol=...)."
+            f"scheme must be a ThetaScheme or a MonteCarlo, not {scheme!r}. For a tolerance, write "
+            "solve(problem, tol=...)."
         )
-    if scheme is not None and tol is not None:
+    if problem.d > MAX_GRID_DIMENSION:
+        if isinstance(scheme, ThetaScheme):
+            raise ProblemError(
+                f"The θ-scheme's grid cannot have d = {problem.d}: the limit is d = {MAX_GRID_DIMENSION}, "
+                "because its size is exponential in d. Solve with MonteCarlo (--seed)."
+            )
+        scheme = scheme or MonteCarlo()
+    if isinstance(scheme, ThetaScheme) and tol is not None:
         raise ProblemError("A ThetaScheme takes fixed steps and cannot meet tol. Give only one of them.")
     memory = MemoryLimit(_positive(max_memory, "max_memory"))
     request = Request(_read_region(region, problem.d), memory, progress or (lambda *_: None))
     control = ErrorControl(
         _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
     )
+    if isinstance(scheme, MonteCarlo):
+        return _Simulation(scheme, tol and control.tol, control.effort), request
     return CrossChecked(scheme) if scheme and scheme.estimate else scheme or control, request
 
 
@@ -116,15 +141,38 @@ def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Out
     raise ProblemError(str(fault))
 
 
-def solve_quietly(
-    problem: Problem,
-    scheme: ThetaScheme | None = None,
-    *,
-    progress: Progress | None = None,
-    **options: Unpack[SolveOptions],
+def _names(problem: Problem) -> dict[str, Any]:
+    parameters = {symbol.name: float(value) for symbol, value in problem.parameters.items()}
+    return {"name": problem.name, "parameters": parameters, "description": repr(problem)}
+
+
+def _by_simulation(
+    problem: Problem, how: _Simulation, request: Request, executor: "Workers | None"
 ) -> Solution:
-    """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
-    chosen, request = read_options(problem, scheme, progress=progress, **options)
+    workers = checked_executor(executor)
+    model, began = path_model(problem), time.perf_counter()
+    spread = None if workers is None else partial(spread_over, workers)
+    with np.errstate(all="ignore"):
+        outcome = how.scheme.solve(model, request, how.tol, how.effort, spread)
+    request.progress("done", 1.0)
+    return Solution(
+        output=None,
+        at_start=outcome.at_start,
+        layout=Layout(model.m, model.d, model.state.regimes),
+        regime0=problem.regime0,
+        bounds=outcome.region,
+        dynamics=np.empty(0),
+        start=model.state.x0[: model.d],
+        T=model.T,
+        error_estimate=outcome.estimate,
+        stats=outcome.stats | {"seconds": time.perf_counter() - began},
+        warnings=tuple(outcome.doubts),
+        fitted=Fitted(outcome.surrogate),
+        **_names(problem),
+    )
+
+
+def _on_grid(problem: Problem, chosen: Scheme, request: Request) -> Solution:
     with np.errstate(all="ignore"):
         model, outcome, seconds = _run(problem, chosen, request)
     request.progress("done", 1.0)
@@ -142,33 +190,54 @@ def solve_quietly(
         error_estimate=outcome.estimate,
         stats=outcome.stats | {"seconds": seconds},
         warnings=(*outcome.doubts, *doubts),
-        name=problem.name,
-        parameters={symbol.name: float(value) for symbol, value in problem.parameters.items()},
-        description=repr(problem),
         barriers=barriers,
+        **_names(problem),
     )
+
+
+def solve_quietly(
+    problem: Problem,
+    scheme: ThetaScheme | MonteCarlo | None = None,
+    *,
+    executor: "Workers | None" = None,
+    progress: Progress | None = None,
+    **options: Unpack[SolveOptions],
+) -> Solution:
+    """`solve`, with any doubts left in `Solution.warnings` for the caller to report."""
+    chosen, request = read_options(problem, scheme, progress=progress, **options)
+    if isinstance(chosen, _Simulation):
+        return _by_simulation(problem, chosen, request, executor)
+    if executor is not None:
+        raise ProblemError(
+            "Workers share the paths of a simulation, and a grid is solved in one process. "
+            "Leave them out, or solve with MonteCarlo (--seed)."
+        )
+    return _on_grid(problem, chosen, request)
 
 
 def solve(
     problem: Problem,
-    scheme: ThetaScheme | None = None,
+    scheme: ThetaScheme | MonteCarlo | None = None,
     *,
     tol: float | None = None,
     region: ArrayLike | None = None,
     effort: float = 1.0,
     max_memory: float = 4.0,
+    executor: "Workers | None" = None,
     progress: Progress | None = None,
 ) -> Solution:
     """Solve `problem` with a `ThetaScheme`, or else to within `tol * max(1, size)`, by default 1e-6.
+
+    `MonteCarlo` solves by simulation, and is the default if d > 3. Its tolerance, by default 1e-3, is on Y(0)
+    alone. `executor`, a `concurrent.futures.Executor` or a Dask client, then shares the paths.
 
     `region` is the range of x in which the solution is wanted: (low, high), or one pair for each axis.
     `effort` scales the limit on the work spent on a tolerance, and `max_memory` is in GiB.
     `progress(task, fraction)` is called after each step. A result that may be less accurate than
     asked comes with an `AccuracyWarning`.
     """
-    solution = solve_quietly(
-        problem, scheme, tol=tol, region=region, effort=effort, max_memory=max_memory, progress=progress
-    )
+    options: SolveOptions = {"tol": tol, "region": region, "effort": effort, "max_memory": max_memory}
+    solution = solve_quietly(problem, scheme, executor=executor, progress=progress, **options)
     for message in solution.warnings:
         warn_accuracy(message)
     return solution

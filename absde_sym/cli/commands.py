@@ -21,6 +21,7 @@ from .terminal import EXPECTED, FAILED, Terminal, terminal
 from .workers import workers
 
 if TYPE_CHECKING:
+    from ..engine.simulation.scheme import MonteCarlo
     from ..engine.theta.scheme import ThetaScheme
     from ..inputs.problem import Problem
     from ..proof.verdict import Verdict
@@ -77,13 +78,23 @@ def _scheme(
     dx: float | None,
     estimate: bool,
     tol: float | None,
+    seed: int | None,
     keep: str = "start",
-) -> "ThetaScheme | None":
+) -> "ThetaScheme | MonteCarlo | None":
+    from ..engine.simulation.scheme import MonteCarlo
     from ..engine.theta.scheme import ThetaScheme
 
     weights = None if theta is None else opt.floats(theta, "--theta")
     every: dict[str, Any] = {"steps": steps, "theta": weights, "dx": dx, "estimate": estimate or None}
     given = {name: value for name, value in every.items() if value is not None}
+    if seed is not None:
+        if dx is not None:
+            raise UsageError(
+                "--seed chooses a simulation, which has no grid for --dx. Give only one of them."
+            )
+        # A simulation always estimates its error.
+        given.pop("estimate", None)
+        return MonteCarlo(seed=seed, **given)
     if not given:
         return None
     if tol is not None:
@@ -165,8 +176,11 @@ def solve(
     paths: opt.Paths = None,
     output: opt.SolutionFile = None,
     keep: opt.Keep = None,
+    seed: opt.Seed = None,
+    jobs: opt.Jobs = None,
+    scheduler: opt.Scheduler = None,
 ) -> None:
-    """Verify, then solve to a tolerance or with the theta-scheme."""
+    """Verify, then solve to a tolerance, with the theta-scheme or by simulation."""
     with terminal(json, context.params) as session:
         from .. import solving
         from ..proof import verifying
@@ -179,8 +193,8 @@ def solve(
         if keep == "start" and draws:
             raise UsageError("--plot and --paths need every time, so they cannot go with --keep start.")
         kept = keep or ("all" if draws or saves else "start")
-        scheme = _scheme(steps, theta, dx, estimate, tol, kept)
-        if keep == "start" and scheme is None:
+        scheme = _scheme(steps, theta, dx, estimate, tol, seed, kept)
+        if keep == "start" and (scheme is None or seed is not None):
             raise UsageError("--keep start is for the θ-scheme. Add --steps, or leave it out.")
         if draws or kept == "start":
             # Advice to keep less could not be followed, or would change nothing.
@@ -200,8 +214,8 @@ def solve(
                 if not force:
                     stop_if_refuted(verdict)
                 session.say("")
-            with session.progress() as progress:
-                solution = solving.solve(problem, scheme, progress=progress, **options)
+            with workers(jobs, scheduler) as executor, session.progress() as progress:
+                solution = solving.solve(problem, scheme, executor=executor, progress=progress, **options)
             table = session.worded_table(solution.table())
             record = {**solution.to_dict(), "verdict": None if verdict is None else verdict.to_dict()}
             session.show(table)
@@ -298,6 +312,7 @@ def sweep(
     json: opt.Json = False,
     plot: opt.Plot = None,
     output: opt.TableFile = None,
+    seed: opt.Seed = None,
 ) -> None:
     """Solve at every combination of parameter values."""
     with terminal(json, context.params) as session:
@@ -305,7 +320,7 @@ def sweep(
 
         check_files(modules_of(target), output, plot)
         axes, fixed = opt.axes_and_settings(over, settings)
-        scheme = _scheme(steps, theta, dx, estimate, tol)
+        scheme = _scheme(steps, theta, dx, estimate, tol, seed)
         options: SolveOptions = {
             "tol": tol,
             "region": opt.ranges(region),

@@ -50,9 +50,15 @@ Region = Annotated[
 ]
 Force = Annotated[bool, Option("--force", help="Go on even if the exact solution is refuted.")]
 Timeout = Annotated[float, Option(help="Seconds allowed for verifying each problem.")]
-Tol = Annotated[float | None, Option(help="Tolerance, relative to max(1, size). The default is 1e-6.")]
+Tol = Annotated[
+    float | None,
+    Option(help="Tolerance, relative to max(1, size). The default is 1e-6, or 1e-3 by simulation."),
+]
 Steps = Annotated[int | None, Option(help="Use the theta-scheme with this many steps on [0, T].")]
 Theta = Annotated[str | None, Option(metavar="A,B,C", help="Use the theta-scheme with these weights.")]
+Seed = Annotated[
+    int | None, Option(min=0, help="Solve by simulation with this seed. With d > 3 the default is 0.")
+]
 Dx = Annotated[float | None, Option(help="Use the theta-scheme with this grid spacing.")]
 Estimate = Annotated[bool, Option("--estimate", help="Use the theta-scheme, and estimate its error.")]
 Keep = Annotated[

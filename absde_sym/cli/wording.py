@@ -21,6 +21,7 @@ _VERBS = (
 _PHRASES = {
     r"([Ss])olve to a tolerance": r"\1olve with tol (and no --steps)",
     r"\bThe region (?=[\[(])": "--region ",
+    r"MonteCarlo \(--seed\)": "--seed",
     # A message may give the option beside the argument, and a call around it.
     r" \(--[a-z-]+\)": "",
     r"\b\w+\(\.\.\., (\w+=(?:\([^()]*\)|[^()]*))\)": r"\1",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..errors import UsageError, require
 
 if TYPE_CHECKING:
-    from ..studies.running import Workers
+    from ..running import Workers
 
 # A scheduler that is running answers at once, so a longer wait only delays the news of a wrong address.
 _CONNECT_SECONDS = 10

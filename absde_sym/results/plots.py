@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 _MAX_PANELS = 12
 _BAND_PATHS = 2000
 _BOUNDARY_POINTS = (500, 160, 80)
+_MOST_Z = 3
+"""In more dimensions than this, only the first column of Z is drawn."""
+_SIMULATED_BAND_PATHS = 400
 
 
 def new_panels(title: str | None, count: int) -> tuple["Figure", list["Axes"]]:
@@ -39,7 +42,15 @@ def _fields(solution: Record, t: Array, x: Array, regime: int) -> dict[str, Arra
     for k in range(layout.sources):
         components += layout.u(regime, k)
         names += [f"mean U{name[1:]}{f', source {k}' * (layout.sources > 1)}" for name in names[: solution.m]]
+    if solution.d > _MOST_Z:
+        own = [*range(solution.m), *range(solution.m, len(names), solution.d)]
+        names, components = [names[i] for i in own], [components[i] for i in own]
     return dict(zip(names, np.moveaxis(solution._components(t, x, components), -1, 0)))
+
+
+def _title(solution: Record) -> str | None:
+    note = "by regression, which the tolerance does not cover"
+    return ", ".join(filter(None, [solution.name, note])) if solution.is_simulated else solution.name
 
 
 def _mark_doubt(solution: Record, axes: "Axes") -> None:
@@ -61,8 +72,9 @@ def _line(solution: Record, count: int) -> tuple[Array, Array]:
 
 def _draw_boundary(solution: Record, axes: "Axes", equation: int, regime: int) -> None:
     """A curve for each obstacle that is met, or its points at the exercise dates."""
-    assert solution.barriers is not None
-    dates, (line, x) = solution.barriers.dates, _line(solution, _BOUNDARY_POINTS[solution.d - 1])
+    held_by = solution.barriers or solution.fitted
+    assert held_by is not None
+    dates, (line, x) = held_by.dates, _line(solution, _BOUNDARY_POINTS[min(solution.d, _MOST_Z) - 1])
     t = np.array(dates) if dates else np.linspace(0, solution.T, len(line))
     sides = solution._contact(t, x[..., 0] if solution.d == 1 else x, regime)[..., equation]
     for side, name, colour in (-1, "lower", "white"), (1, "upper", "red"):
@@ -88,9 +100,11 @@ def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
         for name in by_regime[regimes[0]]
         for regime, own in by_regime.items()
     }
-    figure, panels = new_panels(solution.name, len(fields))
+    figure, panels = new_panels(_title(solution), len(fields))
     # The Y's come first, in the same order.
-    for axes, (i, regime) in zip(panels, product(range(solution.m), regimes)) if solution.barriers else ():
+    for axes, (i, regime) in (
+        zip(panels, product(range(solution.m), regimes)) if solution.has_obstacles else ()
+    ):
         _draw_boundary(solution, axes, i, regime)
     for axes, (name, values) in zip(panels, fields.items()):
         # Z has a spike at a jump in the terminal data, which must not set the colour scale.
@@ -105,6 +119,9 @@ def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
 
 def sample_states(solution: Record, count: int, seed: int, steps: int = 100) -> tuple[Array, Array, Array]:
     """Times, and Euler paths of the state (times, count, d) and the regime, held inside the solved region."""
+    if solution.fitted is not None:
+        t, x, regimes = solution.fitted.sample(count, seed)
+        return t, np.clip(x, *solution.bounds), regimes
     chart = solution.dense.chart.uncrowded()
     start, box = np.array(chart.to_xi(list(solution.start))), chart.box(solution.bounds)
     xi, regimes = sample(
@@ -115,7 +132,8 @@ def sample_states(solution: Record, count: int, seed: int, steps: int = 100) -> 
 
 
 def plot_paths(solution: Record, count: int, seed: int) -> "Figure":
-    t, x, regimes = sample_states(solution, max(count, _BAND_PATHS // solution.d**2), seed)
+    for_bands = _SIMULATED_BAND_PATHS if solution.is_simulated else _BAND_PATHS // solution.d**2
+    t, x, regimes = sample_states(solution, max(count, for_bands), seed)
     fields: dict[str, Array] = {}
     for regime in np.unique(regimes).tolist():
         here = regimes == regime
@@ -123,7 +141,7 @@ def plot_paths(solution: Record, count: int, seed: int) -> "Figure":
             solution, np.broadcast_to(t[:, None], here.shape)[here], x[here], regime
         ).items():
             fields.setdefault(name, np.empty(here.shape))[here] = values
-    figure, panels = new_panels(solution.name, len(fields))
+    figure, panels = new_panels(_title(solution), len(fields))
     for axes, (name, values) in zip(panels, fields.items()):
         for low, shade in (5, 0.15), (25, 0.3):
             band = np.percentile(values, [low, 100 - low], axis=1)

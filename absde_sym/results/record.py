@@ -13,6 +13,7 @@ from ..errors import ProblemError
 from ..numerics.arrays import Array
 from .barriers import Barriers
 from .deferred import Deferred
+from .fitted import Fitted
 
 Values = float | NDArray[np.float64]
 """A float where there is one number, else an array."""
@@ -23,6 +24,9 @@ START_ONLY = (
     "This solution holds only t = 0. To keep later times, solve with "
     'ThetaScheme(..., keep="all"), or sweep with keep_dense=True.'
 )
+_SIMULATED_START_ONLY = "This simulation holds only Y(0) and Z(0). For more, sweep with keep_dense=True."
+_MOST_AXES = 3
+"""That a message lists."""
 
 
 def checked_index(given: Any, name: str, count: int) -> int:
@@ -36,7 +40,8 @@ def checked_index(given: Any, name: str, count: int) -> int:
 class Record:
     """What is saved and drawn. `Solution` adds the queries, the checks of accuracy and the exports."""
 
-    output: Deferred
+    output: Deferred | None
+    """The values on a grid. A simulation has `fitted` instead."""
     at_start: Array
     """Y(0) and Z(0) in `regime0`. A refined output agrees with them only within the tolerance."""
     layout: Layout
@@ -52,6 +57,7 @@ class Record:
     parameters: dict[str, float]
     description: str
     barriers: Barriers | None = None
+    fitted: Fitted | None = None
 
     @property
     def d(self) -> int:
@@ -73,18 +79,33 @@ class Record:
 
     @property
     def dense(self) -> Dense:
+        if self.output is None:
+            raise ProblemError("A simulation has no grid. Read its regression with y(t, x) and z(t, x).")
         return self.output.get()[0]
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.output is None
+
+    @property
+    def last_time(self) -> float:
+        """The latest that it holds: T, or 0."""
+        return float(self.dense.edges[0]) if self.output else self.T if self.fitted else 0.0
+
+    @property
+    def has_obstacles(self) -> bool:
+        return self.barriers is not None or bool(self.fitted and self.fitted.dates)
 
     @property
     def errors(self) -> Array | None:
         """Of Y, and of Z and U, across the region: one row for each slab, then one for t = 0."""
-        errors = self.output.get()[1]
+        errors = self.output.get()[1] if self.output else None
         return None if errors is None else errors.reshape(len(errors), 2, -1).max(axis=-1)
 
     @property
     def error_map(self) -> Array | None:
         """`errors` for each of some equal blocks of the grid, if that is known."""
-        errors = self.output.get()[1]
+        errors = self.output.get()[1] if self.output else None
         return None if errors is None or errors.ndim == 2 else errors
 
     @property
@@ -129,12 +150,13 @@ class Record:
                     "After T the solution is the terminal data; to widen the span, raise T."
                 )
             if outside.size:
+                shown = self.region if self.d <= _MOST_AXES else f"({low:g}, {high:g}) of x[{axis - 1}]"
                 raise ProblemError(
-                    f"x = {outside[0]:g} is outside the solved region {self.region}. "
+                    f"x = {outside[0]:g} is outside the solved region {shown}. "
                     "Widen it with solve(..., region=(low, high))."
                 )
-        if self.dense.edges[0] == 0 and np.any(arrays[0] > 0):
-            raise ProblemError(START_ONLY)
+        if self.last_time == 0 and np.any(arrays[0] > 0):
+            raise ProblemError(_SIMULATED_START_ONLY if self.is_simulated else START_ONLY)
         return [np.clip(values, *ends) for values, ends in zip(arrays, [(0, self.T), *self.bounds.T])]
 
     def _is_start(self, times: Array, states: list[Array]) -> Array:
@@ -153,20 +175,36 @@ class Record:
         field = self.dense.at(self._dense_times(times), x, slice(None))
         return field, self.barriers.apply(field, self.layout, times, x, self.T)
 
+    def _regressed(self, times: Array, states: list[Array], regime: int) -> tuple[Array, Array]:
+        """A simulation's Y and Z at a flat list of the points, and the side of each Y."""
+        if self.fitted is not None:
+            return self.fitted.at(times.ravel(), [state.ravel() for state in states], regime)
+        if regime != self.regime0 or not self._is_start(times, states).all():
+            raise ProblemError(_SIMULATED_START_ONLY)
+        return self.at_start[:, None].repeat(times.size, axis=1), np.zeros((self.m, times.size), int)
+
     def _contact(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Array:
         """With a last axis for the equations."""
         (times, *states), own = self._points(t, x), self.layout.y(self._regime(regime))
-        sides = (
-            np.zeros((self.m, times.size), int)
-            if self.barriers is None
-            else self._reflected(times, states)[1][own]
-        )
+        if self.is_simulated:
+            if self.fitted is None:
+                raise ProblemError(_SIMULATED_START_ONLY)
+            sides = self._regressed(times, states, self._regime(regime))[1]
+        elif self.barriers is None:
+            sides = np.zeros((self.m, times.size), int)
+        else:
+            sides = self._reflected(times, states)[1][own]
         return sides.T.reshape(*times.shape, self.m)
 
     def _components(self, t: ArrayLike, x: ArrayLike, components: list[int]) -> Array:
         """On a last axis, without the check of accuracy."""
         times, *states = self._points(t, x)
-        if self.barriers is None:
+        if self.is_simulated:
+            # The components asked for at once are of one regime.
+            rows = ([*self.layout.y(k), *self.layout.z(k)] for k in range(self.layout.regimes))
+            regime, held = next((k, each) for k, each in enumerate(rows) if components[0] in each)
+            values = self._regressed(times, states, regime)[0][list(map(held.index, components))]
+        elif self.barriers is None:
             values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
         else:
             values = self._reflected(times, states)[0][components]

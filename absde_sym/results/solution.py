@@ -18,6 +18,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
+_UNCOVERED = (
+    "Away from (0, x0) a simulation gives its regression, which the tolerance and the error estimate do not "
+    "cover. For a value with an estimate, solve again from that point."
+)
+_MESH_POINTS = 101, 31, 11
+"""On each axis of an exported mesh, by dimension."""
+_MOST_SHOWN_Z = 12
+"""A simulation with more components of Z(0) prints none of them."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Record):
@@ -84,6 +93,8 @@ class Solution(Record):
     def contact(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Any:
         """-1 where the lower obstacle holds Y, 1 where the upper one does, and else 0, shaped like `y`."""
         sides = self._contact(t, x, regime)
+        if self.is_simulated and self.has_obstacles:
+            warn_accuracy(_UNCOVERED)
         sides = sides[..., 0] if self.m == self.d == 1 else sides
         return sides if sides.ndim else int(sides)
 
@@ -96,7 +107,7 @@ class Solution(Record):
 
     def _query(self, t: ArrayLike, x: ArrayLike, of_z: bool, regime: int | None) -> Values:
         values = self._evaluate(t, x, of_z, regime)
-        self._check_accuracy(t, x, "Z" if of_z else "Y")
+        self._check_accuracy(t, x, "Z" if of_z else "Y", regime)
         return self._shaped(values, 1 + of_z)
 
     def _shaped(self, values: Array, axes: int) -> Values:
@@ -104,7 +115,11 @@ class Solution(Record):
             values = values.reshape(values.shape[:-axes])
         return values if values.ndim else float(values)
 
-    def _check_accuracy(self, t: ArrayLike, x: ArrayLike, letter: str) -> None:
+    def _check_accuracy(self, t: ArrayLike, x: ArrayLike, letter: str, regime: int | None = None) -> None:
+        if self.is_simulated:
+            times, *states = self._points(t, x)
+            if regime not in (None, self.regime0) or not self._is_start(times, states).all():
+                warn_accuracy(_UNCOVERED)
         if self.errors is None or self.error_estimate is None:
             return
         times, *states = self._points(t, x)
@@ -144,7 +159,11 @@ class Solution(Record):
     def to_xarray(self, times: int = 21, points: int | None = None) -> "Dataset":
         """Y, Z and any mean U on a regular mesh as an `xarray.Dataset`, with the error at each time."""
         xarray = require("xarray", "xarray")
-        last, points = float(self.dense.edges[0]), points or (101, 31, 11)[self.d - 1]
+        if self.d > len(_MESH_POINTS):
+            raise ProblemError(
+                f"A mesh in d = {self.d} dimensions is too large. Use y(t, x) at the points you need."
+            )
+        last, points = self.last_time, points or _MESH_POINTS[self.d - 1]
         t = np.linspace(0, last, times if last else 1)
         axes = [np.linspace(low, high, points) for low, high in self.bounds.T]
         names = ["x"] if self.d == 1 else [f"x_{j}" for j in range(self.d)]
@@ -158,13 +177,14 @@ class Solution(Record):
             "Y": (shared, [self._evaluate(clock, x, False, k) for k in regimes]),
             "Z": ([*shared, "noise"], [self._evaluate(clock, x, True, k) for k in regimes]),
         }
-        if self.barriers is not None:
+        if self.has_obstacles:
             variables["contact"] = shared, [self._contact(clock, x, k) for k in regimes]
         if self.layout.sources:
             variables["U"] = [*shared, "source"], [self._mean_changes(clock, x, k) for k in regimes]
         if self.errors is not None:
             variables["error_estimate"] = "t", self._errors_at(t).max(axis=1)
         attributes = {"name": self.name or "", "problem": self.description, "method": self.stats["method"]}
+        attributes |= {"note": _UNCOVERED} if self.is_simulated else {}
         dataset = xarray.Dataset(variables, {"t": t, **dict(zip(names, axes))}, attributes)
         dataset = (
             dataset.squeeze("regime") if len(regimes) == 1 else dataset.assign_coords(regime=list(regimes))
@@ -189,22 +209,37 @@ class Solution(Record):
     def shown(self) -> dict[str, str]:
         """`labelled`, rounded to the digits that the tolerance and the error estimate support."""
         error = None if self.error_estimate is None else max(self.error_estimate, self.stats.get("tol", 0))
-        return {name: trusted(value, error) for name, value in self.labelled().items()}
+        errors = [error] * self.m
+        if not self.is_simulated or self.m * self.d <= _MOST_SHOWN_Z:
+            errors += [self.stats.get("z0_error_estimate", error)] * (self.m * self.d)
+        return {name: trusted(value, own) for (name, value), own in zip(self.labelled().items(), errors)}
+
+    def _grid_rows(self) -> list[tuple[str, str]]:
+        stats = self.stats
+        if self.error_estimate is None:
+            rows = [("scheme", f"θ = {tuple(stats['theta'])}, no error estimate")]
+        elif "tol" not in stats:
+            rows = [("scheme", f"θ = {tuple(stats['theta'])}"), ("error estimate", f"{self.error_estimate:.1e}")]
+        else:
+            rows = [("error estimate", f"{self.error_estimate:.1e} (tol {stats['tol']:g})")]
+        return [*rows, ("grid", f"{stats['steps']} steps, {' × '.join(map(str, stats['grid']))} points")]
+
+    def _simulation_rows(self) -> list[tuple[str, str]]:
+        stats = self.stats
+        target = f", tol {stats['tol']:g}" if "tol" in stats else ""
+        return [
+            ("error estimate", f"{self.error_estimate:.1e} in Y0 (99% confidence{target})"),
+            ("its parts", ", ".join(f"{name} {part:.1e}" for name, part in stats["errors"].items())),
+            ("error estimate of Z0", f"{stats['z0_error_estimate']:.1e}"),
+            ("simulation", f"{stats['steps']} steps, {stats['paths']} paths, seed {stats['seed']}"),
+        ]
 
     def table(self) -> Table:
         """The values at the start and how they were found."""
-        stats = self.stats
         rows = list(self.shown().items())
         if self.layout.regimes > 1:
             rows.append(("regime", f"{self.regime0} of 0 to {self.layout.regimes - 1}"))
-        if self.error_estimate is None:
-            rows.append(("scheme", f"θ = {tuple(stats['theta'])}, no error estimate"))
-        elif "tol" not in stats:
-            rows.append(("scheme", f"θ = {tuple(stats['theta'])}"))
-            rows.append(("error estimate", f"{self.error_estimate:.1e}"))
-        else:
-            rows.append(("error estimate", f"{self.error_estimate:.1e} (tol {stats['tol']:g})"))
-        rows.append(("grid", f"{stats['steps']} steps, {' × '.join(map(str, stats['grid']))} points"))
+        rows += self._simulation_rows() if self.is_simulated else self._grid_rows()
         return Table(self.name or "Solution", ("quantity", "value"), rows, self.warnings)
 
     def to_dict(self) -> dict[str, Any]:

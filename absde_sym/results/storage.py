@@ -4,6 +4,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from os.path import expanduser
 from typing import Any
@@ -21,6 +22,8 @@ from ..numerics.arrays import Array
 from .barriers import Barriers
 from .deferred import Deferred
 from .files import atomic
+from .fitted import Fitted
+from .packing import packed, unpacked
 from .record import Record
 
 FORMAT = "absde_sym.solution"
@@ -28,7 +31,16 @@ VERSION = 3
 """The newest. A file has the oldest version that can hold its solution."""
 
 
-FEATURES = {"grid", "jumps", "regimes", "obstacles", "error map", "stretch", "volatility matrix"}
+FEATURES = {
+    "grid",
+    "simulation",
+    "jumps",
+    "regimes",
+    "obstacles",
+    "error map",
+    "stretch",
+    "volatility matrix",
+}
 """What this release can read. A file of version 3 lists its own, so that a new one needs no new version."""
 
 
@@ -44,18 +56,43 @@ def _features(solution: Record) -> list[str]:
     return [name for name, present in found.items() if present]
 
 
-def write_record(solution: Record, path: str | PathLike[str]) -> None:
-    dense, estimate, layout = solution.dense, solution.error_estimate, solution.layout
-    features = _features(solution)
-    header: dict[str, Any] = {
+def _shared_header(solution: Record) -> dict[str, Any]:
+    return {
         "format": FORMAT,
-        "version": 3 if len(features) > 1 else 1 if dense.velocity is None else 2,
         "name": solution.name,
         "description": solution.description,
         "parameters": solution.parameters,
         "T": solution.T,
         "stats": solution.stats,
         "warnings": solution.warnings,
+    }
+
+
+def _shared_fields(header: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "T": float(header["T"]),
+        "stats": dict(header["stats"]),
+        "warnings": tuple(header["warnings"]),
+        "name": header["name"],
+        "parameters": dict(header["parameters"]),
+        "description": str(header["description"]),
+    }
+
+
+def _simulation_contents(solution: Record) -> tuple[dict[str, Any], dict[str, Any]]:
+    header = {"version": 3, "features": ["simulation"], "regimes": solution.layout.regimes}
+    header |= {"regime0": solution.regime0}
+    arrays: dict[str, Any] = {"error_estimate": solution.error_estimate}
+    if solution.fitted is not None:
+        header["fit"], arrays["fit"] = packed(solution.fitted.surrogate)
+    return header, arrays
+
+
+def _grid_contents(solution: Record) -> tuple[dict[str, Any], dict[str, Any]]:
+    dense, estimate, layout = solution.dense, solution.error_estimate, solution.layout
+    features = _features(solution)
+    header: dict[str, Any] = {
+        "version": 3 if len(features) > 1 else 1 if dense.velocity is None else 2,
         "shapes": dense.chart.shapes,
         "order": dense.order,
         "stride": dense.stride,
@@ -76,10 +113,7 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         "edges": dense.edges,
         "nodes": dense.nodes,
         "values": dense.values,
-        "region": solution.bounds,
-        "x0": solution.start,
         "dynamics": solution.dynamics,
-        "start_values": solution.at_start,
     }
     if dense.chart.stretch is not None:
         arrays["stretch"] = dense.chart.stretch
@@ -91,22 +125,60 @@ def write_record(solution: Record, path: str | PathLike[str]) -> None:
         arrays["errors"] = solution.errors
     if solution.error_map is not None:
         arrays["error_map"] = solution.error_map
+    return header, arrays
+
+
+def write_record(solution: Record, path: str | PathLike[str]) -> None:
+    header, arrays = (_simulation_contents if solution.is_simulated else _grid_contents)(solution)
+    header = _shared_header(solution) | header
+    arrays |= {"region": solution.bounds, "x0": solution.start, "start_values": solution.at_start}
     with atomic(path) as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
+def _read(archive: Mapping[str, Array], name: str, *shape: int | None, finite: bool = True) -> Array:
+    array = archive[name]
+    fits = array.ndim == len(shape) and all(
+        n == wanted or (wanted is None and n) for n, wanted in zip(array.shape, shape)
+    )
+    if array.dtype.kind != "f" or not fits or (finite and not np.isfinite(array).all()):
+        raise ValueError(f"its array {name} has the wrong type, shape or values")
+    return array
+
+
+def _assemble_simulation(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
+    read = partial(_read, archive)
+    x0, at_start, fitted = read("x0", None), read("start_values", None), None
+    layout, regime0 = (
+        Layout(len(at_start) // (1 + len(x0)), len(x0), int(header["regimes"])),
+        header["regime0"],
+    )
+    if len(at_start) % (1 + len(x0)) or regime0 not in range(layout.regimes):
+        raise ValueError("its header does not match its arrays")
+    if "fit" in header:
+        fitted = Fitted(unpacked(header["fit"], read("fit", None, finite=False)))
+        # A fit that cannot be read must fail here, and not at a later query.
+        times = fitted.surrogate.mesh.times[: fitted.surrogate.mesh.end + 1]
+        fitted.at(times, list(x0[:, None].repeat(len(times), axis=1)), regime0)
+    return Record(
+        output=None,
+        at_start=at_start,
+        layout=layout,
+        regime0=regime0,
+        bounds=read("region", 2, len(x0)),
+        dynamics=np.empty(0),
+        start=x0,
+        error_estimate=float(read("error_estimate")),
+        fitted=fitted,
+        **_shared_fields(header),
+    )
+
+
 def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
+    if "simulation" in header.get("features", ()):
+        return _assemble_simulation(header, archive)
     d, order, stride = len(header["shapes"]), int(header["order"]), int(header["stride"])
-
-    def read(name: str, *shape: int | None, finite: bool = True) -> Array:
-        array = archive[name]
-        fits = array.ndim == len(shape) and all(
-            n == wanted or (wanted is None and n) for n, wanted in zip(array.shape, shape)
-        )
-        if array.dtype.kind != "f" or not fits or (finite and not np.isfinite(array).all()):
-            raise ValueError(f"its array {name} has the wrong type, shape or values")
-        return array
-
+    read = partial(_read, archive)
     edges, nodes = read("edges", None), read("nodes", None)
     values = read("values", (len(edges) - 2) * stride + len(nodes), *[None] * (d + 1))
     regimes, regime0, sources = (
@@ -157,14 +229,9 @@ def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
             *[None] * (d + 1),
         ),
         start=x0,
-        T=float(header["T"]),
         error_estimate=float(read("error_estimate", finite=False)) if estimated else None,
-        stats=dict(header["stats"]),
-        warnings=tuple(header["warnings"]),
-        name=header["name"],
-        parameters=dict(header["parameters"]),
-        description=str(header["description"]),
         barriers=barriers,
+        **_shared_fields(header),
     )
 
 
@@ -200,6 +267,8 @@ def read_record(path: str | PathLike[str]) -> Record:
     except (
         zipfile.BadZipFile,
         zlib.error,
+        AssertionError,
+        AttributeError,
         EOFError,
         OSError,
         LookupError,

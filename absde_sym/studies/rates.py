@@ -10,7 +10,7 @@ import numpy as np
 from ..engine.scheme import Progress
 from ..engine.theta.scheme import ThetaScheme
 from ..errors import ProblemError, warn_accuracy
-from ..inputs.problem import Problem, check_is_problem
+from ..inputs.problem import Problem
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import branched
 from ..numerics.arrays import Array
@@ -18,10 +18,10 @@ from ..proof.verdict import Verdict, stop_if_refuted
 from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution
 from ..results.tables import Table
-from ..solving import solve_quietly
+from ..running import Workers, run_all
+from ..solving import read_options, solve_quietly
 from .plots import plot_errors
 from .report import Report
-from .running import Workers, run_all
 from .series import Series
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ def convergence(
     refuted one is a `ProblemError` unless `force`. Without `exact`, the errors are measured against a
     finer solution.
     """
-    check_is_problem(problem)
+    read_options(problem, ThetaScheme())
     schemes = _schemes(_DEFAULT_STEPS[problem.d - 1] if steps is None else steps, theta)
     verdict = None if problem.exact is None else verify(problem, timeout=timeout)
     if verdict is not None and not force:

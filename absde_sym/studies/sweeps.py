@@ -11,6 +11,7 @@ import numpy as np
 from sympy import Symbol
 
 from ..engine.scheme import Progress
+from ..engine.simulation.scheme import MonteCarlo
 from ..engine.theta.scheme import ThetaScheme
 from ..errors import ProblemError, SolverError, require, warn_accuracy
 from ..inputs.problem import Problem, check_is_problem
@@ -18,10 +19,10 @@ from ..results.deferred import Deferred
 from ..results.record import Values
 from ..results.solution import Solution
 from ..results.tables import Table
+from ..running import Workers, run_all
 from ..solving import SolveOptions, read_options, solve_quietly
 from .plots import Curves, plot_curves
 from .report import Report
-from .running import Workers, run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,7 +93,7 @@ class Sweep(Report):
         return names
 
     def table(self) -> Table:
-        names = next((list(point.solution.labelled()) for point in self if point.solution), [])
+        names = next((list(point.solution.shown()) for point in self if point.solution), [])
         rows = []
         for point in self:
             solution = point.solution
@@ -138,7 +139,7 @@ class Sweep(Report):
         quantities: dict[str, Curves] = {}
         for point in self:
             label = ", ".join(f"{name} = {point.parameters[name]:g}" for name in others)
-            for name, value in point.solution.labelled().items() if point.solution else ():
+            for name, value in zip(point.solution.shown(), point.solution.at_start) if point.solution else ():
                 curve = quantities.setdefault(name, {}).setdefault(label, [])
                 curve.append((point.parameters[first], value))
         if not quantities:
@@ -150,7 +151,7 @@ class Sweep(Report):
 
 def _solve_at(
     problem: Problem,
-    scheme: ThetaScheme | None,
+    scheme: ThetaScheme | MonteCarlo | None,
     options: SolveOptions,
     keep_dense: bool,
     values: dict[str, Any],
@@ -158,6 +159,8 @@ def _solve_at(
     solution = solve_quietly(problem.with_parameters(values), scheme, **options)
     if keep_dense:
         return solution
+    if solution.output is None:
+        return replace(solution, fitted=None)
     dense, errors = solution.output.unrefined
     return replace(
         solution, output=Deferred((dense.at_start(), None if errors is None else errors[[-1, -1]]))
@@ -190,7 +193,7 @@ def sweep(
     values: Mapping[Key, Iterable[SupportsFloat]],
     executor: "Workers | None" = None,
     *,
-    scheme: ThetaScheme | None = None,
+    scheme: ThetaScheme | MonteCarlo | None = None,
     keep_dense: bool = False,
     progress: Progress | None = None,
     **options: Unpack[SolveOptions],

@@ -10,8 +10,8 @@ import psutil
 import pytest
 from command_line import ABSDE, absde
 
+from absde_sym import running
 from absde_sym.cli import pool
-from absde_sym.studies import running
 
 PATIENCE = 120
 LONG_SWEEP = "sweep", "constant_delay", "--over", "delta=0.1:0.9:500", "--steps", "3000", "--jobs", "2"

@@ -131,7 +131,7 @@ def test_a_parameter_is_renamed_only_if_it_clashes():
 def test_a_cluster_with_no_workers_is_not_awaited_for_ever(monkeypatch):
     from distributed import Client, LocalCluster
 
-    monkeypatch.setattr("absde_sym.studies.running.WORKER_WAIT_SECONDS", 0)
+    monkeypatch.setattr("absde_sym.running.WORKER_WAIT_SECONDS", 0)
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=0, **local) as empty, Client(empty, set_as_default=False) as client:
         for executor in client, client.get_executor():
@@ -151,6 +151,6 @@ def test_points_that_finished_before_the_workers_left_are_kept(monkeypatch):
                 future.set_result(task(values))
             return future
 
-    monkeypatch.setattr("absde_sym.studies.running.WORKER_WAIT_SECONDS", 0)
+    monkeypatch.setattr("absde_sym.running.WORKER_WAIT_SECONDS", 0)
     with pytest.warns(AccuracyWarning, match="1 of 2 points.*no workers"):
         assert sweep(RICCATI, {b: [3, 4]}, Deserted())[0].y0 == pytest.approx(3)

@@ -39,7 +39,9 @@ class _Search:
     def _is_monomial(self, term: sp.Expr) -> bool:
         """Of low degree, or a logarithm. A sum of such terms has a later mean of much the same form."""
         factors = [each for each in sp.Mul.make_args(term) if self._moves(each)]
-        inner = (each.args[0] if each.is_Pow or isinstance(each, sp.log | sp.Abs) else each for each in factors)
+        inner = (
+            each.args[0] if each.is_Pow or isinstance(each, sp.log | sp.Abs) else each for each in factors
+        )
         return len(factors) <= 2 and all(self._is_shifted(each) for each in inner)
 
     def _is_shifted(self, expr: sp.Expr) -> bool:

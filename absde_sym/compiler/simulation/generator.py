@@ -132,7 +132,9 @@ def _parts(exprs: Sequence[sp.Expr], places: Places) -> tuple[Part, ...]:
 
     def blocks(expr: sp.Expr) -> set[str]:
         leaves = expr.atoms(Value, sp.Symbol)
-        return {"state" if isinstance(each, StateValue) else places[each][0] for each in leaves if each in places}
+        return {
+            "state" if isinstance(each, StateValue) else places[each][0] for each in leaves if each in places
+        }
 
     def has_solution(expr: sp.Expr) -> bool:
         return bool(blocks(expr) & {"y", "z", "later", "means"})
@@ -144,7 +146,9 @@ def _parts(exprs: Sequence[sp.Expr], places: Places) -> tuple[Part, ...]:
             is_random = bool(blocks(term) & {"later", "state", "draws"})
             kind = is_random, _is_linear(term, has_solution, places.__contains__)
             kinds.setdefault(kind, [[] for _ in exprs])[i].append(term)
-    return tuple(Part(record([sp.Add(*each) for each in rows], places), *kind) for kind, rows in kinds.items())
+    return tuple(
+        Part(record([sp.Add(*each) for each in rows], places), *kind) for kind, rows in kinds.items()
+    )
 
 
 def compile_generator(equation: Equation) -> Generator:
@@ -170,7 +174,9 @@ def compile_generator(equation: Equation) -> Generator:
             return Read("x", value.axis, times.index(value.time))
         return Read("z" if value.is_z else "y", value.component - m * value.is_z, times.index(value.time))
 
-    inner = [Conditional(_parts([expr], places), *levels) for expr, *levels in flattener.conditionals]
+    inner = [
+        Conditional(_parts([expr], places), level, shift) for expr, level, shift in flattener.conditionals
+    ]
     data = sp.Tuple(*times, *(equation.terminal or equation.exact or ()))
     steps_in_time = any(each.has(t) for each in data.atoms(*_STEPPED))
     return Generator(

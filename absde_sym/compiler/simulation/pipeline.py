@@ -52,7 +52,10 @@ def path_model(problem: Problem) -> PathModel:
         refuse("obstacles that act at all times", "Give dates with exercise=[...]")
     T, places, terminal = number(equation.T), places_of(x=axes_of(equation)), _terminal(equation)
     generator, state = compile_generator(equation), compile_state(equation, problem._start)
-    optional = (each and record(each, places) for each in (equation.terminal_z, equation.lower, equation.upper))
+    optional = (
+        record(each, places) if each else None
+        for each in (equation.terminal_z, equation.lower, equation.upper)
+    )
     return PathModel(
         state=state,
         generator=generator,

@@ -54,7 +54,9 @@ def _growth(drift: sp.Expr, x: sp.Symbol) -> tuple[float, float]:
 def _source(source: jumps.Source, equation: Equation) -> Source:
     """A rate that depends on the regime is the largest one, with some of its jumps thinned out."""
     inside = indicators(equation)
-    rates = [source.rate.xreplace({each: sp.Integer(each == own) for each in inside}) for own in inside or [0]]
+    rates = [
+        source.rate.xreplace({each: sp.Integer(each == own) for each in inside}) for own in inside or [0]
+    ]
     if not all(each.is_number for each in rates):
         refuse("a rate of jumps that depends on t or x", "Use a constant rate")
     for law in source.marks:

@@ -57,7 +57,7 @@ def _plainer(node: sp.Expr) -> sp.Expr:
         return Nearest.by_floor(*node.args)
     if isinstance(node, Uncovered):
         return sp.nan
-    if isinstance(node, sp.Max | sp.Min | sp.Abs | sp.floor) or not isinstance(node, REWRITTEN):
+    if isinstance(node, sp.Max | sp.Min | sp.Abs | sp.floor) or not issubclass(type(node), REWRITTEN):
         return node
     # `branched` would write a maximum of k arguments with 2**k of them.
     names = {each: sp.Dummy(real=True) for each in node.atoms(sp.Max, sp.Min)}

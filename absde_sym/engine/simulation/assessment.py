@@ -20,7 +20,7 @@ _RARE_PATHS = 3.0
 _DOMINANT = 0.25
 """If one path has this share of the variance, the sample does not show what the variance is."""
 _STEP_NOISE = 0.3
-"""A share of the variance. It is less than half, since a kink's own noise in the last step is not measured."""
+"""A share of the variance. It is below half, since the noise of a kink in the last step is not measured."""
 _ROUNDING = 1e-12
 
 

@@ -29,7 +29,7 @@ _FLAT = 1e-10
 
 def unit_counts(is_minor: Array, richness: float) -> tuple[Array, int]:
     """On each feature, and across them."""
-    share = np.clip(_RIDGE_UNITS / max(np.count_nonzero(~is_minor), 1), _FEWEST_KNOTS, _KNOTS)
+    share = np.clip(_RIDGE_UNITS / max(int(np.sum(~is_minor)), 1), _FEWEST_KNOTS, _KNOTS)
     knots = np.round(np.where(is_minor, _FEWEST_KNOTS, share) * richness**0.5).astype(int)
     return knots, round(richness * min(_MIXED_UNITS * max(len(is_minor) - 1, 0), _MOST_MIXED_UNITS))
 

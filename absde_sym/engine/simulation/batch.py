@@ -43,7 +43,10 @@ class Estimator:
         noise, every = model.state.noise(mesh, batch.paths, random), np.arange(len(mesh))
         x = model.state.simulate(mesh, noise, random)
         fields = self.surrogate.along(mesh, every, x, stream(*batch.key, 0))
-        control, correct = Control.of(self.surrogate, x, noise, fields, random), partial(Correction, model, self.theta)
+        control, correct = (
+            Control.of(self.surrogate, x, noise, fields, random),
+            partial(Correction, model, self.theta),
+        )
         best = correct(mesh, x, noise, fields, control, stream(*batch.key, 1))
         samples = dict(zip(("z0", "z0 shift"), best.z0()), y0=best.y0)
         if not batch.judges:
@@ -54,7 +57,9 @@ class Estimator:
         del best
         if self.rival is not None:
             others = self.rival.along(mesh, every, x, stream(*batch.key, 0))
-            samples["rival"] = samples["y0"] - correct(mesh, x, noise, others, control, stream(*batch.key, 1)).y0
+            samples["rival"] = (
+                samples["y0"] - correct(mesh, x, noise, others, control, stream(*batch.key, 1)).y0
+            )
             del others
         results = [samples["y0"]]
         for stride in 2, COARSEST:

@@ -33,13 +33,13 @@ class Control:
         surrogate: Surrogate, x: Array, noise: Noise, fields: list[Field], random: np.random.Generator
     ) -> "Control":
         lengths, moves = surrogate.mesh.lengths, np.zeros((len(x), *fields[0].y.shape))
-        for n in np.flatnonzero(lengths[: len(x) - 1]):
+        for n in np.flatnonzero(lengths[: len(x) - 1]).tolist():
             moves[n] = np.einsum("ijp,jp->ip", fields[n].z, noise.brownian[n])
             moves[n] += surrogate.compensated_jumps(n, lengths[n], x[n], fields[n].y, noise.jumps[n], random)
         return Control(np.cumsum(moves[::-1], axis=0)[::-1], [each.z for each in fields])
 
     def step_noise(self, noise: Noise, mesh: Mesh) -> Array:
-        """Has about the variance that comes from holding Ẑ fixed over each step, which shorter ones lessen."""
+        """Has about the variance that comes from holding Ẑ fixed over each step."""
         inner = [n for n in range(1, mesh.end) if mesh.lengths[n - 1] and mesh.lengths[n]]
         moves = (np.einsum("ijp,jp->ip", self.z[n] - self.z[n - 1], noise.brownian[n]) for n in inner)
         return sum(moves, np.zeros(self.martingale.shape[1:])) / np.sqrt(2)
@@ -92,7 +92,7 @@ class Correction:
 
     def carry_over_date(self, node: int, errors: dict[str, Array]) -> None:
         """Where an obstacle holds Y, it has no error."""
-        free = self.fields[node].side == 0
+        free = np.asarray(self.fields[node].side == 0)
         for each in errors.values():
             each[node] = each[node + 1] * np.repeat(free, each.shape[1] // len(free), axis=0)
 
@@ -123,5 +123,5 @@ class Correction:
         shift = (first - second) / 2
         if not self.first:
             return first + shift, shift
-        free = (self.fields[0].side == 0)[:, None]  # type: ignore[index]
+        free = np.asarray(self.fields[0].side == 0)[:, None]
         return np.where(free, first + shift, self.fields[0].z), shift * free

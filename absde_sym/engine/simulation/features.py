@@ -76,7 +76,9 @@ class Features:
         """To a sample of the state `now`, and `later` at the time `stop`."""
         clock, ahead = np.full((1, 1), stop), state.mean_after(stop - time, now)
         softenings = tuple(
-            Softening.fitted(*(each.tape({"t": clock, "x": x}) for x in (ahead if each.ahead else now, later)))
+            Softening.fitted(
+                *(each.tape({"t": clock, "x": x}) for x in (ahead if each.ahead else now, later))
+            )
             if each.is_max
             else None
             for each in families

@@ -78,7 +78,9 @@ class Linearisation:
             for each in self._tangents[-1]:
                 self.value += each.value
                 if "later" in each.slopes:
-                    self.value -= _applied(self._known({"later": each.slopes["later"]}, project), {"later": noise})
+                    self.value -= _applied(
+                        self._known({"later": each.slopes["later"]}, project), {"later": noise}
+                    )
             if i < len(means):
                 means[i] = project.mean(self.value)[0]
                 self._defects[i] = self.value[0] - means[i]
@@ -102,7 +104,7 @@ class Linearisation:
         """The linear change in the generator, and in each block, if `sources` are added to the means."""
         changes = self._blocks(errors) | {"means": np.array(sources)}
         for i, tangents in enumerate(self._tangents):
-            total = sum((_applied(each.usable, changes) for each in tangents), np.zeros((1, self._count)))
+            total = np.zeros((1, self._count)) + sum(_applied(each.usable, changes) for each in tangents)
             if i < len(sources):
                 changes["means"][i] += total[0]
         return spread(total, self._count), changes

@@ -137,7 +137,6 @@ class PathModel:
     def projects(self) -> bool:
         """Whether the result rests on fitted conditional means, of the generator's terms or its slopes."""
         mixes = (
-            part.is_random and (part.tape.reads("y") or part.tape.reads("z"))
-            for part in self.generator.parts
+            part.is_random and (part.tape.reads("y") or part.tape.reads("z")) for part in self.generator.parts
         )
         return len(self.generator.conditionals) > 1 or any(mixes)

@@ -13,10 +13,10 @@ from ...numerics.arrays import Array
 from .correction import Control, Correction, Theta, paths_of
 from .generator import Linearisation
 from .mesh import Mesh
-from .reading import Reading
-from .regression import Nested, Replay
 from .model import PathModel
 from .moments import Moments, Tally
+from .reading import Reading
+from .regression import Nested, Replay
 from .remainder import Misfit
 from .streams import stream
 from .surrogate import Surrogate
@@ -85,7 +85,10 @@ class Prober:
         x = state.simulate(short, noise, random, start)
         fields = surrogate.along(mesh, np.arange(len(x)), x, random)
         paths = paths_of(self.model, x, fields, Control.of(surrogate, x, noise, fields, random))
-        projections = Replay(fields[0].projections, surrogate.window), Nested(probe.branches, surrogate.window)
+        projections = (
+            Replay(fields[0].projections, surrogate.window),
+            Nested(probe.branches, surrogate.window),
+        )
         fitted, nested = (Linearisation(reading, paths, each) for each in projections)
         gap = fitted.value + fitted.change({}) - nested.value
         return np.abs(gap.reshape(-1, probe.points, probe.branches).mean(axis=-1))
@@ -114,7 +117,8 @@ class Prober:
             size = _SHIFT * np.sqrt(mesh.lengths[probe.node])
             shift = size * direction / np.linalg.norm(direction, axis=0)
             errors, other = (
-                self._errors(probe, state.shifted(mesh.clock(probe.node), x, sign * shift)) for sign in (1, -1)
+                self._errors(probe, state.shifted(mesh.clock(probe.node), x, sign * shift))
+                for sign in (1, -1)
             )
             of_z = span.shape[1] * _squared_mean((errors - other) / (2 * size))
         return {"y": _squared_mean(errors), "paths": (errors**2).mean(axis=-1), "z": of_z}

@@ -21,7 +21,9 @@ class Reading:
     nodes: list[Array]
 
     @staticmethod
-    def drawn(generator: Generator, mesh: Mesh, node: int, count: int, random: np.random.Generator) -> "Reading":
+    def drawn(
+        generator: Generator, mesh: Mesh, node: int, count: int, random: np.random.Generator
+    ) -> "Reading":
         clock = mesh.clock(node)
         if generator.uses("t") or generator.rough_reads:
             clock = np.minimum(mesh.jittered(node, count, random), mesh.times[mesh.end])

@@ -45,7 +45,7 @@ def remainder(step: Correction, surrogate: Surrogate, misfit: Misfit) -> Array:
     """What the linear BSDE leaves out at each node, carried back to 0 by that BSDE: (m, paths)."""
     mesh, paths, likely = step.mesh, step.paths, _likely_errors(step, misfit)
     carried = {block: np.zeros(each.shape) for block, each in step.errors.items()}
-    total, plain = carried["y"], np.zeros(step.y0.shape)
+    total, plain = carried["y"], np.zeros_like(step.y0)
     for n in reversed(range(mesh.end + 1)):
         own, h = np.zeros(plain.shape), mesh.lengths[n]
         if surrogate.is_date(n):

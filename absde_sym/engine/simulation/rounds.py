@@ -33,7 +33,9 @@ _MOST_PENDING = 1024
 _FIT, _RIVAL, _FRESH, _PROBE = range(4)
 
 
-def on_cores(task: Callable[[Any], Tally], batches: Sequence[Any], report: Callable[[float], None]) -> list[Tally]:
+def on_cores(
+    task: Callable[[Any], Tally], batches: Sequence[Any], report: Callable[[float], None]
+) -> list[Tally]:
     results: list[Tally] = []
     for first in range(0, len(batches), _WAVE):
         results += on_all_cores(task, batches[first : first + _WAVE])
@@ -101,7 +103,9 @@ class Round:
             self._batches += len(batches)
 
             def report(share: float, done: int = first, count: int = len(own)) -> None:
-                self.setting.progress(f"sampling {judging + plain} paths", (done + share * count) / len(sizes))
+                self.setting.progress(
+                    f"sampling {judging + plain} paths", (done + share * count) / len(sizes)
+                )
 
             self.tally = reduce(merged, self.setting.spread(self.estimator, batches, report), self.tally)
         self.work += self.work_of(judging, plain)

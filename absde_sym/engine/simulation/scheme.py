@@ -32,6 +32,7 @@ class Simulated:
 
     at_start: Array
     surrogate: Surrogate
+    region: Array
     estimate: float
     stats: dict[str, Any]
     doubts: list[str]
@@ -82,7 +83,7 @@ class MonteCarlo:
         if errors.is_erratic:
             doubts.append(
                 "A single path carries much of the variance, so the error estimate cannot be trusted. The "
-                "result rests on rare events, or its variance is infinite. Use more paths, or a grid."
+                "result rests on rare events, or its variance is infinite. Tighten tol, or use a grid."
             )
         return doubts
 
@@ -113,5 +114,6 @@ class MonteCarlo:
             "errors": errors.parts,
             "z0_error_estimate": z0_error(last.tally, errors, model.T),
         }
+        region = surrogate.region if request.region is None else request.region
         at_start = np.concatenate([last.tally["y0"].mean, last.tally["z0"].mean.ravel()])
-        return Simulated(at_start, surrogate, errors.total, stats, self._doubts(errors, tol))
+        return Simulated(at_start, surrogate, region, errors.total, stats, self._doubts(errors, tol))

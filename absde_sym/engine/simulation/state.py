@@ -25,8 +25,7 @@ class Mark:
             return random.choice(values, count, p=chances / chances.sum())
         if self.family == "Exponential":
             return random.exponential(1 / self.parameters[0], count)
-        draws = {"Normal": random.normal, "LogNormal": random.lognormal, "Gamma": random.gamma}
-        return draws.get(self.family, random.uniform)(self.parameters[0], self.parameters[1], count)
+        return getattr(random, self.family.lower())(*self.parameters, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,8 @@ class Field:
 class Surrogate:
     """`fits` are by node, up to T. `reflects_at_end` says whether T is an exercise date.
 
-    `window` is the one with which the quantiles of a VaR were fitted.
+    `window` is the one with which the quantiles of a VaR were fitted. `region` is the box that
+    holds the paths of the fit, to three standard deviations on each axis.
     """
 
     state: State
@@ -55,6 +56,7 @@ class Surrogate:
     mesh: Mesh
     reflects_at_end: bool
     window: float
+    region: Array
     fits: list[Fit | None]
 
     def is_date(self, node: int) -> bool:
@@ -68,7 +70,9 @@ class Surrogate:
     @property
     def jitters_data(self) -> bool:
         """Whether the data after T depends on t, and so is read at random times."""
-        timed = any(each is not None and each.reads("t") for each in (self.data.terminal, self.data.terminal_z))
+        timed = any(
+            each is not None and each.reads("t") for each in (self.data.terminal, self.data.terminal_z)
+        )
         return timed and len(self.mesh) > self.mesh.end + 2
 
     def along(self, mesh: Mesh, nodes: Array, x: Array, random: np.random.Generator) -> list[Field]:
@@ -100,7 +104,9 @@ class Surrogate:
             i, path = crossed[0]
             equation = int(i) if len(lower) > 1 else None
             time = self.mesh.times[node]
-            raise crossed_obstacles(lower[i, path], upper[i, path], time, x[:, path], equation, None)
+            raise crossed_obstacles(
+                lower[i, path], upper[i, path], time, x[: self.state.d, path].tolist(), equation, None
+            )
         return lower, upper
 
     def reflected(self, node: int, x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:

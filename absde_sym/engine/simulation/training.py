@@ -13,7 +13,7 @@ from ...numerics.threads import on_all_cores
 from .basis import Basis
 from .features import Features
 from .generator import Linearisation, Paths
-from .mesh import Mesh
+from .mesh import COARSEST, Mesh
 from .model import PathModel
 from .reading import Reading
 from .regression import Regression
@@ -29,6 +29,8 @@ _WINDOW = 0.25
 """At richness 1. The mean over it of a normal law's quantiles near 0.99 is 0.15% too large."""
 _SAMPLE = 2048
 """Paths that place the knots."""
+_BEYOND = 0.00135
+"""The chance that a normal variable is more than three standard deviations above its mean."""
 _CHUNK = 2048
 """Paths whose arrays fit in a core's cache."""
 
@@ -47,6 +49,13 @@ def _in_chunks(function: Callable[[Array], tuple[Array, ...]], x: Array) -> list
     return [np.concatenate(parts, axis=-1) for parts in zip(*on_all_cores(function, chunks))]
 
 
+def _region(x: Array, x0: Array) -> Array:
+    """From the state at each node up to T."""
+    some = x[np.linspace(0, len(x) - 1, COARSEST + 1).astype(int), :, : 2 * _SAMPLE]
+    ends = np.quantile(some, [_BEYOND, 1 - _BEYOND], axis=-1).reshape(-1, len(x0))
+    return np.array([np.minimum(ends.min(axis=0), x0), np.maximum(ends.max(axis=0), x0)])
+
+
 class _Training:
     def __init__(self, model: PathModel, mesh: Mesh, sizes: Sizes, random: np.random.Generator) -> None:
         self.model, self.mesh, self.sizes, self.random = model, mesh, sizes, random
@@ -61,7 +70,10 @@ class _Training:
         z = np.zeros((len(mesh), model.m * model.d * model.generator.uses("z"), count))
         self.paths = Paths(x, y, z, martingale)
         window, fits = _WINDOW / sizes.richness**0.5, [None] * (mesh.end + 1)
-        self.surrogate = Surrogate(state, model.data, mesh, model.T in model.dates, window, list(fits))
+        region = _region(x[: mesh.end + 1, : model.d], state.x0[: model.d])
+        self.surrogate = Surrogate(
+            state, model.data, mesh, model.T in model.dates, window, region, list(fits)
+        )
 
     def field(self, node: int, x: Array) -> list[Array]:
         def y_and_z(chunk: Array) -> tuple[Array, Array]:
@@ -82,7 +94,9 @@ class _Training:
         if length:
             y, z = self.field(node + 1, x)
             move = np.einsum("ijp,jp->ip", z, self.noise.brownian[node])
-            move += self.surrogate.compensated_jumps(node + 1, length, x, y, self.noise.jumps[node], self.random)
+            move += self.surrogate.compensated_jumps(
+                node + 1, length, x, y, self.noise.jumps[node], self.random
+            )
         self.paths.martingale[node] = self.paths.martingale[node + 1] + move
         return move
 

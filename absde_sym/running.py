@@ -7,9 +7,9 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from ..engine.scheme import Progress
-from ..errors import ProblemError, SolverError
-from ..numerics.threads import alone
+from .engine.scheme import Progress
+from .errors import ProblemError, SolverError
+from .numerics.threads import alone, on_all_cores
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 WORKER_WAIT_SECONDS = 15.0
 # How often a wait is broken off to look at the cluster. On Windows this also lets Ctrl-C through.
 _POLL_SECONDS = 0.5
+# Every message carries the task, which may be megabytes, so many small items travel together.
+_MOST_MESSAGES = 64
 
 
 class NoWorkersError(SolverError):
@@ -61,6 +63,16 @@ def _as_completed(futures: list[Future[Result]], executor: "Workers | None") -> 
             yield future
 
 
+def checked_executor(executor: "Workers | None") -> Executor | None:
+    if executor is not None and hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not isinstance(executor, Executor):
+        raise ProblemError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
+        )
+    return executor
+
+
 def run_all(
     task: Callable[[Item], Result],
     items: Sequence[Item],
@@ -69,12 +81,7 @@ def run_all(
     label: str,
 ) -> list[Result | BaseException]:
     """The result of each task, or the exception that it or its worker raised, in the order of `items`."""
-    if executor is not None and hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    if executor is not None and not isinstance(executor, Executor):
-        raise ProblemError(
-            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
-        )
+    executor = checked_executor(executor)
     results: dict[int, Result | BaseException] = {}
 
     def record(index: int, get: Callable[..., Result], *args: Item) -> None:
@@ -106,3 +113,25 @@ def run_all(
         for future in futures:
             future.cancel()
     return [results[index] for index in range(len(items))]
+
+
+def _run_each(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return list(map(task, items))
+
+
+def spread_over(
+    executor: Executor, task: Callable[[Item], Result], items: Sequence[Item], report: Callable[[float], None]
+) -> list[Result]:
+    """The results in order, or the first failure. What a broken pool leaves undone is done here."""
+    size = -(-len(items) // _MOST_MESSAGES)
+    groups = [items[first : first + size] for first in range(0, len(items), size)]
+    outcomes = run_all(partial(_run_each, task), groups, executor, lambda _, share: report(share), "")
+    results: list[Result] = []
+    for group, outcome in zip(groups, outcomes):
+        if isinstance(outcome, BrokenExecutor):
+            outcome = on_all_cores(task, group)
+            report((len(results) + len(group)) / len(items))
+        if isinstance(outcome, BaseException):
+            raise outcome
+        results += outcome
+    return results
