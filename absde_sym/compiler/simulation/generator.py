@@ -8,7 +8,7 @@ from ...engine.simulation.model import Conditional, Generator, Part, Read
 from ...language.branches import readable
 from ...language.equation import Equation
 from ...language.integrals import peel
-from ...language.symbols import Change, E, Mark, RiskMeasure, StateValue, Value, VaR, t
+from ...language.symbols import Change, E, Mark, RiskMeasure, StateValue, Value, VaR, reads_solution, t
 from .regimes import axes_of
 from .tapes import Places, number, places_of, record, refuse
 
@@ -185,4 +185,5 @@ def compile_generator(equation: Equation) -> Generator:
         times=record(times, places),
         draws=len(flattener.draws),
         rough_reads=bool(later) and (steps_in_time or bool(equation.terminal_z or equation.exercise)),
+        has_steps=any(map(reads_solution, sp.Tuple(*equation.generator).atoms(*_STEPPED))),
     )

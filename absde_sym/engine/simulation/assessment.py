@@ -63,6 +63,10 @@ class Assessment:
     def parts(self) -> dict[str, float]:
         return {"sampling": self.sampling, "steps": self.steps.most, "regression": self.regression.most}
 
+    @property
+    def largest(self) -> str:
+        return max(self.parts, key=self.parts.__getitem__)
+
 
 def _quantile(count: int) -> float:
     """Of the normal law, for that many two-sided intervals at once."""
@@ -89,7 +93,7 @@ def assess(tally: Tally) -> Assessment:
     remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY)
     return Assessment(
         sampling=float(np.max(sampling / units)) + _ROUNDING,
-        steps=Bias(max(steps.size, halving.size / 2), steps.doubt),
+        steps=Bias(max(steps.size, halving.size / 2, bias("crossings").most), steps.doubt),
         regression=max(remainder, rival, key=lambda each: each.most),
         is_erratic=bool(np.any(y0.extreme > _DOMINANT * y0.squares + (_ROUNDING * units) ** 2 * y0.count)),
         is_step_noise=bool(np.all(tally["step noise"].variance > _STEP_NOISE * y0.variance)),

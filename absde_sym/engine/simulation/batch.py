@@ -10,7 +10,7 @@ from .correction import Control, Correction, Theta
 from .mesh import COARSEST
 from .model import PathModel
 from .moments import Moments, Tally
-from .remainder import Misfit, remainder
+from .remainder import Misfit, crossings, remainder
 from .streams import stream
 from .surrogate import Surrogate
 
@@ -38,38 +38,42 @@ class Estimator:
         with np.errstate(all="ignore"):
             return {name: Moments.of(values) for name, values in self._samples(batch).items()}
 
+    def _on_longer_steps(
+        self, stride: int, fine: Correction, control: Control, random: np.random.Generator
+    ) -> Array:
+        """Y(0) from the same noise."""
+        state, (surrogate, nodes) = self.model.state, self.surrogate.thinned(stride)
+        noise, x, fields = fine.noise.thinned(nodes), fine.paths.x[nodes], [fine.fields[n] for n in nodes]
+        if not state.exact:
+            x = state.simulate(surrogate.mesh, noise, random)
+        if not state.exact or surrogate.jitters_data:
+            fields = surrogate.along(x, random)
+        own = control.thinned(nodes) if state.exact else Control.of(surrogate, x, noise, fields, random)
+        return Correction(self.model, self.theta, surrogate.mesh, x, noise, fields, own, random).y0
+
     def _samples(self, batch: Batch) -> dict[str, Array]:
         model, mesh, random = self.model, self.surrogate.mesh, stream(*batch.key)
-        noise, every = model.state.noise(mesh, batch.paths, random), np.arange(len(mesh))
+        noise = model.state.noise(mesh, batch.paths, random)
         x = model.state.simulate(mesh, noise, random)
-        fields = self.surrogate.along(mesh, every, x, stream(*batch.key, 0))
-        control, correct = (
-            Control.of(self.surrogate, x, noise, fields, random),
-            partial(Correction, model, self.theta),
-        )
-        best = correct(mesh, x, noise, fields, control, stream(*batch.key, 1))
+        fields = self.surrogate.along(x, stream(*batch.key, 0))
+        control = Control.of(self.surrogate, x, noise, fields, random)
+        correct = partial(Correction, model, self.theta, mesh, x, noise)
+        best = correct(fields, control, stream(*batch.key, 1))
         samples = dict(zip(("z0", "z0 shift"), best.z0()), y0=best.y0)
         if not batch.judges:
             return samples
         samples["step noise"] = control.step_noise(noise, mesh)
         if self.misfit is not None:
             samples["remainder"] = remainder(best, self.surrogate, self.misfit)
-        del best
+        if model.generator.has_steps:
+            samples["crossings"] = crossings(best, self.surrogate)
         if self.rival is not None:
-            others = self.rival.along(mesh, every, x, stream(*batch.key, 0))
-            samples["rival"] = (
-                samples["y0"] - correct(mesh, x, noise, others, control, stream(*batch.key, 1)).y0
-            )
+            others = self.rival.along(x, stream(*batch.key, 0))
+            samples["rival"] = best.y0 - correct(others, control, stream(*batch.key, 1)).y0
             del others
-        results = [samples["y0"]]
-        for stride in 2, COARSEST:
-            coarse, nodes = mesh.thinned(stride)
-            shared, own, seen = noise.thinned(nodes), x[nodes], [fields[n] for n in nodes]
-            if not model.state.exact:
-                own = model.state.simulate(coarse, shared, random)
-            if not model.state.exact or self.surrogate.jitters_data:
-                seen = self.surrogate.along(coarse, nodes, own, random)
-            results.append(correct(coarse, own, shared, seen, control.thinned(nodes), random).y0)
-        fine, middle, rough = results
-        # The second is the error of `fine` if that is a·Δt + b·Δt².
-        return samples | {"halving": middle - fine, "steps": (5 * (middle - fine) - (rough - middle)) / 3}
+        middle, rough = (self._on_longer_steps(each, best, control, random) for each in (2, COARSEST))
+        # The second is the error of `best` if that is a·Δt + b·Δt².
+        return samples | {
+            "halving": middle - best.y0,
+            "steps": (5 * (middle - best.y0) - (rough - middle)) / 3,
+        }

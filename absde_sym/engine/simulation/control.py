@@ -4,12 +4,11 @@ from math import ceil
 
 import numpy as np
 
-from ...errors import NotFiniteError
 from ..memory import MemoryLimitError
 from .assessment import Assessment
 from .costs import JUDGING, first_steps
 from .rounds import Round, Setting
-from .training import Sizes
+from .training import Sizes, StiffError
 
 PILOT = 4096
 """The fewest paths whose variance is believed."""
@@ -28,8 +27,6 @@ _GAIN = 0.8
 _HOPELESS = 30.0
 """If the tolerance needs this many times the work that is left, it is not all spent."""
 _MOST_RICHNESS, _MOST_STEPS = 8.0, 4096
-_STIFF_STEPS = 8
-"""How many times as many steps are tried once, if the first are unstable."""
 _ERRATIC_PATHS = 64 * PILOT
 """Up to which more are drawn only because one path dominates."""
 
@@ -42,22 +39,18 @@ class Controller:
         self.allowed, self.rounds = effort * _WORK, 0
 
     def _begin(self, sizes: Sizes) -> tuple[Round, Assessment]:
-        self.rounds += 1
-        current = Round(self.setting, self.rounds, sizes)
-        return current, current.draw(PILOT, 0)
-
-    def _first(self) -> tuple[Round, Assessment]:
-        costs = self.setting.costs
-        steps = self.steps or first_steps(costs.model)
-        try:
-            return self._begin(costs.sizes(steps, 1.0))
-        except NotFiniteError as fault:
-            if self.steps:
-                raise
+        """With more steps, if the generator turns out to be too steep for these."""
+        while True:
+            self.rounds += 1
             try:
-                return self._begin(costs.sizes(_STIFF_STEPS * steps, 1.0))
-            except MemoryLimitError:
-                raise fault from None
+                current = Round(self.setting, self.rounds, sizes)
+            except StiffError as fault:
+                steps = 2 * max(fault.steps, sizes.steps)
+                if self.steps or steps > _MOST_STEPS:
+                    raise
+                sizes = self.setting.costs.sizes(steps, sizes.richness)
+            else:
+                return current, current.draw(PILOT, 0)
 
     def _start_work(self, sizes: Sizes) -> float:
         costs = self.setting.costs
@@ -140,7 +133,8 @@ class Controller:
         return first, second
 
     def run(self) -> tuple[Round, Assessment]:
-        current, errors = self._first()
+        costs = self.setting.costs
+        current, errors = self._begin(costs.sizes(self.steps or first_steps(costs.model), 1.0))
         while errors.total > self.tol or (errors.is_erratic and current.paths < _ERRATIC_PATHS):
             target, bias = self.tol, errors.steps.least + errors.regression.least
             if bias > _BIAS_SHARE * self.tol:

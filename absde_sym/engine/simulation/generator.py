@@ -85,6 +85,12 @@ class Linearisation:
                 means[i] = project.mean(self.value)[0]
                 self._defects[i] = self.value[0] - means[i]
 
+    @property
+    def stiffness(self) -> Array:
+        """The norm of its slopes in the present Y, on each path."""
+        slopes = (each.usable["y"] for each in self._tangents[-1] if "y" in each.usable)
+        return np.abs(sum(slopes, np.zeros((1, 1, 1)))).sum(axis=1).max(axis=0)
+
     def _known(self, slopes: Blocks, project: Projection) -> dict[str, Array]:
         """Their conditional means. Slopes with one column are constants."""
         return {

@@ -67,6 +67,8 @@ class Generator:
     draws: int
     rough_reads: bool
     """Whether what is read may jump in time."""
+    has_steps: bool
+    """Whether it may jump when the solution passes a level."""
 
     @property
     def parts(self) -> list[Part]:

@@ -69,7 +69,7 @@ class Prober:
             kinds.append((_INNER_POINTS, max([_INNER_BRANCHES, *tails]), _INNER_BATCH * batch_paths, True))
         probes: list[Probe] = []
         for wanted, each, most, is_inner in kinds:
-            branches = min(round(each * richness), most)
+            branches = 2 * (min(round(each * richness), most) // 2)
             count = ceil(wanted / (most // branches))
             for place in chosen.repeat(count):
                 probes.append(Probe((*key, len(probes)), nodes[place], wanted // count, branches, is_inner))
@@ -83,15 +83,19 @@ class Prober:
         short = Mesh(mesh.times[: reading.last_node + 1], mesh.end)
         noise = state.noise(short, reading.count, random)
         x = state.simulate(short, noise, random, start)
-        fields = surrogate.along(mesh, np.arange(len(x)), x, random)
+        fields = surrogate.along(x, random)
         paths = paths_of(self.model, x, fields, Control.of(surrogate, x, noise, fields, random))
-        projections = (
-            Replay(fields[0].projections, surrogate.window),
-            Nested(probe.branches, surrogate.window),
+        fitted = Linearisation(reading, paths, Replay(fields[0].projections, surrogate.window))
+        whole, halves = (
+            Linearisation(reading, paths, Nested(probe.branches // parts, surrogate.window)).value
+            for parts in (1, 2)
         )
-        fitted, nested = (Linearisation(reading, paths, each) for each in projections)
-        gap = fitted.value + fitted.change({}) - nested.value
-        return np.abs(gap.reshape(-1, probe.points, probe.branches).mean(axis=-1))
+        gap, noise = (
+            np.abs((each - whole).reshape(-1, probe.points, probe.branches).mean(axis=-1))
+            for each in (fitted.value + fitted.change({}), halves)
+        )
+        # With an exact fit, the two would have the same mean.
+        return gap - noise
 
     def _errors(self, probe: Probe, start: Array) -> Array:
         """(m, points, branches). Every start of one probe gets the same random numbers."""
@@ -99,7 +103,7 @@ class Prober:
         mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
         noise = state.noise(mesh, start.shape[1], random)
         x = state.simulate(mesh, noise, random, start)
-        fields = surrogate.along(mesh, np.arange(len(mesh)), x, random)
+        fields = surrogate.along(x, random)
         control = Control.of(surrogate, x, noise, fields, random)
         errors = Correction(self.model, self.theta, mesh, x, noise, fields, control, random).errors["y"][0]
         return errors.reshape(-1, probe.points, probe.branches)

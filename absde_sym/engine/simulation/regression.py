@@ -7,8 +7,9 @@ import numpy as np
 from ...numerics.arrays import Array
 from .tape import spread
 
-_PENALTIES = np.logspace(-12, 0, 25)[:, None]
-"""On a correlation matrix. The least is just above its rounding."""
+_PENALTIES = np.logspace(-7, 0, 15)[:, None]
+"""On a correlation matrix. With less, a gradient swings wildly between the few paths in a tail."""
+_ROUNDING = 1e-12
 _FREEDOM_COST = 2.0
 """Generalised cross-validation counts each degree of freedom this often, since gradients are wanted too."""
 _LEAST_SCALE = 0.02
@@ -32,7 +33,7 @@ class Regression:
         moments = design @ design.T / self.paths
         self._means = moments[0, 1:]
         covariance = moments[1:, 1:] - np.outer(self._means, self._means)
-        varies = np.diag(covariance) > _PENALTIES[0] * np.diag(moments)[1:]
+        varies = np.diag(covariance) > _ROUNDING * np.diag(moments)[1:]
         scale = np.where(varies, np.diag(covariance), np.inf) ** -0.5
         values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
         self._values, self._vectors = np.maximum(values, 0), scale[:, None] * vectors

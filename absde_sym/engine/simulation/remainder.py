@@ -42,8 +42,24 @@ def _likely_errors(step: Correction, misfit: Misfit) -> dict[str, Array]:
 
 
 def remainder(step: Correction, surrogate: Surrogate, misfit: Misfit) -> Array:
-    """What the linear BSDE leaves out at each node, carried back to 0 by that BSDE: (m, paths)."""
-    mesh, paths, likely = step.mesh, step.paths, _likely_errors(step, misfit)
+    """At the measured errors of the fit: (m, paths)."""
+    return _carried(step, surrogate, _likely_errors(step, misfit), misfit.gap[:, None])
+
+
+def crossings(step: Correction, surrogate: Surrogate) -> Array:
+    """The error from not knowing when in a step the solution's drift takes the generator over a jump.
+
+    It does not vary smoothly with the step, so longer steps may hide it.
+    """
+    moves = {block: np.zeros(each.shape) for block, each in step.errors.items()}
+    for n, linearisation in step.linearisations.items():
+        moves["y"][n] = step.mesh.lengths[n] * linearisation.value
+    return _carried(step, surrogate, moves, 0.0)
+
+
+def _carried(step: Correction, surrogate: Surrogate, likely: dict[str, Array], gap: Array | float) -> Array:
+    """What the linear BSDE leaves out at each node if it has those errors, carried back to 0 by that BSDE."""
+    mesh, paths = step.mesh, step.paths
     carried = {block: np.zeros(each.shape) for block, each in step.errors.items()}
     total, plain = carried["y"], np.zeros_like(step.y0)
     for n in reversed(range(mesh.end + 1)):
@@ -57,7 +73,7 @@ def remainder(step: Correction, surrogate: Surrogate, misfit: Misfit) -> Array:
             if carried["z"].size:
                 carried["z"][n] = (total[n, :, None] / h * step.noise.brownian[n]).reshape(-1, own.shape[1])
         weight, linearisation = (h + mesh.lengths[n - 1]) / 2, step.linearisations[n]
-        own += weight * (linearisation.remainder(likely) + misfit.gap[:, None])
+        own += weight * (linearisation.remainder(likely) + gap)
         total[n] += own + weight * linearisation.change(carried, of_means=False)
         plain += own
     # The signs of the terms are unknown, so a linear BSDE that makes them cancel is not believed.

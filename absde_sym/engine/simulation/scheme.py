@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ProblemError
+from ...errors import ProblemError, SolverError
 from ...numerics.arrays import Array
 from ...numerics.threads import threads_for
 from ..scheme import Request
@@ -72,7 +72,7 @@ class MonteCarlo:
     def _doubts(self, errors: Assessment, tol: float | None) -> list[str]:
         doubts = []
         if tol is not None and errors.total > tol:
-            cause = max(errors.parts, key=errors.parts.__getitem__)
+            cause = errors.largest
             remedy = "Raise effort or max_memory, or loosen tol."
             if self.paths or (self.steps and cause == "steps"):
                 remedy = f"Raise {'steps' if cause == 'steps' else 'paths'}, or loosen tol."
@@ -101,6 +101,11 @@ class MonteCarlo:
                 last, errors = Controller(setting, tol or DEFAULT_TOL, effort, self.steps).run()
             else:
                 last, errors = self._fixed(setting)
+        if errors.total >= 1:
+            raise SolverError(
+                f"The simulation found no digit of Y(0): its error estimate is {errors.total:.1e}, most of it "
+                f"from {_CAUSES[errors.largest]}. The solution may blow up. Raise effort, or shorten T."
+            )
         surrogate = last.estimator.surrogate
         stats = {
             "method": "monte carlo",

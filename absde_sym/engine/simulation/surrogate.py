@@ -75,13 +75,19 @@ class Surrogate:
         )
         return timed and len(self.mesh) > self.mesh.end + 2
 
-    def along(self, mesh: Mesh, nodes: Array, x: Array, random: np.random.Generator) -> list[Field]:
-        """On paths over `mesh`, whose nodes are those `nodes` of its own."""
+    def thinned(self, stride: int) -> tuple["Surrogate", Array]:
+        """On steps that many times as long, and the place of its nodes in this mesh."""
+        mesh, nodes = self.mesh.thinned(stride)
+        return replace(self, mesh=mesh, fits=[self.fits[n] for n in nodes[: mesh.end + 1]]), nodes
+
+    def along(self, x: Array, random: np.random.Generator) -> list[Field]:
+        """On paths from the first node."""
 
         def clock(n: int) -> Array | None:
-            return mesh.jittered(n, x.shape[-1], random) if n > mesh.end and self.jitters_data else None
+            is_jittered = n > self.mesh.end and self.jitters_data
+            return self.mesh.jittered(n, x.shape[-1], random) if is_jittered else None
 
-        return [self.at(node, x[n], clock=clock(n)) for n, node in enumerate(nodes)]
+        return [self.at(n, each, clock=clock(n)) for n, each in enumerate(x)]
 
     def _z(self, clock: Array, x: Array, gradients: list[Array]) -> Array:
         rows = [spread(self.state.z(clock, x, each), x.shape[1]) for each in gradients]

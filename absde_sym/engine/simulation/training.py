@@ -5,9 +5,11 @@ Its errors reach Y(0) only at second order, since `correction.py` removes the fi
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
+from ...errors import SolverError
 from ...numerics.arrays import Array
 from ...numerics.threads import on_all_cores
 from .basis import Basis
@@ -27,12 +29,30 @@ _MEMORY = 0.5
 and with all of it their noise does."""
 _WINDOW = 0.25
 """At richness 1. The mean over it of a normal law's quantiles near 0.99 is 0.15% too large."""
+_STABLE = 2.0
+"""The largest step times slope in Y at which Heun's rule is stable. The coarsest mesh must meet it."""
+_STIFF_PATHS = 0.01
+"""The share of paths that may be steeper."""
 _SAMPLE = 2048
 """Paths that place the knots."""
 _BEYOND = 0.00135
 """The chance that a normal variable is more than three standard deviations above its mean."""
 _CHUNK = 2048
 """Paths whose arrays fit in a core's cache."""
+
+
+class StiffError(SolverError):
+    """The steps are too long for an explicit scheme."""
+
+    def __init__(self, steps: int, rate: float, time: float) -> None:
+        super().__init__(steps, rate, time)
+        self.steps = steps
+
+    def __str__(self) -> str:
+        return (
+            "The generator's slope in Y is {1:.3g} at t = {2:.3g}, so a simulation needs at least {0} steps, "
+            "or the solution blows up there. Raise steps, or shorten T."
+        ).format(*self.args)
 
 
 @dataclass(frozen=True)
@@ -116,9 +136,13 @@ class _Training:
 
     def generator(self, node: int, regression: Regression) -> Array:
         reading = Reading.drawn(self.model.generator, self.mesh, node, self.sizes.paths, self.random)
-        value = Linearisation(reading, self.paths, regression).value
-        check_finite(value, "generator", self.mesh.times[node])
-        return value
+        own = Linearisation(reading, self.paths, regression)
+        check_finite(own.value, "generator", self.mesh.times[node])
+        rate = np.quantile(own.stiffness, 1 - _STIFF_PATHS)
+        if COARSEST * self.mesh.lengths.max(where=self.mesh.times < self.model.T, initial=0) * rate > _STABLE:
+            needed = COARSEST * ceil(min(self.model.T * rate / _STABLE, np.iinfo(np.int32).max))
+            raise StiffError(needed, rate, self.mesh.times[node])
+        return own.value
 
     def run(self, theta: float, progress: Callable[[float], None]) -> Surrogate:
         mesh, paths, fits = self.mesh, self.paths, self.surrogate.fits
