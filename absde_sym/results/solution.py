@@ -219,7 +219,10 @@ class Solution(Record):
         if self.error_estimate is None:
             rows = [("scheme", f"θ = {tuple(stats['theta'])}, no error estimate")]
         elif "tol" not in stats:
-            rows = [("scheme", f"θ = {tuple(stats['theta'])}"), ("error estimate", f"{self.error_estimate:.1e}")]
+            rows = [
+                ("scheme", f"θ = {tuple(stats['theta'])}"),
+                ("error estimate", f"{self.error_estimate:.1e}"),
+            ]
         else:
             rows = [("error estimate", f"{self.error_estimate:.1e} (tol {stats['tol']:g})")]
         return [*rows, ("grid", f"{stats['steps']} steps, {' × '.join(map(str, stats['grid']))} points")]

@@ -103,7 +103,7 @@ class MonteCarlo:
                 last, errors = self._fixed(setting)
         if errors.total >= 1:
             raise SolverError(
-                f"The simulation found no digit of Y(0): its error estimate is {errors.total:.1e}, most of it "
+                f"The simulation found no digit of Y(0): its estimate is {errors.total:.1e}, most of it "
                 f"from {_CAUSES[errors.largest]}. The solution may blow up. Raise effort, or shorten T."
             )
         surrogate = last.estimator.surrogate
