@@ -69,7 +69,10 @@ def _rate_matrix(equation: Equation) -> Any:
 @lru_cache(maxsize=64)
 def _arguments(equation: Equation) -> str:
     """Cached because every solution records it, and printing can take longer than solving."""
-    is_standard = equation.sigma == sp.eye(equation.d)
+    is_standard, diffusion = equation.sigma == sp.eye(equation.d), _surface(equation.diffusion, equation.d)
+    diagonal = equation.diffusion[:: equation.d + 1]
+    if equation.d > MAX_GRID_DIMENSION and equation.sigma == sp.diag(*diagonal):
+        diffusion = f"diag{diagonal}"
     shown = {
         "T": equation.T,
         "terminal": _surface(equation.terminal),
@@ -77,7 +80,7 @@ def _arguments(equation: Equation) -> str:
         "terminal_z": _surface(equation.terminal_z, equation.d),
         "x0": _surface(equation.x0) if any(equation.x0) else None,
         "drift": _surface(equation.drift) if any(equation.drift) else None,
-        "diffusion": None if is_standard else _surface(equation.diffusion, equation.d),
+        "diffusion": None if is_standard else diffusion,
         "jumps": f"[{', '.join(map(str, equation.jumps))}]" if equation.jumps else None,
         "regimes": _rate_matrix(equation).tolist() if equation.rates else None,
         "regime0": equation.regime0 or None,

@@ -16,9 +16,11 @@ _STEP_SAFETY = 2.0
 _RIVAL_SAFETY = 2.0
 """The difference from the rival then covers the bias unless the rival's is less than 1.5 times as large."""
 _RARE_PATHS = 3.0
-"""The sampling error allows for this many more paths like the most extreme one seen."""
+"""The sampling error allows for this many more paths like the most extreme one seen, or foreseen."""
 _DOMINANT = 0.25
 """If one path has this share of the variance, the sample does not show what the variance is."""
+_TAME = 1e-4
+"""Unless it is this near the mean, as when the fit is exact but for its penalty."""
 _STEP_NOISE = 0.3
 """A share of the variance. It is below half, since the noise of a kink in the last step is not measured."""
 _ROUNDING = 1e-12
@@ -77,7 +79,8 @@ def _units(mean: Array) -> Array:
     return np.maximum(np.abs(mean), 1)
 
 
-def assess(tally: Tally) -> Assessment:
+def assess(tally: Tally, surprise: Array) -> Assessment:
+    """`surprise` is how far from the mean a path that has not been seen might be."""
     y0 = tally["y0"]
     units = _units(y0.mean)
 
@@ -88,14 +91,17 @@ def assess(tally: Tally) -> Assessment:
         size, doubt = safety * np.abs(own.mean), _DOUBT * own.standard_error
         return Bias(float(np.max(size / units)), float(np.max(doubt / units)))
 
-    sampling = _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.sqrt(y0.extreme) / y0.count
+    farthest = np.sqrt(y0.extreme)
+    sampling = (
+        _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.maximum(farthest, surprise) / y0.count
+    )
     halving, steps = bias("halving"), bias("steps", _STEP_SAFETY)
     remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY)
     return Assessment(
         sampling=float(np.max(sampling / units)) + _ROUNDING,
         steps=Bias(max(steps.size, halving.size / 2, bias("crossings").most), steps.doubt),
         regression=max(remainder, rival, key=lambda each: each.most),
-        is_erratic=bool(np.any(y0.extreme > _DOMINANT * y0.squares + (_ROUNDING * units) ** 2 * y0.count)),
+        is_erratic=bool(np.any((y0.extreme > _DOMINANT * y0.squares) & (farthest > _TAME * units))),
         is_step_noise=bool(np.all(tally["step noise"].variance > _STEP_NOISE * y0.variance)),
     )
 

@@ -27,6 +27,8 @@ _GAIN = 0.8
 _HOPELESS = 30.0
 """If the tolerance needs this many times the work that is left, it is not all spent."""
 _MOST_RICHNESS, _MOST_STEPS = 8.0, 4096
+_STIFF_ROUNDS = 4
+"""A slope that outgrows the steps this often is taken for a blow-up."""
 _ERRATIC_PATHS = 64 * PILOT
 """Up to which more are drawn only because one path dominates."""
 
@@ -40,13 +42,14 @@ class Controller:
 
     def _begin(self, sizes: Sizes) -> tuple[Round, Assessment]:
         """With more steps, if the generator turns out to be too steep for these."""
+        last = self.rounds + _STIFF_ROUNDS
         while True:
             self.rounds += 1
             try:
                 current = Round(self.setting, self.rounds, sizes)
             except StiffError as fault:
                 steps = 2 * max(fault.steps, sizes.steps)
-                if self.steps or steps > _MOST_STEPS:
+                if self.steps or steps > _MOST_STEPS or self.rounds == last:
                     raise
                 sizes = self.setting.costs.sizes(steps, sizes.richness)
             else:

@@ -18,6 +18,7 @@ from .costs import JUDGING, Costs
 from .moments import Tally, merged
 from .probes import Prober, misfit
 from .streams import stream
+from .stress import PATHS, surprise
 from .training import Sizes, train
 
 Spread = Callable[[Callable[[Any], Tally], Sequence[Any], Callable[[float], None]], list[Tally]]
@@ -30,7 +31,7 @@ _WAVE = 16
 """Batches between two reports of progress."""
 _MOST_PENDING = 1024
 """Batches whose results are held at once."""
-_FIT, _RIVAL, _FRESH, _PROBE = range(4)
+_FIT, _RIVAL, _FRESH, _PROBE, _STRESS = range(5)
 
 
 def on_cores(
@@ -74,6 +75,7 @@ class Round:
             errors = misfit(reduce(merged, results))
             self.work += self.work_of(0, sum(each.points * each.branches for each in probes))
         self.estimator = Estimator(model, setting.theta, surrogate, errors, rival)
+        self._surprise = surprise(surrogate, min(PATHS, self._batch_paths), stream(*self._key, _STRESS))
         self.tally: Tally = {}
 
     @property
@@ -109,7 +111,7 @@ class Round:
 
             self.tally = reduce(merged, self.setting.spread(self.estimator, batches, report), self.tally)
         self.work += self.work_of(judging, plain)
-        assessment = assess(self.tally)
+        assessment = assess(self.tally, self._surprise)
         if not np.isfinite(assessment.total):
             raise SolverError(
                 "The simulated values overflow, so the solution may blow up. Shorten T, or use more steps."

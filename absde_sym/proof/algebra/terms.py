@@ -58,8 +58,11 @@ def coefficients(expr: sp.Expr, v: sp.Symbol, degree: int) -> list[sp.Expr] | No
     repeated = expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= degree
     if not (expr.is_Add or expr.is_Mul or repeated):
         return None
-    total = [ZERO if expr.is_Add else ONE] + [ZERO] * degree
-    for arg in [expr.base] * int(expr.exp) if repeated else expr.args:
+    free, held = (
+        sp.sift(expr.args, lambda arg: not arg.has(v), binary=True) if expr.is_Add else ((), expr.args)
+    )
+    total = [sp.Add(*free) if expr.is_Add else ONE] + [ZERO] * degree
+    for arg in [expr.base] * int(expr.exp) if repeated else held:
         part = coefficients(arg, v, degree)
         if part is None:
             return None

@@ -1,0 +1,35 @@
+"""How much a rare path could add to the mean, if it is too rare for the sample to have one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import NotFiniteError
+from ...numerics.arrays import Array
+from .surrogate import Surrogate
+
+PATHS = 1024
+_STRETCH = 1.5
+"""Of the Brownian motion. That many paths then reach 4.6 standard deviations, or a chance of 2e-6."""
+
+
+def surprise(surrogate: Surrogate, paths: int, random: np.random.Generator) -> Array:
+    """How far the last fit is from the terminal data at worst, on wide paths with frequent jumps.
+
+    A gap that is the same on every path comes from the generator, and is left out.
+    """
+    mesh, state = surrogate.mesh, surrogate.state
+    sources = (
+        replace(each, rate=each.rate and max(each.rate, 1 / mesh.times[mesh.end])) for each in state.sources
+    )
+    state = replace(state, sources=tuple(sources))
+    noise = state.noise(mesh, paths, random)
+    np.multiply(noise.brownian, _STRETCH, out=noise.brownian)
+    try:
+        x = state.simulate(mesh, noise, random)[mesh.end]
+    except NotFiniteError:
+        return np.zeros(len(surrogate.data.terminal))
+    given = surrogate.data.terminal({"t": mesh.clock(mesh.end), "x": x})
+    gaps = given - surrogate.at(mesh.end - 1, x, with_z=False).y
+    misses = np.abs(gaps - np.median(np.nan_to_num(gaps), axis=1, keepdims=True))
+    return misses.max(axis=1, where=np.isfinite(misses), initial=0)

@@ -1,0 +1,84 @@
+"""What a simulation refuses, and when it warns."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import absde_sym as ab
+from absde_sym import Jump, MonteCarlo, Problem, U, Y, solve, t, x
+
+PLAIN = Problem(-Y(t), T=1, terminal=sp.sin(x))
+XS, _, _ = ab.variables(1, 5)
+WIDE = Problem(0, T=1, terminal=sum(XS), x0=[0] * 5)
+
+
+@pytest.mark.parametrize(
+    "given, words",
+    [
+        ({"lower": sp.sin(x)}, "obstacles that act at all times"),
+        ({"generator": U(t), "jumps": [Jump(1, 1)]}, "U or a mark"),
+        ({"jumps": [Jump(1 + x**2, 1)]}, "rate of jumps that depends"),
+        ({"regimes": [[-t, t], [1, -1]]}, "rates of switching"),
+        ({"generator": Y(t + 0.1) * Y(t + 0.2)}, "another later time"),
+        ({"terminal": sp.besselj(0, x)}, "function besselj"),
+    ],
+)
+def test_what_is_unsupported_is_refused_by_name(given, words):
+    problem = Problem(**{"generator": 0, "T": 1, "terminal": sp.sin(x), **given})
+    with pytest.raises(ab.ProblemError, match=f"MonteCarlo does not support .*{words}"):
+        solve(problem, MonteCarlo())
+
+
+@pytest.mark.parametrize(
+    "call, words",
+    [
+        (lambda: MonteCarlo(paths=0), "paths"),
+        (lambda: MonteCarlo(steps=10**9), "steps"),
+        (lambda: MonteCarlo(seed=-1), "seed"),
+        (lambda: MonteCarlo(theta=(0.5, 0.5, 0)), "θ3"),
+        (lambda: solve(WIDE, ab.ThetaScheme()), "limit is d = 3"),
+        (lambda: ab.convergence(WIDE), "limit is d = 3"),
+        (lambda: solve(WIDE, executor=2), "executor must"),
+        (lambda: solve(PLAIN, executor=2), "a grid is solved in one process"),
+        (lambda: ab.maximum(XS), "Unpack"),
+    ],
+)
+def test_a_bad_request_is_refused(call, words):
+    with pytest.raises(ab.ProblemError, match=words):
+        call()
+
+
+def test_a_tolerance_out_of_reach_warns_and_names_the_cause():
+    with pytest.warns(ab.AccuracyWarning, match="above tol = 1e-06, and most of it is from sampling"):
+        solution = solve(PLAIN, MonteCarlo(), tol=1e-6, effort=0.002)
+    assert abs(solution.y0) < solution.error_estimate
+
+
+def test_a_result_that_rests_on_a_few_paths_warns():
+    with pytest.warns(ab.AccuracyWarning, match="single path"):
+        solve(Problem(0, T=1, terminal=sp.exp(x**2 / 2.1) / 1000), MonteCarlo(paths=3000, steps=4))
+
+
+def test_too_few_steps_are_refused_with_the_number_needed():
+    with pytest.raises(ab.SolverError, match="at least 100 steps"):
+        solve(Problem(-50 * Y(t), T=1, terminal=x), MonteCarlo(steps=8))
+
+
+def test_blow_up_is_an_error():
+    with pytest.raises(ab.SolverError, match="blow"):
+        solve(Problem(Y(t) ** 2, T=1, terminal=2), MonteCarlo(), effort=0.01)
+
+
+def test_memory_stays_within_its_limit_however_many_paths():
+    solve(WIDE, MonteCarlo(paths=1000, steps=4))
+    tracemalloc.start()
+    try:
+        solution = solve(WIDE, MonteCarlo(paths=100_000, steps=8), max_memory=0.02)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 0.02 * 2**30 and np.abs(solution.y0) <= solution.error_estimate
+    with pytest.raises(ab.SolverError, match="raise max_memory"):
+        solve(WIDE, MonteCarlo(steps=10_000), max_memory=0.02)
