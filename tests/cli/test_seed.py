@@ -14,8 +14,8 @@ problem = Problem(-k * y(t), T=1, terminal=cos(sum(xs) / 4), x0=[0] * 4, paramet
 
 def test_workers_do_not_change_what_a_seed_gives(module, tmp_path):
     options = "solve", module(WIDE), "--tol", "1e-2"
-    (alone,) = data(*options, "--output", tmp_path / "a.npz")
-    (shared,) = data(*options, "--seed", 0, "--jobs", 2)
+    alone = data(*options, "--output", tmp_path / "a.npz")
+    shared = data(*options, "--seed", 0, "--jobs", 2)
     assert alone["y0"] == shared["y0"] == load_solution(tmp_path / "a.npz").y0.tolist()
 
 
@@ -24,7 +24,7 @@ def test_a_seed_chooses_simulation_in_any_dimension(module):
         "8 steps, 4096 paths, seed 3"
         in absde("solve", "quadratic", "--seed", 3, "--steps", 8, "--tol", 0.5).stdout
     )
-    (study,) = data("sweep", module(WIDE), "--over", "k=0,1", "--seed", 3, "--tol", "1e-2")
+    study = data("sweep", module(WIDE), "--over", "k=0,1", "--seed", 3, "--tol", "1e-2")
     assert [point["stats"]["seed"] for point in study["points"]] == [3, 3]
 
 

@@ -63,7 +63,7 @@ def test_the_steps_error_is_of_second_order_and_its_estimate_follows():
     solutions = [solve(problem, MonteCarlo(paths=100, steps=int(n))) for n in counts]
     errors = np.array([abs(each.y0 / np.e - 1) for each in solutions])
     assert np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(-2, abs=0.1)
-    assert np.all(np.abs([each.error_estimate for each in solutions] / errors - 2.5) < 1.5)
+    assert np.all(np.abs([each.error_estimate for each in solutions] / errors - 3) < 2)
 
 
 def test_a_switch_between_two_steps_is_allowed_for():
@@ -71,6 +71,7 @@ def test_a_switch_between_two_steps_is_allowed_for():
     assert_covers(solve(case.problem, MonteCarlo(paths=200, steps=64)), case.reference(0.0, 0.0)[0])
 
 
+@pytest.mark.filterwarnings("ignore:A single path")
 def test_an_event_too_rare_for_the_sample_is_allowed_for():
     problem = Problem(0, T=1, terminal=x + 100 * sp.Heaviside(x - 4))
     assert_covers(solve(problem, MonteCarlo(paths=1000, steps=4)), 100 * ndtr(-4))

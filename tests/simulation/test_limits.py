@@ -11,7 +11,7 @@ from absde_sym import Jump, MonteCarlo, Problem, U, Y, solve, t, x
 
 PLAIN = Problem(-Y(t), T=1, terminal=sp.sin(x))
 XS, _, _ = ab.variables(1, 5)
-WIDE = Problem(0, T=1, terminal=sum(XS), x0=[0] * 5)
+WIDE = Problem(0, T=1, terminal=sp.sin(sum(XS) / 3), x0=[0] * 5)
 
 
 @pytest.mark.parametrize(

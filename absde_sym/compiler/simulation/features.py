@@ -119,5 +119,5 @@ def choose_features(equation: Equation, is_exact: bool) -> tuple[Family, ...]:
     families = *_families(later, None, axes), *_families(present, later, axes)
     known = later.plain | present.plain
     others = [x for x in xs if len(xs) <= _FEW and frozenset([(x, 1.0)]) not in known]
-    is_minor = len(xs) > MAX_GRID_DIMENSION
+    is_minor = len(xs) > MAX_GRID_DIMENSION and bool(families)
     return *families, *[Family(record(others, places_of(x=axes)), False, False, is_minor)] * bool(others)

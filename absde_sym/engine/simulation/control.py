@@ -20,7 +20,7 @@ _AIM = 0.95
 """Of the room that is left for noise, so that one more draw is usually the last."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 3.0
 """Of the paths in one draw. The biases are looked at again before much is spent."""
-_WORTH_A_TRIAL = 5.0
+_WORTH_A_TRIAL = 3.0
 """A finer round is tried if finishing this one would cost that many times as much as the trial."""
 _GAIN = 0.8
 """Another is tried if the last one cut the work to finish to this share."""
@@ -39,6 +39,7 @@ class Controller:
     def __init__(self, setting: Setting, tol: float, effort: float, steps: int | None) -> None:
         self.setting, self.tol, self.steps = setting, tol, steps
         self.allowed, self.rounds = effort * _WORK, 0
+        self._may_gain = True
 
     def _begin(self, sizes: Sizes) -> tuple[Round, Assessment]:
         """With more steps, if the generator turns out to be too steep for these."""
@@ -77,8 +78,8 @@ class Controller:
         share = _BIAS_SHARE * self.tol
         of_regression = errors.regression.least > min(errors.steps.least, share / 2)
         of_steps = errors.steps.least > min(errors.regression.least, share / 2)
-        # A fit that one richer basis did not mend may need shorter steps too.
-        of_steps |= of_regression and current.sizes.richness > 1
+        # Steps that halve the variance cost nothing. And a richer basis alone may not mend a fit.
+        of_steps |= errors.is_step_noise or current.sizes.richness > 1
         # Right for the order 2, and a lower order takes another round.
         factor = 4 if errors.steps.least > 4 * share else 1 + of_steps
         return self._finer(current, factor, 1 + of_regression)
@@ -100,22 +101,24 @@ class Controller:
 
     def _work_to_finish(self, current: Round, errors: Assessment) -> float:
         judging, paths = self._wanted(current, errors, self.tol)
-        return current.work_of(judging, paths - judging)
+        return current.work_of(
+            max(judging - current.judging_paths, 0), max(paths - judging - current.plain_paths, 0)
+        )
 
     def _cheaper(self, current: Round, errors: Assessment) -> tuple[Round, Assessment]:
         """Shorter steps and a richer basis cost more for each path, but may need far fewer."""
-        while True:
+        while self._may_gain:
             work, of_steps = self._work_to_finish(current, errors), errors.is_step_noise and not self.steps
             sizes = self._finer(current, 1 + of_steps, 2 - of_steps)
             if sizes is None or work < _WORTH_A_TRIAL * self._start_work(sizes):
-                return current, errors
+                break
             trial = self._begin(sizes)
             gain = self._work_to_finish(*trial) / work
             self.allowed -= (current if gain < 1 else trial[0]).work
             if gain < 1:
                 current, errors = trial
-            if gain > _GAIN:
-                return current, errors
+            self._may_gain = gain < _GAIN
+        return current, errors
 
     def _more(self, current: Round, errors: Assessment, target: float) -> tuple[int, int] | None:
         """The judging and the plain paths to add, if the work that is left allows any."""
@@ -150,7 +153,7 @@ class Controller:
                     target = 2 * bias
                     if errors.total <= target:
                         break
-            elif current.paths == PILOT:
+            else:
                 current, errors = self._cheaper(current, errors)
             if (more := self._more(current, errors, target)) is None:
                 break

@@ -26,7 +26,7 @@ _BATCHES_AT_ONCE = 8
 """The most cores that are used. It is assumed always, so that the result does not depend on the machine."""
 _FIXED_WORK, _WORK_PER_AXIS, _WORK_PER_FUNCTION = 60, 12, 4
 """Operations for one path at one node, fitted so that each takes about a nanosecond."""
-JUDGING, _FITTING = 2.0, 4.0
+JUDGING, _FITTING = 2.0, 3.0
 """The work of such a path, as a multiple of a plain one's."""
 
 
@@ -50,7 +50,7 @@ class Costs:
         return len(Mesh.of(self.model.T, self.model.horizon, self.model.dates, sizes.steps))
 
     def _functions(self, richness: float) -> int:
-        knots, mixed = unit_counts(minor_features(self.model.families), richness)
+        knots, mixed = unit_counts(minor_features(self.model.families_at(richness)), richness)
         return self.model.state.regimes * (1 + len(knots) + int(knots.sum()) + mixed)
 
     def _width(self, sizes: Sizes) -> int:

@@ -115,6 +115,10 @@ class PathModel:
     def d(self) -> int:
         return self.state.d
 
+    def families_at(self, richness: float) -> tuple[Family, ...]:
+        """The first fit does without the minor ones, which mostly add noise."""
+        return tuple(each for each in self.families if richness > 1 or not each.is_minor)
+
     @property
     def is_linear(self) -> bool:
         return not self.dates and self.generator.is_linear

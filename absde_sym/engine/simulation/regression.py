@@ -14,6 +14,8 @@ _FREEDOM_COST = 2.0
 """Generalised cross-validation counts each degree of freedom this often, since gradients are wanted too."""
 _LEAST_SCALE = 0.02
 """Of the mean scale. A fitted one may come out negative where the true one is small."""
+_NEWTON_STEPS = 3
+"""They cut the bias of the initial margin on a call to a quarter, and more gain little."""
 
 
 class Projection(Protocol):
@@ -60,12 +62,24 @@ class Regression:
         return self.kept[-1] @ self.design
 
     def quantile(self, values: Array, level: float) -> Array:
-        """The mean, plus the multiple of the mean absolute deviation that has the least pinball loss."""
+        """The mean, plus a multiple of the mean absolute deviation.
+
+        The multiple follows the skew, by a few Newton steps on the pinball loss.
+        """
         centre = self._fitted(values)
         distance = np.abs(values - centre)
         scale = np.maximum(self._fitted(distance), _LEAST_SCALE * distance.mean() + np.finfo(float).tiny)
-        ratios = (values - centre) / scale
-        multiple = np.quantile(ratios, level, weights=scale / scale.max(), method="inverted_cdf")
+        ratios, weights = ((values - centre) / scale)[0], (scale / scale.max())[0]
+        reach = min(level, 1 - level) / 2
+        levels = [level - reach, level, level + reach]
+        multiple = np.zeros(self.paths)
+        for step in range(_NEWTON_STEPS + 1):
+            low, shift, high = np.quantile(ratios - multiple, levels, weights=weights, method="inverted_cdf")
+            multiple += shift
+            if step < _NEWTON_STEPS:
+                # Where the loss hardly varies it has cliffs, at which a full step would overshoot.
+                excess = ((ratios > multiple) - (1 - level)) * np.minimum(weights / weights.mean(), 1)
+                multiple += (high - low) * np.clip(self._fitted(excess[None])[0] / (2 * reach), -1, 1)
         return self.mean(centre + multiple * scale)
 
 

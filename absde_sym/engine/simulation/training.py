@@ -124,7 +124,9 @@ class _Training:
         mesh, stop = self.mesh, self.mesh.stop_after(node)
         now, later = self.paths.x[[node, stop], :, :_SAMPLE]
         times = float(mesh.times[node]), float(mesh.times[stop])
-        features = Features.fitted(self.model.state, self.model.families, *times, now, later)
+        features = Features.fitted(
+            self.model.state, self.model.families_at(self.sizes.richness), *times, now, later
+        )
         slopes = None
         if node < mesh.end and (fit := self.surrogate.fits[node + 1]) and len(fit.y):
             slopes = fit.basis(now)[1](fit.y[self.random.integers(len(fit.y))])
