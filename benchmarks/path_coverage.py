@@ -3,7 +3,7 @@
 python benchmarks/path_coverage.py [COUNT [FIRST_SEED]] [--only NAME]
 
 Even seeds take the families in 4 to 100 dimensions in turn, and odd ones those of the grid solvers.
-Tolerances run from 2e-3 to 1e-2. A result that comes with a warning is counted like any other.
+Tolerances run from 2e-3 to 2e-2. A result that comes with a warning is counted like any other.
 """
 
 import argparse
@@ -23,8 +23,8 @@ import absde_sym as ab
 
 FEW = list(dict.fromkeys([*SMOOTH, *BROKEN, *AWKWARD, *JUMPING, *GENERAL, bermudan_put, penalised_put]))
 NAMED = {family.__name__: [family] for family in (*MANY, *FEW)} | {"many": MANY, "few": FEW}
-TOLERANCES = 2e-3, 5e-3, 1e-2
-EFFORT = 0.1
+TOLERANCES = 2e-3, 5e-3, 1e-2, 2e-2
+EFFORT = 0.04
 """It keeps the campaign to minutes. A solve that needs more warns."""
 
 

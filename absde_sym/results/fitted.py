@@ -1,7 +1,7 @@
 """Y and Z away from the start, as the regressions of a simulation have them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class Fitted:
     def sample(self, count: int, seed: int) -> tuple[Array, Array, Array]:
         """The times of the steps, and on seeded paths the state (times, count, d) and the regime."""
         state, mesh, random = self.surrogate.state, self.surrogate.mesh, stream(seed)
+        state = replace(state, tilt=0 * state.tilt)
         with np.errstate(all="ignore"):
             x = state.simulate(mesh, state.noise(mesh, count, random), random)[: mesh.end + 1]
         regimes = np.einsum("k,nkp->np", np.arange(x.shape[1] - state.d), x[:, state.d :]).astype(int)

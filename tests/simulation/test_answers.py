@@ -29,6 +29,8 @@ def assert_covers(solution, y0):
         ("margin", 13),
         ("value_at_risk", 29),
         ("jumping_option", 15),
+        ("utility", 16),
+        ("jumping_wave", 14),
         ("later_state", 28),
     ],
 )
@@ -71,10 +73,18 @@ def test_a_switch_between_two_steps_is_allowed_for():
     assert_covers(solve(case.problem, MonteCarlo(paths=200, steps=64)), case.reference(0.0, 0.0)[0])
 
 
-@pytest.mark.filterwarnings("ignore:A single path")
+@pytest.mark.filterwarnings("ignore:A few paths")
 def test_an_event_too_rare_for_the_sample_is_allowed_for():
     problem = Problem(0, T=1, terminal=x + 100 * sp.Heaviside(x - 4))
     assert_covers(solve(problem, MonteCarlo(paths=1000, steps=4)), 100 * ndtr(-4))
+
+
+def test_a_large_slope_in_z_moves_into_the_drift():
+    xs, _, (z,) = variables(1, 25)
+    problem = Problem(sum(each(t) for each in z), T=1, terminal=sp.sin(sum(xs) / 5), x0=[0] * 25)
+    solution = solve(problem, tol=1e-2)
+    assert_covers(solution, np.sin(5) * np.exp(-0.5))
+    assert solution.stats["paths"] < 20_000
 
 
 def test_a_steep_generator_gets_the_steps_that_it_needs():

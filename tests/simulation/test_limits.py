@@ -18,7 +18,12 @@ WIDE = Problem(0, T=1, terminal=sp.sin(sum(XS) / 3), x0=[0] * 5)
     "given, words",
     [
         ({"lower": sp.sin(x)}, "obstacles that act at all times"),
-        ({"generator": U(t), "jumps": [Jump(1, 1)]}, "U or a mark"),
+        ({"generator": U(t) * Y(t + 1), "jumps": [Jump(1, 1)]}, "with a present U"),
+        ({"generator": U(t + 1) ** 2, "jumps": [Jump(1, 1)]}, "nonlinear in a later U"),
+        (
+            {"generator": U(t), "jumps": [Jump(ab.by_regime(0, 1), 1)], "regimes": [[-1, 1], [0, 0]]},
+            "cannot happen",
+        ),
         ({"jumps": [Jump(1 + x**2, 1)]}, "rate of jumps that depends"),
         ({"regimes": [[-t, t], [1, -1]]}, "rates of switching"),
         ({"generator": Y(t + 0.1) * Y(t + 0.2)}, "another later time"),
@@ -57,8 +62,14 @@ def test_a_tolerance_out_of_reach_warns_and_names_the_cause():
 
 
 def test_a_result_that_rests_on_a_few_paths_warns():
-    with pytest.warns(ab.AccuracyWarning, match="single path"):
+    with pytest.warns(ab.AccuracyWarning, match="few paths"):
         solve(Problem(0, T=1, terminal=sp.exp(x**2 / 2.1) / 1000), MonteCarlo(paths=3000, steps=4))
+
+
+def test_a_slope_in_z_that_cannot_be_moved_into_the_drift_warns():
+    problem = Problem(2.5 * ab.Z(t) + Y(t + 0.5), T=1, terminal=x)
+    with pytest.warns(ab.AccuracyWarning, match="few paths"):
+        solve(problem, MonteCarlo(paths=4000))
 
 
 def test_too_few_steps_are_refused_with_the_number_needed():

@@ -9,6 +9,7 @@ from ...language.branches import readable
 from ...language.equation import Equation
 from ...language.integrals import peel
 from ...language.symbols import Change, E, Mark, RiskMeasure, StateValue, Value, VaR, reads_solution, t
+from .channels import channel_keys
 from .regimes import axes_of
 from .tapes import Places, number, places_of, record, refuse
 
@@ -35,16 +36,24 @@ def _is_linear(expr: sp.Expr, has: Callable[[sp.Expr], bool], is_plain: Callable
 def _check_times(expr: sp.Expr) -> None:
     """The slope in a value must be known at its time, and a regression at t cannot make it so."""
 
+    def unknowns(node: sp.Expr) -> set[sp.Expr]:
+        return _later(node) | node.atoms(Change, Mark)
+
     def is_plain(node: sp.Expr) -> bool:
-        values = _later(node)
-        return len({each.time for each in values}) == 1 or all(isinstance(v, StateValue) for v in values)
+        found = unknowns(node)
+        times = {each.time if isinstance(each, Value) else t for each in found}
+        return len(times) == 1 or all(isinstance(each, StateValue) for each in found)
 
     for term in sp.Add.make_args(expr):
-        if not _is_linear(term, lambda node: bool(_later(node)), is_plain):
+        if not _is_linear(term, lambda node: bool(unknowns(node)), is_plain):
+            other = "a present U or a mark" if term.has(Change, Mark) else "another later time"
             refuse(
-                f"{readable(term)}, which joins the solution at a later time with another later time",
+                f"{readable(term)}, which joins a value at a later time with {other}",
                 "Put one of them under its own E(...)",
             )
+    later = {each for each in _later(expr) if isinstance(each, Change)}
+    if later and not _is_linear(expr, lambda node: node.has(*later), later.__contains__):
+        refuse(f"{readable(expr)}, which is nonlinear in a later U")
 
 
 class _Flattener:
@@ -60,7 +69,8 @@ class _Flattener:
         if isinstance(expr, E | RiskMeasure):
             return False
         is_later = isinstance(expr, sp.Integral) or (isinstance(expr, Value) and expr.time != t)
-        return is_later or expr in self.draws or any(map(self._is_random, expr.args))
+        is_drawn = isinstance(expr, Change | Mark) or expr in self.draws
+        return is_later or is_drawn or any(map(self._is_random, expr.args))
 
     def _named(self, expr: sp.Expr, level: float | None = None, shift: float = 0.0) -> sp.Expr:
         if not self._is_random(expr):
@@ -123,7 +133,7 @@ class _Flattener:
         # One factor may stay pathwise. An integral must.
         chosen = max(expr.args, key=lambda arg: (arg.has(sp.Integral), arg.has(E, RiskMeasure)))
         others = sp.Mul(*(self._known(arg) for arg in expr.args if arg is not chosen))
-        is_alone = is_alone and not (_later(others) or others.has(*self.means))
+        is_alone = is_alone and not (_later(others) or others.has(Change, Mark, *self.means))
         return others * self.averaged(chosen, is_alone)
 
 
@@ -137,13 +147,13 @@ def _parts(exprs: Sequence[sp.Expr], places: Places) -> tuple[Part, ...]:
         }
 
     def has_solution(expr: sp.Expr) -> bool:
-        return bool(blocks(expr) & {"y", "z", "later", "means"})
+        return bool(blocks(expr) & {"y", "z", "u", "later", "means"})
 
     kinds: dict[tuple[bool, bool], list[list[sp.Expr]]] = {}
     for i, expr in enumerate(exprs):
         _check_times(expr)
         for term in sp.Add.make_args(expr):
-            is_random = bool(blocks(term) & {"later", "state", "draws"})
+            is_random = bool(blocks(term) & {"later", "state", "draws", "u", "marks"})
             kind = is_random, _is_linear(term, has_solution, places.__contains__)
             kinds.setdefault(kind, [[] for _ in exprs])[i].append(term)
     return tuple(
@@ -153,8 +163,7 @@ def _parts(exprs: Sequence[sp.Expr], places: Places) -> tuple[Part, ...]:
 
 def compile_generator(equation: Equation) -> Generator:
     m, d, flattener = equation.m, equation.d, _Flattener()
-    if sp.Tuple(*equation.generator).has(Change, Mark):
-        refuse("U or a mark in the generator")
+    keys = channel_keys(equation)
     last = [flattener.averaged(each) for each in equation.generator]
     every = sp.Tuple(*last, *(expr for expr, *_ in flattener.conditionals))
     later = sorted(_later(every), key=sp.default_sort_key)
@@ -164,6 +173,8 @@ def compile_generator(equation: Equation) -> Generator:
         window=[_WINDOW],
         y=[Value(t, i, -1, m, d) for i in range(m)],
         z=[Value(t, i, j, m, d) for i in range(m) for j in range(d)],
+        u=[Change(t, i, -1, m, d, *key) for i in range(m) for key in keys],
+        marks=[symbol for k, j in keys if j < 0 for symbol in equation.jumps[k].symbols],
         later=later,
         means=flattener.means,
         draws=flattener.draws,
@@ -172,6 +183,9 @@ def compile_generator(equation: Equation) -> Generator:
     def read(value: Value) -> Read:
         if isinstance(value, StateValue):
             return Read("x", value.axis, times.index(value.time))
+        if isinstance(value, Change):
+            row = int(value.args[1]) * len(keys) + keys.index((value.source, value.regime))
+            return Read("u", row, times.index(value.time))
         return Read("z" if value.is_z else "y", value.component - m * value.is_z, times.index(value.time))
 
     inner = [

@@ -11,6 +11,7 @@ from ...inputs.problem import Problem
 from ...language.equation import Equation
 from ...language.limits import given_data, is_singular
 from ...language.symbols import RiskMeasure, Value, t
+from .channels import compile_channels
 from .features import choose_features
 from .generator import compile_generator
 from .regimes import axes_of, without_by_regime
@@ -59,6 +60,7 @@ def path_model(problem: Problem) -> PathModel:
     return PathModel(
         state=state,
         generator=generator,
+        channels=compile_channels(equation, state),
         data=Data(record(terminal, places), *optional),
         families=choose_features(given, state.exact),
         T=T,

@@ -39,12 +39,12 @@ def without_by_regime(equation: Equation) -> Equation:
 def switches(equation: Equation) -> tuple[Source, ...]:
     """By uniformisation: events come at the largest rate, and a uniform mark says which switch, if any."""
     inside, mark = indicators(equation), sp.Dummy("u", real=True)
+    if not inside:
+        return ()
     if not all(each.is_number for each in equation.rates):
         refuse("rates of switching that depend on t or x", "Use constant ones")
     rates = np.reshape(list(map(number, equation.rates)), (len(inside), len(inside)))
     np.fill_diagonal(rates, 0)
-    if not rates.any():
-        return ()
     ends, sizes = rates.cumsum(axis=1), [sp.S.Zero] * len(inside)
     for i, j in np.argwhere(rates):
         low, high = (Branch(mark - end, 1, 0) for end in (ends[i, j] - rates[i, j], ends[i, j]))

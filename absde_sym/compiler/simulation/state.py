@@ -102,6 +102,7 @@ def compile_state(equation: Equation, x0: tuple[float, ...]) -> State:
         axes=Matrix.of(len(xs), count, {(i, p): 1.0 for p, (i, _, _) in enumerate(channels)}),
         growth=np.array(list(map(_growth, given, xs))).T,
         sources=(*(_source(each, equation) for each in equation.jumps), *switches(equation)),
+        tilt=np.zeros((d, 1)),
         exact=all(each.is_number for each in (*drifts, *scales))
         and all(_commutes(each, xs, logs) for each in equation.jumps),
     )

@@ -21,6 +21,8 @@ _DOMINANT = 0.25
 """If one path has this share of the variance, the sample does not show what the variance is."""
 _TAME = 1e-4
 """Unless it is this near the mean, as when the fit is exact but for its penalty."""
+_FEWEST_EFFECTIVE = 50
+"""Paths, after their weights are allowed for. Fewer do not show the variance either."""
 _STEP_NOISE = 0.3
 """A share of the variance. It is below half, since the noise of a kink in the last step is not measured."""
 _ROUNDING = 1e-12
@@ -53,7 +55,7 @@ class Assessment:
     steps: Bias
     regression: Bias
     is_erratic: bool
-    """Whether a single path carries much of the variance."""
+    """Whether a few paths carry much of the variance."""
     is_step_noise: bool
     """Whether shorter steps would lessen the variance more than a richer basis would."""
 
@@ -79,8 +81,11 @@ def _units(mean: Array) -> Array:
     return np.maximum(np.abs(mean), 1)
 
 
-def assess(tally: Tally, surprise: Array) -> Assessment:
-    """`surprise` is how far from the mean a path that has not been seen might be."""
+def assess(tally: Tally, surprise: Array, energy: float) -> Assessment:
+    """`surprise` is how far from the mean an unseen path might be.
+
+    The generator's slope in Z weighs the paths unevenly, so that they are worth exp(`energy`) times fewer.
+    """
     y0 = tally["y0"]
     units = _units(y0.mean)
 
@@ -101,7 +106,8 @@ def assess(tally: Tally, surprise: Array) -> Assessment:
         sampling=float(np.max(sampling / units)) + _ROUNDING,
         steps=Bias(max(steps.size, halving.size / 2, bias("crossings").most), steps.doubt),
         regression=max(remainder, rival, key=lambda each: each.most),
-        is_erratic=bool(np.any((y0.extreme > _DOMINANT * y0.squares) & (farthest > _TAME * units))),
+        is_erratic=bool(np.any((y0.extreme > _DOMINANT * y0.squares) & (farthest > _TAME * units)))
+        or bool(energy > np.log(y0.count / _FEWEST_EFFECTIVE)),
         is_step_noise=bool(np.all(tally["step noise"].variance > _STEP_NOISE * y0.variance)),
     )
 

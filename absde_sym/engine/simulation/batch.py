@@ -49,7 +49,7 @@ class Estimator:
         if not state.exact or surrogate.jitters_data:
             fields = surrogate.along(x, random)
         own = control.thinned(nodes) if state.exact else Control.of(surrogate, x, noise, fields, random)
-        return Correction(self.model, self.theta, surrogate.mesh, x, noise, fields, own, random).y0
+        return Correction(self.model, self.theta, surrogate, x, noise, fields, own, random).y0
 
     def _samples(self, batch: Batch) -> dict[str, Array]:
         model, mesh, random = self.model, self.surrogate.mesh, stream(*batch.key)
@@ -57,19 +57,21 @@ class Estimator:
         x = model.state.simulate(mesh, noise, random)
         fields = self.surrogate.along(x, stream(*batch.key, 0))
         control = Control.of(self.surrogate, x, noise, fields, random)
-        correct = partial(Correction, model, self.theta, mesh, x, noise)
-        best = correct(fields, control, stream(*batch.key, 1))
+        correct = partial(Correction, model, self.theta)
+        best = correct(self.surrogate, x, noise, fields, control, stream(*batch.key, 1))
         samples = dict(zip(("z0", "z0 shift"), best.z0()), y0=best.y0)
         if not batch.judges:
             return samples
         samples["step noise"] = control.step_noise(noise, mesh)
         if self.misfit is not None:
-            samples["remainder"] = remainder(best, self.surrogate, self.misfit)
+            samples["remainder"] = remainder(best, self.misfit)
         if model.generator.has_steps:
-            samples["crossings"] = crossings(best, self.surrogate)
+            samples["crossings"] = crossings(best)
         if self.rival is not None:
             others = self.rival.along(x, stream(*batch.key, 0))
-            samples["rival"] = best.y0 - correct(others, control, stream(*batch.key, 1)).y0
+            samples["rival"] = (
+                best.y0 - correct(self.rival, x, noise, others, control, stream(*batch.key, 1)).y0
+            )
             del others
         middle, rough = (self._on_longer_steps(each, best, control, random) for each in (2, COARSEST))
         # The second is the error of `best` if that is a·Δt + b·Δt².

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
+from .changes import Changes, changes_at
 from .generator import Linearisation, Paths
 from .mesh import Mesh
 from .model import PathModel
@@ -50,36 +51,51 @@ class Control:
         return Control(self.martingale[nodes], means)
 
 
-def paths_of(model: PathModel, x: Array, fields: list[Field], control: Control) -> Paths:
-    rows = None if model.generator.uses("z") else 0
+def paths_of(
+    model: PathModel,
+    surrogate: Surrogate,
+    x: Array,
+    noise: Noise,
+    fields: list[Field],
+    control: Control,
+    random: np.random.Generator,
+) -> tuple[Paths, list[Changes]]:
+    """The second is empty if the generator reads no U and no mark."""
+    rows, y = None if model.generator.uses("z") else 0, np.array([each.y for each in fields])
     z = np.array([each.z.reshape(-1, x.shape[-1])[:rows] for each in fields])
-    return Paths(x, np.array([each.y for each in fields]), z, control.martingale)
+    if not model.channels:
+        return Paths(x, y, z, y[:, :0], y[:, :0], control.martingale), []
+    changes = [
+        changes_at(surrogate, model.channels, n, x[n], y[n], noise.jumps, random) for n in range(len(x))
+    ]
+    u, marks = np.array([each.u for each in changes]), np.array([each.marks for each in changes])
+    return Paths(x, y, z, u, marks, control.martingale), changes
 
 
 class Correction:
-    """`y0` is (m, paths). `errors` has e, and Z - Ẑ if the generator reads it, at each node."""
+    """`y0` is (m, paths). `errors` has e, and Z - Ẑ and U - Û if the generator reads them, at each node."""
 
     def __init__(
         self,
         model: PathModel,
         theta: Theta,
-        mesh: Mesh,
+        surrogate: Surrogate,
         x: Array,
         noise: Noise,
         fields: list[Field],
         control: Control,
         random: np.random.Generator,
     ) -> None:
-        self.model, self.mesh, self.noise, self.fields, self.random = model, mesh, noise, fields, random
-        self.paths = paths_of(model, x, fields, control)
-        y, z = self.paths.y, self.paths.z
-        self.errors = {"y": np.zeros(y.shape), "z": np.zeros(z.shape)}
+        self.model, self.noise, self.fields, self.random = model, noise, fields, random
+        self.surrogate, self.mesh = surrogate, surrogate.mesh
+        self.paths, self.changes = paths_of(model, surrogate, x, noise, fields, control, random)
+        self.errors = {block: np.zeros(getattr(self.paths, block).shape) for block in ("y", "z", "u")}
         self.linearisations: dict[int, Linearisation] = {}
-        self.first = int(mesh.lengths[0] == 0)
+        self.first = int(self.mesh.lengths[0] == 0)
         self.mean_z: dict[int, Array] = {}
         """For the first two steps, numbers whose mean is that of Z over the step."""
         self._sweep(theta, control)
-        self.y0 = y[0] + self.errors["y"][0]
+        self.y0 = self.paths.y[0] + self.errors["y"][0]
 
     def _generator(self, node: int) -> Array:
         field, count = self.fields[node], self.paths.x.shape[-1]
@@ -113,6 +129,8 @@ class Correction:
                 if of_z.size:
                     fitted = theta3 * self.paths.z[n] + (1 - theta3) * self.paths.z[n + 1]
                     np.subtract(mean_z.reshape(fitted.shape), fitted, out=of_z[n])
+            if self.changes:
+                self.errors["u"][n] = self.changes[n].errors(move + h * f)
             e[n] = move + h * f
             before, f = f, self._generator(n)
             e[n] += theta1 * h * (f - before)

@@ -35,7 +35,11 @@ def first_steps(model: PathModel) -> int:
     shares = [Fraction(each / model.T).limit_denominator(_MOST_FIRST_STEPS) for each in model.delays]
     period = COARSEST * lcm(*(each.denominator for each in shares))
     # A risk measure scales like the root of its horizon, so no step may be longer than that.
-    least = min(max(_FIRST_STEPS, COARSEST * model.T / model.shortest_risk), _MOST_FIRST_STEPS)
+    rate = 1 / model.shortest_risk
+    if model.channels or not model.state.exact:
+        # Then it matters when a jump comes, so a step should have no more than two.
+        rate = max(rate, sum(each.rate for each in model.state.sources) / 2)
+    least = min(max(_FIRST_STEPS, COARSEST * model.T * rate), _MOST_FIRST_STEPS)
     exact = all(isclose(share, each / model.T) for share, each in zip(shares, model.delays))
     period = period if exact and period <= max(_MOST_ALIGNED_STEPS, 2 * least) else COARSEST
     return period * ceil(round(max(least, COARSEST * len(model.dates)) / period, 6))
@@ -63,7 +67,11 @@ class Costs:
     def path_work(self, sizes: Sizes) -> float:
         model = self.model
         fitted = (_WORK_PER_FUNCTION - 2) * self._functions(sizes.richness) + self._width(sizes)
-        at_node = _FIXED_WORK + _WORK_PER_AXIS * model.m * model.d + fitted * (1 + len(model.state.sources))
+        at_node = (
+            _FIXED_WORK
+            + _WORK_PER_AXIS * model.m * model.d
+            + fitted * (1 + len(model.state.sources) + len(model.channels))
+        )
         return self._nodes(sizes) * at_node
 
     def fit_work(self, sizes: Sizes) -> float:
@@ -73,6 +81,7 @@ class Costs:
         """For one path, with that many copies of the solution's record."""
         model, generator = self.model, self.model.generator
         record = model.m * (4 + model.d * generator.uses("z") + len(generator.reads)) + len(generator.reads)
+        record += sum(4 * model.m + 2 * each.marks + 1 for each in model.channels)
         held = 3 * len(model.state.x0) + copies * record + (copies > 1) * 2 * model.m * model.d
         return self._nodes(sizes) * held + 3 * self._width(sizes) + 2 * model.data.terminal.size
 

@@ -15,16 +15,18 @@ from .reading import Reading
 from .regression import Projection
 from .tape import Blocks, spread
 
-_SOLUTION = ("y", "z", "later", "means")
+_SOLUTION = ("y", "z", "u", "later", "means")
 
 
 @dataclass(frozen=True)
 class Paths:
-    """X, Y and Z as (nodes, rows, paths), and from each node on the sum of Ẑ ΔW and the compensated jumps."""
+    """Each is (nodes, rows, paths). `martingale` sums Ẑ ΔW and the compensated jumps from each node on."""
 
     x: Array
     y: Array
     z: Array
+    u: Array
+    marks: Array
     martingale: Array
 
 
@@ -58,7 +60,7 @@ class Linearisation:
     def __init__(self, reading: Reading, paths: Paths, project: Projection) -> None:
         generator, node, count = reading.generator, reading.node, reading.count
         self._blocks, self._count = reading.blocks, count
-        self._inputs = reading.inputs | self._blocks({"x": paths.x, "y": paths.y, "z": paths.z})
+        self._inputs = reading.inputs | self._blocks(vars(paths))
         self._inputs["window"] = np.full((1, 1), project.window)
         self._inputs["means"] = means = np.zeros((len(generator.conditionals) - 1, count))
         # Y(later) less these has the same conditional mean, and far less noise.
@@ -85,11 +87,16 @@ class Linearisation:
                 means[i] = project.mean(self.value)[0]
                 self._defects[i] = self.value[0] - means[i]
 
-    @property
-    def stiffness(self) -> Array:
-        """The norm of its slopes in the present Y, on each path."""
-        slopes = (each.usable["y"] for each in self._tangents[-1] if "y" in each.usable)
-        return np.abs(sum(slopes, np.zeros((1, 1, 1)))).sum(axis=1).max(axis=0)
+    def slopes(self, block: str) -> Array:
+        """In the present "y" or "z": (m, rows, paths), or 1 for an axis that makes no difference."""
+        return sum(
+            (each.usable[block] for each in self._tangents[-1] if block in each.usable), np.zeros((1, 1, 1))
+        )
+
+    def needs(self, rows: Array) -> bool:
+        """Whether the generator depends on the present U where `rows` is true."""
+        slopes = (each.slopes["u"] for own in self._tangents for each in own if "u" in each.slopes)
+        return any(np.any(each * rows) for each in slopes)
 
     def _known(self, slopes: Blocks, project: Projection) -> dict[str, Array]:
         """Their conditional means. Slopes with one column are constants."""
@@ -103,7 +110,9 @@ class Linearisation:
     def _tangent(self, part: Part, project: Projection) -> _Tangent:
         trace = part.tape.trace(self._inputs)
         slopes = part.tape.jacobian(trace, _SOLUTION, self._count)
-        present = {block: each for block, each in slopes.items() if block != "later" and part.is_random}
+        present = {
+            block: each for block, each in slopes.items() if block not in ("later", "u") and part.is_random
+        }
         return _Tangent(part, trace[-1], slopes, slopes | self._known(present, project))
 
     def _propagated(self, errors: Mapping[str, Array], sources: Array) -> tuple[Array, dict[str, Array]]:

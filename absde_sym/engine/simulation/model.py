@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array
-from .state import State
+from .state import Source, State
 from .tape import Tape
 
 
@@ -27,7 +27,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Read:
-    """A row of the block "x", "y" or "z", at the time in the row `time` of `Generator.times`."""
+    """A row of the block "x", "y", "z" or "u", at the time in the row `time` of `Generator.times`."""
 
     block: str
     row: int
@@ -36,7 +36,7 @@ class Read:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Terms of a sum. Their blocks are t, x, y, z, the "later" reads, "means", "draws" and "window"."""
+    """Terms of a sum. Their blocks are t, x, y, z, u, marks, later (the reads), means, draws and window."""
 
     tape: Tape
     is_random: bool
@@ -84,6 +84,22 @@ class Generator:
 
 
 @dataclass(frozen=True, eq=False)
+class Channel:
+    """What a U is the change at: some of the jumps of a `source`, which come at a `rate` that reads x.
+
+    Its `size`, and the generator, read the first so many `marks` of the source.
+    """
+
+    source: Source
+    marks: int
+    rate: Tape
+    size: Tape
+
+    def landing(self, clock: Array, x: Array, marks: Array) -> Array:
+        return x + self.size({"t": clock, "x": x, "marks": marks[: self.marks]})
+
+
+@dataclass(frozen=True, eq=False)
 class Data:
     """Functions of t and x. An obstacle that does not exist is infinite."""
 
@@ -99,6 +115,7 @@ class PathModel:
 
     state: State
     generator: Generator
+    channels: tuple[Channel, ...]
     data: Data
     families: tuple[Family, ...]
     T: float

@@ -84,7 +84,8 @@ class Prober:
         noise = state.noise(short, reading.count, random)
         x = state.simulate(short, noise, random, start)
         fields = surrogate.along(x, random)
-        paths = paths_of(self.model, x, fields, Control.of(surrogate, x, noise, fields, random))
+        control = Control.of(surrogate, x, noise, fields, random)
+        paths, _ = paths_of(self.model, surrogate, x, noise, fields, control, random)
         fitted = Linearisation(reading, paths, Replay(fields[0].projections, surrogate.window))
         whole, halves = (
             Linearisation(reading, paths, Nested(probe.branches // parts, surrogate.window)).value
@@ -105,7 +106,9 @@ class Prober:
         x = state.simulate(mesh, noise, random, start)
         fields = surrogate.along(x, random)
         control = Control.of(surrogate, x, noise, fields, random)
-        errors = Correction(self.model, self.theta, mesh, x, noise, fields, control, random).errors["y"][0]
+        errors = Correction(self.model, self.theta, surrogate, x, noise, fields, control, random).errors["y"][
+            0
+        ]
         return errors.reshape(-1, probe.points, probe.branches)
 
     def _samples(self, probe: Probe) -> dict[str, Array]:
@@ -113,19 +116,24 @@ class Prober:
         x = state.simulate(mesh, state.noise(mesh, probe.points, random), random)[probe.node]
         if probe.is_inner:
             return {"gap": self._gap(probe, x)}
-        span = self.model.z_span
-        if not span.size:
-            errors, of_z = self._errors(probe, x), np.zeros((self.model.m, probe.points))
-        else:
+        clock, span = mesh.clock(probe.node), self.model.z_span
+        ends = [x]
+        if span.size:
             direction = span @ random.standard_normal((span.shape[1], probe.points))
-            size = _SHIFT * np.sqrt(mesh.lengths[probe.node])
-            shift = size * direction / np.linalg.norm(direction, axis=0)
-            errors, other = (
-                self._errors(probe, state.shifted(mesh.clock(probe.node), x, sign * shift))
-                for sign in (1, -1)
-            )
-            of_z = span.shape[1] * _squared_mean((errors - other) / (2 * size))
-        return {"y": _squared_mean(errors), "paths": (errors**2).mean(axis=-1), "z": of_z}
+            shift = _SHIFT * np.sqrt(mesh.lengths[probe.node]) * direction / np.linalg.norm(direction, axis=0)
+            ends = [state.shifted(clock, x, sign * shift) for sign in (1, -1)]
+        errors = [self._errors(probe, each) for each in ends]
+        slope = (errors[0] - errors[-1]) / (2 * _SHIFT * np.sqrt(mesh.lengths[probe.node]))
+        of_u = np.zeros((self.model.m, len(self.model.channels), probe.points))
+        for c, channel in enumerate(self.model.channels):
+            landing = channel.landing(clock, ends[0], channel.source.draw(probe.points, random))
+            of_u[:, c] = _squared_mean(self._errors(probe, landing) - errors[0])
+        return {
+            "y": _squared_mean(errors[0]),
+            "paths": (errors[0] ** 2).mean(axis=-1),
+            "z": span.shape[1] * _squared_mean(slope),
+            "u": of_u.reshape(-1, probe.points),
+        }
 
     def __call__(self, probe: Probe) -> Tally:
         with np.errstate(all="ignore"):
@@ -136,4 +144,4 @@ def misfit(tally: Tally) -> Misfit:
     """At the upper end of what the probes allow."""
     most = {name: np.maximum(each.mean, 0) + _DOUBT * each.standard_error for name, each in tally.items()}
     share = np.minimum(most["y"] / (tally["paths"].mean + np.finfo(float).tiny), 1)
-    return Misfit(share, most["z"], most.get("gap", 0 * share))
+    return Misfit(share, most["z"], most["u"], most.get("gap", 0 * share))

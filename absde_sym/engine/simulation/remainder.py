@@ -6,7 +6,6 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from .correction import Correction
-from .surrogate import Surrogate
 
 _SAFETY = 2.0
 """On the mean square errors. They are measured over all paths and times, and may be larger at a kink."""
@@ -14,11 +13,12 @@ _SAFETY = 2.0
 
 @dataclass(frozen=True)
 class Misfit:
-    """For each equation: the mean square of Y - Ŷ as a share of that of e, the mean square of Z - Ẑ, and
-    the mean error of the generator that its fitted means and quantiles cause."""
+    """For each equation: the mean square of Y - Ŷ as a share of that of e, those of Z - Ẑ and U - Û,
+    and the mean error of the generator that its fitted means and quantiles cause."""
 
     y_share: Array
     z_square: Array
+    u_square: Array
     gap: Array
 
 
@@ -38,15 +38,16 @@ def _likely_errors(step: Correction, misfit: Misfit) -> dict[str, Array]:
             own = own if span.shape[1] == len(span) else span @ (span.T @ own)
             length = np.sqrt(np.einsum("ijp,ijp->ip", own, own))[:, None] + np.finfo(float).tiny
             z[n] = ((own / length * factor + anyhow) * size).reshape(z[n].shape)
-    return {"y": y, "z": z}
+    u = np.sqrt(_SAFETY * misfit.u_square)[:, None] * step.random.standard_normal(step.paths.u.shape[1:])
+    return {"y": y, "z": z, "u": np.broadcast_to(u, step.paths.u.shape)}
 
 
-def remainder(step: Correction, surrogate: Surrogate, misfit: Misfit) -> Array:
+def remainder(step: Correction, misfit: Misfit) -> Array:
     """At the measured errors of the fit: (m, paths)."""
-    return _carried(step, surrogate, _likely_errors(step, misfit), misfit.gap[:, None])
+    return _carried(step, _likely_errors(step, misfit), misfit.gap[:, None])
 
 
-def crossings(step: Correction, surrogate: Surrogate) -> Array:
+def crossings(step: Correction) -> Array:
     """The error from not knowing when in a step the solution's drift takes the generator over a jump.
 
     It does not vary smoothly with the step, so longer steps may hide it.
@@ -54,12 +55,12 @@ def crossings(step: Correction, surrogate: Surrogate) -> Array:
     moves = {block: np.zeros(each.shape) for block, each in step.errors.items()}
     for n, linearisation in step.linearisations.items():
         moves["y"][n] = step.mesh.lengths[n] * linearisation.value
-    return _carried(step, surrogate, moves, 0.0)
+    return _carried(step, moves, 0.0)
 
 
-def _carried(step: Correction, surrogate: Surrogate, likely: dict[str, Array], gap: Array | float) -> Array:
+def _carried(step: Correction, likely: dict[str, Array], gap: Array | float) -> Array:
     """What the linear BSDE leaves out at each node if it has those errors, carried back to 0 by that BSDE."""
-    mesh, paths = step.mesh, step.paths
+    surrogate, mesh, paths = step.surrogate, step.mesh, step.paths
     carried = {block: np.zeros(each.shape) for block, each in step.errors.items()}
     total, plain = carried["y"], np.zeros_like(step.y0)
     for n in reversed(range(mesh.end + 1)):
@@ -70,6 +71,8 @@ def _carried(step: Correction, surrogate: Surrogate, likely: dict[str, Array], g
             own += np.abs((np.clip(after + error, *ends) + np.clip(after - error, *ends)) / 2 - paths.y[n])
         elif h:
             total[n] = total[n + 1]
+            if step.changes:
+                carried["u"][n] = step.changes[n].errors(total[n])
             if carried["z"].size:
                 carried["z"][n] = (total[n, :, None] / h * step.noise.brownian[n]).reshape(-1, own.shape[1])
         weight, linearisation = (h + mesh.lengths[n - 1]) / 2, step.linearisations[n]

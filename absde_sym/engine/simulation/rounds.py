@@ -61,12 +61,13 @@ class Round:
         model, costs = setting.costs.model, setting.costs
         self._batch_paths, self._batches = costs.batch_paths(sizes), 0
         report = partial(setting.progress, f"fitting on {sizes.steps} steps")
-        surrogate, rival = train(model, sizes, setting.theta[0], stream(*self._key, _FIT), report), None
+        surrogate, slope = train(model, sizes, setting.theta[0], stream(*self._key, _FIT), report)
+        self._energy, rival = slope.energy, None
         if model.projects:
             paths = max(int(_RIVAL_PATHS * sizes.paths), _FEWEST_RIVAL_PATHS)
             poorer = replace(sizes, paths=paths, richness=_RIVAL_RICHNESS * sizes.richness)
             report = partial(setting.progress, "fitting a rival")
-            rival = train(model, poorer, setting.theta[0], stream(*self._key, _RIVAL), report)
+            rival, _ = train(model, poorer, setting.theta[0], stream(*self._key, _RIVAL), report)
         self.work, errors = costs.fit_work(sizes), None
         if not model.is_linear:
             prober = Prober(model, setting.theta, surrogate)
@@ -111,7 +112,7 @@ class Round:
 
             self.tally = reduce(merged, self.setting.spread(self.estimator, batches, report), self.tally)
         self.work += self.work_of(judging, plain)
-        assessment = assess(self.tally, self._surprise)
+        assessment = assess(self.tally, self._surprise, self._energy)
         if not np.isfinite(assessment.total):
             raise SolverError(
                 "The simulated values overflow, so the solution may blow up. Shorten T, or use more steps."

@@ -17,7 +17,9 @@ from .costs import Costs, first_steps
 from .mesh import COARSEST
 from .model import PathModel
 from .rounds import Round, Setting, Spread, on_cores
+from .streams import stream
 from .surrogate import Surrogate
+from .tilt import tilted
 
 DEFAULT_TOL = 1e-3
 _LIMITS = {"paths": (100, 10**10), "steps": (COARSEST, 100_000), "seed": (0, 2**128)}
@@ -82,7 +84,7 @@ class MonteCarlo:
             )
         if errors.is_erratic:
             doubts.append(
-                "A single path carries much of the variance, so the error estimate cannot be trusted. The "
+                "A few paths carry much of the variance, so the error estimate cannot be trusted. The "
                 "result rests on rare events, or its variance is infinite. Tighten tol, or use a grid."
             )
         return doubts
@@ -91,12 +93,12 @@ class MonteCarlo:
         self, model: PathModel, request: Request, tol: float | None, effort: float, spread: Spread | None
     ) -> Simulated:
         """The engine's entry. Users call `solve(problem, scheme)`."""
-        costs = Costs(model, request.memory)
-        setting = Setting(costs, self.seed, self.theta, spread or on_cores, request.progress)
         if tol is None and self.paths is None and self.steps is None:
             tol = DEFAULT_TOL
         # One BLAS thread sums in one order, and the batches fill the cores.
         with threads_for(0):
+            costs = Costs(tilted(Costs(model, request.memory), stream(self.seed)), request.memory)
+            setting = Setting(costs, self.seed, self.theta, spread or on_cores, request.progress)
             if self.paths is None:
                 last, errors = Controller(setting, tol or DEFAULT_TOL, effort, self.steps).run()
             else:

@@ -98,6 +98,8 @@ class State:
     axes: Matrix
     growth: Array
     sources: tuple[Source, ...]
+    tilt: Array
+    """A column that is added to the drift of W."""
     exact: bool
     """Whether a step of any length has the exact law."""
 
@@ -129,7 +131,7 @@ class State:
 
     def _step(self, clock: Array, length: float, raw: Array, brownian: Array) -> Array:
         """Euler's step with full truncation, and Heun's correction of the drift."""
-        x = self._floored(raw)
+        x, brownian = self._floored(raw), brownian + length * self.tilt if self.tilt.any() else brownian
         shock, drift = self._shock(clock, x, brownian), self.drift({"t": clock, "x": x})
         if self.drift.reads("x"):
             predicted = self._floored(self._moved(raw, length * drift + shock))

@@ -9,10 +9,11 @@ from math import ceil
 
 import numpy as np
 
-from ...errors import SolverError
+from ...errors import ProblemError, SolverError
 from ...numerics.arrays import Array
 from ...numerics.threads import on_all_cores
 from .basis import Basis
+from .changes import changes_at
 from .features import Features
 from .generator import Linearisation, Paths
 from .mesh import COARSEST, Mesh
@@ -64,6 +65,14 @@ class Sizes:
     richness: float
 
 
+@dataclass(frozen=True)
+class Slope:
+    """Of the generator in Z: the first equation's mean over paths and times, and the mean of ∫|slope|² dt."""
+
+    mean: Array
+    energy: float
+
+
 def _in_chunks(function: Callable[[Array], tuple[Array, ...]], x: Array) -> list[Array]:
     chunks = (np.ascontiguousarray(x[:, i : i + _CHUNK]) for i in range(0, x.shape[1], _CHUNK))
     return [np.concatenate(parts, axis=-1) for parts in zip(*on_all_cores(function, chunks))]
@@ -88,7 +97,12 @@ class _Training:
         x = state.simulate(mesh, self.noise, random, start)
         y, martingale = np.zeros((2, len(mesh), model.m, count))
         z = np.zeros((len(mesh), model.m * model.d * model.generator.uses("z"), count))
-        self.paths = Paths(x, y, z, martingale)
+        rows = model.m * len(model.channels), sum(each.marks for each in model.channels)
+        u, marks = (np.zeros((len(mesh), each, count)) for each in rows)
+        self.slope = Slope(np.zeros(model.d), 0.0)
+        self.paths = Paths(x, y, z, u, marks, martingale)
+        self.unfixed = np.zeros(u.shape[1:], bool)
+        """Where Û, at the node that was kept last, is the change at a jump that cannot happen."""
         window, fits = _WINDOW / sizes.richness**0.5, [None] * (mesh.end + 1)
         region = _region(x[: mesh.end + 1, : model.d], state.x0[: model.d])
         self.surrogate = Surrogate(
@@ -106,6 +120,11 @@ class _Training:
         self.paths.y[node] = y
         if self.paths.z.size:
             self.paths.z[node] = z.reshape(-1, z.shape[-1])
+        if channels := self.model.channels:
+            x, jumps = self.paths.x[node], self.noise.jumps
+            own = changes_at(self.surrogate, channels, node, x, y, jumps, self.random)
+            self.paths.u[node], self.paths.marks[node] = own.u, own.marks
+            self.unfixed = np.tile(own.is_silent, (len(y), 1)) & (own.u != 0)
 
     def control(self, node: int) -> Array:
         """The martingale's move in the step after `node`, with the next node's û for this one's."""
@@ -140,10 +159,21 @@ class _Training:
         reading = Reading.drawn(self.model.generator, self.mesh, node, self.sizes.paths, self.random)
         own = Linearisation(reading, self.paths, regression)
         check_finite(own.value, "generator", self.mesh.times[node])
-        rate = np.quantile(own.stiffness, 1 - _STIFF_PATHS)
+        reads = [each.row for each in self.model.generator.reads if each.block == "u"]
+        if own.needs(self.unfixed) or self.unfixed[reads].any():
+            raise ProblemError(
+                "MonteCarlo does not support U in a regime in which its jump or switch cannot happen, since "
+                "no path shows it there. Multiply it by its rate, or with d <= 3, solve on a grid."
+            )
+        rate = np.quantile(np.abs(own.slopes("y")).sum(axis=1).max(axis=0), 1 - _STIFF_PATHS)
         if COARSEST * self.mesh.lengths.max(where=self.mesh.times < self.model.T, initial=0) * rate > _STABLE:
             needed = COARSEST * ceil(min(self.model.T * rate / _STABLE, np.iinfo(np.int32).max))
             raise StiffError(needed, rate, self.mesh.times[node])
+        of_z, length = own.slopes("z"), self.mesh.lengths[node]
+        self.slope = Slope(
+            self.slope.mean + length / self.model.T * of_z[0, : self.model.d].mean(axis=-1),
+            self.slope.energy + length * float(np.square(of_z).sum(axis=1).mean(axis=-1).max()),
+        )
         return own.value
 
     def run(self, theta: float, progress: Callable[[float], None]) -> Surrogate:
@@ -164,7 +194,7 @@ class _Training:
                 target = paths.y[node + 1] + _MEMORY * residual - move + length * f
                 y = regression.coefficients(target)
                 paths.y[node] = y @ regression.design
-                if paths.z.size:
+                if paths.z.size or paths.u.size:
                     fits[node] = Fit(basis, y, y[:0])
                     self.keep(node, *self.field(node, x))
                 before, f = f, self.generator(node, regression)
@@ -185,6 +215,6 @@ def train(
     theta: float,
     random: np.random.Generator,
     progress: Callable[[float], None],
-) -> Surrogate:
-    mesh = Mesh.of(model.T, model.horizon, model.dates, sizes.steps)
-    return _Training(model, mesh, sizes, random).run(theta, progress)
+) -> tuple[Surrogate, Slope]:
+    training = _Training(model, Mesh.of(model.T, model.horizon, model.dates, sizes.steps), sizes, random)
+    return training.run(theta, progress), training.slope
