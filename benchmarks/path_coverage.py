@@ -70,6 +70,10 @@ def main(count: int, first: int, only: str | None) -> int:
         trials.append(last := trial(seed, only))
         if last.outcome != "solved" or last.miss > 0.8 or last.z_miss > 1 or last.seconds > 10:
             print(last, flush=True)
+    return report(trials)
+
+
+def report(trials: list[Trial]) -> int:
     print(f"{'family':20} answered outside warned refused failed worst error/estimate  median CPU s")
     for family in [*dict.fromkeys(each.family for each in trials), "all"]:
         group = [each for each in trials if family in (each.family, "all")]

@@ -13,7 +13,7 @@ from .training import Sizes, StiffError
 PILOT = 4096
 """The fewest paths whose variance is believed."""
 _WORK = 1.5e11
-"""Operations at effort 1: two or three minutes of one core."""
+"""Operations at effort 1: about four minutes of one core."""
 _BIAS_SHARE = 0.55
 """Of the tolerance. Beyond it, a better fit costs less than the paths that would make up for it."""
 _AIM = 0.95
