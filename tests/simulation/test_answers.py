@@ -30,7 +30,7 @@ def assert_covers(solution, y0):
         ("value_at_risk", 29),
         ("jumping_option", 15),
         ("utility", 16),
-        ("jumping_wave", 14),
+        ("jumping_wave", 46),
         ("later_state", 28),
     ],
 )
