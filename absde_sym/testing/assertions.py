@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..inputs.problem import Problem
+from ..inputs.problem import Problem, check_is_problem
+from ..language.symbols import MAX_GRID_DIMENSION
 from ..proof.verdict import Verdict
 from ..proof.verifying import DEFAULT_TIMEOUT, verify
 from ..results.solution import Solution
@@ -23,9 +24,12 @@ def assert_verifies(
     return verdict
 
 
-def assert_solves(problem: Problem, tol: float = 1e-4) -> Solution:
-    """The solver reaches `tol`."""
+def assert_solves(problem: Problem, tol: float | None = None) -> Solution:
+    """The solver reaches `tol`: by default 1e-4, or 1e-2 where it must simulate."""
     __tracebackhide__ = True
+    check_is_problem(problem)
+    if tol is None:
+        tol = 1e-4 if problem.d <= MAX_GRID_DIMENSION else 1e-2
     solution = solve_quietly(problem, tol=tol)
     if solution.warnings:
         raise AssertionError(f"{problem.name or problem} does not solve. {' '.join(solution.warnings)}")
