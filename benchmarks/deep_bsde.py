@@ -24,7 +24,9 @@ CASES = {
     "hjb_100": (hjb_100.problem, HJBEquation(100, device=CPU), 4.5901617, 5e-4),
     "allen_cahn_100": (allen_cahn_100.problem, AllenCahnEquation(100, device=CPU), 0.0527814, 5e-5),
 }
-CONFIG = SolverConfig(batch_size=256, num_timesteps=20, learning_rate=5e-4, num_iterations=3000, use_mlmc=False)
+CONFIG = SolverConfig(
+    batch_size=256, num_timesteps=20, learning_rate=5e-4, num_iterations=3000, use_mlmc=False
+)
 
 
 def by_network(equation: object) -> tuple[float, str]:
@@ -50,4 +52,7 @@ if __name__ == "__main__":
             began = time.process_time()
             value, estimate = run()
             seconds = time.process_time() - began
-            print(f"{name}, {rival}: error {abs(value - y0):.1e}, estimate {estimate}, {seconds:.1f} s", flush=True)
+            print(
+                f"{name}, {rival}: error {abs(value - y0):.1e}, estimate {estimate}, {seconds:.1f} s",
+                flush=True,
+            )

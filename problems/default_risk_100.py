@@ -1,4 +1,7 @@
-"""The worst of 100 stocks, from an issuer that is likelier to default when the claim is cheap."""
+"""The worst of 100 stocks, from an issuer that is likelier to default when the claim is cheap.
+
+Reference: 57.3 in Han, Jentzen and E (2018).
+"""
 
 from sympy import Max, Min, diag
 
@@ -14,3 +17,4 @@ problem = Problem(
     drift=[0.02 * s for s in stocks],
     diffusion=diag(*(0.2 * s for s in stocks)),
 )
+reference = {"y0": 57.3, "uncertainty": 0.05}

@@ -1,4 +1,8 @@
-"""Hamilton, Jacobi and Bellman's equation of a control problem in 100 dimensions. Y(0) = 4.5901617."""
+"""Hamilton, Jacobi and Bellman's equation of a control problem in 100 dimensions.
+
+-dY = -|Z|²/2 dt - Z dW, with dX = √2 dW. From Han, Jentzen and E (2018).
+Reference: exp(-Y) is a martingale, and its mean is a Laplace integral.
+"""
 
 from sympy import log, sqrt
 
@@ -12,3 +16,4 @@ problem = Problem(
     x0=[0] * 100,
     diffusion=sqrt(2),
 )
+reference = {"y0": 4.5901617246}

@@ -1,4 +1,8 @@
-"""A call spread on the best of 100 stocks, with different rates for lending and borrowing."""
+"""A call spread on the best of 100 stocks, with different rates for lending and borrowing.
+
+From E, Han and Jentzen (2017).
+Reference: between the bounds of benchmarks/two_rates_bounds.py, which exclude the published 21.299.
+"""
 
 from sympy import Max, diag
 
@@ -14,3 +18,4 @@ problem = Problem(
     drift=[0.06 * s for s in stocks],
     diffusion=diag(*(0.2 * s for s in stocks)),
 )
+reference = {"y0": 21.168, "uncertainty": 0.012}

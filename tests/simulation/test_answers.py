@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from families import Dice
+from helpers import bundled, start_error
 from path_coverage import NAMED
 from scipy.special import ndtr
 
@@ -38,6 +39,12 @@ def test_the_error_is_within_its_estimate(family, seed):
     case = NAMED[family][0](Dice(seed))
     solution = solve(case.problem, MonteCarlo(), tol=2e-2)
     assert_covers(solution, case.reference(0.0, solution.x0)[0])
+
+
+@pytest.mark.parametrize("name", ["allen_cahn_100", "two_rates_100"])
+def test_a_hundred_dimensions(name):
+    solution = solve(bundled(name), MonteCarlo(paths=2000, steps=8))
+    assert start_error(solution, name) <= solution.error_estimate < 0.03
 
 
 def test_a_system_with_inner_and_distributed_expectations():

@@ -72,6 +72,12 @@ def test_a_slope_in_z_that_cannot_be_moved_into_the_drift_warns():
         solve(problem, MonteCarlo(paths=4000))
 
 
+def test_a_kink_of_a_move_within_one_step_warns():
+    problem = Problem(abs(Y(t + 0.001) - Y(t)), T=1, terminal=x)
+    with pytest.warns(ab.AccuracyWarning, match="cannot be judged.*4000"):
+        solve(problem, MonteCarlo(paths=4000, steps=8))
+
+
 def test_too_few_steps_are_refused_with_the_number_needed():
     with pytest.raises(ab.SolverError, match="at least 100 steps"):
         solve(Problem(-50 * Y(t), T=1, terminal=x), MonteCarlo(steps=8))

@@ -8,6 +8,7 @@ import sympy as sp
 from ...engine.simulation.mesh import SAME_TIME
 from ...engine.simulation.model import Data, PathModel
 from ...inputs.problem import Problem
+from ...language.branches import REWRITTEN
 from ...language.equation import Equation
 from ...language.limits import given_data, is_singular
 from ...language.symbols import RiskMeasure, Value, t
@@ -28,9 +29,16 @@ def _terminal(equation: Equation) -> tuple[sp.Expr, ...]:
     return given_data(equation)
 
 
-def _shortest_risk(equation: Equation, T: float) -> float:
-    """Of the risk measures' horizons, each at its longest."""
-    measures = sp.Tuple(*equation.generator).atoms(RiskMeasure)
+def _shortest_move(equation: Equation, T: float) -> float:
+    """Of the delays under a risk measure, or under a kink beside the present, each at its longest."""
+
+    def has_present(expr: sp.Expr) -> bool:
+        return expr.has(*equation.x) or any(value.time == t for value in expr.atoms(Value))
+
+    generator = sp.Tuple(*equation.generator)
+    roots = (each for each in generator.atoms(sp.Pow) if not each.exp.is_integer)
+    kinks = (each for each in (*generator.atoms(*REWRITTEN), *roots) if has_present(each))
+    measures = generator.atoms(RiskMeasure).union(kinks)
     delays = {value.time - t for each in measures for value in each.atoms(Value)} - {sp.S.Zero}
     clock = {"t": np.linspace(0, T, _DELAY_SAMPLES)[None]}
     longest = (float(record([each], places_of())(clock).max()) for each in delays)
@@ -67,5 +75,5 @@ def path_model(problem: Problem) -> PathModel:
         horizon=problem._latest[0] if problem._latest[0] > T * (1 + SAME_TIME) else T,
         dates=problem._dates or (),
         delays=_constant_delays(equation),
-        shortest_risk=_shortest_risk(equation, T),
+        shortest_move=_shortest_move(equation, T),
     )

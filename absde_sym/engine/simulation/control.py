@@ -7,6 +7,7 @@ import numpy as np
 from ..memory import MemoryLimitError
 from .assessment import Assessment
 from .costs import JUDGING, first_steps
+from .mesh import COARSEST
 from .rounds import Round, Setting
 from .training import Sizes, StiffError
 
@@ -27,6 +28,8 @@ _GAIN = 0.8
 _HOPELESS = 30.0
 """If the tolerance needs this many times the work that is left, it is not all spent."""
 _MOST_RICHNESS, _MOST_STEPS = 8.0, 4096
+_STIFF_MARGIN = 0.25
+"""On the steps that a slope needs, since it may be steeper at an earlier time."""
 _STIFF_ROUNDS = 4
 """A slope that outgrows the steps this often is taken for a blow-up."""
 _ERRATIC_PATHS = 64 * PILOT
@@ -49,10 +52,14 @@ class Controller:
             try:
                 current = Round(self.setting, self.rounds, sizes)
             except StiffError as fault:
-                steps = 2 * max(fault.steps, sizes.steps)
+                steps = max(
+                    fault.steps + COARSEST * ceil(_STIFF_MARGIN * fault.steps / COARSEST), 2 * sizes.steps
+                )
                 if self.steps or steps > _MOST_STEPS or self.rounds == last:
                     raise
                 sizes = self.setting.costs.sizes(steps, sizes.richness)
+                if self._start_work(sizes) > self.allowed:
+                    raise
             else:
                 return current, current.draw(PILOT, 0)
 

@@ -13,7 +13,8 @@ from .mesh import COARSEST, Mesh
 from .model import PathModel
 from .training import Sizes
 
-_FIRST_STEPS, _MOST_ALIGNED_STEPS, _MOST_FIRST_STEPS = 16, 64, 400
+_FIRST_STEPS, _MOST_ALIGNED_STEPS, _MOST_FIRST_STEPS = 16, 64, 1024
+"""The last resolves a horizon of one trading day in a year."""
 _PATHS_PER_FUNCTION, _USUAL_PATHS, _FEWEST_PATHS = 64, 8192, 256
 """For the fit. Its noise adds about (functions / paths) to the variance, and more through its gradient."""
 _MOST_FIT_NUMBERS = 2**28
@@ -34,12 +35,11 @@ def first_steps(model: PathModel) -> int:
     """If few steps can, they make each constant delay land on a node of the coarsest mesh."""
     shares = [Fraction(each / model.T).limit_denominator(_MOST_FIRST_STEPS) for each in model.delays]
     period = COARSEST * lcm(*(each.denominator for each in shares))
-    # A risk measure scales like the root of its horizon, so no step may be longer than that.
-    rate = 1 / model.shortest_risk
+    least = max(_FIRST_STEPS, model.fewest_steps)
     if model.channels or not model.state.exact:
-        # Then it matters when a jump comes, so a step should have no more than two.
-        rate = max(rate, sum(each.rate for each in model.state.sources) / 2)
-    least = min(max(_FIRST_STEPS, COARSEST * model.T * rate), _MOST_FIRST_STEPS)
+        # Then it matters when a jump comes, so the longest step should have no more than two.
+        least = max(least, COARSEST * model.T * sum(each.rate for each in model.state.sources) / 2)
+    least = min(least, _MOST_FIRST_STEPS)
     exact = all(isclose(share, each / model.T) for share, each in zip(shares, model.delays))
     period = period if exact and period <= max(_MOST_ALIGNED_STEPS, 2 * least) else COARSEST
     return period * ceil(round(max(least, COARSEST * len(model.dates)) / period, 6))

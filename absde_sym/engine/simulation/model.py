@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array
+from .mesh import COARSEST
 from .state import Source, State
 from .tape import Tape
 
@@ -111,7 +112,11 @@ class Data:
 
 @dataclass(frozen=True, eq=False)
 class PathModel:
-    """`delays` are those that are constant. `shortest_risk` is the shortest horizon of a risk measure."""
+    """`delays` are those that are constant.
+
+    `shortest_move` is the least over which the generator takes a risk measure or a kink of a move. Such
+    a term scales like the root of its delay, so no step of the coarsest mesh may be longer.
+    """
 
     state: State
     generator: Generator
@@ -122,7 +127,7 @@ class PathModel:
     horizon: float
     dates: tuple[float, ...]
     delays: tuple[float, ...]
-    shortest_risk: float
+    shortest_move: float
 
     @property
     def m(self) -> int:
@@ -131,6 +136,11 @@ class PathModel:
     @property
     def d(self) -> int:
         return self.state.d
+
+    @property
+    def fewest_steps(self) -> float:
+        """With which the error of the steps can be judged."""
+        return round(COARSEST * self.T / self.shortest_move, 6)
 
     def families_at(self, richness: float) -> tuple[Family, ...]:
         """The first fit does without the minor ones, which mostly add noise."""

@@ -1,6 +1,7 @@
 """`MonteCarlo`: its settings, and a solve with them."""
 
 from dataclasses import dataclass
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -71,8 +72,13 @@ class MonteCarlo:
         plain = self.paths - judging
         return current, current.draw(*((judging, plain) if plain > 1 else (self.paths, 0)))
 
-    def _doubts(self, errors: Assessment, tol: float | None) -> list[str]:
+    def _doubts(self, model: PathModel, steps: int, errors: Assessment, tol: float | None) -> list[str]:
         doubts = []
+        if steps < model.fewest_steps:
+            doubts.append(
+                f"The error of the time steps cannot be judged, since a risk measure or a kink spans a delay "
+                f"of only {model.shortest_move:.3g}. Raise steps to {ceil(model.fewest_steps)}."
+            )
         if tol is not None and errors.total > tol:
             cause = errors.largest
             remedy = "Raise effort or max_memory, or loosen tol."
@@ -123,4 +129,11 @@ class MonteCarlo:
         }
         region = surrogate.region if request.region is None else request.region
         at_start = np.concatenate([last.tally["y0"].mean, last.tally["z0"].mean.ravel()])
-        return Simulated(at_start, surrogate, region, errors.total, stats, self._doubts(errors, tol))
+        return Simulated(
+            at_start,
+            surrogate,
+            region,
+            errors.total,
+            stats,
+            self._doubts(model, surrogate.mesh.steps, errors, tol),
+        )

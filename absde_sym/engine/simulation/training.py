@@ -34,6 +34,8 @@ _STABLE = 2.0
 """The largest step times slope in Y at which Heun's rule is stable. The coarsest mesh must meet it."""
 _STIFF_PATHS = 0.01
 """The share of paths that may be steeper."""
+_OUTLIER = 10.0
+"""Times its 99th percentile: the most by which the martingale may miss the move of û in a step."""
 _SAMPLE = 2048
 """Paths that place the knots."""
 _BEYOND = 0.00135
@@ -52,7 +54,7 @@ class StiffError(SolverError):
     def __str__(self) -> str:
         return (
             "The generator's slope in Y is {1:.3g} at t = {2:.3g}, so a simulation needs at least {0} steps, "
-            "or the solution blows up there. Raise steps, or shorten T."
+            "or the solution blows up there. Raise steps or effort, or shorten T."
         ).format(*self.args)
 
 
@@ -136,6 +138,10 @@ class _Training:
             move += self.surrogate.compensated_jumps(
                 node + 1, length, x, y, self.noise.jumps[node], self.random
             )
+            # A wild gradient on one far path would otherwise feed on itself, from fit to fit.
+            miss = self.paths.y[node + 1] - y - move
+            most = _OUTLIER * np.quantile(np.abs(miss), 0.99, axis=1, keepdims=True)
+            move += miss - np.clip(miss, -most, most)
         self.paths.martingale[node] = self.paths.martingale[node + 1] + move
         return move
 
