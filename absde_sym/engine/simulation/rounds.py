@@ -1,8 +1,9 @@
 """One round of a solve: a fit, and the fresh paths that have been drawn for it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import chain, count, islice
 from math import ceil
 from typing import Any
 
@@ -59,7 +60,7 @@ class Round:
     def __init__(self, setting: Setting, index: int, sizes: Sizes) -> None:
         self.setting, self.sizes, self._key = setting, sizes, (setting.seed, index)
         model, costs = setting.costs.model, setting.costs
-        self._batch_paths, self._batches = costs.batch_paths(sizes), 0
+        self._batch_paths, self._numbers = costs.batch_paths(sizes), count()
         report = partial(setting.progress, f"fitting on {sizes.steps} steps")
         surrogate, slope = train(model, sizes, setting.theta[0], stream(*self._key, _FIT), report)
         self._energy, rival = slope.energy, None
@@ -94,23 +95,23 @@ class Round:
     def work_of(self, judging: float, plain: float) -> float:
         return (JUDGING * judging + plain) * self.setting.costs.path_work(self.sizes)
 
+    def _new_batches(self, paths: int, judges: bool) -> Iterator[Batch]:
+        batches = ceil(paths / self._batch_paths)
+        for i in range(batches):
+            yield Batch((*self._key, _FRESH, next(self._numbers)), (paths + i) // batches, judges)
+
     def draw(self, judging: int, plain: int) -> Assessment:
         """Add that many paths of each kind."""
-        sizes = []
-        for paths, judges in (judging, True), (plain, False):
-            count = ceil(paths / self._batch_paths)
-            sizes += [((paths + i) // count, judges) for i in range(count)]
-        for first in range(0, len(sizes), _MOST_PENDING):
-            own = sizes[first : first + _MOST_PENDING]
-            batches = [Batch((*self._key, _FRESH, self._batches + i), *each) for i, each in enumerate(own)]
-            self._batches += len(batches)
+        pending = chain(self._new_batches(judging, True), self._new_batches(plain, False))
+        total, done = judging + plain, 0
 
-            def report(share: float, done: int = first, count: int = len(own)) -> None:
-                self.setting.progress(
-                    f"sampling {judging + plain} paths", (done + share * count) / len(sizes)
-                )
+        def report(done: int, paths: int, share: float) -> None:
+            self.setting.progress(f"sampling {total} paths", (done + share * paths) / total)
 
-            self.tally = reduce(merged, self.setting.spread(self.estimator, batches, report), self.tally)
+        while batches := list(islice(pending, _MOST_PENDING)):
+            paths = sum(each.paths for each in batches)
+            results = self.setting.spread(self.estimator, batches, partial(report, done, paths))
+            self.tally, done = reduce(merged, results, self.tally), done + paths
         self.work += self.work_of(judging, plain)
         assessment = assess(self.tally, self._surprise, self._energy)
         if not np.isfinite(assessment.total):

@@ -129,11 +129,5 @@ class MonteCarlo:
         }
         region = surrogate.region if request.region is None else request.region
         at_start = np.concatenate([last.tally["y0"].mean, last.tally["z0"].mean.ravel()])
-        return Simulated(
-            at_start,
-            surrogate,
-            region,
-            errors.total,
-            stats,
-            self._doubts(model, surrogate.mesh.steps, errors, tol),
-        )
+        doubts = self._doubts(model, surrogate.mesh.steps, errors, tol)
+        return Simulated(at_start, surrogate, region, errors.total, stats, doubts)
