@@ -15,7 +15,7 @@ from ..language.floats import Roundings, rounded_floats
 from ..language.jumps import Jump, as_jumps, typed_numbers
 from ..language.reading import read_expression
 from ..language.state import affine_states
-from ..language.symbols import ByRegime, E, RiskMeasure, VaR, t
+from ..language.symbols import MAX_GRID_DIMENSION, ByRegime, E, RiskMeasure, VaR, t
 from .delays import check_delays
 from .obstacles import check_order, checked_dates
 from .rates import check_rates
@@ -78,7 +78,10 @@ def _text(part: Any) -> str:
 @lru_cache(maxsize=64)
 def _arguments(equation: Equation) -> str:
     """Cached because every solution records it, and printing can take longer than solving."""
-    is_standard = equation.sigma == sp.eye(equation.d)
+    is_standard, diffusion = equation.sigma == sp.eye(equation.d), _surface(equation.diffusion, equation.d)
+    diagonal = equation.diffusion[:: equation.d + 1]
+    if equation.d > MAX_GRID_DIMENSION and equation.sigma == sp.diag(*diagonal):
+        diffusion = f"diag{diagonal}"
     shown = {
         "T": equation.T,
         "terminal": _surface(equation.terminal),
@@ -86,7 +89,7 @@ def _arguments(equation: Equation) -> str:
         "terminal_z": _surface(equation.terminal_z, equation.d),
         "x0": _surface(equation.x0) if any(equation.x0) else None,
         "drift": _surface(equation.drift) if any(equation.drift) else None,
-        "diffusion": None if is_standard else _surface(equation.diffusion, equation.d),
+        "diffusion": None if is_standard else diffusion,
         "jumps": f"[{', '.join(map(str, equation.jumps))}]" if equation.jumps else None,
         "regimes": _rate_matrix(equation).tolist() if equation.rates else None,
         "regime0": equation.regime0 or None,
@@ -147,7 +150,8 @@ class Problem:
         given |= {"lower": lower, "upper": upper, "exercise": exercise}
         sources = as_jumps(jumps)
         equation = build_equation(given, _parameter_symbols(parameters), sources, regimes, regime0)
-        affine_states(equation)
+        if equation.d <= MAX_GRID_DIMENSION:
+            affine_states(equation)
         self._fill(equation, list(parameters.values()), name)
         typed = [*given.values(), *parameters.values(), regimes, *typed_numbers(sources)]
         vars(self).update(_floats=rounded_floats(typed), _jumps=sources)

@@ -1,0 +1,147 @@
+"""Measure how far Ŷ and Ẑ are from Y and Z, by nested simulation.
+
+Paths that branch from one point give independent, unbiased samples of the error there. The product of two
+of them has the squared error for its mean. No basis is involved, so a missing feature shows too.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .correction import Control, Correction, Theta, paths_of
+from .generator import Linearisation
+from .mesh import Mesh
+from .model import PathModel
+from .moments import Moments, Tally
+from .reading import Reading
+from .regression import Nested, Replay
+from .remainder import Misfit
+from .streams import stream
+from .surrogate import Surrogate
+
+_NODES, _POINTS, _BRANCHES = 8, 32, 24
+"""Times, points at each, and paths from each point at richness 1. They resolve a squared error of a
+two-hundredth of the paths' variance."""
+_SHIFT = 0.5
+"""Of a step's standard deviation: how far to each side a point is moved, for the error of Ẑ."""
+_INNER_POINTS, _INNER_BRANCHES, _IN_TAIL = 16, 256, 8
+"""For the projections: points at each time, the fewest paths from each, and the fewest beyond a quantile."""
+_INNER_BATCH = 4
+"""Times the usual batch, since these paths keep no record of a correction."""
+_DOUBT = 2.0
+"""Standard errors that are added to a measured mean square."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One that `is_inner` checks the fitted means and quantiles inside the generator."""
+
+    key: tuple[int, ...]
+    node: int
+    points: int
+    branches: int
+    is_inner: bool
+
+
+def _squared_mean(samples: Array) -> Array:
+    """Unbiased, over the last axis: the mean product of two different samples."""
+    return samples.mean(axis=-1) ** 2 - samples.var(axis=-1, ddof=1) / samples.shape[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Prober:
+    model: PathModel
+    theta: Theta
+    surrogate: Surrogate
+
+    def plan(self, key: tuple[int, ...], richness: float, batch_paths: int) -> list[Probe]:
+        mesh, (*inner, _) = self.surrogate.mesh, self.model.generator.conditionals
+        nodes = [n for n in range(mesh.end) if mesh.lengths[n]]
+        if self.model.generator.is_linear:
+            # Then the errors matter only at the exercise dates.
+            nodes = [n for n in nodes if n and self.surrogate.is_date(n - 1)] or nodes
+        chosen = np.linspace(0, len(nodes) - 1, _NODES).round().astype(int)
+        kinds = [(_POINTS, float(_BRANCHES), batch_paths, False)]
+        if inner:
+            tails = (_IN_TAIL / min(each.level, 1 - each.level) for each in inner if each.level)
+            kinds.append((_INNER_POINTS, max([_INNER_BRANCHES, *tails]), _INNER_BATCH * batch_paths, True))
+        probes: list[Probe] = []
+        for wanted, each, most, is_inner in kinds:
+            branches = 2 * (min(round(each * richness), most) // 2)
+            count = ceil(wanted / (most // branches))
+            for place in chosen.repeat(count):
+                probes.append(Probe((*key, len(probes)), nodes[place], wanted // count, branches, is_inner))
+        return probes
+
+    def _gap(self, probe: Probe, start: Array) -> Array:
+        """How much the generator changes if each point's own paths give the projections: (m, points)."""
+        surrogate, state, random = self.surrogate.since(probe.node), self.model.state, stream(*probe.key, 0)
+        mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
+        reading = Reading.drawn(self.model.generator, mesh, 0, start.shape[1], random)
+        short = Mesh(mesh.times[: reading.last_node + 1], mesh.end)
+        noise = state.noise(short, reading.count, random)
+        x = state.simulate(short, noise, random, start)
+        fields = surrogate.along(x, random)
+        control = Control.of(surrogate, x, noise, fields, random)
+        paths, _ = paths_of(self.model, surrogate, x, noise, fields, control, random)
+        fitted = Linearisation(reading, paths, Replay(fields[0].projections, surrogate.window))
+        whole, halves = (
+            Linearisation(reading, paths, Nested(probe.branches // parts, surrogate.window)).value
+            for parts in (1, 2)
+        )
+        gap, noise = (
+            np.abs((each - whole).reshape(-1, probe.points, probe.branches).mean(axis=-1))
+            for each in (fitted.value + fitted.change({}), halves)
+        )
+        # With an exact fit, the two would have the same mean.
+        return gap - noise
+
+    def _errors(self, probe: Probe, start: Array) -> Array:
+        """(m, points, branches). Every start of one probe gets the same random numbers."""
+        surrogate, state, random = self.surrogate.since(probe.node), self.model.state, stream(*probe.key, 0)
+        mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
+        noise = state.noise(mesh, start.shape[1], random)
+        x = state.simulate(mesh, noise, random, start)
+        fields = surrogate.along(x, random)
+        control = Control.of(surrogate, x, noise, fields, random)
+        errors = Correction(self.model, self.theta, surrogate, x, noise, fields, control, random).errors["y"][
+            0
+        ]
+        return errors.reshape(-1, probe.points, probe.branches)
+
+    def _samples(self, probe: Probe) -> dict[str, Array]:
+        state, mesh, random = self.model.state, self.surrogate.mesh, stream(*probe.key)
+        x = state.simulate(mesh, state.noise(mesh, probe.points, random), random)[probe.node]
+        if probe.is_inner:
+            return {"gap": self._gap(probe, x)}
+        clock, span = mesh.clock(probe.node), self.model.z_span
+        ends = [x]
+        if span.size:
+            direction = span @ random.standard_normal((span.shape[1], probe.points))
+            shift = _SHIFT * np.sqrt(mesh.lengths[probe.node]) * direction / np.linalg.norm(direction, axis=0)
+            ends = [state.shifted(clock, x, sign * shift) for sign in (1, -1)]
+        errors = [self._errors(probe, each) for each in ends]
+        slope = (errors[0] - errors[-1]) / (2 * _SHIFT * np.sqrt(mesh.lengths[probe.node]))
+        of_u = np.zeros((self.model.m, len(self.model.channels), probe.points))
+        for c, channel in enumerate(self.model.channels):
+            landing = channel.landing(clock, ends[0], channel.source.draw(probe.points, random))
+            of_u[:, c] = _squared_mean(self._errors(probe, landing) - errors[0])
+        return {
+            "y": _squared_mean(errors[0]),
+            "paths": (errors[0] ** 2).mean(axis=-1),
+            "z": span.shape[1] * _squared_mean(slope),
+            "u": of_u.reshape(-1, probe.points),
+        }
+
+    def __call__(self, probe: Probe) -> Tally:
+        with np.errstate(all="ignore"):
+            return {name: Moments.of(values) for name, values in self._samples(probe).items()}
+
+
+def misfit(tally: Tally) -> Misfit:
+    """At the upper end of what the probes allow."""
+    most = {name: np.maximum(each.mean, 0) + _DOUBT * each.standard_error for name, each in tally.items()}
+    share = np.minimum(most["y"] / (tally["paths"].mean + np.finfo(float).tiny), 1)
+    return Misfit(share, most["z"], most["u"], most.get("gap", 0 * share))
