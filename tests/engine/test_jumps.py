@@ -7,6 +7,7 @@ import references
 import sympy as sp
 from helpers import bundled, slope, start_error
 from scipy import stats as laws
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from sympy import stats
 
@@ -269,3 +270,16 @@ def test_a_quantile_on_an_atom_of_the_state_is_doubted():
     counts = np.arange(5, 40)
     wanted = 4 + (counts - 4) @ laws.poisson.pmf(counts, 2) / 0.1
     assert abs(solution.y0 / wanted - 1) < solution.error_estimate
+
+
+def test_jumps_leave_the_domain_of_a_square_root_factor_small():
+    """The transform of a Cox-Ingersoll-Ross factor that jumps by 0.1, from its Riccati equation."""
+    state = {"x0": 0.46, "drift": 0.3 - 1.7 * x, "diffusion": 0.8 * sp.sqrt(x), "jumps": [Jump(0.3, 0.1)]}
+    solution = solve(Problem(0, T=1, terminal=sp.sin(2 * x), **state))
+
+    def slopes(_, parts):
+        return [-1.7 * parts[0] + 0.32 * parts[0] ** 2, 0.3 * parts[0] + 0.3 * np.expm1(0.1 * parts[0])]
+
+    exponent = solve_ivp(slopes, (0, 1), [2j, 0], rtol=1e-10, atol=1e-12).y[:, -1] @ [0.46, 1]
+    assert solution.y0 == pytest.approx(np.exp(exponent).imag, abs=1e-6)
+    assert solution.stats["grid"][0] < 500

@@ -192,6 +192,9 @@ class Envelope:
             speeds, nudge = self._speeds(time, sides * ends, *given), _NUDGE * (1 + np.abs(ends))
             damping = np.maximum(speeds - self._speeds(time, sides * (ends + nudge), *given), 0) / nudge
             moved = ends + spans / count * speeds / (1 + spans / count * damping)
+            # Beside a wall the drift is singular, and would throw one face far beyond the other.
+            recedes = moved - ends < (moved - ends)[::-1]
+            moved = np.where(recedes, np.maximum(moved, -moved[::-1]), moved)
             # Steps let a mean reversion act on a jump as it is made, and miss one that crosses the box.
             cost = (n + 1) * np.log(max((n + 1) / expected, 1)) - max(n + 1 - expected, 0)
             leaps = (cost <= budget) & (deviations >= _SHORTEST_TAIL) & (purpose == "domain")
