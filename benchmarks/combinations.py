@@ -244,7 +244,12 @@ def _steps(cell: Cell, problem: Problem) -> None:
     assert (error := cell.error(ab.solve(problem, ab.ThetaScheme(steps=STEPS)))) <= THETA_ERROR, error
 
 
-TOOLS = {"P": _proves, "T": _meets_the_tolerance, "θ": _steps}
+def _simulates(cell: Cell, problem: Problem) -> None:
+    solution = ab.solve(problem, ab.MonteCarlo(seed=0), tol=SIMULATED_TOL)
+    assert (error := cell.error(solution, with_z=False)) <= solution.error_estimate, error
+
+
+TOOLS = {"P": _proves, "T": _meets_the_tolerance, "θ": _steps, "S": _simulates}
 
 
 def refusal(state: str, term: str, tool: str) -> str:

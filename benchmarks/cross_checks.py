@@ -3,7 +3,7 @@
 Each is solved to a tolerance and by the θ-scheme, and then once more in a form that a law ties to the first.
 No reference is needed.
 
-    python benchmarks/cross_checks.py [COUNT [FIRST_SEED]]
+    python benchmarks/cross_checks.py [COUNT [FIRST_SEED]] [--simulate]
 """
 
 import argparse
@@ -27,6 +27,7 @@ TOL = {1: 3e-4, 2: 1e-3}
 STEPS = {1: 48, 2: 18}
 EFFORT = 0.15
 """Less than the default, so that a thousand problems take under an hour."""
+SIMULATED_TOL, SIMULATED_EFFORT = 2e-2, 0.03
 SLOWEST_GAIN = np.sqrt(2)
 """From half the θ-scheme's steps: its order is never below one half."""
 SPAN = sp.Symbol("r")
@@ -201,7 +202,7 @@ def comparison(r: Dice, model: Model) -> Model | None:
 LAWS = [moved, permuted, idle_jumps, equal_regimes, idle_obstacle, comparison]
 
 
-def _start(model: Model) -> np.ndarray:
+def start(model: Model) -> np.ndarray:
     return _values(ab.solve(model.problem(), tol=TOL[len(model.x)], effort=EFFORT))
 
 
@@ -224,11 +225,18 @@ def by_steps(r: Dice, model: Model, found: np.ndarray) -> float:
     return _gap(found, _values(fine)) / (allowed + TOL[len(model.x)])
 
 
+def by_simulation(r: Dice, model: Model, found: np.ndarray) -> float:
+    """Its estimate has 99% confidence, so one disagreement in a hundred is no fault."""
+    scheme = ab.MonteCarlo(seed=r.pick(*range(100)))
+    solution = ab.solve(model.problem(), scheme, tol=SIMULATED_TOL, effort=SIMULATED_EFFORT)
+    return _gap(found[:1], _values(solution)[:1]) / (solution.error_estimate + TOL[len(model.x)])
+
+
 def by_law(law: Callable[[Dice, Model], Model | None]) -> Callable[[Dice, Model, np.ndarray], float | None]:
     def check(r: Dice, model: Model, found: np.ndarray) -> float | None:
         if (other := law(r, model)) is None:
             return None
-        there = _start(other)
+        there = start(other)
         gap = _gap(found[:1], np.minimum(found, there)[:1]) if law is comparison else _gap(found, there)
         return gap / (2 * TOL[len(model.x)])
 
@@ -246,7 +254,7 @@ class Check:
     excuse: str = ""
 
 
-def trial(seed: int) -> Iterator[Check]:
+def trial(seed: int, simulate: bool = False) -> Iterator[Check]:
     dice = Dice(seed)
     features, model = mixed(dice)
 
@@ -257,9 +265,13 @@ def trial(seed: int) -> Iterator[Check]:
             except (ab.AccuracyWarning, ab.SolverError, ab.ProblemError) as fault:
                 return None, Check(seed, features, name, excuse=f"{type(fault).__name__}: {fault}")
 
-    found, excused = outcome("to a tolerance", lambda: _start(model))
+    found, excused = outcome("to a tolerance", lambda: start(model))
     yield excused or Check(seed, features, "to a tolerance")
     if excused:
+        return
+    if simulate:
+        share, excused = outcome("simulation", lambda: by_simulation(dice, model, found))
+        yield excused or Check(seed, features, "simulation", share)
         return
     share, excused = outcome("θ-scheme", lambda: by_steps(dice, model, found))
     yield excused or Check(seed, features, "θ-scheme", share)
@@ -270,10 +282,10 @@ def trial(seed: int) -> Iterator[Check]:
             return
 
 
-def main(count: int, first: int) -> int:
+def main(count: int, first: int, simulate: bool) -> int:
     checks, began = list[Check](), time.process_time()
     for seed in range(first, first + count):
-        checks += (own := list(trial(seed)))
+        checks += (own := list(trial(seed, simulate)))
         for check in own:
             if check.excuse or check.share > 1:
                 print(check, flush=True)
@@ -287,11 +299,12 @@ def main(count: int, first: int) -> int:
         shares = np.array([check.share for check in own])
         wrong, worst = (shares > 1).sum(), shares.max()
         print(f"{name:16} {len(own):5} {wrong:8} {kinds[False]:6} {kinds[True]:7} {worst:6.2f}")
-    return int(any(check.share > 1 for check in checks))
+    return int(sum(check.share > 1 for check in checks) > 0.02 * count * simulate)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("count", type=int, nargs="?", default=1000)
     parser.add_argument("first", type=int, nargs="?", default=0)
+    parser.add_argument("--simulate", action="store_true", help="compare with a simulation instead")
     sys.exit(main(**vars(parser.parse_args())))
