@@ -18,4 +18,4 @@ problem = Problem(
     drift=[0.06 * s for s in stocks],
     diffusion=diag(*(0.2 * s for s in stocks)),
 )
-reference = {"y0": 21.168, "uncertainty": 0.012}
+reference = {"y0": 21.17, "uncertainty": 0.011}
