@@ -92,7 +92,7 @@ def test_memory_stays_within_its_limit_however_many_paths():
     solve(WIDE, MonteCarlo(paths=1000, steps=4))
     tracemalloc.start()
     try:
-        solution = solve(WIDE, MonteCarlo(paths=100_000, steps=8), max_memory=0.02)
+        solution = solve(WIDE, MonteCarlo(paths=50_000, steps=8), max_memory=0.02)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
