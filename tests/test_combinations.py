@@ -12,7 +12,7 @@ PAGE = (Path(__file__).parent.parent / "docs" / "combinations.md").read_text(enc
     for line in re.search(r"(?:^\|.*\n)+", PAGE, re.M)[0].splitlines()
 )
 CELLS = {(term, state): tools for term, *cells in ROWS for state, tools in zip(STATES, cells, strict=True)}
-NAMED = r"no rule|has a rule only|No proof was found|three dimensions|limit is d = 3|does not support"
+NAMED = r"no rule|has a rule only|every residual is zero|three dimensions|limit is d = 3|does not support"
 
 
 def test_the_table_has_every_kind():

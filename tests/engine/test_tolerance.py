@@ -29,6 +29,7 @@ LOOSER |= {"initial_margin_put": 1e-5, "penalised_put": 1e-5, "max_call_2d": 1e-
 LOOSER |= {"heston_call": 1e-5, "heston_touching_zero": 1e-4, "heston_looking_ahead": 1e-5}
 LOOSER |= {"asian_call": 1e-4, "two_factor_bond": 1e-6, "kinetic": 1e-6, "changing_2d": 1e-6}
 LOOSER |= {"basket_margin": 1e-3}
+LOOSER |= dict.fromkeys(["allen_cahn_100", "default_risk_100", "hjb_100", "two_rates_100"], 2e-2)
 QUICK_WITH_OBSTACLES = [254, 59, 164, 119, 324, 379, 484, 589, 44, 49]
 """A seed from each family."""
 

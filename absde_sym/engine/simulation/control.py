@@ -43,6 +43,8 @@ class Controller:
         self.setting, self.tol, self.steps = setting, tol, steps
         self.allowed, self.rounds = effort * _WORK, 0
         self._may_gain = True
+        self._left: list[tuple[Round, Assessment]] = []
+        """The best round that was left for a finer one, whose fit may turn out far worse."""
 
     def _begin(self, sizes: Sizes) -> tuple[Round, Assessment]:
         """With more steps, if the generator turns out to be too steep for these."""
@@ -123,6 +125,7 @@ class Controller:
             gain = self._work_to_finish(*trial) / work
             self.allowed -= (current if gain < 1 else trial[0]).work
             if gain < 1:
+                self._left = [self._best(current, errors)]
                 current, errors = trial
             self._may_gain = gain < _GAIN
         return current, errors
@@ -145,6 +148,9 @@ class Controller:
         first, second = (ceil(max(count, PILOT / 8)) if count else 0 for count in counts)
         return first, second
 
+    def _best(self, current: Round, errors: Assessment) -> tuple[Round, Assessment]:
+        return min([(current, errors), *self._left], key=lambda each: each[1].total)
+
     def run(self) -> tuple[Round, Assessment]:
         costs = self.setting.costs
         current, errors = self._begin(costs.sizes(self.steps or first_steps(costs.model), 1.0))
@@ -152,6 +158,7 @@ class Controller:
             target, bias = self.tol, errors.steps.least + errors.regression.least
             if bias > _BIAS_SHARE * self.tol:
                 if sizes := self._less_biased(current, errors):
+                    self._left = [self._best(current, errors)]
                     self.allowed -= current.work
                     current, errors = self._begin(sizes)
                     continue
@@ -165,4 +172,4 @@ class Controller:
             if (more := self._more(current, errors, target)) is None:
                 break
             errors = current.draw(*more)
-        return current, errors
+        return self._best(current, errors)
