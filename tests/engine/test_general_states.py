@@ -184,3 +184,11 @@ def test_a_jump_of_the_data_where_the_state_is_absorbed():
     for level in 0, 1e-12:
         with pytest.raises(ProblemError, match="Move the jump a little inside"):
             chance_of_ruin(level)
+
+
+def test_a_short_bounded_axis_is_refined_from_pass_to_pass():
+    """The reference is an expansion in Jacobi's polynomials."""
+    root = sqrt(1 - v**2)
+    state = {"x0": [0.3, -0.9], "drift": [0, 0.5 * (0.2 - v)], "diffusion": sp.diag(1, root)}
+    solution = solve(Problem(0, T=1, terminal=root * cos(a), **state), tol=2e-4)
+    assert solution.y0[0] == pytest.approx(0.37691366, abs=2e-4)

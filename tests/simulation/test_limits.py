@@ -99,3 +99,18 @@ def test_memory_stays_within_its_limit_however_many_paths():
     assert peak < 0.02 * 2**30 and np.abs(solution.y0) <= solution.error_estimate
     with pytest.raises(ab.SolverError, match="raise max_memory"):
         solve(WIDE, MonteCarlo(steps=10_000), max_memory=0.02)
+
+
+def test_a_rare_payoff_that_z_squared_draws_in_warns():
+    problem = Problem(ab.Z(t) ** 2 / 2, T=1, terminal=sp.Piecewise((10, x > 4), (0, True)))
+    with pytest.warns(ab.AccuracyWarning, match="rare events"):
+        solution = solve(problem, MonteCarlo(paths=2000, steps=8, seed=2))
+    assert solution.stats["z0_error_estimate"] > 0 and "Y0=" in str(solution)
+
+
+def test_the_norm_of_z_where_the_payoff_is_flat():
+    """It acts as a drift of one half along the diagonal."""
+    xs, _, (zs,) = ab.variables(1, 4)
+    norm = sp.sqrt(sum(z(t) ** 2 for z in zs))
+    solution = solve(Problem(norm / 2, T=1, terminal=sp.Max(sum(xs) / 2 - 0.5, 0), x0=[0] * 4), tol=5e-2)
+    assert abs(solution.y0[0] - 1 / np.sqrt(2 * np.pi)) <= solution.error_estimate

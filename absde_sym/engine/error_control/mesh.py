@@ -171,7 +171,10 @@ class Mesh:
             # A drift into the grid brings a kink from its end, smeared over as many cells.
             inflow = np.minimum(analysis.domain.carried, margin)
             box = widened(box[0] - inflow[0], box[1] + inflow[1], analysis.box, margin)
-        return analysis.grid(box.clip(*analysis.state.walls), self.spacing, self.warp), depth
+        grid = analysis.grid(box.clip(*analysis.state.walls), self.spacing, self.warp)
+        # A short axis gets more points than the spacing asks for, and the next pass must refine those.
+        self.spacing = np.minimum(self.spacing, grid.spacing)
+        return grid, depth
 
     def _factor(self, excess: float) -> float:
         model = self.analysis.model

@@ -113,8 +113,12 @@ def assess(tally: Tally, surprise: Array, energy: float) -> Assessment:
 
 
 def z0_error(tally: Tally, assessment: Assessment, T: float) -> float:
-    """In units of max(1, |Z(0)|): its sampling error, its extrapolation to 0, and the biases of Y(0)."""
+    """In units of max(1, |Z(0)|): its sampling error, its extrapolation to 0, and what else Y(0) allows for."""
     z0, shift = tally["z0"], tally["z0 shift"]
-    inherited = (assessment.total - assessment.sampling) * _units(tally["y0"].mean)[:, None] / np.sqrt(T)
+    # Beyond its standard error, Y(0) allows for paths that are too rare to have been drawn.
+    unseen = (
+        assessment.total * _units(tally["y0"].mean) - _quantile(len(z0.mean)) * tally["y0"].standard_error
+    )
+    inherited = np.maximum(unseen, _ROUNDING)[:, None] / np.sqrt(T)
     errors = _quantile(z0.mean.size) * z0.standard_error + np.abs(shift.mean) + inherited
     return float(np.max(errors / _units(z0.mean)))

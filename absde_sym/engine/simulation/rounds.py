@@ -19,7 +19,7 @@ from .costs import JUDGING, Costs
 from .moments import Tally, merged
 from .probes import Prober, misfit
 from .streams import stream
-from .stress import PATHS, surprise
+from .stress import PATHS, is_hidden, surprise
 from .training import Sizes, train
 
 Spread = Callable[[Callable[[Any], Tally], Sequence[Any], Callable[[float], None]], list[Tally]]
@@ -77,7 +77,11 @@ class Round:
             errors = misfit(reduce(merged, results))
             self.work += self.work_of(0, sum(each.points * each.branches for each in probes))
         self.estimator = Estimator(model, setting.theta, surrogate, errors, rival)
-        self._surprise = surprise(surrogate, min(PATHS, self._batch_paths), stream(*self._key, _STRESS))
+        stressed = min(PATHS, self._batch_paths), stream(*self._key, _STRESS)
+        self._surprise = surprise(surrogate, *stressed)
+        if model.z_span.size and is_hidden(surrogate, self._surprise, *stressed):
+            # The fit has not seen the slope in Z there, so it cannot say how unevenly the paths weigh.
+            self._energy = np.inf
         self.tally: Tally = {}
 
     @property

@@ -110,9 +110,11 @@ class MonteCarlo:
             else:
                 last, errors = self._fixed(setting)
         if errors.total >= 1:
+            is_stepped = errors.largest == "steps" and not model.state.exact
+            cause = "The state's drift may be too stiff for Euler's steps, or the" if is_stepped else "The"
             raise SolverError(
                 f"The simulation found no digit of Y(0): its estimate is {errors.total:.1e}, most of it "
-                f"from {_CAUSES[errors.largest]}. The solution may blow up. Raise effort, or shorten T."
+                f"from {_CAUSES[errors.largest]}. {cause} solution may blow up. Raise effort, or shorten T."
             )
         surrogate = last.estimator.surrogate
         stats = {

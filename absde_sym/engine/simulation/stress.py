@@ -11,6 +11,8 @@ from .surrogate import Surrogate
 PATHS = 1024
 _STRETCH = 1.5
 """Of the Brownian motion. That many paths then reach 4.6 standard deviations, or a chance of 2e-6."""
+_HIDDEN, _ROUNDING = 10, 1e-6
+"""A surprise of this many times the data's range on ordinary paths is more than the fit has seen."""
 
 
 def surprise(surrogate: Surrogate, paths: int, random: np.random.Generator) -> Array:
@@ -33,3 +35,11 @@ def surprise(surrogate: Surrogate, paths: int, random: np.random.Generator) -> A
     gaps = given - surrogate.at(mesh.end - 1, x, with_z=False).y
     misses = np.abs(gaps - np.median(np.nan_to_num(gaps), axis=1, keepdims=True))
     return misses.max(axis=1, where=np.isfinite(misses), initial=0)
+
+
+def is_hidden(surrogate: Surrogate, surprise: Array, paths: int, random: np.random.Generator) -> bool:
+    """Whether the data varies mostly on rare paths, which a generator that is nonlinear in Z can draw in."""
+    mesh, state = surrogate.mesh, surrogate.state
+    x = state.simulate(mesh, state.noise(mesh, paths, random), random)[mesh.end]
+    given = surrogate.data.terminal({"t": mesh.clock(mesh.end), "x": x})
+    return bool(np.any(surprise > _HIDDEN * np.ptp(given, axis=1) + _ROUNDING))

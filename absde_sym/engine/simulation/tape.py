@@ -175,6 +175,8 @@ class Tape:
     def jacobian(self, trace: list[Array], wanted: Collection[str], paths: int) -> dict[str, Array]:
         """The derivatives of each expression: (expressions, rows, paths), or one column if they are fixed."""
         each = [self.gradient(trace, row[:, None], wanted) for row in np.eye(len(self))]
+        # A norm has the slope 0/0 where it vanishes, and zero is one of its subgradients there.
+        each = [{block: np.where(np.isnan(own[block]), 0, own[block]) for block in own} for own in each]
         if len(each) == 1:
             return {block: slopes[None] for block, slopes in each[0].items()}
         return {block: np.stack([spread(own[block], paths) for own in each]) for block in each[0]}
