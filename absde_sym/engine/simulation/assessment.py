@@ -113,7 +113,7 @@ def assess(tally: Tally, surprise: Array, energy: float) -> Assessment:
 
 
 def z0_error(tally: Tally, assessment: Assessment, T: float) -> float:
-    """In units of max(1, |Z(0)|): its sampling error, its extrapolation to 0, and what else Y(0) allows for."""
+    """In units of max(1, |Z(0)|): its sampling error, its extrapolation to 0, and the rest of Y(0)'s."""
     z0, shift = tally["z0"], tally["z0 shift"]
     # Beyond its standard error, Y(0) allows for paths that are too rare to have been drawn.
     unseen = (
