@@ -158,7 +158,7 @@ class Meshes:
             # A kink in the second derivative leaves quadrature an error of the third order.
             spacing=min(3 * float((self.spacing / analysis.deviation).min()), 0.7) / fineness ** (2 / 3),
             feature=float(2 * min(each.met_by(Warp()) for each in self.needs)) / fineness**0.5,
-            substeps=2 + level // 2,
+            substeps=1 + (level + 1) // 2,
             accuracy=self.tol / 50,
             memory=memory,
             upwind=analysis.lipschitz.speed,

@@ -136,12 +136,13 @@ class Extrapolation:
                     raise (fault if isinstance(fault, NotFiniteError) else SolverError(str(fault))) from None
                 meshes.steps *= _MORE_STEPS
                 passes.clear()
-        refine = None if analysis is whole else partial(self._across_region, whole, meshes, passes, request)
-        if refine:
-            dense, errors = passes[-1].dense.at_start(), np.full((2, 2), np.inf)
+        if analysis is whole:
+            last, fineness = [each.dense for each in passes[-3:]], meshes.fineness[: len(passes)][-3:]
+            dense, errors = extrapolated([each.at_start() for each in last], fineness, analysis)
+            refine = partial(extrapolated, last, fineness, analysis)
         else:
-            fineness = meshes.fineness[: len(passes)][-3:]
-            dense, errors = extrapolated([each.dense for each in passes[-3:]], fineness, analysis)
+            dense, errors = passes[-1].dense.at_start(), np.full((2, 2), np.inf)
+            refine = partial(self._across_region, whole, meshes, passes, request)
         doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {error:.1e}. {reason}"
         stats = {"passes": len(passes), "work": int(sum(each.work for each in passes))}
         at_start = _limit(meshes, passes)[0]

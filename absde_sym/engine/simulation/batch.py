@@ -69,10 +69,9 @@ class Estimator:
             samples["crossings"] = crossings(best)
         if self.rival is not None:
             others = self.rival.along(x, stream(*batch.key, 0))
-            samples["rival"] = (
-                best.y0 - correct(self.rival, x, noise, others, control, stream(*batch.key, 1)).y0
-            )
-            del others
+            poorer = correct(self.rival, x, noise, others, control, stream(*batch.key, 1), best)
+            samples["rival"] = best.y0 - poorer.y0
+            del others, poorer
         middle, rough = (self._on_longer_steps(each, best, control, random) for each in (2, COARSEST))
         # The second is the error of `best` if that is a·Δt + b·Δt².
         return samples | {

@@ -85,7 +85,10 @@ class Correction:
         fields: list[Field],
         control: Control,
         random: np.random.Generator,
+        twin: "Correction | None" = None,
     ) -> None:
+        """A `twin` has the same paths and random stream, but another fit."""
+        self._twins = twin.linearisations if twin else {}
         self.model, self.noise, self.fields, self.random = model, noise, fields, random
         self.surrogate, self.mesh = surrogate, surrogate.mesh
         self.paths, self.changes = paths_of(model, surrogate, x, noise, fields, control, random)
@@ -100,7 +103,9 @@ class Correction:
     def _generator(self, node: int) -> Array:
         field, count = self.fields[node], self.paths.x.shape[-1]
         reading = Reading.drawn(self.model.generator, self.mesh, node, count, self.random)
-        own = Linearisation(reading, self.paths, Replay(field.projections, field.window))
+        own = Linearisation(
+            reading, self.paths, Replay(field.projections, field.window), self._twins.get(node)
+        )
         self.linearisations[node] = own
         value = own.value + own.change(self.errors)
         check_finite(value, "generator", self.mesh.times[node])

@@ -10,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.threads import on_all_cores
 from .model import Part
 from .reading import Reading
 from .regression import Projection
 from .tape import Blocks, spread
 
 _SOLUTION = ("y", "z", "u", "later", "means")
+_CHUNK, _FEWEST_CHUNKS, _LONG_TAPE = 512, 4, 200
+"""Data with more rows of work than the last is read in chunks of paths, which fit in the cache of a core."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ def _applied(slopes: Blocks, changes: Blocks) -> Array | float:
     )
 
 
+def _is_data(part: Part) -> bool:
+    return not any(map(part.tape.reads, (*_SOLUTION, "marks", "window")))
+
+
 @dataclass(frozen=True)
 class _Tangent:
     """One part: its value, its slopes on each path, and the slopes to apply to errors."""
@@ -55,9 +62,14 @@ class _Tangent:
 
 
 class Linearisation:
-    """At one node. Each of `value`, `change` and `remainder` is (m, paths)."""
+    """At one node. Each of `value`, `change` and `remainder` is (m, paths).
 
-    def __init__(self, reading: Reading, paths: Paths, project: Projection) -> None:
+    A `twin` has the same paths and reading, but another fit. It lends the parts that are only data.
+    """
+
+    def __init__(
+        self, reading: Reading, paths: Paths, project: Projection, twin: "Linearisation | None" = None
+    ) -> None:
         generator, node, count = reading.generator, reading.node, reading.count
         self._blocks, self._count = reading.blocks, count
         self._inputs = reading.inputs | self._blocks(vars(paths))
@@ -75,7 +87,12 @@ class Linearisation:
                 means[i] = project.quantile(loss, conditional.level + conditional.shift * project.window)[0]
                 self._tangents.append([])
                 continue
-            self._tangents.append([self._tangent(part, project) for part in conditional.parts])
+            self._tangents.append(
+                [
+                    twin._tangents[i][k] if twin and _is_data(part) else self._tangent(part, project)
+                    for k, part in enumerate(conditional.parts)
+                ]
+            )
             self.value: Array = np.zeros((len(conditional.parts[0].tape), count))
             for each in self._tangents[-1]:
                 self.value += each.value
@@ -107,7 +124,17 @@ class Linearisation:
             for block, each in slopes.items()
         }
 
+    def _data(self, part: Part) -> _Tangent:
+        def chunk(first: int) -> Array:
+            own = slice(first, first + _CHUNK)
+            inputs = {b: each[:, own] if each.shape[-1] > 1 else each for b, each in self._inputs.items()}
+            return spread(part.tape(inputs), min(_CHUNK, self._count - first))
+
+        return _Tangent(part, np.concatenate(on_all_cores(chunk, range(0, self._count, _CHUNK)), -1), {}, {})
+
     def _tangent(self, part: Part, project: Projection) -> _Tangent:
+        if self._count > _FEWEST_CHUNKS * _CHUNK and _is_data(part) and part.tape.size > _LONG_TAPE:
+            return self._data(part)
         trace = part.tape.trace(self._inputs)
         slopes = part.tape.jacobian(trace, _SOLUTION, self._count)
         present = {
