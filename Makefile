@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs gallery bench
+.PHONY: demo test test-slow lint docs gallery bench
 
 demo: .venv/core
 	$(BIN)/absde converge hu_jiang_2
 
 test: .venv/dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 tests --absde-problems problems
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow" tests --absde-problems problems
+
+test-slow: .venv/dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow tests
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@ import os
 import textwrap
 
 import pytest
+from helpers import LOCAL_CLUSTER
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "agg"
@@ -45,6 +46,5 @@ def home(tmp_path, monkeypatch):
 def cluster():
     from distributed import LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as started:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL_CLUSTER) as started:
         yield started

@@ -6,6 +6,13 @@ import sympy as sp
 
 from absde_sym import x
 
+LOCAL_CLUSTER = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
+"""With its dashboard off, a scheduler still opens an HTTP port: here a free one, so that clusters coexist."""
+
 
 def bundled(name):
     return import_module(f"absde_sym.problems.{name}").problem

@@ -13,14 +13,29 @@ PAGE = (Path(__file__).parent.parent / "docs" / "combinations.md").read_text(enc
 )
 CELLS = {(term, state): tools for term, *cells in ROWS for state, tools in zip(STATES, cells, strict=True)}
 NAMED = r"no rule|has a rule only|every residual is zero|three dimensions|limit is d = 3|does not support"
+SLOW = {
+    ("`VaR`", "Stochastic variance"): "Tθ",
+    ("`CVaR`", "Stochastic variance"): "Tθ",
+    ("No sum of products", "Gaussian plane"): "PT",
+    ("No sum of products", "Singular"): "P",
+    ("No sum of products", "Regimes"): "S",
+}
+RUNS = [
+    pytest.param(*cell, tool, marks=[pytest.mark.slow] if tool in SLOW.get(cell, "") else [])
+    for cell in CELLS
+    for tool in combinations.TOOLS
+]
 
 
 def test_the_table_has_every_kind():
     assert list(combinations.STATES) == STATES and [row[0] for row in ROWS] == list(combinations.TERMS)
+    assert set("".join(CELLS.values())) == set(combinations.TOOLS)
 
 
-@pytest.mark.parametrize(("term", "state"), CELLS)
-def test_each_tool_is_right_or_says_why_not(term, state):
-    refusals = {tool: combinations.refusal(state, term, tool) for tool in combinations.TOOLS}
-    assert "".join(tool for tool, reason in refusals.items() if not reason) == CELLS[term, state], refusals
-    assert all(re.search(NAMED, reason) for reason in refusals.values() if reason), refusals
+@pytest.mark.parametrize(("term", "state", "tool"), RUNS)
+def test_each_tool_is_right_or_says_why_not(term, state, tool):
+    reason = combinations.refusal(state, term, tool)
+    if tool in CELLS[term, state]:
+        assert not reason
+    else:
+        assert re.search(NAMED, reason)

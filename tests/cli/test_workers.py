@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 from command_line import ABSDE, absde
+from helpers import LOCAL_CLUSTER
 
 from absde_sym import running
 from absde_sym.cli import pool
@@ -80,8 +81,7 @@ def test_a_cluster_with_no_workers(monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setattr(running, "WORKER_WAIT_SECONDS", 0)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=0, **local) as empty:
+    with LocalCluster(n_workers=0, **LOCAL_CLUSTER) as empty:
         command = "sweep", "constant_delay", "--over", "delta=0,1", "--scheduler", empty.scheduler_address
         message = absde(*command, status=1).stderr
     assert "no workers yet" in message and "dask worker" in message

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sympy as sp
-from helpers import bundled
+from helpers import LOCAL_CLUSTER, bundled
 
 from absde_sym import (
     AccuracyWarning,
@@ -132,8 +132,7 @@ def test_a_cluster_with_no_workers_is_not_awaited_for_ever(monkeypatch):
     from distributed import Client, LocalCluster
 
     monkeypatch.setattr("absde_sym.running.WORKER_WAIT_SECONDS", 0)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=0, **local) as empty, Client(empty, set_as_default=False) as client:
+    with LocalCluster(n_workers=0, **LOCAL_CLUSTER) as empty, Client(empty, set_as_default=False) as client:
         for executor in client, client.get_executor():
             with pytest.raises(SolverError, match="no workers"):
                 sweep(RICCATI, {a: [0]}, executor)
