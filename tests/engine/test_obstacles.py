@@ -36,6 +36,14 @@ def test_an_upper_obstacle_mirrors_a_lower_one():
     assert solution.contact(0.5, [60, 100]).tolist() == [1, 0]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("penalty", [10**6, 10**9])
+def test_a_huge_penalty_acts_as_an_obstacle(penalty, sign):
+    generator = -0.06 * Y(t) + sign * penalty * Max(PAYOFF - sign * Y(t), 0)
+    problem = Problem(generator, T=1, terminal=sign * PAYOFF, x0=110, drift=0.05 * x, diffusion=0.3 * x)
+    assert_starts_at(solve(problem, tol=1e-5), sign * AMERICAN(0, 110), 1e-5)
+
+
 def test_an_obstacle_that_never_binds():
     given = {"T": 1, "terminal": sp.sin(x), "x0": 0.4}
     generator = Y(t + 0.3) - Y(t) ** 3

@@ -34,8 +34,12 @@ _ITERATION_ERROR = 0.02
 """Of the tolerance, from all steps together."""
 _NEGLIGIBLE_FORCE = 1e-3
 """Times the tolerance over T."""
-_SLOPE_STEP = 1e-9
-"""Relative to Y. It must be below the depth to which Y sinks into a large penalty."""
+_SLOPE_STEP, _LEAST_SLOPE_STEP = 1e-9, 1e-14
+"""Relative to Y, for ∂f/∂Y by a difference."""
+_SHALLOW = 1e-3
+"""Over T and the penalty, this is well below the depth to which Y sinks, except at the edge."""
+_USUAL_ITERATIONS = 4
+"""After these, Newton's method may be cycling on a slope that straddles a kink, so the step shrinks."""
 _RIPPLE_AGE = 1.5
 """In squared cells. Until then the weights at a terminal kink ripple, and an obstacle would clip them."""
 _RIPPLE_HEIGHT, _RIPPLE_REACH = 2, 3
@@ -180,7 +184,7 @@ class Stepper:
             if iterates or not sweep:
                 record(field)
                 f = generator(field)
-            slopes = self._slopes(generator, field, f, record) if stiff else None
+            slopes = self._slopes(generator, field, f, record, sweep) if stiff else None
             rounds, before = self.solver.rounds, y.copy()
             y[...] = self.solver.solve(
                 Linearized(clock, shift, shift * y - known - moved, f, slopes), y, bounds
@@ -212,12 +216,16 @@ class Stepper:
 
         return record
 
-    def _slopes(self, generator: Generator, field: Array, f: Array, record: Callable[[Array], None]) -> Array:
+    def _slopes(
+        self, generator: Generator, field: Array, f: Array, record: Callable[[Array], None], sweep: int
+    ) -> Array:
         def moved(component: int, step: Array) -> Array:
             changed = field.copy()
             changed[component] += step
             record(changed)
             return (generator(changed) - f) / (changed[component] - field[component])
 
-        steps = _SLOPE_STEP * (1 + np.abs(field[: self.model.m]))
+        stalled = max(sweep - _USUAL_ITERATIONS, 0) if self.model.d == 1 else 0
+        share = min(_SLOPE_STEP, _SHALLOW / (self.rate * self.model.T)) / 10.0**stalled
+        steps = max(share, _LEAST_SLOPE_STEP) * (1 + np.abs(field[: self.model.m]))
         return np.stack([moved(*each) for each in enumerate(steps)], axis=1)
