@@ -283,3 +283,28 @@ def test_jumps_leave_the_domain_of_a_square_root_factor_small():
     exponent = solve_ivp(slopes, (0, 1), [2j, 0], rtol=1e-10, atol=1e-12).y[:, -1] @ [0.46, 1]
     assert solution.y0 == pytest.approx(np.exp(exponent).imag, abs=1e-6)
     assert solution.stats["grid"][0] < 500
+
+
+@pytest.mark.parametrize("noise", [0, 0.03, 0.6])
+@pytest.mark.parametrize("turn", [1, -1])
+def test_a_jumping_position_carried_by_its_velocity_needs_little_effort(noise, turn):
+    """Y is the transform of the state, times the solution of a delay equation."""
+    axes, (y,), _ = variables(1, 2)
+    position, velocity = axes[::turn]
+    state = {"x0": [0.1, -0.3], "drift": [velocity, -velocity], "diffusion": [[noise, 0], [0, 0.6]]}
+    problem = Problem(
+        y(sp.Min(t + 0.5, 0.8)) / 2,
+        T=0.8,
+        terminal=sp.sin(position + velocity / 2),
+        jumps=[Jump(1.5, [J, 0][::turn])],
+        **{name: value[::turn] for name, value in state.items()},
+    )
+    solution = solve(problem, tol=1e-5, effort=0.15)
+
+    def wave(s):
+        return 1 - np.exp(-s) / 2
+
+    jumps = 1.5 * np.expm1(0.2j - 0.3**2 / 2)
+    spread = references.integral(lambda s: (noise**2 + (0.6 * wave(s)) ** 2) / 2, 0, 0.8)
+    mean = np.exp(1j * (0.1 - 0.3 * wave(0.8)) + 0.8 * jumps - spread).imag
+    assert solution.y0 == pytest.approx((1 + 0.8 / 2 + 0.3**2 / 8) * mean, abs=1e-5)

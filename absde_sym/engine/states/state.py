@@ -51,7 +51,7 @@ class State(ABC):
     walls: tuple[Any, Any] = (-np.inf, np.inf)
     """Where the state ends, in ξ, if a grid can reach that end. One for all axes, or one for each."""
     is_general = False
-    """Whether it has several axes and a volatility that no chart makes the identity."""
+    """Whether it has several axes and needs `GeneralOperator`, as when no chart makes its volatility one."""
     constant_drift: Array | None = None
     """The drift, if ξ is a Brownian motion with drift."""
     convolves = False

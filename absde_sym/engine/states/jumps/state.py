@@ -86,6 +86,13 @@ class JumpDiffusionState(State):
             total += rate * drawn.mean(changes[:, None] * changes)
         return total / len(dynamics.regimes)
 
+    def _is_sheared(self, unit: Array) -> bool:
+        """Whether, in the chart of this `unit`, the drift on one axis varies along another. A tensor resolvent
+        leaves that out, so its iteration stalls where the diffusion is weak."""
+        chart = affine_chart(self.dynamics.regimes[0], unit)
+        slopes = (AffineCoefficients(each, chart).slope for each in self.dynamics.regimes)
+        return any(np.any(slope - np.diag(np.diag(slope))) for slope in slopes)
+
     def _choose_affine_chart(self) -> tuple[tuple[Any, Any], bool]:
         """The limits of ξ, and whether the coefficients are constant."""
         regimes = self.dynamics.regimes
@@ -97,7 +104,7 @@ class JumpDiffusionState(State):
         else:
             self.chart = affine_chart(regimes[0], np.eye(self.dynamics.d))
             covariance = self._jump_covariance() + np.mean([noise @ noise.T for noise in noises], axis=0)
-            if is_regular(covariance):
+            if is_regular(covariance) and not self._is_sheared(np.linalg.cholesky(covariance)):
                 unit = np.linalg.cholesky(covariance)
             elif self.dynamics.d == 1:
                 raise ProblemError(DEGENERATE)
@@ -105,6 +112,7 @@ class JumpDiffusionState(State):
                 own = np.max([np.diag(GaussianState(each).chart.matrix) for each in regimes], axis=0)
                 unit, self.is_general = np.diag(np.maximum(own, np.sqrt(np.diag(covariance)))), True
         self.is_general |= self.dynamics.d > 1 and not all(each.homogeneous for each in regimes)
+        self.is_general |= self._is_sheared(unit)
         self.chart = affine_chart(regimes[0], unit)
         affine = [AffineCoefficients(each, self.chart) for each in regimes]
         self.diffusions = list(affine)
