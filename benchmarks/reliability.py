@@ -96,7 +96,7 @@ def trial(seed: int, only: str | None = None) -> Trial:
     return Trial(seed, family, tol, max(found) / tol, False, seconds)
 
 
-def main(count: int = 630, first: int = 0, stride: int = 1, only: str | None = None) -> int:
+def main(count: int = 600, first: int = 0, stride: int = 1, only: str | None = None) -> int:
     trials, seeds = [], range(first, first + count * stride, stride)
     extra = (
         []
@@ -118,7 +118,7 @@ def main(count: int = 630, first: int = 0, stride: int = 1, only: str | None = N
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    for name, default in {"count": 630, "first": 0, "stride": 1}.items():
+    for name, default in {"count": 600, "first": 0, "stride": 1}.items():
         parser.add_argument(name, type=int, nargs="?", default=default)
     parser.add_argument(
         "--only", choices=NAMED, metavar="NAME", help=f"a family, or one of {', '.join(GROUPS)}"

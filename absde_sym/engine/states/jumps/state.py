@@ -87,8 +87,8 @@ class JumpDiffusionState(State):
         return total / len(dynamics.regimes)
 
     def _is_sheared(self, unit: Array) -> bool:
-        """Whether, in the chart of this `unit`, the drift on one axis varies along another. A tensor resolvent
-        leaves that out, so its iteration stalls where the diffusion is weak."""
+        """Whether, in the chart of this `unit`, the drift on one axis varies along another. A tensor
+        resolvent leaves that out, so its iteration stalls where the diffusion is weak."""
         chart = affine_chart(self.dynamics.regimes[0], unit)
         slopes = (AffineCoefficients(each, chart).slope for each in self.dynamics.regimes)
         return any(np.any(slope - np.diag(np.diag(slope))) for slope in slopes)
