@@ -16,6 +16,7 @@ from .obstacles import read_dates, read_obstacle
 from .reading import check_vocabulary, is_sequence, read_array
 from .regimes import check_by_regime, in_regime, read_rates
 from .symbols import (
+    MAX_DIMENSION,
     Change,
     Coordinate,
     E,
@@ -220,7 +221,9 @@ def build_equation(
     regime0: Any = 0,
 ) -> Equation:
     """`given` has the arguments that are expressions or arrays of them."""
-    sources, marks = read_jumps(jumps, {"t", "x", "x_0", "x_1", "x_2", *(each.name for each in parameters)})
+    sources, marks = read_jumps(
+        jumps, {each.name for each in (t, *coordinates(1), *coordinates(MAX_DIMENSION), *parameters)}
+    )
     arrays = {
         part: read_array(value, part, marks if part == "generator" else None)
         for part, value in given.items()

@@ -93,7 +93,7 @@ def _fresh_mark(variable: Any, taken: set[str]) -> Mark:
 
 def read_jumps(jumps: tuple[Jump, ...], reserved: set[str]) -> tuple[list[Source], Marks]:
     """The sources, not yet shaped or checked, and the marks that the generator may use."""
-    sources, usable, taken = [], dict[Any, Mark | None](), set[str]()
+    sources, usable, taken = [], dict[Any, Mark | None](), set(reserved)
     for k, jump in enumerate(jumps):
         own: dict[Any, Mark | None] = {}
         laws = []

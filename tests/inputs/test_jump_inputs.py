@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from sympy import stats
 
-from absde_sym import Jump, Problem, ProblemError, U, Y, by_regime, sweep, t, variables, x
+from absde_sym import Jump, Problem, ProblemError, U, Y, by_regime, solve, sweep, t, variables, x
 
 J, a = stats.Normal("J", 0, 1), sp.Symbol("a")
 CHAIN = [[-1, 1], [2, -2]]
@@ -27,6 +27,7 @@ CHAIN = [[-1, 1], [2, -2]]
         ({"jumps": [Jump(1, stats.Cauchy("C", 0, 1))]}, "distribution Cauchy"),
         ({"jumps": [Jump(1, stats.Normal("K", 0, a))], "parameters": {a: -1}}, "standard deviation is -1"),
         ({"jumps": [Jump(1, stats.Normal("a", 0, 1))], "parameters": {a: 1}}, "Rename it"),
+        ({"jumps": [Jump(1, [stats.Normal("x_4", 0, 1)] * 5)], "terminal": 0}, "Rename it"),
         ({"jumps": [Jump(1, J)], "terminal": x + J}, "terminal uses the random variable J"),
         ({"generator": J}, "only in the size of a Jump"),
         ({"generator": J, "jumps": [Jump(1, J), Jump(1, -J)]}, "several sources draw"),
@@ -103,3 +104,9 @@ def test_sympy_stats_is_imported_only_by_the_user():
         "assert 'sympy.stats' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_renamed_mark_does_not_take_the_name_of_a_parameter():
+    rate = sp.Symbol("J_1")
+    problem = Problem(rate, T=1, terminal=0, jumps=[Jump(1, J), Jump(1, -J)], parameters={rate: 3})
+    assert solve(problem).y0 == pytest.approx(3)
