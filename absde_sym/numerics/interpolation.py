@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,15 @@ def taps(positions: Array, count: int, order: int, mirror: bool, gentle: bool = 
     return first[..., None] + offsets, weights
 
 
+def interpolation_matrix(
+    positions: Array, count: int, order: int, mirror: bool = True, gentle: bool = False
+) -> Array:
+    """The weights of `taps` for all the points of the axis, on a new last axis."""
+    index, weights = taps(positions.ravel(), count, order, mirror, gentle)
+    index += count * np.arange(len(index))[:, None]
+    return np.bincount(index.ravel(), weights.ravel(), count * len(index)).reshape(*positions.shape, count)
+
+
 def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: bool = False) -> Array:
     """Values at scattered points, given in grid units for each of the last axes of `values`."""
     d = len(positions)
@@ -81,13 +91,12 @@ class Resampler:
         if mirror and ((whole := np.rint(positions)) == positions).all():
             self.index = mirrored(whole.astype(np.intp), count)
             return
-        index, weights = taps(positions, count, order, mirror, gentle)
-        if count <= _DENSE or count * len(index) <= _DENSE**2:
-            flat = (index + np.arange(0, len(index) * count, count)[:, None]).ravel()
-            self.matrix = np.bincount(flat, weights.ravel(), len(index) * count).reshape(-1, count)
+        if count <= _DENSE or count * len(positions) <= _DENSE**2:
+            self.matrix: Any = interpolation_matrix(positions, count, order, mirror, gentle)
             return
         from scipy.sparse import csr_array
 
+        index, weights = taps(positions, count, order, mirror, gentle)
         starts = np.arange(0, index.size + 1, index.shape[1])
         self.matrix = csr_array((weights.ravel(), index.ravel(), starts), shape=(len(positions), count))
 

@@ -20,7 +20,7 @@ from .settings import Stepping
 from .slabs import Slabs
 
 EPS = float(np.finfo(float).eps)
-_NUDGE = 2e-13
+NUDGE = 2e-13
 """Stages stay this share of T inside their slab, to see a jump at its edge from the right side."""
 _ITERATION_ERROR = 0.05
 """The share of the tolerance that the iteration may leave, as in Hairer and Wanner's RADAU5."""
@@ -100,7 +100,7 @@ class Newton:
         self._noise = max(rounding / allowed, stepping.flicker)
 
     def times(self, time: float, step: float) -> Array:
-        nudge = min(_NUDGE * self.model.T, max(step * 1e-3, 4 * EPS * time))
+        nudge = min(NUDGE * self.model.T, max(step * 1e-3, 4 * EPS * time))
         return np.minimum(np.maximum(time - step * self.rule.nodes, time - step + nudge), time - nudge)
 
     def solve(self, time: float, step: float, y: Array, unit: float, last: Slab | None) -> Slab | None:

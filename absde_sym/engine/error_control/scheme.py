@@ -19,7 +19,7 @@ WORK_LIMIT = 6e8
 _FALLBACK_TOL = 1e-3
 """Looser passes than this are hardly cheaper."""
 _MAX_PASSES = 14
-_PATIENCE = 1 / 20
+PATIENCE = 1 / 20
 """The share of the work limit that is spent before a forecast of failure is acted on."""
 _GENERAL_PATIENCE = 1 / 4
 """Under a general state the first passes converge slowly, until the grid's ends are enough cells away."""
@@ -117,9 +117,9 @@ class ErrorControl:
             if min(gaps[-2:]) < max(_SMALL_GAP, _SMALL_RELATIVE_GAP * np.abs(last.dense.values[-1]).max()):
                 return "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."
             large = _LARGE_GAP[passes.analysis.model.rough and passes.analysis.state.is_general]
-            if passes.next_total > _PATIENCE * limit and min(gap.start for gap in passes.gaps[-2:]) > large:
+            if passes.next_total > PATIENCE * limit and min(gap.start for gap in passes.gaps[-2:]) > large:
                 raise _divergence(last)
-        patience = _GENERAL_PATIENCE if passes.analysis.state.is_general else _PATIENCE
+        patience = _GENERAL_PATIENCE if passes.analysis.state.is_general else PATIENCE
         if gaps and passes.next_total > patience * limit:
             margin = max(_FORECAST_MARGIN * limit / passes.next_total, 1)
             if self._forecast(passes, last, gaps) > margin * limit:

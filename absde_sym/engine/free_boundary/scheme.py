@@ -13,7 +13,7 @@ from ...numerics.threads import threads_for
 from ..analysis.analysis import Analysis, analysis_of
 from ..error_control.estimates import SAFETY, estimate
 from ..error_control.passes import MORE_EFFORT, EffortExhausted
-from ..error_control.scheme import WORK_LIMIT
+from ..error_control.scheme import PATIENCE, WORK_LIMIT
 from ..grids.dense import Dense
 from ..memory import MemoryLimitError
 from ..model import Model
@@ -34,8 +34,6 @@ _LEAST_ORDER = 1.5
 _DENSE_WORK = 1e8
 """For the finest pass of a dense output on several axes, at effort 1."""
 _RESTARTS, _MORE_STEPS = 3, 4
-_PATIENCE = 1 / 20
-"""The share of the work limit that is spent before a forecast of failure is acted on."""
 _WORKING_ARRAYS = 40
 """Of the size of Y, during a step."""
 _ROUNDING = 1e-12
@@ -204,7 +202,7 @@ class Extrapolation:
             growth = passes[-1].work / passes[-2].work
             gain = (fineness / meshes.fineness[level - 1]) ** _GREATEST_ORDER
             needed = passes[-1].work * growth ** max(np.log(error / self.tol) / np.log(gain) - 1, 1)
-            if level > 2 and needed > limit and passes[-1].work * growth > _PATIENCE * limit:
+            if level > 2 and needed > limit and passes[-1].work * growth > PATIENCE * limit:
                 return error, f"At the observed rate it lies beyond the effort limit. {MORE_EFFORT}"
         return error, f"{len(passes)} refinements did not reach it. Loosen tol."
 

@@ -10,6 +10,7 @@ from ...numerics.heaviside import pointwise
 from ...numerics.polynomials import lagrange
 from ..analysis.analysis import Analysis
 from ..collocation.blind_spots import BlindSpots, seek_pulse
+from ..collocation.newton import NUDGE
 from ..collocation.slabs import Slabs
 from ..expectations.generator import Generator
 from ..expectations.term import Context
@@ -22,8 +23,6 @@ from .protrusion import protrusion
 
 NODES = np.array([0, 0.5, 1])
 """Of a slab of the history, which is one step, and of the dense output, which is two."""
-_NUDGE = 2e-13
-"""Of T. Data is read this far inside an interval, to see a jump at its edge from the right side."""
 _EXPLICIT = 0.1
 """A step times the Lipschitz constant, below which the generator is taken at the extrapolated guess."""
 _SWEEPS = 4
@@ -116,7 +115,7 @@ class Stepper:
         return self._bounds.at(time) + self._slack if time > self._settled else self._bounds.at(time)
 
     def run(self, watch: Watch) -> Dense:
-        model, space, nudge = self.model, self.space, _NUDGE * self.model.T
+        model, space, nudge = self.model, self.space, NUDGE * self.model.T
         window, inside = space.grid.window(self.analysis.box, space.precision.order // 2)
         clocks = [np.clip(times, times[-1] + nudge, times[0] - nudge) for times in self.intervals]
         generators = model.program.one_by_one(self.context, np.concatenate([each[1:] for each in clocks]))

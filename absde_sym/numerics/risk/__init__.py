@@ -1,1 +1,1 @@
-"""Expected shortfall of losses that are known at uniform quadrature nodes. It uses the rest of `numerics`."""
+"""Quantiles and expected shortfalls of losses known at uniform nodes. It uses the rest of `numerics`."""

@@ -7,7 +7,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ..arrays import Array
-from ..interpolation import taps
+from ..interpolation import interpolation_matrix
 from .pieces import Pieces, flat
 from .search import normal_density
 
@@ -87,10 +87,9 @@ class Windows:
             # Many rows have the same window.
             ends = positions[:, 0] + 1j * positions[:, -1]
             _, distinct, rows = np.unique(ends, return_index=True, return_inverse=True)
-            index, weights = taps(positions[distinct].ravel(), count, order, mirror)
-            index += count * np.arange(len(index))[:, None]
-            matrix = np.bincount(index.ravel(), weights.ravel(), count * len(index))
-            matrices.append(matrix.reshape(len(distinct), -1, count).swapaxes(1, 2)[rows])
+            matrices.append(
+                interpolation_matrix(positions[distinct], count, order, mirror).swapaxes(1, 2)[rows]
+            )
         return matrices
 
     def loss(self, loss: Pieces, first: tuple[int, ...], order: int) -> Pieces:

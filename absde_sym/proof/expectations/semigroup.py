@@ -17,6 +17,7 @@ from ...language.state import affine_state
 from ...language.symbols import t
 from ..algebra.complex_numbers import parts
 from ..algebra.exponential import Exponential, Quasipolynomial
+from ..algebra.integrals import real_part
 from ..algebra.no_rule import NoRule
 from ..algebra.provisos import Provisos
 from ..algebra.terms import ZERO
@@ -58,11 +59,6 @@ def _polynomial(expr: sp.Expr, vs: Vector, degree: int) -> dict[tuple[int, ...],
     if any(sum(k) > degree for k in terms):
         raise NoRule(_NO_SPACE)
     return terms
-
-
-def _real_part(coefficient: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    (a, b), (size, turn) = parts(coefficient), parts(exponent)
-    return sp.exp(size) * (a * sp.cos(turn) - b * sp.sin(turn))
 
 
 @dataclass
@@ -181,7 +177,9 @@ class Semigroup:
                     self._flows[key] = space.flow((j, powers), self._constants)
                 here = sp.Add(*(a * v for a, v in zip(z, start)))
                 total += [
-                    _real_part(coefficient * c, here + rate * delay) * delay**n * _monomial(start, k)
+                    real_part(parts(coefficient * c), parts(here + rate * delay))
+                    * delay**n
+                    * _monomial(start, k)
                     for (i, k), terms in self._flows[key].items()
                     if i == regime
                     for (rate, n), c in terms.items()
@@ -205,7 +203,9 @@ class Semigroup:
         start = sp.Matrix([int(i == regime) for i in regimes])
         row = Exponential(sp.ImmutableMatrix(rows), rates, self._constants).times(start)
         return {
-            j: sp.Add(*(_real_part(c, rate * delay) * delay**n for (rate, n), c in terms.items()))
+            j: sp.Add(
+                *(real_part(parts(c), parts(rate * delay)) * delay**n for (rate, n), c in terms.items())
+            )
             for j, terms in zip(regimes, row)
         }
 

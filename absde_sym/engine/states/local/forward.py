@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ....numerics.arrays import Array
-from ....numerics.interpolation import along, taps
+from ....numerics.interpolation import along, interpolation_matrix
 from ....numerics.polynomials import differences, upwind_correction
 from ....numerics.stencil import Stencil
 from .motion import Motion
@@ -62,13 +62,6 @@ class Lattices:
 def placed(values: Array, axis: int, d: int) -> Array:
     """Rows of values on one axis, shaped to broadcast against whole lattices."""
     return values.reshape(len(values), *(-1 if j == axis else 1 for j in range(d)))
-
-
-def interpolation_matrix(positions: Array, count: int, order: int) -> Array:
-    """For positions in cells of an axis with mirrored ends: the weights of its points, on a new last axis."""
-    index, weights = taps(positions.ravel(), count, order, mirror=True)
-    index += count * np.arange(len(index))[:, None]
-    return np.bincount(index.ravel(), weights.ravel(), count * len(index)).reshape(*positions.shape, count)
 
 
 @lru_cache(maxsize=128)
