@@ -35,6 +35,10 @@ def frozen(
     count = points[model.d - 1]
     spacing = (box[1] - box[0]) / count
     grid = Grid(tuple(box[0] + _OFFSET * spacing), tuple(spacing), (count,) * model.d)
+    return frozen_on(model, state, grid, times)
+
+
+def frozen_on(model: Model, state: State, grid: Grid, times: Array) -> tuple[Generator, Array]:
     space = Space(state, grid, Precision(order=2), np.ones(grid.shape))
     space.step_rule = pointwise
     now = space.with_gradient(model.terminal_y(space, model.T), model.T)[:, None]

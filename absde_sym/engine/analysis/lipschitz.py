@@ -17,6 +17,8 @@ SMALL = 10
 """A solution that may yet grow to this many times the unit has its errors measured relatively."""
 LARGEST_EXPONENT = 650
 """A growth by more than this exponential would start from numbers that underflow."""
+_UNTIE = 1e-4
+"""Relative to Y: far more than the step of a difference."""
 _HOP = 3
 """Standard deviations that a Z read δ later can carry the solution in the time δ."""
 
@@ -50,6 +52,9 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     m, d, z, sources = model.m, model.d, model.layout.all_z, model.layout.sources
     try:
         generator, now = frozen(model, state, box, model.T * TIMES)
+        if len(model.penalties) and m > 1:
+            # Where two Y's tie, each one's slope would come from another side of a kink between them.
+            now[:m] += (_UNTIE * np.cos(np.arange(m)) * (1 + np.abs(now[:m]).T)).T
         means = generator.means(now)
         base = None if len(model.switches.values) else generator.combine(*now, *means)
         slopes = slopes_of(generator, now, range(model.components), base)

@@ -6,6 +6,7 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.roots import bisect
 from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import Tracking
 from ..analysis.resolution import MAX_KNOTS
@@ -15,6 +16,7 @@ from ..grids.warp import Warp
 from ..memory import MemoryLimit
 from ..states.state import widened
 from ..states.transition import Precision
+from .layers import Layers, layers_of
 
 ORDER = 6
 """Of interpolation and of the weights at kinks. The differences on a line are of order two, which keeps the
@@ -89,6 +91,7 @@ class Meshes:
         self.steps = max(_STEPS_PER_POINT[d - 1] / relative, rate * model.T / _STABLE_STEP)
         stops = np.concatenate([[0.0], *analysis.breakpoints(_TRACKING)[0]])
         self.stops = np.unique(stops[stops <= model.T])[::-1]
+        self.layers = layers_of(analysis, analysis.grid(box, self.spacing, self.warp), self.stops, tol)
 
     @property
     def warp(self) -> Warp:
@@ -165,15 +168,25 @@ class Meshes:
         )
         return analysis.grid(box, self.spacing / fineness, self.warp), precision
 
-    def intervals(self, level: int) -> list[Array]:
-        """Steps that grow like (n/N)² from each breakpoint, which follows a layer of width √(T - t).
+    def _interval(self, high: float, low: float, layers: Layers, fineness: float) -> Array:
+        """Steps that grow like (n/N)², which follows a layer of width √(T - t), and more in thinner `layers`.
 
         Beside the boundary, Z(0) feels the last steps, which must then shrink again.
         """
-        T, quantum, found = self.analysis.model.T, 2 if self.analysis.model.d == 1 else 4, []
-        for high, low in pairwise(self.stops.tolist()):
-            count = quantum * ceil(self.steps * sqrt((high - low) / T) / quantum - 0.25 * (high - low == T))
-            closes = self.starts_beside and low == 0
-            s = np.linspace(0, 1, round(count * (1 + closes) * self.fineness[level]) + 1)[:-1]
-            found.append(np.append(high - (high - low) * s**2 * (6 - 8 * s + 3 * s**2 if closes else 1), low))
-        return found
+        T, quantum, length = self.analysis.model.T, 2 if self.analysis.model.d == 1 else 4, high - low
+        closes = self.starts_beside and low == 0
+        usual = quantum * ceil(self.steps * sqrt(length / T) / quantum - 0.25 * (length == T)) * (1 + closes)
+
+        def age(s: Array) -> Array:
+            return length * s**2 * (6 - 8 * s + 3 * s**2 if closes else 1)
+
+        total = usual + float(layers.steps(length, length))
+        s = shares = np.linspace(0, 1, round(quantum * ceil(total / quantum) * fineness) + 1)[1:-1]
+        if layers:
+            s = bisect(lambda s: usual * s + layers.steps(age(s), length) > total * shares, 0 * s, 1 + 0 * s)
+        return np.concatenate([[high], high - age(s), [low]])
+
+    def intervals(self, level: int) -> list[Array]:
+        """The falling times of the steps between each two breakpoints."""
+        spans = zip(pairwise(self.stops.tolist()), self.layers)
+        return [self._interval(*ends, layers, self.fineness[level]) for ends, layers in spans]

@@ -19,11 +19,10 @@ from ..memory import MemoryLimitError
 from ..model import Model
 from ..scheme import Outcome, Request
 from .dense_output import extrapolated, richardson
+from .layers import penalty_of
 from .meshes import Meshes, boundaries
 from .stepper import NoConvergence, Stepper
 
-_LARGE_PENALTY = 300
-"""Times T. Measured: from here on the layer at a penalty's kink is too thin for collocation to be quicker."""
 _TIGHTEST_PENALISED = 1e-8
 _FIRST_SAFETY = 100
 """The estimate over the gap while there is only one, which could be small by chance."""
@@ -37,16 +36,6 @@ _RESTARTS, _MORE_STEPS = 3, 4
 _WORKING_ARRAYS = 40
 """Of the size of Y, during a step."""
 _ROUNDING = 1e-12
-
-
-def penalty_of(model: Model) -> float:
-    """The largest jump of ∂f/∂Y at a kink, if that makes a free boundary. Otherwise zero."""
-    if not len(model.penalties):
-        return 0.0
-    found = np.nanmax(
-        np.abs(model.penalties.at(model.T * np.array([0.03, 0.5, 0.97]), *model.dynamics.x0)), initial=0
-    )
-    return float(found) if found * model.T >= _LARGE_PENALTY else 0.0
 
 
 def has_free_boundary(model: Model, tol: float) -> bool:

@@ -37,6 +37,8 @@ _SLOPE_STEP, _LEAST_SLOPE_STEP = 1e-9, 1e-14
 """Relative to Y, for ∂f/∂Y by a difference."""
 _SHALLOW = 1e-3
 """Over T and the penalty, this is well below the depth to which Y sinks, except at the edge."""
+_DEPTH_SHARE = 1 / 4
+"""Of that depth, for a difference that stays on one side of the kink."""
 _USUAL_ITERATIONS = 4
 """After these, Newton's method may be cycling on a slope that straddles a kink, so the step shrinks."""
 _RIPPLE_AGE = 1.5
@@ -175,6 +177,7 @@ class Stepper:
         field[:m] = _mixed(lagrange(times[:-1], times[-1]), ys).clip(*bounds)
         record = self._recorder(times[-3:], fields[-2:])
         generator, y = next(generators), field[:m]
+        before = y
         stiff, iterates = self.rate * step > _EXPLICIT, (self.rate + self._explicit_rate) * step > _EXPLICIT
         allowed = _ITERATION_ERROR * self.tol * step / model.T + 1e-14
         sweeps = 1 if model.d == 1 else _SWEEPS * round(operator.overshoot)
@@ -183,7 +186,7 @@ class Stepper:
             if iterates or not sweep:
                 record(field)
                 f = generator(field)
-            slopes = self._slopes(generator, field, f, record, sweep) if stiff else None
+            slopes = self._slopes(generator, field, f, record, sweep, y - before) if stiff else None
             rounds, before = self.solver.rounds, y.copy()
             y[...] = self.solver.solve(
                 Linearized(clock, shift, shift * y - known - moved, f, slopes), y, bounds
@@ -216,8 +219,16 @@ class Stepper:
         return record
 
     def _slopes(
-        self, generator: Generator, field: Array, f: Array, record: Callable[[Array], None], sweep: int
+        self,
+        generator: Generator,
+        field: Array,
+        f: Array,
+        record: Callable[[Array], None],
+        sweep: int,
+        last: Array,
     ) -> Array:
+        """∂f/∂Y, after a `last` move of Y."""
+
         def moved(component: int, step: Array) -> Array:
             changed = field.copy()
             changed[component] += step
@@ -227,4 +238,6 @@ class Stepper:
         stalled = max(sweep - _USUAL_ITERATIONS, 0) if self.model.d == 1 else 0
         share = min(_SLOPE_STEP, _SHALLOW / (self.rate * self.model.T)) / 10.0**stalled
         steps = max(share, _LEAST_SLOPE_STEP) * (1 + np.abs(field[: self.model.m]))
+        # From deep inside a huge penalty, the rounding of a short difference would carry Y over the kink.
+        steps = np.maximum(steps, _DEPTH_SHARE * np.minimum(np.abs(f) / self.rate, np.abs(last)))
         return np.stack([moved(*each) for each in enumerate(steps)], axis=1)
