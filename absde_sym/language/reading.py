@@ -22,6 +22,8 @@ Marks = Mapping[Any, Mark | None]
 MAX_NODES = 50_000
 MAX_DEPTH = 60
 """Compiling anything larger is too slow, and deeper nesting can exhaust the stack in SymPy."""
+_MOST_FLOAT_BITS = 2**21
+"""A float is read as a fraction, and beyond 2 to this power or its inverse that takes minutes."""
 
 
 def exact_number(number: sp.Float) -> sp.Rational:
@@ -55,6 +57,15 @@ def _check_size(expr: sp.Basic, part: str) -> None:
             limit = f"{MAX_NODES} operations" if count > MAX_NODES else f"{MAX_DEPTH} levels of nesting"
             raise ProblemError(f"{part} is too large: the limit is {limit}. Simplify it.")
         pending += [(arg, depth + 1) for arg in node.args]
+
+
+def _check_floats(expr: sp.Basic, part: str) -> None:
+    for number in expr.atoms(sp.Float):
+        if abs(number._mpf_[2]) > _MOST_FLOAT_BITS:
+            raise ProblemError(
+                f"{part} has the float {number.evalf(3)}, whose exponent is too large. SymPy takes such a "
+                "factor out of exp(1e7 * (t - 1)). Write the numbers exactly, as in exp(10**7 * (t - 1))."
+            )
 
 
 def _check_limits(expr: sp.Basic, part: str) -> None:
@@ -106,6 +117,7 @@ def read_expression(given: Any, part: str, marks: Marks | None = None) -> sp.Exp
     _check_size(expr, part)
     expr = _with_marks(with_lazy_extremes(expr), part, marks or {})
     if expr.has(sp.Float):
+        _check_floats(expr, part)
         crumbs = {term: sp.S.Zero for term in expr.atoms(sp.Mul) if _is_rounding_crumb(term.args[0])}
         expr = expr.xreplace(crumbs | {number: exact_number(number) for number in expr.atoms(sp.Float)})
     _check_limits(expr, part)

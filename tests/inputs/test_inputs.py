@@ -314,3 +314,8 @@ def test_a_problem_is_immutable_and_picklable(name):
 
 def test_floats_are_their_shortest_decimals():
     assert Problem(0.1 * Y(t + 0.25), T=1, terminal=x).generator == Y(t + sp.Rational(1, 4)) / 10
+
+
+def test_a_float_with_millions_of_digits_is_refused_at_once():
+    with pytest.raises(ProblemError, match="exponent is too large"):
+        Problem(0, T=1, terminal=sp.exp(1e7 * (t - 1)))
