@@ -8,6 +8,8 @@ from .joins.periodic import Nearest
 from .symbols import RealFunction, t
 
 _SATURATED = {sp.erf: (1, -1), sp.erfc: (0, 2), sp.tanh: (1, -1), sp.atan: (sp.pi / 2, -sp.pi / 2)}
+_NO_SERIES = ValueError, NotImplementedError, TypeError, RecursionError, sp.PoleError
+"""How SymPy fails to expand. It recurses without end on a constant term that is a hidden zero."""
 
 
 def is_singular(expr: sp.Basic) -> bool:
@@ -44,7 +46,7 @@ def _leading(expr: sp.Expr, small: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
         return expr, sp.oo
     try:
         coefficient, power = expr.leadterm(small)
-    except (ValueError, NotImplementedError, TypeError, sp.PoleError):
+    except _NO_SERIES:
         return None
     if coefficient.has(small) or is_singular(coefficient) or not power.is_number:
         return None
@@ -151,7 +153,7 @@ def _removable(expr: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr | No
         near = expr.xreplace(stand_ins).xreplace({symbol: value + side * small})
         try:
             limits.append(sp.expand(near.series(small, 0, 1).removeO()))
-        except (ValueError, NotImplementedError, sp.PoleError):
+        except _NO_SERIES:
             return None
     if limits[0] != limits[1] or limits[0].has(small) or is_singular(limits[0]):
         return None

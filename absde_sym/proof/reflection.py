@@ -118,7 +118,9 @@ def at_kink(claims: Claims, identity: Identity) -> Identity:
     views += [_limits(claims.sides[i], variable, root, side) for side in (1, -1)]
     known = [view for view in views if view is not None]
     if value is None or len(known) < len(views):
-        return replace(identity, refutes=False, doubt="An obstacle has no bounded limit at a kink of exact.")
+        return replace(
+            identity, refutes=False, doubt="No rule finds the limit of an obstacle at a kink of exact."
+        )
     low, high = (
         None if values[0] is None else reduce(partial(extreme, sign), dict.fromkeys(values))
         for sign, values in zip((1, -1), zip(*known))

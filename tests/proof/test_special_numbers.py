@@ -1,7 +1,7 @@
 """Joins at numbers that SymPy does not know to be finite, such as the quantile of a normal law."""
 
 import pytest
-from sympy import Integral, Max, Min, Rational, Si, Symbol, besselj, erfi, erfinv, exp, sqrt
+from sympy import Integral, Max, Min, Piecewise, Rational, Si, Symbol, besselj, erfi, erfinv, exp, pi, sqrt
 
 from absde_sym import Problem, VaR, Y, t, variables, verify, x
 
@@ -39,3 +39,15 @@ def test_the_quantile_of_a_call(variance, status):
 def test_a_kink_at_an_integral():
     kinked = Max(x - Integral(exp(-(r**3)), (r, 0, 1)), 0)
     assert verify(Problem(0, T=1, exact=kinked)).status == "refuted"
+
+
+def test_a_boundary_that_misses_pi_in_the_last_of_many_digits_is_not_proved():
+    edge = Rational("3.141592653589793238462643")
+    exact = Piecewise((1 + pi - x, x <= edge), ((1 + pi - edge) * exp(edge - x), True))
+    problem = Problem(-Y(t) / 2, T=1, x0=pi + 1, lower=1 + pi - x, exact=exact)
+    assert verify(problem).status in ("refuted", "undecided")
+
+
+def test_one_kink_written_in_two_ways_is_not_refuted():
+    exact, lower = exp(-abs(x - sqrt(3 + 2 * sqrt(2)))), 1 - 2 * abs(x - 1 - sqrt(2))
+    assert verify(Problem(-Y(t) / 2, T=1, exact=exact, lower=lower)).status in ("proved", "undecided")

@@ -19,7 +19,11 @@ def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> s
     if low.is_infinite and high.is_infinite:
         return 6 * fraction - 3
     low, high = high - 3 if low.is_infinite else low, low + 3 if high.is_infinite else high
-    point, length = low + (high - low) * fraction, (high - low).evalf(15)
+    # With few digits, SymPy rounds the logarithm of a number near one to zero.
+    point, length = (
+        low + (high - low) * fraction,
+        (high - low).evalf(15) or (high - low).evalf(2 * _SIGN_DIGITS),
+    )
     scale = sp.Integer(10) ** (3 - int(sp.floor(sp.log(length, 10).evalf(15))))
     return sp.Rational(int((point * scale).evalf(60 + abs(len(str(scale))))), 1) / scale
 
