@@ -33,7 +33,7 @@ from .obstacles import compile_obstacles, compile_penalties, obstacle_data
 from .plan import Distributed, Expectation, Plan, plan
 from .readers import RoughTerminal
 from .slots import layout_of
-from .switches import compile_pulses, compile_switches, is_computed
+from .switches import compile_pulses, compile_sweeps, compile_switches, is_computed
 from .walls import wall_terms
 
 _COMPILING = threading.Lock()
@@ -165,6 +165,7 @@ def compile_equation(equation: Equation) -> Compiled:
         *(z_after if equation.terminal_z else ()),
     ]
     kinked_quantile = any(each.has(Branch) for each in sp.Tuple(*generator).atoms(VaR))
+    penalties = compile_penalties(located, equation)
     parts = {
         "terminal": terminal,
         "terminal_z": terminal_z,
@@ -179,11 +180,12 @@ def compile_equation(equation: Equation) -> Compiled:
         ),
         "switches": compile_switches(located, equation, (t,)),
         "pulses": compile_pulses(located, equation),
+        "sweeps": compile_sweeps(located if obstacles or len(penalties) else [], equation),
         "reads_derived": bool(jumps) or any(value.is_z for value in values),
         "reads_u": any(value.time != t for value in jumps),
         "linear_in_z": _is_linear_in_z(generator),
         "obstacles": compile_obstacles(equation),
-        "penalties": compile_penalties(located, equation),
+        "penalties": penalties,
         "kinks": kinks,
         "rough_generator": generator_kinks is not Kinks.NONE,
         "rough_data": rough_data or kinked_quantile or generator_kinks in (Kinks.FIXED, Kinks.MOVING),

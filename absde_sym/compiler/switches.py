@@ -1,12 +1,13 @@
 """Where the generator changes suddenly with the solution, compiled so that the engine can watch for it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
 from ..engine.expectations.history import Switches
-from ..engine.model import Pulses
+from ..engine.model import Pulses, Sweeps
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import Branch, branched, oriented
 from ..language.equation import Equation
@@ -86,10 +87,14 @@ def _along_path(
     )
 
 
+def _usable(exprs: Iterable[sp.Expr]) -> set[sp.Expr]:
+    """Along one path. What has an integral in it is left to the step control."""
+    return {each for each in map(without_noise, exprs) if each.has(Value) and not each.has(sp.Integral)}
+
+
 def compile_switches(exprs: Located, equation: Equation, clocks: tuple[sp.Symbol, ...]) -> Switches:
-    """One with an integral in it is left to the step control."""
     found = _picked(exprs, equation, _switch)
-    usable = {oriented(s)[0] for s in map(without_noise, found) if s.has(Value) and not s.has(sp.Integral)}
+    usable = {oriented(switch)[0] for switch in _usable(found)}
     pathwise = not any(switch.has(E, RiskMeasure) for switch in found)
     path = _along_path(_sorted(usable), equation, clocks, pathwise)
     return replace(path, jumps=bool(_picked(exprs, equation, _jump)))
@@ -103,12 +108,12 @@ def _is_curved(node: sp.Basic) -> bool:
     return bool(node.is_Function) and not isinstance(node, _TAME) and reads_solution(node)
 
 
-def _curved_part(node: sp.Basic) -> sp.Expr | None:
+def _part(has_feature: Callable[[sp.Basic], bool], node: sp.Basic) -> sp.Expr | None:
     """A sum counts too, since wide terms can cancel down to a narrow one, as in a smooth butterfly."""
     if node.is_Add:
-        terms = [term for term in node.args if term.find(_is_curved)]
+        terms = [term for term in node.args if term.find(has_feature)]
         return sp.Add(*terms) if terms else None
-    return node if _is_curved(node) or (node.is_Mul and node.find(_is_curved)) else None
+    return node if has_feature(node) or (node.is_Mul and node.find(has_feature)) else None
 
 
 def _size(expr: sp.Expr) -> sp.Expr:
@@ -122,6 +127,10 @@ def _distance(node: sp.Expr) -> sp.Expr:
     return sum(_size(arg) for arg in node.args if arg.has(Value))
 
 
+def _distances(parts: list[sp.Expr]) -> list[sp.Expr]:
+    return _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
+
+
 def _mixed(expr: sp.Expr) -> sp.Expr:
     """The sides of each kink are mixed, since its switch is watched on its own. A delay keeps its kinks."""
     if isinstance(expr, Value) or not expr.has(Branch):
@@ -131,14 +140,32 @@ def _mixed(expr: sp.Expr) -> sp.Expr:
 
 
 def compile_pulses(generator: Located, equation: Equation) -> Pulses:
-    smooth = map(_mixed, map(without_noise, _picked(generator, equation, _curved_part)))
+    smooth = map(_mixed, map(without_noise, _picked(generator, equation, partial(_part, _is_curved))))
     parts = _sorted({part for part in smooth if part.has(Value) and not part.has(sp.Integral)})
     outer = [part for part in parts if not any(other != part and other.has(part) for other in parts)]
     parts = outer + [part for part in parts if part not in outer]
-    distances = _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
     return Pulses(
-        path=_along_path([*parts, *distances], equation, (t,), pathwise=False),
+        path=_along_path([*parts, *_distances(parts)], equation, (t,), pathwise=False),
         parts=len(parts),
         outer=len(outer),
         distributed=any(each.find(_is_curved) for expr, _ in generator for each in expr.atoms(sp.Integral)),
     )
+
+
+def _is_sudden(node: sp.Basic) -> bool:
+    return _is_curved(node) or _switch(node) is not None
+
+
+def _is_affine(expr: sp.Expr) -> bool:
+    moving = [arg for arg in expr.args if arg.has(Value)]
+    if isinstance(expr, Value) or not moving:
+        return True
+    return (expr.is_Add or (expr.is_Mul and len(moving) == 1)) and all(map(_is_affine, moving))
+
+
+def compile_sweeps(generator: Located, equation: Equation) -> Sweeps:
+    parts = _sorted(_usable(_picked(generator, equation, partial(_part, _is_sudden))))
+    switches = _sorted({oriented(each)[0] for each in _usable(_picked(generator, equation, _switch))})
+    curved, distances = [each for each in switches if not _is_affine(each)], _distances(parts)
+    keys = [*parts, *distances, *curved, *filter(_is_affine, switches)]
+    return Sweeps(_along_path(keys, equation, (t,), pathwise=False), len(parts), len(distances), len(curved))

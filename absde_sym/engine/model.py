@@ -64,6 +64,20 @@ class Pulses:
     """Whether any lies under a distributed delay."""
 
 
+@dataclass(frozen=True)
+class Sweeps:
+    """What the solution may pass through within one fixed step.
+
+    `path` has first so many `parts` of the generator, smooth or not, then so many `distances` as in `Pulses`,
+    and then the switches. The first `curved` of those are not affine in the solution.
+    """
+
+    path: Switches
+    parts: int
+    distances: int
+    curved: int
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A compiled problem. `arrivals` maps t to the times read; `reach` to bounds that enclose them all."""
@@ -88,6 +102,7 @@ class Model:
     switches: Switches
     """The generator's switches that depend on the solution."""
     pulses: Pulses
+    sweeps: Sweeps
     kinks: Kinks
     rough_generator: bool
     """Whether any of the kinks are the generator's."""

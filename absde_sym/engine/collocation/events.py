@@ -13,8 +13,6 @@ from ...numerics.arrays import Array
 from ...numerics.roots import changes
 from ..expectations.history import History, Switches
 
-PROBES = np.array([[-0.83, 0.21, 0.97], [0.43, -0.91, 0.69], [0.77, 0.37, -0.59]])
-"""For each axis, in standard deviations from x0: the points at which switches are watched."""
 _SIMULTANEOUS = 1e-4
 """Roots that differ by less than this share of the interval searched are one event."""
 _NOISE = 1e-13

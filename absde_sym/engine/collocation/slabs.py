@@ -14,7 +14,8 @@ from ...numerics.radau import over_stages
 from ..analysis.analysis import Analysis
 from ..expectations.history import History, Rule, Switches
 from ..states.space import Space
-from .events import PROBES, simultaneous_roots
+from .events import simultaneous_roots
+from .probes import Probes
 
 _EXTRAPOLATION = 2
 """In lengths of the last slab, from its start. Farther on, its polynomial says nothing, and is held."""
@@ -107,48 +108,14 @@ class Slabs(History):
         return low + (high - low) * nodes, (high - low) * weights
 
     @cached_property
-    def _probes(self) -> tuple[list[Array], list[Array]]:
-        """The indices, on each axis, of a few grid points near x0, and their coordinates x."""
-        grid, analysis = self.space.grid, self.analysis
-        xi = analysis.start[:, None] + analysis.deviation[:, None] * PROBES[: grid.d]
-        index = [
-            np.rint(grid.index(j, at)).astype(np.intp).clip(0, grid.shape[j] - 1) for j, at in enumerate(xi)
-        ]
-        return index, [np.broadcast_to(x, grid.shape)[*index] for x in self.space.x]
+    def probes(self) -> Probes:
+        return Probes(self.analysis, self.space)
 
     def _at_probes(self, times: Array) -> Array:
-        """The field, with axes for the components, the times and the probes."""
-        model, (index, x) = self.model, self._probes
-        out = np.zeros((model.components, len(times), len(index[0])))
-        after = (times >= model.T) | (not self.starts)
-        if after.any():
-            laters = times[after, None].clip(model.T, model.horizon)
-            out[: model.m, after] = model.terminal.at(laters, *x)
-            if model.reads_z_after_T:
-                out[model.m : model.layout.all_z.stop, after] = model.terminal_z.at(laters, *x)
-        if not after.all():
-            where: Any = (..., *index)
-            out[:, ~after] = self._interpolation(times[~after], lambda i: self.fields[i][where])()
-        return out
+        return self._interpolation(times, lambda i: self.probes.of(self.fields[i]))()
 
     def along_path(self, switches: Switches, clocks: Sequence[Any], at: Array, error: float = 0) -> Array:
-        """The switches where the last clock is `at`, with axes for them and for the probes.
-
-        An `error` is put into each value that they read, in unequal shares so that two do not cancel.
-        """
-        arrivals = switches.arrivals.at(*clocks, at.ravel())
-        fields = self._at_probes(arrivals.ravel()).reshape(self.model.components, *arrivals.shape, -1)
-        if switches.pathwise:
-            # The state moves between two times, so a switch must flip wherever it has gone.
-            later = arrivals > (clocks[0] if clocks else at.ravel())
-            fields = np.where(later[..., None], np.roll(fields, 1, axis=-1), fields)
-        by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
-        if error:
-            by_time = by_time + error * np.cos(np.arange(len(by_time)))[:, None, None] * np.maximum(
-                np.abs(by_time), 1
-            )
-        found = switches.values.at(*clocks, at.reshape(-1, 1), *self._probes[1], *by_time)
-        return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)
+        return self.probes.along_path(self._at_probes if self.starts else None, switches, clocks, at, error)
 
     def events(self, switches: Switches, clocks: Sequence[Any], samples: Array) -> Array:
         if not len(switches.values):

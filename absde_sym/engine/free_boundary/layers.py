@@ -18,6 +18,7 @@ from ..analysis.frozen import frozen, frozen_on
 from ..grids.grid import Grid
 from ..model import Model
 from ..obstacles import SAME_DATE
+from ..states.space import Space
 
 _LARGE_PENALTY = 300
 """Times T. Measured: from here on the layer at a penalty's kink is too thin for collocation to be quicker."""
@@ -97,8 +98,18 @@ def _width(read: Callable[[Array], Array], site: float, reach: float, analysis: 
     return float(width) if width < _WIDEST * abs(reach) else np.inf
 
 
+def _stirring(analysis: Analysis, space: Space, times: Array) -> Array:
+    """How fast the state's motion changes a wave as long as its spread, with another phase in each regime."""
+    phase = sum(
+        np.sqrt(1 + j) * (xi - analysis.start[j]) / analysis.deviation[j]
+        for j, xi in enumerate(space.grid.points())
+    )
+    waves = np.cos(np.add.outer(np.outer(np.arange(analysis.model.m), np.ones(len(times))), phase))
+    return space.operator.apply(waves, space.operator.coefficients(times))
+
+
 def _effects(analysis: Analysis, allowed: float, times: Array) -> Array:
-    """Of the obstacles and of the generator or, after T, of the terminal data that a delay may read."""
+    """Of the obstacles, the generator and the state or, after T, of the data that a delay may read."""
     model = analysis.model
     generator, now = frozen(model, analysis.state, analysis.box, times.clip(None, model.T))
     space, effects = generator.context.space, np.zeros((2, 2 * model.m, len(times), *now.shape[2:]))
@@ -109,6 +120,8 @@ def _effects(analysis: Analysis, allowed: float, times: Array) -> Array:
         if model.obstacles:
             effects[0] = space.evaluate(model.obstacles.bounds, times)
     effects /= allowed * (1 + np.abs(now[: model.m]).min(axis=0))
+    if times[0] <= model.T and not model.dynamics.homogeneous:
+        effects[1, model.m :] = _stirring(analysis, space, times) / allowed
     return effects.swapaxes(1, 2).reshape(2, len(times), -1)
 
 

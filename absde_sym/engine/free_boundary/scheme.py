@@ -53,6 +53,8 @@ class _Pass:
     pulse: float
     unseen: float
     """The error from the obstacles' joins between the grid's points."""
+    swept: float
+    """That from what the solution sweeps through between two steps."""
     stats: dict[str, Any]
 
 
@@ -95,7 +97,7 @@ def _limit(meshes: Meshes, passes: list[_Pass]) -> tuple[Array, float]:
     return (starts[-1], plain) if meshes.analysis.model.d > 1 and plain < found else (limits[-1], found)
 
 
-def _unseen(model: Model, errors: Array, start: Array) -> float:
+def _unseen(model: Model, errors: Array | float, start: Array) -> float:
     """Errors in each Y that arise away from x0, in the units of the tolerance for Y(0) and Z(0)."""
     y, z = np.abs(start[: model.m]), np.abs(start[model.layout.all_z]).reshape(model.m, -1).max(axis=1)
     return float(np.max(errors / np.minimum(np.maximum(y, 1), np.maximum(z, 1) * np.sqrt(model.T))))
@@ -116,7 +118,7 @@ class Extrapolation:
         meshes, passes = Meshes(analysis, self.tol), list[_Pass]()
         for restart in range(_RESTARTS + 1):
             try:
-                error, reason = self._converge(meshes, passes, request)
+                error, reason = self._converge(meshes, passes, request, may_restart=restart < _RESTARTS)
                 break
             except (NoConvergence, NotFiniteError) as fault:
                 if restart == _RESTARTS:
@@ -170,7 +172,9 @@ class Extrapolation:
                 if (last := last - 1) < 2:
                     raise
 
-    def _converge(self, meshes: Meshes, passes: list[_Pass], request: Request) -> tuple[float, str]:
+    def _converge(
+        self, meshes: Meshes, passes: list[_Pass], request: Request, may_restart: bool
+    ) -> tuple[float, str]:
         """Fill in the passes. Returns the estimated error, and unless it meets the tolerance, why not."""
         limit, error = self.effort * WORK_LIMIT, np.inf
         for level, fineness in enumerate(meshes.fineness):
@@ -184,6 +188,8 @@ class Extrapolation:
                 return error, str(reached)
             if level < 2:
                 continue
+            if level == 2 and may_restart and passes[-1].swept > _MORE_STEPS * self.tol / 2:
+                raise NoConvergence("The steps are too long for the generator, and a finer grid is no help.")
             if level > 2:
                 passes[-4] = replace(passes[-4], dense=passes[-4].dense.at_start())
             if (error := self._estimate(meshes, passes)) <= self.tol:
@@ -198,7 +204,7 @@ class Extrapolation:
     def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
         found = _limit(meshes, passes)[1] * meshes.analysis.resolution.walls.slowness
         beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
-        return max(found + passes[-1].unseen, beside, passes[-1].pulse, _ROUNDING)
+        return max(found + passes[-1].unseen + passes[-1].swept, beside, passes[-1].pulse, _ROUNDING)
 
     def _run(self, meshes: Meshes, level: int, request: Request, limit: float) -> _Pass:
         analysis, model = meshes.analysis, meshes.analysis.model
@@ -236,5 +242,5 @@ class Extrapolation:
             "dx": list(grid.spacing),
         }
         start = dense.at_origin(analysis.start)[: model.components]
-        unseen = _unseen(model, stepper.unseen, start)
-        return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, unseen, stats)
+        unseen, swept = (_unseen(model, each, start) for each in (stepper.unseen, stepper.trace.missed()))
+        return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, unseen, swept, stats)

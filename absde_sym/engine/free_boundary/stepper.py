@@ -20,6 +20,7 @@ from ..obstacles import FREE, Bounds
 from ..states.space import Space
 from .complementarity import Complementarity, Linearized, PolicyIteration, Splitting
 from .protrusion import protrusion
+from .sweeps import Trace
 
 NODES = np.array([0, 0.5, 1])
 """Of a slab of the history, which is one step, and of the dense output, which is two."""
@@ -86,6 +87,7 @@ class Stepper:
         cuts = np.array([times[0] for times in intervals])
         self.history = Slabs(analysis, space, NODES, cuts, int(4 + 1.5 * np.sqrt(steps)))
         self.context, self.blind_spots = Context(space, self.history), BlindSpots()
+        self.trace = Trace(self.history.probes)
         self.rate = max(lipschitz.in_y, penalty)
         self._explicit_rate = lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
         self._explicit_rate += space.operator.explicit_rate
@@ -124,10 +126,12 @@ class Stepper:
         y, edges, kept = self.terminal, [model.T], list[Array]()
         for times, own in zip(self.intervals, clocks):
             fields = [space.with_gradient(y.clip(*self._between(own[0])), own[0])]
+            self.trace.add(times[0], fields[0])
             unseen = np.zeros(model.m)
             for n in range(1, len(times)):
                 first = max(n - 3, 0)
                 fields = [*fields[-3:], self._step(times[first : n + 1], own[n], fields[-3:], generators)]
+                self.trace.add(times[n], fields[-1])
                 sides = self.solver.sides[:, *inside][: model.m * model.is_reflected].copy()
                 if n % 2:
                     middle = sides
