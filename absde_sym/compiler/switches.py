@@ -127,6 +127,12 @@ def _distance(node: sp.Expr) -> sp.Expr:
     return sum(_size(arg) for arg in node.args if arg.has(Value))
 
 
+def _outer_first(parts: set[sp.Expr]) -> tuple[list[sp.Expr], int]:
+    """And how many lie inside no other."""
+    outer = {part for part in parts if not any(other != part and other.has(part) for other in parts)}
+    return _sorted(outer) + _sorted(parts - outer), len(outer)
+
+
 def _distances(parts: list[sp.Expr]) -> list[sp.Expr]:
     return _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
 
@@ -141,13 +147,11 @@ def _mixed(expr: sp.Expr) -> sp.Expr:
 
 def compile_pulses(generator: Located, equation: Equation) -> Pulses:
     smooth = map(_mixed, map(without_noise, _picked(generator, equation, partial(_part, _is_curved))))
-    parts = _sorted({part for part in smooth if part.has(Value) and not part.has(sp.Integral)})
-    outer = [part for part in parts if not any(other != part and other.has(part) for other in parts)]
-    parts = outer + [part for part in parts if part not in outer]
+    parts, outer = _outer_first(_usable(smooth))
     return Pulses(
         path=_along_path([*parts, *_distances(parts)], equation, (t,), pathwise=False),
         parts=len(parts),
-        outer=len(outer),
+        outer=outer,
         distributed=any(each.find(_is_curved) for expr, _ in generator for each in expr.atoms(sp.Integral)),
     )
 
@@ -164,8 +168,8 @@ def _is_affine(expr: sp.Expr) -> bool:
 
 
 def compile_sweeps(generator: Located, equation: Equation) -> Sweeps:
-    parts = _sorted(_usable(_picked(generator, equation, partial(_part, _is_sudden))))
+    parts, outer = _outer_first(_usable(_picked(generator, equation, partial(_part, _is_sudden))))
     switches = _sorted({oriented(each)[0] for each in _usable(_picked(generator, equation, _switch))})
     curved, distances = [each for each in switches if not _is_affine(each)], _distances(parts)
-    keys = [*parts, *distances, *curved, *filter(_is_affine, switches)]
-    return Sweeps(_along_path(keys, equation, (t,), pathwise=False), len(parts), len(distances), len(curved))
+    path = _along_path([*parts, *distances, *curved, *filter(_is_affine, switches)], equation, (t,), False)
+    return Sweeps(path, len(parts), outer, len(distances), len(curved))

@@ -68,12 +68,13 @@ class Pulses:
 class Sweeps:
     """What the solution may pass through within one fixed step.
 
-    `path` has first so many `parts` of the generator, smooth or not, then so many `distances` as in `Pulses`,
-    and then the switches. The first `curved` of those are not affine in the solution.
+    `path` has first so many `parts` of the generator, smooth or not, then so many `distances`, and then
+    the switches. The first `curved` of those are not affine in the solution. The rest is as in `Pulses`.
     """
 
     path: Switches
     parts: int
+    outer: int
     distances: int
     curved: int
 

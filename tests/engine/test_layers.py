@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 from sympy import Heaviside, Max, exp, tanh
 
-from absde_sym import Problem, SolverError, Y, solve, t, variables, x
+from absde_sym import Jump, Problem, SolverError, Y, by_regime, solve, t, variables, x
 
 WIDTH, MIDDLE = sp.Rational(1, 10**5), sp.S.Half
 
@@ -35,6 +35,24 @@ def pulse(at):
 def test_a_sudden_move_has_its_true_size(generator, arguments, y0):
     solution = solve(Problem(generator, T=1, **{"terminal": 0} | arguments), tol=1e-3)
     assert solution.y0 == pytest.approx(y0, abs=1e-3)
+
+
+BURST = 1000 * exp(-((1000 * (t - 0.37)) ** 2)) / sp.sqrt(sp.pi)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "y0"),
+    [
+        ({"terminal": by_regime(0, 1), "regimes": [[-BURST, BURST], [0, 0]]}, 1 - 1 / math.e),
+        (
+            {"terminal": sp.cos(x), "jumps": Jump(BURST, 1)},
+            math.exp(math.cos(1) - 1.5) * math.cos(math.sin(1)),
+        ),
+        ({"terminal": sp.cos(x), "diffusion": sp.sqrt(1 + BURST)}, math.exp(-1)),
+    ],
+)
+def test_a_burst_of_the_state_has_its_true_size(arguments, y0):
+    assert solve(Problem(0, T=1, lower=-2, **arguments), tol=1e-3).y0 == pytest.approx(y0, abs=1e-3)
 
 
 def test_a_layer_that_rounding_hides_is_refused():

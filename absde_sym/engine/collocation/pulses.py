@@ -17,6 +17,12 @@ ZOOMS, _MOST_DIPS = 6, 16
 """Each zoom narrows the search 16 times, around at most so many places."""
 _UNSEEN = 0.25
 """The share of a part's range by which its interpolant must miss it. Less, and the stages see enough."""
+_NEAR = 2
+"""A distance below this is inside its feature."""
+_BRAKING = 0.5
+"""Of the speed of Y. A lower peak delays it by at most twice what its area would."""
+_THINNEST_BARRIER = 1e-9
+"""Of T. Steps shrink no further for a peak of no area, since one at a singularity is never resolved."""
 
 
 def closer_look(distances: Array, at: Array) -> Array:
@@ -29,17 +35,37 @@ def closer_look(distances: Array, at: Array) -> Array:
     return (low + (high - low) * SAMPLES).ravel()
 
 
+def unresolved_range(parts: Array, distances: Array) -> Array:
+    """Of each part over a step's samples, at the probes where that step is longer than a feature."""
+    near = distances.min(axis=-1) < _NEAR
+    return np.ptp(parts, axis=-1) * (near & (np.ptp(distances, axis=-1) > 1)).any(axis=0)
+
+
+def barrier(heights: Array, speeds: Array, negligible: float) -> float:
+    """The speed of Y that a peak may stop, however narrow, if Y meets it at every probe at once. Or zero.
+
+    Both arrays have the probes on their second axis.
+    """
+    stopped = (np.abs(speeds) > negligible) & (heights.max(axis=0, initial=0) > _BRAKING * np.abs(speeds))
+    return float((np.abs(speeds) * stopped).max(axis=0).min())
+
+
 def hides_pulse(pulses: Pulses, history: Slabs, tolerance: float) -> bool:
-    """Whether the stages of the open slab miss a feature whose area may exceed the tolerance."""
+    """Whether the stages of the open slab miss a feature whose effect may exceed the tolerance."""
     if not pulses.parts:
         return False
-    time, step = history.starts[-1], history.spans[-1]
+    model, time, step = history.model, history.starts[-1], history.spans[-1]
     nodes, at, more = np.minimum(history.nodes[1:], SAMPLES[-1]), SAMPLES, np.empty(0)
     for _ in range(ZOOMS):
         at = np.union1d(at, more) if len(more) else at
         values = history.along_path(pulses.path, (), time - step * np.concatenate([nodes, at]))
         if not len(more := closer_look(values[pulses.parts :, :, len(nodes) :], at)):
             break
+    heights = unresolved_range(values[: pulses.outer], values[pulses.parts :])
+    if heights.any() and step > _THINNEST_BARRIER * model.T:
+        speeds = np.diff(history.probes.of(history.fields[-1])[: model.m, [0, -1]], axis=1)[:, 0] / step
+        if barrier(heights, speeds, tolerance / model.T):
+            return True
     values = values[: pulses.parts]
     missed = np.abs(values[..., : len(nodes)] @ lagrange(nodes, at).T - values[..., len(nodes) :])
     unseen = missed.max(axis=-1) > _UNSEEN * (values.max(axis=-1) - values.min(axis=-1))

@@ -188,7 +188,7 @@ class Extrapolation:
                 return error, str(reached)
             if level < 2:
                 continue
-            if level == 2 and may_restart and passes[-1].swept > _MORE_STEPS * self.tol / 2:
+            if level == 2 and may_restart and passes[-1].swept > self.tol:
                 raise NoConvergence("The steps are too long for the generator, and a finer grid is no help.")
             if level > 2:
                 passes[-4] = replace(passes[-4], dense=passes[-4].dense.at_start())
@@ -242,5 +242,6 @@ class Extrapolation:
             "dx": list(grid.spacing),
         }
         start = dense.at_origin(analysis.start)[: model.components]
-        unseen, swept = (_unseen(model, each, start) for each in (stepper.unseen, stepper.trace.missed()))
+        unseen = _unseen(model, stepper.unseen, start)
+        swept = _unseen(model, stepper.trace.missed(self.tol), start)
         return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, unseen, swept, stats)

@@ -4,11 +4,13 @@ No pass sees a narrow feature of the generator there, and two of its jumps may b
 them. What is met at other times for other x's is met on the grid, and shows in the gaps between the passes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...numerics.arrays import Array
 from ..collocation.probes import Probes
-from ..collocation.pulses import SAMPLES, ZOOMS, closer_look
+from ..collocation.pulses import SAMPLES, ZOOMS, barrier, closer_look, unresolved_range
 
 _UNSEEN = 0.5
 """The share of a part's range in a step by which it must stand out from its values at the step's ends."""
@@ -18,7 +20,7 @@ def _dips(guides: Array) -> Array:
     """For samples at the ends and the middles of steps: whether each step is beside a narrow minimum."""
     rises = np.diff(guides, prepend=guides[..., :1], append=guides[..., -1:])
     before, after = -rises[..., :-1], rises[..., 1:]
-    dips = ((np.minimum(before, after) >= 0) & (np.maximum(before, after) > 1)).any(axis=0)
+    dips: Any = ((np.minimum(before, after) >= 0) & (np.maximum(before, after) > 1)).any(axis=0)
     return dips[:, :-1:2] | dips[:, 1::2] | dips[:, 2::2]
 
 
@@ -35,8 +37,8 @@ class Trace:
             self._times.append(time)
             self._fields.append(self.probes.of(field))
 
-    def missed(self) -> float:
-        """A bound on the generator's integral that the steps may have missed."""
+    def missed(self, tol: float) -> float:
+        """By how much Y may be wrong for what the steps did not see."""
         if not self._times:
             return 0.0
         times, fields = np.array(self._times), np.stack(self._fields, axis=1)
@@ -55,34 +57,42 @@ class Trace:
             at = SAMPLES
             for _ in range(ZOOMS):
                 at = np.union1d(at, closer_look(self._guides(rows(starts[n] - spans[n] * at)), at))
-            return spans[n] * self._mean_missed(rows(starts[n] - spans[n] * at), at)
+            mean, heights = self._unseen(rows(starts[n] - spans[n] * at), at)
+            speeds = np.diff(fields[: self.model.m, steps[n] : steps[n] + 2], axis=1)[:, 0] / spans[n]
+            return spans[n] * mean + starts[n] * barrier(heights, speeds, tol / self.model.T)
 
         halves = starts[:, None] - spans[:, None] * [SAMPLES[0], 0.5]
         with np.errstate(all="ignore"):
             suspects = self._suspects(rows(np.append(halves, spans[-1] * SAMPLES[0])))
             return float(sum(map(in_step, suspects)))
 
+    def _distances(self, rows: Array) -> Array:
+        return rows[self.model.sweeps.parts :][: self.model.sweeps.distances]
+
     def _switches(self, rows: Array) -> Array:
         return rows[self.model.sweeps.parts + self.model.sweeps.distances :]
 
     def _guides(self, rows: Array) -> Array:
         """Each is least at a feature, and changes by one over its width."""
-        distances = rows[self.model.sweeps.parts :][: self.model.sweeps.distances]
-        return np.concatenate([distances, np.log(np.abs(self._switches(rows)) + 1e-300)])
+        return np.concatenate([self._distances(rows), np.log(np.abs(self._switches(rows)) + 1e-300)])
 
     def _suspects(self, rows: Array) -> Array:
-        """The steps that may hide something. One kink does not, if its switch is affine, as a penalty's is."""
+        """The steps that may hide something. One kink with an affine switch, as in a penalty, does not."""
         sweeps = self.model.sweeps
         flips = np.diff(self._switches(rows)[sweeps.curved :, :, ::2] > 0).sum(axis=0)
         narrow = _dips(self._guides(rows)[: sweeps.distances + sweeps.curved])
         return np.flatnonzero((narrow | (flips >= 2 - self.model.switches.jumps)).all(axis=0))
 
-    def _mean_missed(self, rows: Array, at: Array) -> float:
-        """Over a step sampled at the shares `at`: of a peak, or of a jump that is put at one of its ends."""
+    def _unseen(self, rows: Array, at: Array) -> tuple[float, Array]:
+        """In a step sampled at the shares `at`: the mean of peaks and jumps, and the peaks' heights."""
         parts = np.nan_to_num(rows[: self.model.sweeps.parts], posinf=0, neginf=0)
         low, high = np.sort(parts[..., [0, -1]]).transpose(2, 0, 1)[..., None]
         outside = np.abs(parts - parts.clip(low, high))
         outside *= outside.max(axis=-1, keepdims=True) > _UNSEEN * np.ptp(parts, axis=-1, keepdims=True)
         peaks = np.trapezoid(outside, at)
         jumps = np.abs((np.diff(parts) * np.diff(self._switches(rows) > 0).any(axis=0)).sum(axis=-1))
-        return float((peaks + jumps).max(axis=0).min())
+        outer = self.model.sweeps.outer
+        heights = np.maximum(
+            outside[:outer].max(axis=-1), unresolved_range(parts[:outer], self._distances(rows))
+        )
+        return float((peaks + jumps).max(axis=0).min()), heights
