@@ -11,7 +11,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_enable_extensions, myst_fence_as_directive, myst_heading_anchors = ["dollarmath"], ["math"], 3
 default_role, autodoc_member_order, autodoc_typehints = "literal", "bysource", "none"
 html_theme, html_title, html_math_renderer = "furo", f"absde_sym {release}", "mathml"
-html_static_path, html_css_files = ["style"], ["gallery.css"]
+html_static_path, html_css_files = ["style"], ["tables.css"]
 
 
 def _inline(translator, node):
