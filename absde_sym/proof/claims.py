@@ -118,7 +118,7 @@ class Claims:
         return other
 
     def in_each_regime(self) -> list["Claims"]:
-        """For those that may be reached."""
+        """For those that may be reached or read."""
         return list(map(self.in_regime, self.state.regimes))
 
     def inside(self, expr: sp.Expr) -> sp.Expr:

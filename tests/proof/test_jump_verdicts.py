@@ -4,6 +4,7 @@ import pytest
 import verdict_jumps
 import verdicts
 from sympy import (
+    Eq,
     Integral,
     Max,
     Min,
@@ -29,6 +30,7 @@ from absde_sym import (
     Problem,
     ProblemError,
     U,
+    X,
     Y,
     Z,
     by_regime,
@@ -211,3 +213,19 @@ def test_the_pde_shows_the_jumps_and_the_switches():
 def test_a_sample_of_the_campaign(seed):
     trial = verdicts.trial(seed, "jumps")
     assert not trial.is_wrong and (trial.is_true or trial.status != "numerical"), trial
+
+
+@pytest.mark.parametrize("size", [1, normal])
+def test_the_chance_of_no_jump_is_not_lost(size):
+    stays = Piecewise((1, Eq(X(t + 1), x)), (0, True))
+    state = {"T": 1, "diffusion": 0, "jumps": [Jump(1, size)]}
+    assert verify(Problem(stays, exact=0, **state)).status != "proved"
+    assert verify(Problem(stays, exact=(1 - t) * exp(-1), **state)).status != "refuted"
+
+
+def test_a_claim_must_hold_in_a_regime_that_only_u_reads():
+    given = {"T": 1, "terminal": x, "regimes": DEFAULT, "regime0": 1}
+    assert verify(Problem(U(t, regime=0), exact=x, **given)).status == "proved"
+    assert (
+        verify(Problem(U(t, regime=0), exact=by_regime(x + 2 - t, x + 1 - t), **given)).status == "undecided"
+    )

@@ -5,6 +5,7 @@ from collections import defaultdict
 import sympy as sp
 
 from ...language.equation import Vector
+from ..algebra.cases import may_jump
 from ..algebra.complex_numbers import parts
 from ..algebra.terms import ZERO, coefficients, decompose
 
@@ -37,7 +38,8 @@ def _all_modes(expr: sp.Expr, vs: Vector) -> dict[Mode, sp.Expr] | None:
 
 def modes(expr: sp.Expr, vs: Vector) -> dict[Mode, sp.Expr] | None:
     """Modes with coefficients, such that `expr` is the real part of their sum. None if it has other terms."""
-    found = _all_modes(expr, vs)
+    # Steps that cancel, as those of an `Eq` do, leave a value on their join, where the law may have an atom.
+    found = None if may_jump(expr, vs) else _all_modes(expr, vs)
     if found is None:
         return None
     kept = {}

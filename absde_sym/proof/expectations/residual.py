@@ -239,16 +239,14 @@ class Substitution:
         return self._means(self.equation.regimes[self.regime].generator)
 
     def _field_hazards(self, value: Value) -> Iterator[Hazard]:
-        """Those of the terminal data where a later value reads it, and of a regime that only U reads."""
+        """Those of the terminal data where a later value reads it."""
         named = [value.regime] if isinstance(value, Change) and value.regime >= 0 else []
         state = self.equation.x if value.time == t else self._later_state()
         shift, left = {t: value.time, **dict(zip(self.equation.x, state))}, self.equation.T - value.time
         for regime in dict.fromkeys(onward(self.equation, self.regime) + named):
-            before, after = (fields[component(value)] for fields in self._fields.of(regime))
+            after = self._fields.of(regime)[1][component(value)]
             for hazard in hazards(after) if value.time != t else ():
                 yield replace(hazard, guard=Branch(left, 1, hazard.guard.xreplace(shift)))
-            for hazard in hazards(before) if regime not in self.state.regimes else ():
-                yield replace(hazard, guard=Branch(left, hazard.guard.xreplace(shift), 1))
 
     def _state_hazards(self, value: Value) -> Iterator[Hazard]:
         """Those of the state's coefficients after T, up to the time that a later value reads."""

@@ -10,7 +10,7 @@ from ...errors import ProblemError
 from ...language.branches import branched
 from ...language.equation import Equation
 from ...language.state import affine_state
-from ...language.symbols import Value, t
+from ...language.symbols import Change, Value, t
 from ..algebra.conditions import Conditions
 from ..algebra.region import Region, enclosed, sign_on, until, upper_bound
 from .coupled import coupled_state
@@ -61,12 +61,21 @@ def _with_later(equation: Equation, state: State, conditions: Conditions) -> Sta
     return replace(state, ahead=ahead)
 
 
+def _relevant_regimes(equation: Equation) -> list[int]:
+    """Those that the chain may reach, and those on which Y depends because a U names them."""
+    found = onward(equation, equation.regime0)
+    for i in found:
+        changes = sp.Tuple(*equation.regimes[i].generator).atoms(Change)
+        named = sorted(each.regime for each in changes if each.regime >= 0)
+        found += [j for j in dict.fromkeys(j for k in named for j in onward(equation, k)) if j not in found]
+    return found
+
+
 def state_of(equation: Equation, conditions: Conditions) -> State:
     """Any condition on symbolic parameters that the answer needs is added to `conditions`."""
     if equation.is_diffusion:
         return _with_later(equation, _diffusion(equation, conditions), conditions)
-    regimes = onward(equation, equation.regime0)
-    diffusions = {i: _diffusion(between_jumps(equation, i), conditions) for i in regimes}
+    diffusions = {i: _diffusion(between_jumps(equation, i), conditions) for i in _relevant_regimes(equation)}
     return jumping_state(equation, diffusions, until(t, equation.T, conditions))
 
 

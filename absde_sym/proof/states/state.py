@@ -83,7 +83,7 @@ class State:
 
     @property
     def regimes(self) -> list[int]:
-        """Those that may be reached, from the first on."""
+        """Those that may be reached or read, from the first on."""
         return list(self.diffusions) or [0]
 
     @property
