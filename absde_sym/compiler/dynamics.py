@@ -8,7 +8,7 @@ import sympy as sp
 from ..engine.states import dynamics as engine
 from ..errors import ProblemError
 from ..kernels.kernel import Kernel, Signature
-from ..language.branches import branched, readable, switches
+from ..language.branches import Branch, branched, readable, switches
 from ..language.delays import landmarks
 from ..language.equation import Equation
 from ..language.jumps import Source
@@ -43,6 +43,21 @@ def _rigid_shapes(source: Source, equation: Equation) -> tuple[tuple[str, ...], 
     )
 
 
+def _details(source: Source) -> list[sp.Expr]:
+    """Polynomials in the marks and exponentials of affine ones are nowhere narrow."""
+    marks = [law.symbol for law in source.marks if not law.is_finite]
+
+    def may_be_narrow(node: sp.Expr) -> bool:
+        if node.has(Branch) or not node.has(*marks):
+            return False
+        if isinstance(node, sp.exp):
+            return any(node.exp.diff(mark).has(*marks) for mark in marks)
+        return not (node.is_Pow and node.exp.is_Integer and node.exp > 0)
+
+    nodes = sp.Tuple(*map(branched, source.size)).atoms(sp.Function, sp.Pow)
+    return sorted(filter(may_be_narrow, nodes), key=sp.default_sort_key)
+
+
 def _source(source: Source, equation: Equation) -> engine.Source:
     """Its kernels are lenient, since the engine can say better what is wrong with a rate or a landing."""
 
@@ -66,6 +81,7 @@ def _source(source: Source, equation: Equation) -> engine.Source:
         marks=tuple(map(mark, source.marks)),
         rigid=_rigid_shapes(source, equation),
         steady=not sp.Tuple(*source.exprs[1:]).has(t),
+        details=kernel(_details(source), *source.symbols),
     )
 
 

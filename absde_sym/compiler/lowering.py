@@ -26,7 +26,7 @@ from .plan import Distributed, Expectation, Plan
 from .readers import Reader, RoughTerminal
 from .slots import Slot, in_components, in_slots, layout_of, slot_at
 from .split import later_times
-from .switches import compile_switches
+from .switches import compile_switches, drawn_distances
 
 _RISKS = {CVaR: Shortfall, VaR: ValueAtRisk}
 
@@ -105,6 +105,10 @@ class Lowering:
             layout_of(equation),
             sources,
             tuple(details(integrand, equation, k) for k in sources),
+            tuple(
+                replace(joint, integrand=replace(reader, expr=each, compiled={}, bound={}))
+                for each in drawn_distances(integrand, equation)
+            ),
         )
 
     def _gains(self, symbol: sp.Symbol, plan: Plan) -> tuple[bool, Kernel | None]:

@@ -33,6 +33,7 @@ from .obstacles import compile_obstacles, compile_penalties, obstacle_data
 from .plan import Distributed, Expectation, Plan, plan
 from .readers import RoughTerminal
 from .slots import layout_of
+from .steps import compile_steps
 from .switches import compile_pulses, compile_sweeps, compile_switches, is_computed
 from .walls import wall_terms
 
@@ -179,6 +180,7 @@ def compile_equation(equation: Equation) -> Compiled:
             [*wall_terms(sources, equation), *obstacles, *of_jumps] if has_walls else [],
         ),
         "switches": compile_switches(located, equation, (t,)),
+        "steps": compile_steps(after, [*generator, *obstacles, *of_jumps], equation),
         "pulses": compile_pulses(located, equation),
         "sweeps": compile_sweeps(located if obstacles or len(penalties) else [], equation),
         "reads_derived": bool(jumps) or any(value.is_z for value in values),

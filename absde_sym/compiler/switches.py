@@ -9,7 +9,7 @@ import sympy as sp
 from ..engine.expectations.history import Switches
 from ..engine.model import Pulses, Sweeps
 from ..kernels.kernel import Kernel, Signature
-from ..language.branches import Branch, branched, oriented
+from ..language.branches import Branch, branched, is_kink, oriented
 from ..language.equation import Equation
 from ..language.integrals import peel
 from ..language.symbols import E, RiskMeasure, Value, reads_solution, t
@@ -55,10 +55,7 @@ def _switch(node: sp.Basic) -> sp.Expr | None:
 def _jump(node: sp.Basic) -> sp.Expr | None:
     """The switch of a branch that is no kink like that of `Abs` or `Max`."""
     switch = _switch(node)
-    if switch is None:
-        return None
-    gap = sp.expand_mul(node.args[1] - node.args[2])
-    return None if gap == 0 or oriented(gap)[0] == oriented(sp.expand_mul(switch))[0] else switch
+    return None if switch is None or is_kink(node) else switch
 
 
 def _picked(
@@ -135,6 +132,11 @@ def _outer_first(parts: set[sp.Expr]) -> tuple[list[sp.Expr], int]:
 
 def _distances(parts: list[sp.Expr]) -> list[sp.Expr]:
     return _sorted({_distance(node) for part in parts for node in part.find(_is_curved)})
+
+
+def drawn_distances(integrand: sp.Expr, equation: Equation) -> list[sp.Expr]:
+    """From each feature that a U can meet as the marks vary, in units of its width."""
+    return [each for each in _distances([integrand]) if draws(each, equation)]
 
 
 def _mixed(expr: sp.Expr) -> sp.Expr:

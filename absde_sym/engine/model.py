@@ -49,6 +49,16 @@ class Data:
 
 
 @dataclass(frozen=True)
+class Steps:
+    """Where the data may jump with the state. Kernels map (t, x) to each switch and its squared height."""
+
+    terminal: Kernel
+    running: Kernel
+    in_moves: bool
+    """Whether the generator may also jump with the move between two times."""
+
+
+@dataclass(frozen=True)
 class Pulses:
     """What may be narrow in Y or Z without a switch.
 
@@ -102,6 +112,7 @@ class Model:
     generator_data: Data
     switches: Switches
     """The generator's switches that depend on the solution."""
+    steps: Steps
     pulses: Pulses
     sweeps: Sweeps
     kinks: Kinks

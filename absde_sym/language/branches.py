@@ -171,6 +171,13 @@ def oriented(switch: sp.Expr) -> tuple[sp.Expr, bool]:
     return (-key, False) if key.could_extract_minus_sign() else (key, True)
 
 
+def is_kink(branch: Branch) -> bool:
+    """Whether it is plainly continuous, like that of `Abs` or `Max`."""
+    switch, above, below = branch.args
+    gap = sp.expand_mul(above - below)
+    return gap == 0 or oriented(gap)[0] == oriented(sp.expand_mul(switch))[0]
+
+
 def switches(exprs: Iterable[sp.Expr]) -> list[sp.Expr]:
     """The distinct switches, each after those inside it, except those in an integral's variable."""
     found: dict[sp.Expr, None] = {}

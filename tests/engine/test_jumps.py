@@ -308,3 +308,21 @@ def test_a_jumping_position_carried_by_its_velocity_needs_little_effort(noise, t
     spread = references.integral(lambda s: (noise**2 + (0.6 * wave(s)) ** 2) / 2, 0, 0.8)
     mean = np.exp(1j * (0.1 - 0.3 * wave(0.8)) + 0.8 * jumps - spread).imag
     assert solution.y0 == pytest.approx((1 + 0.8 / 2 + 0.3**2 / 8) * mean, abs=1e-5)
+
+
+def bell_mean(width):
+    """Of exp(-(J - 0.77)²/2·width²) for a standard normal J."""
+    return width * np.sqrt(2 * np.pi) * laws.norm.pdf(0.77, scale=np.hypot(1, width))
+
+
+def test_a_narrow_feature_in_u():
+    """Y is x plus a function of t, so U is the mark."""
+    bump, jump = sp.exp(-((U(t) - 0.77) ** 2) / 8e-4), Jump(1, stats.Normal("J", 0, 1))
+    solution = solve(Problem(bump, T=1, terminal=x, jumps=[jump]), tol=1e-4)
+    assert solution.y0 == pytest.approx(bell_mean(0.02), abs=1e-4)
+
+
+def test_a_size_with_a_narrow_feature_in_its_mark():
+    size = 10 * sp.exp(-((stats.Normal("J", 0, 1) - 0.77) ** 2) / 1.8e-5)
+    solution = solve(Problem(0, T=1, terminal=x, jumps=[Jump(1, size)]), tol=1e-5)
+    assert solution.y0 == pytest.approx(10 * bell_mean(0.003), abs=1e-5)

@@ -16,6 +16,7 @@ from ..model import Model
 from ..states.families import state_of
 from ..states.space import Space
 from ..states.transition import Precision
+from .atoms import check_atoms
 from .breakpoints import Tracking, carried_back, data_breakpoints
 from .domain import Domain
 from .lines import choose_lines
@@ -50,6 +51,7 @@ class Analysis:
         chart, x0 = self.state.chart, model.dynamics.x0
         self.region = self.state.region(REGION_DEVIATIONS)
         usual = chart.box(self.region)
+        check_atoms(model, np.ptp(self.region, axis=0) / (2 * REGION_DEVIATIONS))
         if region is not None:
             self.region = np.sort(np.vstack([region, x0]), axis=0)[[0, -1]]
         self.box = chart.box(self.region)

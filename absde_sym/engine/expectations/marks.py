@@ -1,5 +1,6 @@
 """Expectations that average over the marks of jumps, where those do not enter linearly through U."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -11,7 +12,7 @@ import numpy as np
 
 from ...errors import NotFiniteError, ProblemError
 from ...numerics.arrays import Array
-from ...numerics.heaviside import StepRule, corrected_weights
+from ...numerics.heaviside import StepRule, corrected_weights, pointwise
 from ..kernel import Kernel
 from ..layout import Layout
 from ..states.space import Space
@@ -24,6 +25,8 @@ _NODE_COST = 0.15
 _ARRAYS_PER_NODE = 10
 _NEGLIGIBLE = 1e-13
 """Of a mean: what its outermost nodes may hold, however fine the precision."""
+_UNLIKELY = 1e-5
+"""A node with less chance than this lies where U is steep for other reasons, far out in x or in a tail."""
 
 
 class _Draws:
@@ -39,6 +42,9 @@ class _Draws:
         """From the axes of the marks of source i to those of all."""
         own, axes = range(self._firsts[i], self._firsts[i + 1]), len(self.continuous)
         return np.expand_dims(values, tuple(axis - axes for axis in range(axes) if axis not in own))
+
+    def source_of(self, mark: int) -> int:
+        return self.sources[bisect_right(self._firsts, mark) - 1]
 
     def spread(self, values: Any) -> Array:
         return np.reshape(values, (*np.shape(values), *[1] * len(self.continuous)))
@@ -59,9 +65,9 @@ class _Draws:
                     continue
                 # The field's mean of U is from finer nodes, so these only add the spread around it.
                 landed = landing.samples(field[y])
-                found.append(
-                    self._placed(i, landed + landing.draw.spread(field[u] - landing.draw.mean(landed)))
-                )
+                change = landed + landing.draw.spread(field[u] - landing.draw.mean(landed))
+                # Rounding would otherwise choose the side of a step at U = 0.
+                found.append(self._placed(i, change * landing.moves))
         return found
 
     def step_rule(self, switch: Array) -> Array | None:
@@ -93,6 +99,8 @@ class OverMarks(PointDelay):
     sources: tuple[int, ...]
     details: tuple[Kernel, ...]
     """For each source, the integrand's smooth parts in t, x and its marks alone. The nodes resolve them."""
+    distances: tuple[Joint, ...]
+    """The same term for each distance from a feature of the integrand in U, in units of its width."""
 
     uses_nodes = True
 
@@ -140,12 +148,10 @@ class OverMarks(PointDelay):
     ) -> Array:
         """Where all that is random is the draw."""
         space, time, start = context.space, float(clocks[0]), max(float(clocks[0]), *times)
-        kernel, draws = (
-            self.inner.kernel(space, time, times, start, regime),
-            _Draws(space, self.layout, self.sources, start),
-        )
+        draws = _Draws(space, self.layout, self.sources, start)
 
-        def integrand(shape: tuple[int, ...], rule: StepRule) -> Array:
+        def integrand(shape: tuple[int, ...], rule: StepRule, term: Joint = self.inner) -> Array:
+            kernel = term.kernel(space, time, times, start, regime)
             own, *later = self._drawn(space, kernel.needs, [start] * (1 + len(times)), [present, *fields])
             x, arguments = list(map(draws.spread, space.x)), [*map(draws.spread, present), *own]
             for field, drawn in zip(fields, later):
@@ -153,6 +159,8 @@ class OverMarks(PointDelay):
             context.work += _NODE_COST * prod(shape) + 10 * CALL_OVERHEAD
             return kernel.bind(clocks, x, shape, rule)(*arguments)[0]
 
+        for distance in self.distances:
+            self._resolve(space, draws, regime, partial(integrand, rule=pointwise, term=distance))
         if self.inner.linear:
             return self._mean(space, draws, regime, partial(integrand, rule=draws.step_rule))
         weights = draws.weights(regime)
@@ -182,6 +190,27 @@ class OverMarks(PointDelay):
             return values
 
         return self._mean(space, _Draws(space, self.layout, self.sources, time), regime, integrand)
+
+    def _resolve(
+        self, space: Space, draws: _Draws, regime: int, distance: Callable[[tuple[int, ...]], Array]
+    ) -> None:
+        """Refine the nodes at each feature. If its `distance` rises by r from one to the next, the error of
+        the trapezoid rule is about exp(-π²/r)."""
+        d, landings = space.grid.d, space.landings
+        while space.precision.spacing:
+            widest = np.pi**2 / -np.log(max(space.precision.accuracy, _NEGLIGIBLE))
+            chances = draws.spread(space.relevance) * draws.weights(regime)
+            values, coarse = distance(chances.shape), set[int]()
+            for axis in compress(count(), draws.continuous):
+                rises = np.diff(np.moveaxis(values, d + axis, -1))
+                before, after = -rises[..., :-1], rises[..., 1:]
+                dips = (np.minimum(before, after) >= 0) & (np.maximum(before, after) > widest)
+                if np.any(np.moveaxis(chances, d + axis, -1)[..., 1:-1][dips] > _UNLIKELY):
+                    coarse.add(draws.source_of(axis))
+            if not coarse:
+                return
+            for source in coarse:
+                landings.refine(source, self.inner.label)
 
     def _mean(
         self, space: Space, draws: _Draws, regime: int, integrand: Callable[[tuple[int, ...]], Array]

@@ -42,6 +42,8 @@ class Source:
     rigid: tuple[tuple[str, ...], ...]
     steady: bool
     """Whether the law of the landing does not depend on t."""
+    details: Kernel
+    """The smooth parts of the size that may be narrow in a mark, with the arguments of `landing`."""
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,11 @@ class Landing:
         what = f"A jump with {self._nodes} values of its marks, from each of {self.grid.size} points,"
         self._memory.check(arrays * self.grid.size * self._nodes, what, "Use a coarser grid or tolerance")
 
+    @cached_property
+    def moves(self) -> Array:
+        """Whether each jump changes the state at all."""
+        return np.abs(self.shifts).max(axis=0) > _SAME_PLACE
+
     def _positions(self, axis: int) -> Array:
         """In cells, with the grid's axes and then the nodes'."""
         count = self.grid.shape[axis]
@@ -265,6 +270,9 @@ class Landings:
         self._variates = lru_cache(self._choose_variates)
         # A slab reads the times of its stages again in each sweep, and as many later ones.
         self._landing = lru_cache(32 * len(dynamics.regimes) * len(self.tails))(self._build)
+        for regime in dynamics.regimes:
+            for k, source in enumerate(regime.jumps):
+                self.resolve(k, source.details, "The size of a jump")
 
     def _choose_variates(self, source: int, tail: float, refinement: int) -> list[Array]:
         sources, grid = [regime.jumps[source] for regime in self.dynamics.regimes], self.grid
@@ -293,7 +301,6 @@ class Landings:
             return
         self.resolved.add(details)
         own, time, x0 = self.dynamics.regimes[0].jumps[source], self.dynamics.T / 2, self.dynamics.x0
-        continuous = sum(not mark.is_finite for mark in own.marks)
 
         def means(variates: list[Array]) -> tuple[Array, Any]:
             drawn = draw(own, time, list(x0), variates)
@@ -303,7 +310,7 @@ class Landings:
             )
             return terms.sum(axis=drawn.axes), sum(each.sum(axis=drawn.axes) for each in ends)
 
-        tail, most = self.tails[source], round(_FINEST_RULE ** (1 / max(continuous, 1)))
+        tail, most = self.tails[source], self._finest_count(source)
         wanted, _ = means([np.linspace(-tail, tail, most)] * len(own.marks))
         while self.precision.spacing:
             variates = self._variates(source, tail, self.refinements[source])
@@ -311,11 +318,21 @@ class Landings:
             found, ends = means(variates)
             if not np.any(np.abs(found - wanted) > _RESOLVED * wanted + self.precision.accuracy + ends):
                 return
-            if max(map(len, variates)) > most / 8:
-                raise ProblemError(
-                    f"{label} has a feature in a mark that is too narrow for its quadrature. Widen it."
-                )
-            self.refinements[source] *= 2
+            self.refine(source, label)
+
+    def refine(self, source: int, label: str) -> None:
+        """Halve the spacing of a source's nodes, for the sake of the function `label`."""
+        variates = self._variates(source, self.tails[source], self.refinements[source])
+        if max(map(len, variates)) > self._finest_count(source) / 8:
+            raise ProblemError(
+                f"{label} has a feature in a mark that is too narrow for its quadrature. Widen it."
+            )
+        self.refinements[source] *= 2
+
+    def _finest_count(self, source: int) -> int:
+        """Of nodes for each mark."""
+        continuous = sum(not mark.is_finite for mark in self.dynamics.regimes[0].jumps[source].marks)
+        return round(_FINEST_RULE ** (1 / max(continuous, 1)))
 
     def lengthen(self, source: int) -> bool:
         """Look farther into the tails of a source's marks, if that is possible."""
