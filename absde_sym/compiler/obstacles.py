@@ -2,17 +2,42 @@
 
 import sympy as sp
 
-from ..engine.obstacles import FREE, Obstacles
+from ..engine.obstacles import FREE, SAME_DATE, Obstacles
+from ..errors import ProblemError
 from ..kernels.kernel import Kernel, Signature
-from ..language.branches import branched, on_side, switches
+from ..language.branches import Branch, branched, is_kink, on_join, on_side, readable, switches
 from ..language.equation import Equation
 from ..language.symbols import Value, t
 from .switches import Located
 
+_INSTANT = 5 * sp.Rational(repr(SAME_DATE))
+"""Of T: the shortest stretch of time that the steps keep apart."""
+
+
+def _lasting(obstacle: sp.Expr, equation: Equation) -> sp.Expr:
+    """Where it jumps in time, its value at that very time starts an instant earlier.
+
+    Steps see only the two sides of a breakpoint, and a reader of the breakpoint gets the earlier one. So
+    `Eq(t, c)` would never act, and `t < c` would still act at c.
+    """
+
+    def is_timed_step(node: sp.Basic) -> bool:
+        switch = node.args[0] if isinstance(node, Branch) else sp.S.Zero
+        return switch.has(t) and not switch.has(*equation.x) and not is_kink(node)
+
+    def earlier(switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr:
+        change = switch.diff(t) * _INSTANT * equation.T
+        return Branch(switch + Branch(change, 0, change), above, below)
+
+    obstacle = branched(obstacle)
+    if equation.exercise is not None:
+        return obstacle
+    return obstacle.replace(is_timed_step, lambda node: earlier(*node.args))
+
 
 def obstacle_data(equation: Equation) -> list[sp.Expr]:
     return [
-        branched(side)
+        _lasting(side, equation)
         for each in equation.regimes
         for pair in each.obstacles
         for side in pair
@@ -20,10 +45,23 @@ def obstacle_data(equation: Equation) -> list[sp.Expr]:
     ]
 
 
+def _check_points(equation: Equation) -> None:
+    """A diffusion meets a single point, and so an obstacle there holds Y, but no grid has that point."""
+    for obstacle in obstacle_data(equation) if equation.exercise is None else ():
+        for key in (key for key in switches([obstacle]) if key.has(*equation.x)):
+            sides = {on_side(obstacle, key, True), on_side(obstacle, key, False)}
+            if len(sides) == 1 and on_join(obstacle, key) not in sides:
+                raise ProblemError(
+                    f"An obstacle has a value of its own just where {readable(key)} = 0, which no grid sees. "
+                    "Write a half-line, such as x >= 1, or a band."
+                )
+
+
 def compile_obstacles(equation: Equation) -> Obstacles | None:
     """Without the dates, which depend on the parameters."""
     if not equation.has_obstacles:
         return None
+    _check_points(equation)
     rows = [(i, k) for i in range(equation.m) for k in range(len(equation.regimes))]
     ys = {row: sp.Dummy("Y", real=True) for row in rows}
     moved = [
@@ -32,7 +70,7 @@ def compile_obstacles(equation: Equation) -> Obstacles | None:
     bounds = [
         sp.Float(sign * FREE)
         if (bound := equation.regimes[k].obstacles[i][side]) is None
-        else branched(bound)
+        else _lasting(bound, equation)
         for side, sign in enumerate((-1, 1))
         for i, k in rows
     ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import crossed_obstacles
+from ..errors import ProblemError, crossed_obstacles
 from ..numerics.arrays import Array
 from .kernel import Kernel
 from .layout import Layout
@@ -53,6 +53,8 @@ class Bounds:
         return self._last[1]
 
     def _check(self, time: float, lower: Array, upper: Array) -> None:
+        if max(lower.max(), -upper.min()) > FREE:
+            raise ProblemError(f"An obstacle is beyond ±{FREE:g} at t = {time:.6g}. Rescale it, or bound it.")
         crossed = lower - upper > _ROUNDING * np.abs(upper)
         if crossed.any():
             y, *point = where = np.unravel_index(

@@ -29,6 +29,8 @@ def read_obstacle(given: Any, part: str) -> np.ndarray | None:
         array = np.array([each.item() for each in entries])
     if any(expr.has(sp.Integral) for expr in array.flat):
         raise ProblemError(f"{part} has an Integral, which an obstacle may not. Write it in closed form.")
+    if any(expr == -free for expr in array.flat):
+        raise ProblemError(f"{part} is {-free}, so no Y can meet it. For no obstacle, write None.")
     return None if all(expr == free for expr in array.flat) else array
 
 
@@ -37,7 +39,7 @@ def read_dates(given: Any, has_obstacle: bool) -> np.ndarray | None:
         return None
     if not has_obstacle:
         raise ProblemError("exercise has no obstacle to act. Give lower=... or upper=..., or leave it out.")
-    dates = list(given) if is_sequence(given) or isinstance(given, range) else [given]
+    dates = list(given) if is_sequence(given) or isinstance(given, range | set | frozenset) else [given]
     if not 0 < len(dates) <= MAX_DATES or any(map(is_sequence, dates)):
         raise ProblemError(
             f"exercise must be a flat list of 1 to {MAX_DATES} dates. For exercise at any time, leave it out."

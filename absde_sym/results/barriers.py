@@ -46,7 +46,7 @@ class Barriers:
                     continue
                 with np.errstate(all="ignore"):
                     values = np.array([evaluate(each, times, x) + 0 * times for each in formulas])
-                beyond = side * (field[y] - values[0]) / (1 + np.abs(values[0]))
+                    beyond = side * (field[y] - values[0]) / (1 + np.abs(values[0]))
                 if self.dates is None:
                     held = side * field[layout.components + y] > 0.5
                 else:

@@ -17,6 +17,7 @@ from ..memory import MemoryLimit
 from ..states.state import widened
 from ..states.transition import Precision
 from .layers import Layers, layers_of
+from .protrusion import check_spikes
 
 ORDER = 6
 """Of interpolation and of the weights at kinks. The differences on a line are of order two, which keeps the
@@ -66,6 +67,7 @@ class Meshes:
         self.fineness, self.deviations = _FINENESS[d > 1], sqrt(-2 * log(tol / 30))
         relative = min(_SPACING[d - 1] * (tol / 1e-6) ** (1 / _EXTRAPOLATED_ORDER), _COARSEST[d - 1])
         box, _ = analysis.domain.extent(self.deviations)
+        check_spikes(analysis, box)
         self.needs, self.knots = analysis.resolution.needs(*_DATA, box), list[tuple[float, float, float]]()
         # Central differences are monotone while the cell Péclet number is below one.
         usual, speed = relative * analysis.deviation, analysis.speed(analysis.box)

@@ -6,13 +6,19 @@ order. That depends on the join's place in its cell, and successive passes can a
 
 import numpy as np
 
+from ...errors import ProblemError
 from ...numerics.arrays import Array
+from ..analysis.analysis import Analysis
 from ..kernel import Kernel
 from ..states.space import Space
 
 _SAMPLES = np.linspace(-1, 1, 17)
 _ZOOMS = 3
 """Each narrows the search 8 times, which leaves a thousandth of a cell."""
+_THINNEST = 1e-9
+"""In length scales."""
+_SUDDEN = 100
+"""Times the change just beside it: a rise that no kink or cusp explains."""
 
 
 def _in_cells(
@@ -33,6 +39,23 @@ def _in_cells(
         centres = np.take_along_axis(shares, excess.max(axis=0).argmax(axis=-1)[:, None], axis=-1)
         radius *= _SAMPLES[1] - _SAMPLES[0]
     return worst
+
+
+def check_spikes(analysis: Analysis, box: Array) -> None:
+    """Refuse an obstacle that stands out in a band so thin that its two joins count as one."""
+    model = analysis.model
+    if model.obstacles is None or not model.obstacles.bounds.rough:
+        return
+    for line in (line for line in analysis.lines if line.data is model.generator_data):
+        sites = line.joins(*box[:, line.axis])
+        sites = np.append(sites, (sites[1:] + sites[:-1]) / 2)
+        at = sites[:, None] + _THINNEST * analysis.length[line.axis] * np.arange(-2, 3)
+        values = line.read(model.obstacles.bounds, at)
+        heights = np.concatenate([part * sign for part, sign in zip(np.split(values, 2), (1, -1))])
+        beside = np.abs(heights[..., [0, -1]] - heights[..., [1, -2]]).max(axis=-1)
+        excess = heights[..., 2] - heights[..., [1, -2]].max(axis=-1)
+        if np.any(excess > _SUDDEN * beside + _THINNEST * (1 + np.abs(heights[..., 2]))):
+            raise ProblemError("An obstacle stands out in a band that is too thin for any grid. Widen it.")
 
 
 def protrusion(bounds: Kernel, space: Space, time: float, y: Array) -> Array:

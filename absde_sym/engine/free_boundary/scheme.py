@@ -17,6 +17,7 @@ from ..error_control.scheme import PATIENCE, WORK_LIMIT
 from ..grids.dense import Dense
 from ..memory import MemoryLimitError
 from ..model import Model
+from ..obstacles import FREE
 from ..scheme import Outcome, Request
 from .dense_output import extrapolated, richardson
 from .layers import penalty_of
@@ -52,7 +53,7 @@ class _Pass:
     work: float
     pulse: float
     unseen: float
-    """The error from the obstacles' joins between the grid's points."""
+    """The error from what the obstacles do between the grid's points and between the steps."""
     swept: float
     """That from what the solution sweeps through between two steps."""
     stats: dict[str, Any]
@@ -233,8 +234,11 @@ class Extrapolation:
                 analysis, analysis.space(grid, precision), intervals, self.tol, penalty_of(model)
             )
             dense = stepper.run(watch)
-        if not np.isfinite(dense.values[-1]).all():
-            raise NoConvergence("The solution blows up. Shorten T, or use a Lipschitz generator.")
+        if not np.abs(dense.values[-1]).max() < FREE / 2:
+            raise NoConvergence(
+                "The solution blows up, or the generator does at a jump of the data. Shorten T, or use a "
+                "Lipschitz generator."
+            )
         stats = {
             "steps": steps,
             "sweeps": stepper.solver.rounds,
@@ -242,6 +246,6 @@ class Extrapolation:
             "dx": list(grid.spacing),
         }
         start = dense.at_origin(analysis.start)[: model.components]
-        unseen = _unseen(model, stepper.unseen, start)
+        unseen = _unseen(model, stepper.unseen + stepper.releases.missed(), start)
         swept = _unseen(model, stepper.trace.missed(self.tol), start)
         return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, unseen, swept, stats)

@@ -20,6 +20,7 @@ from ..obstacles import FREE, Bounds
 from ..states.space import Space
 from .complementarity import Complementarity, Linearized, PolicyIteration, Splitting
 from .protrusion import protrusion
+from .releases import Releases
 from .sweeps import Trace
 
 NODES = np.array([0, 0.5, 1])
@@ -49,6 +50,8 @@ _RIPPLE_HEIGHT, _RIPPLE_REACH = 2, 3
 every pass would miss alike what it does in that time."""
 _STEP_OVERHEAD = 2000
 """The fixed cost of a linear solve, in evaluations of the generator at a point."""
+_TO_LIMIT = 2.5
+"""The way that a square root has left to its limit, over its change in the half before."""
 _CHECKS = 8
 """Between two breakpoints, for what lies between the grid's points."""
 
@@ -87,7 +90,7 @@ class Stepper:
         cuts = np.array([times[0] for times in intervals])
         self.history = Slabs(analysis, space, NODES, cuts, int(4 + 1.5 * np.sqrt(steps)))
         self.context, self.blind_spots = Context(space, self.history), BlindSpots()
-        self.trace = Trace(self.history.probes)
+        self.trace, self.releases = Trace(self.history.probes), Releases(self.history.probes)
         self.rate = max(lipschitz.in_y, penalty)
         self._explicit_rate = lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
         self._explicit_rate += space.operator.explicit_rate
@@ -108,7 +111,7 @@ class Stepper:
         )
         self._slack = np.array([-ripples, ripples])
         self.unseen = np.zeros(model.m)
-        """The error in each Y from the obstacles' joins between the grid's points."""
+        """The error in each Y from what the obstacles do between the grid's points and between the steps."""
         if penalty:
             # Corrected weights would couple the points, which Newton's method for a penalty must not.
             space.step_rule = pointwise
@@ -126,12 +129,12 @@ class Stepper:
         y, edges, kept = self.terminal, [model.T], list[Array]()
         for times, own in zip(self.intervals, clocks):
             fields = [space.with_gradient(y.clip(*self._between(own[0])), own[0])]
-            self.trace.add(times[0], fields[0])
-            unseen = np.zeros(model.m)
+            self._watch(times[0], own[0], fields[0])
+            unseen = self._beyond(own[0], times[0], fields[0])
             for n in range(1, len(times)):
                 first = max(n - 3, 0)
                 fields = [*fields[-3:], self._step(times[first : n + 1], own[n], fields[-3:], generators)]
-                self.trace.add(times[n], fields[-1])
+                self._watch(times[n], own[n], fields[-1])
                 sides = self.solver.sides[:, *inside][: model.m * model.is_reflected].copy()
                 if n % 2:
                     middle = sides
@@ -147,10 +150,25 @@ class Stepper:
                 if (len(times) - 1 - n) % max(len(times) // _CHECKS, 1) == 0:
                     unseen = np.maximum(unseen, self._checked(own[n], times[0] - times[n], fields[-1]))
                 watch(1 - times[n] / model.T, self.context.work)
+            unseen = np.maximum(unseen, self._beyond(own[-1], times[-1], fields[-1]))
             y, self.unseen = fields[-1][: model.m], np.hypot(self.unseen, unseen)
         return Dense(
             space.state.chart, window, space.precision.order, np.array(edges), NODES, 3, np.array(kept)
         )
+
+    def _watch(self, time: float, clock: float, field: Array) -> None:
+        self.trace.add(time, field)
+        if self._bounds:
+            self.releases.add(time, field[: self.model.m], self._bounds.at(clock), self.solver.sides)
+
+    def _beyond(self, clock: float, breakpoint: float, field: Array) -> Array:
+        """The error from reading the obstacles a little short of a breakpoint, where one may have a pole."""
+        y = field[: self.model.m]
+        if self._bounds is None or self._bounds.obstacles.steady:
+            return np.zeros(len(y))
+        pushes = np.abs(y.clip(*self._between((clock + breakpoint) / 2)) - y)
+        moves = np.abs(self._bounds.at(clock) - self._bounds.at((clock + breakpoint) / 2)).max(axis=0)
+        return _TO_LIMIT * (np.minimum(pushes, moves) * self.space.relevance).reshape(len(y), -1).max(axis=1)
 
     def _checked(self, clock: float, age: float, field: Array) -> Array | float:
         """Seek pulses, and return the error from joins. The chance of meeting one grows like √age."""
