@@ -114,3 +114,24 @@ def test_the_norm_of_z_where_the_payoff_is_flat():
     norm = sp.sqrt(sum(z(t) ** 2 for z in zs))
     solution = solve(Problem(norm / 2, T=1, terminal=sp.Max(sum(xs) / 2 - 0.5, 0), x0=[0] * 4), tol=5e-2)
     assert abs(solution.y0[0] - 1 / np.sqrt(2 * np.pi)) <= solution.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("generator", "y0"),
+    [
+        (sp.cos(2 * sp.pi * x), 0),
+        (sp.cos(2 * sp.pi * ab.X(t + 0.25)), 0),
+        (sp.cos(2 * sp.pi * x) * sp.tanh(1000 + Y(t)), 0),
+        (sp.exp(-100 * (x - 3.5) ** 2) * 16, np.sqrt(np.pi) / 10),
+    ],
+)
+def test_the_estimate_covers_what_the_drift_passes_between_two_nodes(generator, y0):
+    """Every node is near a whole number."""
+    problem = Problem(generator / 4, T=1, terminal=0, drift=16, diffusion=0.01)
+    solution = solve(problem, MonteCarlo(paths=2000, steps=16))
+    assert 0.03 < abs(solution.y0 - y0 / 4) <= solution.error_estimate
+
+
+def test_a_state_that_reverts_too_fast_names_the_steps_that_it_needs():
+    with pytest.raises(ab.SolverError, match="2000 steps"):
+        solve(Problem(0, T=1, terminal=x**2, drift=-1000 * x), MonteCarlo())

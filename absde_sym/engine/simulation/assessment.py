@@ -101,10 +101,11 @@ def assess(tally: Tally, surprise: Array, energy: float) -> Assessment:
         _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.maximum(farthest, surprise) / y0.count
     )
     halving, steps = bias("halving"), bias("steps", _STEP_SAFETY)
+    steps = Bias(max(steps.size, halving.size / 2, bias("crossings").most), steps.doubt)
     remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY)
     return Assessment(
         sampling=float(np.max(sampling / units)) + _ROUNDING,
-        steps=Bias(max(steps.size, halving.size / 2, bias("crossings").most), steps.doubt),
+        steps=max(steps, bias("passed", _STEP_SAFETY), key=lambda each: each.most),
         regression=max(remainder, rival, key=lambda each: each.most),
         is_erratic=bool(np.any((y0.extreme > _DOMINANT * y0.squares) & (farthest > _TAME * units)))
         or bool(energy > np.log(y0.count / _FEWEST_EFFECTIVE)),

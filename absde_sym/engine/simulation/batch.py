@@ -10,6 +10,7 @@ from .correction import Control, Correction, Theta
 from .mesh import COARSEST
 from .model import PathModel
 from .moments import Moments, Tally
+from .passage import outruns_noise, passed_over
 from .remainder import Misfit, crossings, remainder
 from .streams import stream
 from .surrogate import Surrogate
@@ -67,6 +68,8 @@ class Estimator:
             samples["remainder"] = remainder(best, self.misfit)
         if model.generator.has_steps:
             samples["crossings"] = crossings(best)
+        if model.generator.uses("x") and outruns_noise(model.state, mesh, x):
+            samples["passed"] = passed_over(best)
         if self.rival is not None:
             others = self.rival.along(x, stream(*batch.key, 0))
             poorer = correct(self.rival, x, noise, others, control, stream(*batch.key, 1), best)

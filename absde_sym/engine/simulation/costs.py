@@ -6,6 +6,7 @@ from math import ceil, isclose, lcm
 
 import numpy as np
 
+from ...errors import SolverError
 from ..memory import MemoryLimit
 from .basis import unit_counts
 from .features import minor_features
@@ -31,6 +32,15 @@ JUDGING, _FITTING = 2.0, 3.0
 """The work of such a path, as a multiple of a plain one's."""
 
 
+def check_reversion(model: PathModel) -> None:
+    """Before the solver chooses the steps itself."""
+    if model.stable_steps > _MOST_FIRST_STEPS:
+        raise SolverError(
+            f"The state reverts so fast that a simulation needs {ceil(model.stable_steps)} steps. "
+            "Ask for them with MonteCarlo(steps=...), or replace the fast factor by its mean."
+        )
+
+
 def first_steps(model: PathModel) -> int:
     """If few steps can, they make each constant delay land on a node of the coarsest mesh."""
     shares = [Fraction(each / model.T).limit_denominator(_MOST_FIRST_STEPS) for each in model.delays]
@@ -39,7 +49,7 @@ def first_steps(model: PathModel) -> int:
     if model.channels or not model.state.exact:
         # Then it matters when a jump comes, so the longest step should have no more than two.
         least = max(least, COARSEST * model.T * sum(each.rate for each in model.state.sources) / 2)
-    least = min(least, _MOST_FIRST_STEPS)
+    least = min(max(least, model.stable_steps), _MOST_FIRST_STEPS)
     exact = all(isclose(share, each / model.T) for share, each in zip(shares, model.delays))
     period = period if exact and period <= max(_MOST_ALIGNED_STEPS, 2 * least) else COARSEST
     return period * ceil(round(max(least, COARSEST * len(model.dates)) / period, 6))

@@ -71,7 +71,7 @@ class Linearisation:
         self, reading: Reading, paths: Paths, project: Projection, twin: "Linearisation | None" = None
     ) -> None:
         generator, node, count = reading.generator, reading.node, reading.count
-        self._blocks, self._count = reading.blocks, count
+        self.reading, self._blocks, self._count = reading, reading.blocks, count
         self._inputs = reading.inputs | self._blocks(vars(paths))
         self._inputs["window"] = np.full((1, 1), project.window)
         self._inputs["means"] = means = np.zeros((len(generator.conditionals) - 1, count))
@@ -103,6 +103,22 @@ class Linearisation:
             if i < len(means):
                 means[i] = project.mean(self.value)[0]
                 self._defects[i] = self.value[0] - means[i]
+
+    def moved_to(self, x: Array) -> Array:
+        """The generator along the paths `x`, with the solution as it is, less its present value."""
+        blocks, inputs = self._blocks({"x": x}), self._inputs.copy()
+        is_state = np.array([read.block == "x" for read in self.reading.generator.reads], bool)[:, None]
+        inputs |= {"x": blocks["x"], "later": np.where(is_state, blocks["later"], inputs["later"])}
+        changes = np.zeros(self._defects.shape)
+        for i, tangents in enumerate(self._tangents):
+            total = np.zeros((1, self._count))
+            for each in tangents:
+                total = (
+                    total + each.part.tape(inputs) - each.value + _applied(each.usable, {"means": changes})
+                )
+            if i < len(changes):
+                changes[i] = total[0]
+        return total
 
     def slopes(self, block: str) -> Array:
         """In the present "y" or "z": (m, rows, paths), or 1 for an axis that makes no difference."""

@@ -142,6 +142,11 @@ class PathModel:
         """With which the error of the steps can be judged."""
         return round(COARSEST * self.T / self.shortest_move, 6)
 
+    @property
+    def stable_steps(self) -> float:
+        """With which Heun's rule is stable on the coarsest mesh, on the axes whose drift is linear."""
+        return COARSEST / 2 * self.T * float(np.max(-self.state.growth[0] * ~self.state.logs))
+
     def families_at(self, richness: float) -> tuple[Family, ...]:
         """The first fit does without the minor ones, which mostly add noise."""
         return tuple(each for each in self.families if richness > 1 or not each.is_minor)

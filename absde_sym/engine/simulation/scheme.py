@@ -14,7 +14,7 @@ from ..scheme import Request
 from ..theta.scheme import ThetaScheme
 from .assessment import Assessment, z0_error
 from .control import PILOT, Controller
-from .costs import Costs, first_steps
+from .costs import Costs, check_reversion, first_steps
 from .mesh import COARSEST
 from .model import PathModel
 from .rounds import Round, Setting, Spread, on_cores
@@ -101,6 +101,8 @@ class MonteCarlo:
         """The engine's entry. Users call `solve(problem, scheme)`."""
         if tol is None and self.paths is None and self.steps is None:
             tol = DEFAULT_TOL
+        if self.steps is None:
+            check_reversion(model)
         # One BLAS thread sums in one order, and the batches fill the cores.
         with threads_for(0):
             costs = Costs(tilted(Costs(model, request.memory), stream(self.seed)), request.memory)

@@ -129,7 +129,7 @@ class State:
     def _shock(self, clock: Array, x: Array, brownian: Array) -> Array:
         return self.axes @ (self.scales({"t": clock, "x": x}) * (self.mixing @ brownian))
 
-    def _step(self, clock: Array, length: float, raw: Array, brownian: Array) -> Array:
+    def _step(self, clock: Array, length: Array | float, raw: Array, brownian: Array) -> Array:
         """Euler's step with full truncation, and Heun's correction of the drift."""
         x, brownian = self._floored(raw), brownian + length * self.tilt if self.tilt.any() else brownian
         shock, drift = self._shock(clock, x, brownian), self.drift({"t": clock, "x": x})
@@ -156,6 +156,10 @@ class State:
                 jumps[n] += [Jumps(source, each, source.draw(len(each), random), is_early) for each in hit]
         return Noise(brownian, jumps)
 
+    def drifted(self, clock: Array, x: Array, length: Array | float) -> Array:
+        """Moved by the drift alone."""
+        return self._floored(self._step(clock, length, x, np.zeros((self.d, 1))))
+
     def shifted(self, clock: Array, x: Array, brownian: Array) -> Array:
         """Moved by the noise alone."""
         return self._moved(x, self._shock(clock, x, brownian))
@@ -181,7 +185,8 @@ class State:
             time = mesh.times[np.isfinite(states).all(axis=(1, 2)).argmin()]
             raise NotFiniteError(
                 f"The state is not finite at t = {time:.6g} on a simulated path. Check that the drift, the "
-                "diffusion and the jumps are defined, and grow at most linearly, wherever a step may land."
+                "diffusion and the jumps are defined, and grow at most linearly, wherever a step may land. "
+                "If the drift is stiff, raise steps."
             )
         return states
 

@@ -19,7 +19,8 @@ def check_finite(values: Array, part: str, time: float) -> None:
     if not np.isfinite(values).all():
         raise NotFiniteError(
             f"The {part} is not finite at t = {time:.6g} on a simulated path. Check that it is defined "
-            "wherever the state and the solution may go, and that the solution does not blow up."
+            "wherever the state and the solution may go, and that the solution does not blow up. The fit can "
+            "diverge too, if the generator is quadratic and the data steep or large: bound or rescale them."
         )
 
 
