@@ -1,18 +1,41 @@
 """One-dimensional states without a Gaussian transition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ...errors import ProblemError
+from ...errors import NotFiniteError, ProblemError
 from ...numerics.arrays import Array
 from ..grids.chart import SHAPES, Chart, stretched
+from ..grids.grid import Grid
 from .coefficients import by_ito
 from .dynamics import Dynamics
-from .ends import FARTHEST, LINEAR_RANGE, End, around, beside, is_rooted, shape_between, walls_of, zeros
-from .operator import Coefficients
+from .ends import (
+    FARTHEST,
+    LINEAR_RANGE,
+    TAIL,
+    Crossing,
+    End,
+    around,
+    beside,
+    beyond,
+    check_crossing,
+    explodes,
+    is_rooted,
+    leaves,
+    outwards,
+    shape_across,
+    shape_between,
+    walls_of,
+    zeros,
+)
+from .operator import Coefficients, Operator
 from .state import DEGENERATE, State, widened
+from .transition import Precision
 
 WALL_MARGIN = 1e-3
 """In standard deviations: how near to a wall the coefficients are read."""
@@ -22,6 +45,12 @@ _MARGIN = 1 / 30
 """Of a box, for each standard deviation: a fifth of what a Brownian motion would add to the usual region."""
 _WALL_REACH = 0.15
 """A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
+_TRAVELLED = np.array([0, 1 / 16, 1 / 4])
+"""Shares of the drift's travel from a zero of the noise, at which a state that starts near it is measured."""
+_FAR_POINTS = 121
+"""Out to a chart's limit. They are close enough to see a drift grow large before it overflows."""
+_ACCELERATION = 2
+"""A drift in ξ that grows by more over the chart's outer half is faster than x·log x, and so explodes."""
 
 
 def up_to_walls(boxes: Array, state: State, spreads: Array) -> Array:
@@ -44,7 +73,8 @@ class DiffusionState(State):
     """Any other one-dimensional diffusion, in a chart that suits the way its noise vanishes or grows.
 
     Where the noise vanishes like a root, x is quadratic in ξ. A smooth function of x is then even in
-    ξ, and the grid's mirror image is the exact boundary condition.
+    ξ, and the grid's mirror image is the exact boundary condition. A zero that the drift carries the state
+    across is no boundary.
     """
 
     @classmethod
@@ -55,21 +85,30 @@ class DiffusionState(State):
         super().__init__(dynamics)
         self.times = (np.arange(16)[:, None] + 0.5) * dynamics.horizon / 16
         x0 = self.dynamics.x0[0]
-        low, high = self._ends(x0)
+        sites = zeros(self._noise, lambda x: dynamics.marks.at(self.times[0, 0], x), x0)
+        sides = around(sites, x0, dynamics.coefficients.at(self.times, x0)[0].mean() > 0)
+        low, high = (each[0] if len(each) else -side * np.inf for each, side in sides)
         inner = np.clip(x0, low + self._nudge(low, high - low), high - self._nudge(high, high - low))
         noise = self._noise(np.array([inner]))[0]
         if not noise > 0:
             raise ProblemError(DEGENERATE)
-        sides = [(end, side) for end, side in ((low, 1), (high, -1)) if np.isfinite(end)]
-        ends = [End(end, side, self._is_root(end, side, inner)) for end, side in sides]
+        ends, crossings = outwards(sides, inner, self._fate)
+        if crossings:
+            inner, noise = self._carried(inner, crossings)
         shape, anchor, scale = "sinh", x0, LINEAR_RANGE * noise * np.sqrt(dynamics.horizon)
         if ends:
             size = max(abs(inner - ends[0].site), noise * np.sqrt(dynamics.T) * ends[0].rooted)
             shape, anchor, scale = shape_between(ends, size)
+        elif len(crossings) == 1:
+            shape, anchor, scale = shape_across(
+                crossings[0], abs(inner - crossings[0].site), noise, dynamics.T
+            )
         _, inverse, derivative, _ = SHAPES[shape]
         unit = noise / abs(scale * derivative(inverse((inner - anchor) / scale)))
-        self.chart = Chart((shape,), np.array([anchor]), np.array([scale]), np.zeros(1), np.array([[unit]]))
+        offset = np.array([inverse((x0 - anchor) / scale) if shape == "sinh" else 0.0])
+        self.chart = Chart((shape,), np.array([anchor]), np.array([scale]), offset, np.array([[unit]]))
         self.walls = walls_of(shape, unit)
+        self._check_likely_paths()
 
     def _noise(self, x: Array) -> Array:
         return np.sqrt(np.mean(self.dynamics.marks.at(self.times, x)[0] ** 2, axis=0))
@@ -81,22 +120,63 @@ class DiffusionState(State):
         drift = float(np.abs(self.dynamics.coefficients.at(self.times, end)[0]).mean())
         return min(width, drift * self.dynamics.T) / 4
 
-    def _ends(self, x0: float) -> tuple[float, float]:
-        """The nearest points on each side at which the noise vanishes."""
-        sites = zeros(self._noise, lambda x: self.dynamics.marks.at(self.times[0, 0], x), x0)
-        return around(sites, x0, self.dynamics.coefficients.at(self.times, x0)[0].mean() > 0)
+    def _fate(self, site: float, side: int, inner: float) -> End | Crossing:
+        """What the state does at a zero of its noise."""
+        dynamics, near = self.dynamics, np.append(beside(site, side, inner), inner)
+        regimes, noise = dynamics.regimes or [dynamics], self._noise(near)
+        drift = side * np.concatenate([each.coefficients.at(self.times, near)[0] for each in regimes])
+        is_real = bool(np.isfinite(self._noise(np.array([beyond(site, side, inner)]))[0]))
+        scale, rooted = np.abs(drift[:, 2]) + noise[2] / np.sqrt(dynamics.T), is_rooted(noise)
+        if not leaves(drift, scale, is_real):
+            # The grid must reach an end that the state starts on.
+            return End(site, side, rooted or site == dynamics.x0[0])
+        check_crossing("x", site, is_real, rooted)
+        return Crossing(site, float(np.abs(drift[:, 0]).mean()))
 
-    def _is_root(self, end: float, side: int, inner: float) -> bool:
-        near = beside(end, side, inner)
-        regimes, points = self.dynamics.regimes or [self.dynamics], np.array([near[0], inner])
-        drift = side * np.concatenate([each.coefficients.at(self.times, points)[0] for each in regimes])
-        noise = self._noise(np.array([*near, inner]))
-        if np.any(drift[:, 0] < -1e-3 * (np.abs(drift[:, 1]) + noise[2] / np.sqrt(self.dynamics.T))):
-            raise ProblemError(
-                f"The drift pushes the state across x = {end:g}, where its diffusion vanishes. "
-                "Use a drift that is zero there or points inwards."
-            )
-        return is_rooted(noise)
+    def _carried(self, inner: float, crossings: list[Crossing]) -> tuple[float, float]:
+        """A point with a noise that is typical of the state, and that noise. It soon leaves a zero."""
+        site, speed = min(crossings, key=lambda each: abs(each.site - inner))
+        distances = np.maximum(abs(inner - site), speed * self.dynamics.T * _TRAVELLED)
+        points = site + np.sign(inner - site) * distances
+        noises = np.nan_to_num(self._noise(points))
+        return points[noises.argmax()], noises.max()
+
+    def _runs_away(self, far: float) -> bool:
+        """Whether, towards that limit or an overflow before it, the drift in ξ outgrows every constant."""
+        speeds = []
+        with suppress(NotFiniteError):
+            for at in np.linspace(0, far, _FAR_POINTS)[1:]:
+                speeds.append(np.max(self.coefficients(self.times, [np.array([at])]).drift[0] / far))
+        least = _ACCELERATION * abs(speeds[len(speeds) // 2]) if speeds else np.inf
+        return max(speeds[-1:], default=0) > max(least, 1 / self.dynamics.horizon)
+
+    def _regimes(self) -> Iterator["DiffusionState"]:
+        """Each in this chart."""
+        for regime in self.dynamics.regimes or [self.dynamics]:
+            own = copy(self)
+            own.dynamics = regime
+            yield own
+
+    def check_explosion(self, low: float, high: float) -> None:
+        """Refuse a range of ξ that the state is to visit, if it reaches a limit where the state runs away."""
+        shape, (bottom, top) = self.chart.shapes[0], self.limits
+        reached = [shape == "sinh" and low <= bottom, shape not in ("arc", "logistic") and high >= top]
+        if any(own._runs_away(far) for far in compress((bottom, top), reached) for own in self._regimes()):
+            raise explodes("x") from None
+
+    def _check_likely_paths(self) -> None:
+        start = self.chart.box(np.array([self.dynamics.x0] * 2))
+        for own in self._regimes():
+            try:
+                own.check_explosion(*own._envelope(start, np.array([TAIL]), self.dynamics.horizon).ravel())
+            except NotFiniteError:
+                # A coefficient may overflow on the way to an explosion.
+                own.check_explosion(*self.limits)
+                raise
+
+    def operator(self, grid: Grid, precision: Precision) -> Operator:
+        self.check_explosion(*grid.points()[0][[0, -1]])
+        return super().operator(grid, precision)
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         return by_ito(self.dynamics, self.chart, time, xi)

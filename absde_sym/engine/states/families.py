@@ -6,6 +6,7 @@ from .dynamics import Dynamics
 from .gaussian import GaussianState
 from .general import GeneralState
 from .jumps.state import JumpDiffusionState
+from .poles import check_poles
 from .state import State
 
 FAMILIES: list[type[State]] = [JumpDiffusionState, GaussianState, DiffusionState, GeneralState]
@@ -17,6 +18,7 @@ _FIXED_ENDS = (
 
 
 def state_of(dynamics: Dynamics) -> State:
+    check_poles(dynamics)
     try:
         return next(family for family in FAMILIES if family.accepts(dynamics))(dynamics)
     except NotFiniteError as error:

@@ -6,20 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ..grids.chart import WALLED, Chart
 from .coefficients import by_ito
 from .diffusion import up_to_walls, with_margin
 from .dynamics import Dynamics
-from .ends import walls_of
+from .ends import TAIL, explodes, walls_of
 from .general_chart import general_chart
 from .operator import Coefficients
 from .pushed_paths import PushedPaths
 from .state import State
 
-_TAIL = 5.0
-"""Deviations at which an axis is compared with a Brownian motion, and within which it must not explode."""
 _HEAVY = 1.3
 """An axis that goes this many times as far is stretched."""
 _STRETCH_LENGTH = 2.0
@@ -51,19 +48,16 @@ class GeneralState(State):
         low, high = np.array([walls_of(*each) for each in zip(chart.shapes, np.diag(chart.matrix))]).T
         self.walls, self._paths = (low, high), PushedPaths(dynamics, chart)
         self._start = chart.box(np.array([dynamics.x0] * 2))
-        drifted, pushed = self._envelope(self._start, np.array([0, _TAIL]), dynamics.T)
+        drifted, pushed = self._envelope(self._start, np.array([0, TAIL]), dynamics.T)
         self._check_explosion(pushed)
-        self._stretch(np.abs(pushed - drifted).max(axis=0) / (_TAIL * np.sqrt(dynamics.T)))
+        self._stretch(np.abs(pushed - drifted).max(axis=0) / (TAIL * np.sqrt(dynamics.T)))
         self._start = self.chart.box(np.array([dynamics.x0] * 2))
 
     def _check_explosion(self, pushed: Array) -> None:
         for j, shape in enumerate(self.chart.shapes):
             unbounded = [shape in ("linear", "sinh"), shape not in ("arc", "logistic")]
             if np.any((pushed[:, j] == self.limits[:, j]) & unbounded):
-                raise ProblemError(
-                    f"The state explodes: x[{j}] can grow without bound before T. Shorten T, or use a drift "
-                    "and a diffusion that grow at most linearly."
-                )
+                raise explodes(f"x[{j}]")
 
     def _stretch(self, heaviness: Array) -> None:
         chart, root = self.chart, np.sqrt(self.dynamics.T)

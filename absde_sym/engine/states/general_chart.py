@@ -4,6 +4,7 @@ Points that the state visits give a chart, and pushed paths in that chart give b
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,10 +16,17 @@ from .dynamics import Dynamics
 from .ends import (
     LINEAR_RANGE,
     QUADRATIC_RANGE,
+    Crossing,
     End,
     around,
     beside,
+    beyond,
+    check_crossing,
+    enters,
     is_rooted,
+    leaves,
+    outwards,
+    shape_across,
     shape_between,
     zeros,
 )
@@ -32,8 +40,6 @@ _PILOTS = np.array([1.0, 5.0])
 """Deviations of the paths that give the chart's scales, and of those that test its ends."""
 _ROUNDS = 2
 _KEPT_POINTS = 60
-_OUTWARDS = 1e-3
-"""A drift out of an end counts from this share of the drift and the noise farther in."""
 
 
 def not_real(time: float, x: Array, where: str) -> ProblemError:
@@ -71,8 +77,8 @@ class _Axis:
         regimes = self.dynamics.regimes or [self.dynamics]
         return np.array([_Axis(each, self.j, self.points)._coefficients(at)[self.j] for each in regimes])
 
-    def ends(self, inner: float) -> list[End]:
-        """Zeros of its noise, or without noise the origin, if the drift does not carry the state across."""
+    def ends(self, inner: float) -> tuple[list[End], list[Crossing]]:
+        """Of the zeros of its noise, or without noise the origin: those that stop it, and those before."""
         dynamics, x0 = self.dynamics, self.dynamics.x0[self.j]
         first, is_noisy = _Axis(dynamics, self.j, self.points[:, :1]), self.noise(np.array([inner]))[0] > 0
 
@@ -82,27 +88,24 @@ class _Axis:
             )
 
         if not is_noisy and any(regime.jumps for regime in dynamics.regimes):
-            return []
+            return [], []
         sites = zeros(self.noise, marks, x0) if is_noisy else np.zeros(1)
-        nearest = zip(around(sites, x0, inner > x0), (1, -1))
-        found = (self._end(site, side, inner, is_noisy) for site, side in nearest if np.isfinite(site))
-        return [end for end in found if end is not None]
+        ends, crossings = outwards(
+            around(sites, x0, inner > x0), inner, partial(self._end, is_noisy=is_noisy)
+        )
+        return ends, crossings if is_noisy else []
 
-    def _end(self, site: float, side: int, inner: float, is_noisy: bool) -> End | None:
+    def _end(self, site: float, side: int, inner: float, is_noisy: bool) -> End | Crossing | None:
         near = np.append(beside(site, side, inner), inner)
         drift, noise = side * self._drift(near), self.noise(near)
         scale = np.abs(drift[..., 2]).mean() + noise[2] / np.sqrt(self.dynamics.T)
-        inwards = drift[..., 0].max() > _OUTWARDS * scale
-        if drift[..., 0].min() >= -_OUTWARDS * scale and (inwards or site != self.dynamics.x0[self.j]):
+        inwards, is_real = enters(drift, scale), self._is_real(beyond(site, side, inner))
+        if leaves(drift, scale, is_real):
+            check_crossing(f"x[{self.j}]", site, is_real, is_noisy and is_rooted(noise))
+            return Crossing(site, float(np.abs(drift[..., 0]).mean()))
+        if inwards or site != self.dynamics.x0[self.j]:
             return End(site, side, is_rooted(noise) or inwards if is_noisy else inwards) if scale else None
-        if self._is_real(site - side * 1e-3 * abs(inner - site)):
-            return None
-        if drift[..., 0].min() >= -_OUTWARDS * scale:
-            return End(site, side, True)
-        raise ProblemError(
-            f"The drift pushes the state across x[{self.j}] = {site:g}, beyond which its diffusion is not "
-            "real. Use a drift that is zero there or points inwards."
-        )
+        return None if is_real else End(site, side, True)
 
 
 def _probes(dynamics: Dynamics) -> Array:
@@ -131,10 +134,15 @@ def _chart(dynamics: Dynamics, usual: Array, extreme: Array, last: Array) -> Cha
     for j, own in enumerate(usual):
         axis, reach = _Axis(dynamics, j, extreme), np.abs(own - x0[j]).max()
         inner = own[np.abs(own - x0[j]).argmax()] if reach else x0[j] + _PROBES[j] * (abs(x0[j]) or 1)
-        if ends := axis.ends(inner):
+        ends, crossings = axis.ends(inner)
+        if ends:
             size = max(np.abs(own - ends[0].site).mean(), noises[j].mean() * root * ends[0].rooted)
             # An integral of the other axes has their tails, which are often exponential.
             parts.append(shape_between(ends, size if noises[j].any() else size / QUADRATIC_RANGE))
+            continue
+        if len(crossings) == 1 and noises[j].any():
+            distance = np.abs(own - crossings[0].site).mean()
+            parts.append(shape_across(crossings[0], distance, noises[j].mean(), dynamics.T))
             continue
         size = max(noises[j].mean() * root, reach) or 1.0
         far = axis.noise(x0[j] + size * np.array([-10, 0, 10]))

@@ -2,6 +2,8 @@
 
 By Freidlin and Wentzell's theory, a path that the noise pushes at the rate u is as likely as a normal variate
 of √∫|u|² deviations. Steady pushes in many directions, over windows of several lengths, stand for all others.
+A push keeps the sense in which it first moves each coordinate. Where a noise changes sign, as beyond a zero
+that the drift crosses, it would otherwise turn back and hold the path there.
 """
 
 from collections.abc import Iterator
@@ -76,10 +78,14 @@ class PushedPaths:
         pushes = _directions(d)[:, None, None, None] * deviations[:, None, None, None] / np.sqrt(spans)
         xi, step = np.clip(starts[:, None, None, :, None] + 0 * pushes, *limits), spans / _STEPS
 
+        senses = np.zeros(xi.shape)
+
         def speed(time: Array, j: int, nudge: Any) -> Array:
             at = [each + nudge if i == j else each for i, each in enumerate(xi)]
             drift, volatility, _ = by_ito(dynamics, self.chart, time, at)
-            return drift[j] + (volatility[j] * pushes).sum(axis=0)
+            push = (volatility[j] * pushes).sum(axis=0)
+            senses[j] = np.where(np.abs(senses[j]) == 1, senses[j], np.sign(push))
+            return drift[j] + senses[j] * np.abs(push)
 
         for n in range(_STEPS):
             # One coordinate after another, so that a rotation does not spiral outwards.

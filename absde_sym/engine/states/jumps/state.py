@@ -39,6 +39,9 @@ _VARIATES = np.linspace(-4, 4, 33)
 class JumpDiffusionState(State):
     """The chart gives the calmest regime a volatility of one, or without a diffusion the jumps."""
 
+    _line: DiffusionState | None = None
+    """The mean of the regimes, if it gives the chart of a single axis."""
+
     @classmethod
     def accepts(cls, dynamics: Dynamics) -> bool:
         return bool(dynamics.regimes)
@@ -140,7 +143,7 @@ class JumpDiffusionState(State):
     def _choose_line_chart(self) -> tuple[float, float]:
         """The limits of ξ."""
         dynamics, mean = self.dynamics, DiffusionState(self.dynamics)
-        self.chart, times = mean.chart, mean.times
+        self.chart, self._line, times = mean.chart, mean, mean.times
         inner = [np.clip(self.chart.to_xi(list(dynamics.x0)), *mean.limits)]
         squares = [
             np.mean(by_ito(each, self.chart, times, inner).volatility ** 2) for each in dynamics.regimes
@@ -194,6 +197,9 @@ class JumpDiffusionState(State):
         return self._boxes(self.envelope, start, np.array([CHECKED]), self.dynamics.horizon, "domain")[0]
 
     def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
+        if self._line:
+            scale = self.chart.matrix.item() / self._line.chart.matrix.item()
+            self._line.check_explosion(*scale * grid.points()[0][[0, -1]])
         diffusions = []
         for regime, own in zip(self.dynamics.regimes, self.diffusions):
             kind = CorrelatedOperator if np.ndim(getattr(own, "volatility", 1)) else DiffusionOperator
