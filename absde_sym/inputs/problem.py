@@ -19,6 +19,10 @@ from ..language.symbols import MAX_GRID_DIMENSION, ByRegime, E, RiskMeasure, VaR
 from .delays import check_delays
 from .obstacles import check_order, checked_dates
 from .rates import check_rates
+from .signs import check_signs
+
+_LEAST_TAIL = 1e-10
+"""Beyond a risk measure's level. Floats near 1 give a smaller tail fewer than six digits."""
 
 
 def _parameter_symbols(parameters: Mapping[Any, Any]) -> tuple[sp.Symbol, ...]:
@@ -168,7 +172,13 @@ class Problem:
             if not 0 <= level < 1 or (is_quantile and level == 0):
                 least = "above 0" if is_quantile else "at least 0"
                 raise ProblemError(f"The level of {tail} must be {least} and below 1, such as 0.99.")
+            if level > 1 - _LEAST_TAIL or (is_quantile and level < _LEAST_TAIL):
+                raise ProblemError(
+                    f"The level of {tail} leaves a tail below {_LEAST_TAIL:g}, which rounding error would "
+                    f"blur. Use a level at least that far from {round(level)}."
+                )
         numbers = tuple(map(float, checked))
+        check_signs(equation, self.parameters)
         check_rates(equation, numbers, self._start, end)
         dates = equation.exercise and checked_dates(
             [self._number(date, "exercise") for date in equation.exercise], end

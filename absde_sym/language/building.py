@@ -285,9 +285,11 @@ def build_equation(
         upper=parts.get("upper"),
         exercise=parts.get("exercise"),
     )
+    signed = set[sp.Symbol]()
     for own in _own_symbols(every, reserved):
-        _check_assumptions(own, reserved[own.name], equation)
-    return equation
+        _check_assumptions(own, meant := reserved[own.name], equation)
+        signed |= {meant} if own.is_nonnegative else set()
+    return replace(equation, positive=tuple(j for j, x in enumerate(equation.x) if x in signed))
 
 
 def _check_assumptions(own: sp.Symbol, meant: sp.Symbol, equation: Equation) -> None:

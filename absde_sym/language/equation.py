@@ -54,6 +54,8 @@ class Equation:
     lower: Vector | None = None
     upper: Vector | None = None
     exercise: Vector | None = None
+    positive: tuple[int, ...] = ()
+    """The axes whose own symbols SymPy may have taken to be positive."""
 
     @property
     def m(self) -> int:

@@ -56,6 +56,16 @@ def test_false_assumptions_on_an_own_symbol_are_refused():
     assert Problem(0, T=1, terminal=positive, x0=1, diffusion=positive).terminal == x
 
 
+def test_an_own_symbol_is_not_positive_if_the_drift_can_cross_zero():
+    positive, c = sp.Symbol("x", positive=True), sp.Symbol("c")
+    fund = {"T": 1, "terminal": abs(positive), "x0": 1, "diffusion": positive}
+    saving = Problem(0, drift=c, parameters={c: 1}, **fund)
+    with pytest.raises(ProblemError, match="below zero"):
+        saving.with_parameters(c=-1)
+    with pytest.raises(ProblemError, match="below zero"):
+        Problem(0, drift=sp.cos(4 * t), **fund)
+
+
 @pytest.mark.parametrize("name", ["e", "pi", "lambda", "gamma", "S", "sin", "a0", "x0", "δ", "a b"])
 def test_parameter_names_shadow_nothing(name):
     p = sp.Symbol(name)
