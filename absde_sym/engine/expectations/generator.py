@@ -47,7 +47,8 @@ class Generator:
     def __call__(self, now: Array, floor: bool = False) -> Array:
         """With `floor`, the paper's f⁻."""
         self.context.work += self.cost
-        return self.combine(*now, *self.means(now, floor))
+        # Iterating over an array ends in an exception, which costs as much as an operation on a small grid.
+        return self.combine(*map(now.__getitem__, range(len(now))), *self.means(now, floor))
 
 
 @dataclass(frozen=True)

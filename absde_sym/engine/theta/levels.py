@@ -91,8 +91,9 @@ class Levels(History):
         lowest, highest = self._lowest.item(level), self._highest.item(level)
         if level < lowest:
             del self.fields[level]
-        if len(self.fields) > 1 and highest < self._highest.item(min(level + 1, self.steps)):
-            self.fields = {n: kept for n, kept in self.fields.items() if n <= highest}
+        if self.fields:
+            for unread in range(int(highest), int(self._highest.item(min(level + 1, self.steps)))):
+                self.fields.pop(unread + 1, None)
 
     def quadrature(self, low: float, high: float, arrivals: Array, singular: bool, steep: bool) -> Rule:
         """The trapezoid rule, with nodes where the fastest arrival meets a level, or if `steep` Gauss's."""

@@ -60,10 +60,8 @@ class Recursion:
             generator, y_bar = next(generators), self._reflected(start, means[:m]) if reflects else means[:m]
             f_bar = generator(np.concatenate([y_bar, z]))
             y = means[m:] + self.theta[0] * dt * f_bar
-            field, predicted = (
-                np.concatenate([self._reflected(start, y) if reflects else y, z]),
-                (y_bar, f_bar),
-            )
+            field = np.concatenate([self._reflected(start, y) if reflects else y, z])
+            predicted = y_bar, f_bar
             yield field
             if bounds and bounds.is_date(start):
                 field, predicted = bounds.space.with_gradient(bounds.exercised(start, y), start), None
