@@ -9,10 +9,11 @@ from references import density, integral
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
-from sympy import Abs, Heaviside, Max, diag, exp, sign, sqrt
+from sympy import Abs, Heaviside, Max, Rational, diag, exp, sign, sqrt
 from sympy.stats import Normal
 
 from absde_sym import (
+    AccuracyWarning,
     CVaR,
     Jump,
     Problem,
@@ -107,6 +108,59 @@ def test_atoms_in_the_plane():
     assert value(CVaR(loss, 0.9), 1e-3, **PLANE) == pytest.approx(2 + 5 * ndtr(-1), abs=1e-3)
 
 
+@pytest.mark.parametrize("beyond", [-1e-7, 1e-7])
+def test_a_level_beside_the_edge_of_an_atom(beyond):
+    found = value(VaR(Heaviside(MOVE - 0.7), ndtr(0.7) + beyond), 1e-2)
+    assert found == pytest.approx(float(beyond > 0), abs=1e-2)
+
+
+@pytest.mark.parametrize("beyond", [-1e-6, 1e-6])
+def test_a_level_beside_a_gap_in_the_law(beyond):
+    found = value(VaR(MOVE + Heaviside(MOVE - 0.7), ndtr(0.7) + beyond), 1e-2)
+    assert found == pytest.approx(0.7 + (beyond > 0), abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("generator", "effort"),
+    [(VaR(Heaviside(MOVE), 0.5 + 1e-10), 1), (exp(VaR(Heaviside(MOVE), 0.5 + 1e-10)), 0.001)],
+    ids=["linear", "nonlinear"],
+)
+def test_a_level_too_near_an_edge_warns(generator, effort):
+    with pytest.warns(AccuracyWarning, match="too near the edge of an atom"):
+        solve(Problem(generator, T=1, terminal=0), tol=1e-2, effort=effort)
+
+
+def test_a_level_too_near_an_edge_in_the_plane_warns():
+    """Neither default has the chance 1/4 + asin(0.95)/2π = 0.44946, so the quantile is 0."""
+    state = PLANE | {"diffusion": [[1, 0], [0.95, np.sqrt(1 - 0.95**2)]]}
+    problem = Problem(VaR(Heaviside(A) + Heaviside(B), 0.449), T=1, terminal=0, **state)
+    with pytest.warns(AccuracyWarning, match="too near the edge of an atom"):
+        assert solve(problem, tol=0.1, effort=0.2).error_estimate > 0.9
+
+
+def test_an_atom_far_out():
+    assert value(VaR(Heaviside(MOVE - 5.99), 1 - 1e-9), 1e-2) == pytest.approx(1, abs=1e-2)
+    assert value(CVaR(Heaviside(MOVE - 6.5), 1 - 1e-9), 1e-2) == pytest.approx(1e9 * ndtr(-6.5), abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("generator", "wanted"),
+    [
+        (VaR(MOVE, 1e-10), ndtri(1e-10)),
+        (VaR(MOVE, 1 - Rational(1, 10**9)), -ndtri(1e-9)),
+        (CVaR(MOVE, 1 - Rational(1, 10**10)), 1e10 * density(ndtri(1e-10))),
+    ],
+    ids=["low", "high", "shortfall"],
+)
+def test_a_thin_tail_keeps_its_digits(generator, wanted):
+    assert value(generator, 1e-9) == pytest.approx(wanted, rel=1e-9)
+
+
+def test_a_level_that_rounding_blurs_warns():
+    with pytest.warns(AccuracyWarning, match="short decimal"):
+        value(CVaR(MOVE, 1 - Rational(1, 3 * 10**9)), 1e-9)
+
+
 def test_a_quantile_that_jumps_with_the_state():
     wanted = integral(lambda s: ndtr(ndtri(0.8) / np.sqrt(s)), 0, 1)
     assert value(VaR(Heaviside(X(t + 1)), 0.8), 1e-5) == pytest.approx(wanted, abs=1e-5)
@@ -175,6 +229,8 @@ def test_three_dimensions():
     [
         ("above 0 and below 1", lambda: VaR(MOVE, 0)),
         ("above 0 and below 1", lambda: VaR(MOVE, 1)),
+        ("tail below 1e-10", lambda: VaR(MOVE, 1e-11)),
+        ("tail below 1e-10", lambda: CVaR(MOVE, 1 - Rational(1, 10**14))),
         ("several later times", lambda: VaR(X(t + 1) - X(t + 0.5), 0.9)),
         ("diverges", lambda: CVaR(exp(MOVE**2), 0.9)),
     ],

@@ -17,6 +17,7 @@ from ..analysis.analysis import Analysis
 from ..collocation.blind_spots import BlindSpots
 from ..collocation.integrator import Integrator
 from ..collocation.newton import Draft
+from ..expectations.value_at_risk import Undecided
 from ..grids.dense import Dense
 from ..grids.grid import Grid
 from ..memory import MemoryLimit
@@ -40,6 +41,10 @@ _TROUBLES = 300
 _CHECKED_SHARE = {False: 1 / 12, True: 1}
 """Of the work limit, on one axis and on several, where the layer at T alone may rightly take more."""
 _ROUNDING = 4e-15
+_MOST_SHARPENINGS = 4
+"""Measured: these decide a level on a line that is 1e-7 from an edge, at a tolerance of 1e-2."""
+_SHARPENING_COST = 2
+"""The factor in the work of a pass, for each axis."""
 
 MORE_EFFORT = "Raise effort, or loosen tol."
 
@@ -57,6 +62,8 @@ class Pass:
     work: float
     unresolved: float
     blind_spots: BlindSpots
+    undecided: float
+    """The error from quantiles that may lie on the wrong side of a gap in their laws."""
     gap: Gap | None = None
     estimate: float = np.inf
     start_only: bool = False
@@ -64,13 +71,15 @@ class Pass:
 
     @property
     def errors(self) -> Array:
-        return SAFETY * self.gap.dense if self.gap else np.full((len(self.dense.edges), 2), np.inf)
+        if not self.gap:
+            return np.full((len(self.dense.edges), 2), np.inf)
+        return np.maximum(SAFETY * self.gap.dense, self.undecided)
 
     @property
     def located_errors(self) -> Array:
         """The same by block. The blocks of a moving grid have no fixed place."""
         if self.gap and self.gap.blocks is not None and self.dense.velocity is None:
-            return SAFETY * self.gap.blocks
+            return np.maximum(SAFETY * self.gap.blocks, self.undecided)
         return self.errors
 
 
@@ -105,6 +114,7 @@ class Passes:
         self.gaps: list[Gap] = []
         self.spent, self.growth = 0.0, 1.5
         self._opening: tuple[Grid, Draft] | None = None
+        self._sharpenings = 0
 
     @property
     def next_total(self) -> float:
@@ -125,6 +135,17 @@ class Passes:
         assert self.last is not None
         if not self.refinement.remove(self.last.blind_spots):
             return False
+        self.last, self.gaps, self._opening = None, [], None
+        return True
+
+    def sharpen(self, budget: float) -> bool:
+        """Begin again with more accurate probabilities, if such a pass fits in the `budget`."""
+        assert self.last is not None
+        work = self.last.work * _SHARPENING_COST**self.analysis.model.d
+        if self._sharpenings == _MOST_SHARPENINGS or self.spent + work > budget:
+            return False
+        self.refinement.sharpen()
+        self._sharpenings += 1
         self.last, self.gaps, self._opening = None, [], None
         return True
 
@@ -151,9 +172,13 @@ class Passes:
             found *= self.analysis.resolution.walls.slowness
         if self.analysis.ranks_atoms:
             found = max(found, _ATOM_ERROR * float(np.max(new.dense.grid.spacing / self.analysis.deviation)))
+        # One pass can take a quantile for decided by chance.
+        undecided = max(new.undecided, last.undecided)
+        found = max(found, undecided, self.refinement.level_rounding)
         return replace(
             new,
             gap=gap,
+            undecided=undecided,
             estimate=max(found, new.unresolved, self.refinement.unseen(new.blind_spots), _ROUNDING),
             start_only=start_only,
         )
@@ -198,6 +223,7 @@ class Passes:
         with threads_for(grid.size):
             space = analysis.space(grid, refinement.precision(depth, self.memory))
             integrator = Integrator(analysis, space, stepping, self._opening_on(grid))
+            undecided = Undecided(integrator.context)
             dense = integrator.run(watch)
         self._opening = (grid, integrator.opening) if integrator.opening else None
         stats = {
@@ -209,4 +235,7 @@ class Passes:
             "dx": list(grid.spacing),
         }
         dense = dense if self.velocity is None else replace(dense, velocity=self.velocity)
-        return Pass(dense, stats, integrator.context.work, integrator.unresolved, integrator.blind_spots)
+        if doubt := undecided.error:
+            doubt /= max(float(np.abs(dense.at_origin(analysis.start)[: model.m]).min()), 1)
+        work = integrator.context.work
+        return Pass(dense, stats, work, integrator.unresolved, integrator.blind_spots, doubt)

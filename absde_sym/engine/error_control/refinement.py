@@ -1,6 +1,6 @@
 """The settings of successive passes: every source of error shrinks from each pass to the next."""
 
-from math import exp, log
+from math import exp, log, sqrt
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import Tracking
 from ..collocation.blind_spots import BlindSpots
 from ..collocation.settings import Stepping
+from ..expectations.risk import RiskTerm
 from ..grids.dense import Dense
 from ..grids.grid import Grid
 from ..memory import MemoryLimit
@@ -34,6 +35,11 @@ _AMPLIFICATIONS = 10, 1e5
 _TIGHTEST_AMPLIFIED = 1e-11
 _PERTURBATION = 0.005
 """In local tolerances. Its sign alternates, so that passes cannot both tip over to the same wrong side."""
+_SHARPER_TOLERANCE, _SHARPER_LINE, _SHARPER_NODES = 0.03, 0.7, 0.5
+"""Factors for an undecided quantile. On a line its probabilities have a high order, and nodes may be grid
+points, so both spacings shrink a little. On several axes corners leave the second order."""
+_SPARE_TAIL = 2
+"""Standard deviations of the cut-off that the nodes on a line leave out."""
 
 
 def _with_amplification(tol: float, analysis: Analysis) -> float:
@@ -52,7 +58,11 @@ class Refinement:
         self.order, self.stages = chosen(self.strategy.orders, tol), chosen(self.strategy.stages, tol)
         self.stops: tuple[float, ...] = ()
         """Times at which steps must end, besides the breakpoints."""
-        self._caution = 1.0
+        self._caution = self._sharpness = 1.0
+        risks = [term for term in analysis.model.program.all_terms() if isinstance(term, RiskTerm)]
+        self._rarity = min((term.rarity for term in risks), default=None)
+        self.level_rounding = max((term.rounding for term in risks), default=0)
+        """The relative error that no refinement removes from a risk measure."""
         # Smooth values need no more than one step of a transition, and a general state's are dear.
         self._substeps = 4 if analysis.model.rough or not analysis.state.is_general else 0
         self.mesh = Mesh(analysis, self.strategy, self.tol, self.order)
@@ -61,14 +71,22 @@ class Refinement:
     def _tolerance(self) -> float:
         return max(self.tol * self._caution * self.strategy.tightening**self.level, _TIGHTEST / 10)
 
+    @property
+    def _risk_tail(self) -> float:
+        """The cut-off that loses no more than the tolerance of the mass that a risk measure looks at."""
+        if self._rarity is None or self.analysis.model.d > 1:
+            return 0
+        return sqrt(-2 * log(min(self._tolerance * self._rarity, 1))) + _SPARE_TAIL
+
     def precision(self, depth: float, memory: MemoryLimit) -> Precision:
         shrink = _SHRINK**self.level
         return Precision(
             order=self.order,
-            tail=max(depth, self.mesh.deviations) + _TAIL,
+            tail=max(max(depth, self.mesh.deviations) + _TAIL, self._risk_tail),
             spacing=self.strategy.node_spacing[self.analysis.model.d - 1]
             * (self.tol / REFERENCE_TOL) ** (1 / self.strategy.node_order)
-            * shrink,
+            * shrink
+            * self._sharpness,
             # The trapezoid rule integrates a wave with half the points that interpolation needs.
             feature=float(2 * self.mesh.feature.min() * shrink),
             substeps=self._substeps + 2 * self.level,
@@ -116,6 +134,14 @@ class Refinement:
         if grazes:
             self._caution *= (self.tol / spots.graze) ** 2 / 4
         return hides or grazes
+
+    def sharpen(self) -> None:
+        """Make the probabilities behind a quantile more accurate."""
+        on_line = self.analysis.model.d == 1
+        self._sharpness *= _SHARPER_LINE if on_line else _SHARPER_NODES
+        self._caution *= _SHARPER_TOLERANCE
+        if on_line:
+            self.mesh.spacing = self.mesh.spacing * _SHARPER_LINE
 
     def refine(self, excess: float, gain: float, last: Dense) -> None:
         """Go to the next pass. The last estimate was `excess` times tol, and its gap fell by `gain`."""

@@ -32,6 +32,12 @@ _SMALL_GAP, _SMALL_RELATIVE_GAP = 1e-8, 1e-11
 _LARGE_GAP = {False: 0.01, True: 0.5}
 """Gaps that stop falling above this mean that there is no solution to converge to. The second is for a
 general state with kinks, where a coefficient's jump leaves an error that depends on its place in a cell."""
+_SHARPENING_SHARE = 1 / 4
+"""Of the work limit, for deciding a quantile. The pass that then confirms it needs the rest."""
+_UNDECIDED = (
+    "The level of a VaR is too near the edge of an atom of its loss, or of a gap in the loss's law, to tell "
+    "on which side the quantile lies. Move the level away from that edge, or use CVaR, which does not jump."
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,7 @@ class ErrorControl:
             except (EffortExhausted, MemoryLimitError) as reached:
                 if best is None:
                     raise
-                return best, str(reached)
+                return best, _UNDECIDED if best.undecided > self.tol else str(reached)
             if not passes.refinement.mesh.resolved:
                 return (
                     last,
@@ -100,6 +106,11 @@ class ErrorControl:
             best = last if best is None or last.estimate <= best.estimate else best
             if passes.look_closer():
                 continue
+            if last.undecided > self.tol:
+                if passes.sharpen(_SHARPENING_SHARE * limit):
+                    continue
+                if last.gap:
+                    return last, _UNDECIDED
             gaps = [gap.start if last.start_only else max(gap.start, gap.dense.max()) for gap in passes.gaps]
             if reason := self._reason_to_stop(passes, last, gaps, limit):
                 return best, reason
@@ -113,6 +124,8 @@ class ErrorControl:
             return "The generator is singular in time, beyond what steps can follow. Loosen tol."
         if gaps and passes.refinement.unseen(last.blind_spots) > self.tol:
             return "The solution grazes a jump of the generator. Loosen tol, or smooth the jump."
+        if gaps and last.estimate == passes.refinement.level_rounding:
+            return "Rounding blurs the tail beyond a risk measure's level. Give it as a short decimal."
         if len(gaps) >= 3 and min(gaps[-2:]) > gaps[-3] / _NO_GAIN:
             if min(gaps[-2:]) < max(_SMALL_GAP, _SMALL_RELATIVE_GAP * np.abs(last.dense.values[-1]).max()):
                 return "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -29,6 +30,12 @@ _LEAST_GAIN = 0.01
 """A smaller factor of the term in the generator earns it no further slack."""
 _FARTHEST = 1e-30
 """The least relevance."""
+_LAW_ERROR = 4
+"""In accuracies and normal quantiles: the error of a law and of its switches, which no lattice shows."""
+_TYPED_DIGITS = 15
+"""A level that needs no more decimals than a float always keeps is taken to be exactly that decimal."""
+_LEVEL_ROUNDING = 2.0**-54
+"""The most by which a float below 1 differs from the number that it stands for."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +56,15 @@ class Tally:
 class RiskTerm(Joint):
     """A `measure` of the integrand's law.
 
-    If it `enters_linearly` into the generator with constant slopes, `gains` has those.
+    If it `enters_linearly` into the generator with constant slopes, `gains` has those. If there is a list of
+    `doubts`, each block of nodes adds what its undecided quantiles could do to the solution.
     """
 
     level: Kernel
     enters_linearly: bool
     gains: Kernel | None
     tally: Tally | None = None
+    doubts: list[tuple[Nodes, Array]] | None = None
 
     linear = False
     node_cost = 0.15
@@ -67,12 +76,23 @@ class RiskTerm(Joint):
     def measure(self) -> Measure: ...
 
     @cached_property
+    def probability(self) -> float:
+        """The value of `level`."""
+        return float(self.level.at()[0])
+
+    @cached_property
     def share(self) -> float:
-        return 1 - float(self.level.at()[0])
+        return float(1 - Fraction(repr(self.probability)))
+
+    @property
+    def rounding(self) -> float:
+        """The relative error in `share` from that of the level, and so about the most in the measure."""
+        is_typed = round(self.probability, _TYPED_DIGITS) == self.probability
+        return 0 if is_typed else _LEVEL_ROUNDING / self.share
 
     @property
     def rarity(self) -> float:
-        return min(self.share, 1 - self.share) if self.measure.is_quantile else self.share
+        return min(self.share, self.probability) if self.measure.is_quantile else self.share
 
     def nodes(
         self, space: Space, start: float, times: Sequence[float], kinked: bool, regime: int
@@ -121,7 +141,8 @@ class RiskTerm(Joint):
             regimes,
             nodes.variates if isinstance(nodes, NormalNodes) else None,
         )
-        evaluation = Evaluation(laws, self.measure, KINK_ORDER)
+        law_error = None if self.doubts is None else _LAW_ERROR * space.precision.accuracy
+        evaluation = Evaluation(laws, self.measure, KINK_ORDER, law_error)
         relevance = np.resize(np.maximum(space.relevance[nodes.rows], _FARTHEST), len(evaluation.spread))
         size = float((evaluation.spread * relevance).max())
         unit = min(max(size, self.tally.size if self.tally else 0) or 1, 1)
@@ -132,6 +153,8 @@ class RiskTerm(Joint):
         widenings = np.floor(np.log(weight) / np.log(_MINOR)).clip(0, _MOST_WIDENINGS)
         spacing = _FINE_SPACING * precision.spacing * _WIDENING**widenings
         found = evaluation(precision.accuracy / importance, spacing, unit)
+        if self.doubts is not None:
+            self.doubts.append((nodes, (evaluation.undecided * importance).reshape(-1, *origins)))
         if self.tally:
             self.tally.work.append(evaluation.work)
             self.tally.sizes.append(size)

@@ -1,7 +1,7 @@
 """Conditional value at risk."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
@@ -13,9 +13,9 @@ from ...numerics.risk.search import Measure
 from ..kernel import Kernel
 from ..states.space import Space
 from ..states.transition import Nodes
-from .joint import Integrand
+from .joint import Integrand, Joint
 from .risk import RiskTerm
-from .term import Clocks, Context
+from .term import Bound, Clocks, Context
 
 View = Callable[[Integrand, int], Integrand]
 """From the loss and its number of axes of nodes to another loss."""
@@ -33,6 +33,61 @@ def _widened(values: Array, reach: int) -> Array:
     return maximum_filter(values, 2 * reach + 1, mode="nearest")
 
 
+@dataclass
+class _Watch:
+    """A copy of a term that reports its `doubts`, and their size at each time and at the last."""
+
+    term: "ValueAtRisk"
+    sizes: dict[float, float] = field(default_factory=dict)
+    last: float = 0
+
+    def note(self, times: Array, space: Space) -> None:
+        """After an evaluation. One that summed nothing has repeated the last."""
+        blocks, sizes = self.term.doubts, np.full(len(times), self.last)
+        if blocks:
+            sizes = _sizes(blocks, len(times), space)
+            blocks.clear()
+        for time, self.last in zip(times.tolist(), sizes.tolist()):
+            self.sizes[time] = max(self.sizes.get(time, 0), self.last)
+
+    def mean(self, T: float) -> float:
+        """Over [0, T], with the size of the nearest evaluation at each time."""
+        if not self.sizes:
+            return 0
+        times, sizes = np.array(sorted(self.sizes.items())).T
+        return float(sizes @ np.diff([0, *(times[1:] + times[:-1]) / 2, T]) / T)
+
+
+def _sizes(blocks: list[tuple[Nodes, Array]], count: int, space: Space) -> Array:
+    """For each time, the largest doubt that a point shares with all its neighbours.
+
+    A thinner set only marks where the quantile jumps with x. That place moves with the error, as passes show.
+    """
+    if not any(doubts.any() for _, doubts in blocks):
+        return np.zeros(count)
+    whole = np.zeros((count, *space.shape))
+    for nodes, doubts in blocks:
+        index = nodes.index(space.grid.d)
+        whole[index] = np.maximum(whole[index], doubts)
+    return np.array([(each * ~_widened(each == 0, 1)).max() for each in whole])
+
+
+class Undecided:
+    """Watches the quantiles of a context for levels too near the edge of an atom, or of a gap in the law.
+
+    Every pass may then pick the same wrong side, so that their difference shows nothing.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.T = context.space.T
+        self.watches: dict[int, _Watch] = context.notes.setdefault(Undecided, {})
+
+    @property
+    def error(self) -> float:
+        """About the most that the other sides would change the solution by."""
+        return sum(watch.mean(self.T) for watch in self.watches.values())
+
+
 @dataclass(frozen=True)
 class ValueAtRisk(RiskTerm):
     """The lower `level`-quantile of the integrand, or of a `view` of it.
@@ -46,10 +101,47 @@ class ValueAtRisk(RiskTerm):
 
     @property
     def measure(self) -> Measure:
-        return Measure(self.share, True)
+        return Measure(self.share, True, level=self.probability)
 
     def batches(self, kernel: Kernel) -> bool:
         return not (kernel.rough and self.enters_linearly)
+
+    def _watch(self, context: Context) -> _Watch | None:
+        """Its own, if the context is watched."""
+        if (watches := context.notes.get(Undecided)) is None:
+            return None
+        # Each term has its own integrand, which its copy shares.
+        if (key := id(self.integrand)) not in watches:
+            watches[key] = _Watch(replace(self, doubts=[]))
+        return watches[key]
+
+    def block(self, context: Context, clocks: Clocks) -> Bound:
+        if (watch := self._watch(context)) is None:
+            return super().block(context, clocks)
+        bound = Joint.block(watch.term, context, clocks)
+
+        def rows(now: Array, means: Sequence[Array], floor: bool) -> Array:
+            values = bound(now, means, floor)
+            # Rows that were summed one by one have been noted.
+            if watch.term.doubts:
+                watch.note(clocks[0], context.space)
+            return values
+
+        return rows
+
+    def over_paths(
+        self,
+        context: Context,
+        clocks: Clocks,
+        times: Sequence[float],
+        present: Sequence[Array],
+        fields: Sequence[Any],
+    ) -> Array:
+        if (watch := self._watch(context)) is None:
+            return super().over_paths(context, clocks, times, present, fields)
+        values = Joint.over_paths(watch.term, context, clocks, times, present, fields)
+        watch.note(np.ravel(clocks[0]), context.space)
+        return values
 
     def reduce(self, integrand: Integrand, nodes: Nodes, space: Space) -> Array:
         return super().reduce(self.view(integrand, nodes.axes) if self.view else integrand, nodes, space)
@@ -68,7 +160,8 @@ class ValueAtRisk(RiskTerm):
             return values
 
         def quantile(view: View) -> Array:
-            return replace(self, view=view).tallied(context, clocks, times, present, fields, keep=False)[0]
+            viewed = replace(self, view=view, doubts=None)
+            return viewed.tallied(context, clocks, times, present, fields, keep=False)[0]
 
         signs = np.where(np.less(leanings, 0), -1, 1).tolist()
         switches = [sign * quantile(partial(switch_of, i, sign)) for i, sign in enumerate(signs)]

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..arrays import Array
 from .corners import crossing_joins, unfolded
+from .gaps import may_have_gaps, undecided
 from .level_sets import LevelSets
 from .normal_lines import along_lines
 from .pieces import Pieces, flat
-from .search import Measure, Start, normal_quantile, search
+from .search import Measure, Start, normal_density, normal_quantile, search
 from .windows import Windows, levels_at
 
 _CHUNK = 150_000
@@ -29,6 +30,8 @@ _MOST_WINDOWS = 5
 _MOST_REFINEMENT = 3
 _GUESS_RANGE = 0.4
 """In normal quantiles, to each side: the stretch over which the sorted nodes give a first slope."""
+_RIVALS = 0.75, 0.55
+"""The counts of nodes on the lattices that check a probability, as shares of its own on each axis."""
 _COSTS = {"lines": 0.2, "level sets": 1.0}
 """Measured for each node visited, in evaluations of a generator at a point."""
 
@@ -70,18 +73,23 @@ def _has_joins(laws: Laws) -> Array:
 
 
 class Evaluation:
-    """`order` is that of the corrections. `work` counts evaluations of a generator at a point."""
+    """`order` is that of the corrections. `work` counts evaluations of a generator at a point.
 
-    def __init__(self, laws: Laws, measure: Measure, order: int) -> None:
+    Given the `law_error`, in normal quantiles, it also finds the gaps that leave each quantile `undecided`.
+    """
+
+    def __init__(self, laws: Laws, measure: Measure, order: int, law_error: float | None = None) -> None:
         # The methods are made for a tail that is the smaller part.
         self.sign = -1 if measure.is_quantile and measure.share > 1 / 2 else 1
         if self.sign < 0:
             laws = replace(laws, values=-laws.values, loss=laws.loss.negated())
-            measure = Measure(1 - measure.share, True, highest=True)
+            measure = Measure(measure.level or 1 - measure.share, True, highest=True)
         self.laws, self.measure, self.order, self.work = laws, measure, order, 0.0
         self.mean = laws.mean(laws.values)
         self.centred = (flat(laws.values) - self.mean.repeat(laws.count)[:, None]).reshape(laws.values.shape)
         self.spread = self.reach = np.sqrt(np.abs(laws.mean(np.square(self.centred))))
+        self.law_error, self.undecided = law_error, np.zeros(len(self.mean))
+        self._gapped, self._hidden = np.zeros((2, len(self.mean)), dtype=bool)
 
     def __call__(self, accuracy: Array, spacing: Array, unit: float) -> Array:
         """That of a normal law where it is near enough, blended into the true one so that nothing jumps.
@@ -110,6 +118,8 @@ class Evaluation:
             )
             true[rows], left[rows] = self.mean[rows] + values, ~(errors <= allowed)
             self.work += _COSTS["lines"] * work
+        if self.law_error is not None and (laws.count > 1 or joined.any()):
+            self._gapped, self._hidden = may_have_gaps(laws.loss, laws.count, accuracy, self.order)
         for wanted in np.unique(spacing[left]).tolist():
             rest, shape = np.flatnonzero(left & (spacing == wanted)), self._finer_shape(wanted)
             for chosen in np.array_split(
@@ -195,20 +205,41 @@ class Evaluation:
             own = np.flatnonzero(joins == switch)
             rows = self.laws.rows(own)
             given = (loss, weights) if len(own) == len(chosen) else (loss.of(rows), weights[rows])
-            given = given if switch < 0 else unfolded(*given, switch, self.order)
-            found[own] = self._of_mixtures(*given, chosen[own], accuracy)
+            found[own] = self._of_mixtures(*given, switch, chosen[own], accuracy)
         return found
 
-    def _of_mixtures(self, loss: Pieces, weights: Array, chosen: Array, accuracy: Array) -> Array:
+    def _tail(self, loss: Pieces, weights: Array, switch: int, chosen: Array, accuracy: Array) -> LevelSets:
+        """After unfolding the `switch`, unless that is -1."""
+        if switch >= 0:
+            loss, weights = unfolded(loss, weights, switch, self.order)
+        share, spread = self.measure.share, self.reach[chosen]
+        negligible = _NEGLIGIBLE * share * accuracy[chosen] / (spread + accuracy[chosen])
+        return LevelSets(loss, weights, len(weights) // len(chosen), negligible, self.order)
+
+    def _coarser(self, loss: Pieces, weights: Array, factor: float) -> tuple[Pieces, Array]:
+        shape = weights.shape[1:]
+        windows = Windows.whole(len(weights), shape, tuple(max(int(factor * n), min(n, 3)) for n in shape))
+        return windows.loss(loss, shape, self.order), windows.weights(weights, self.order)
+
+    def _of_mixtures(
+        self, loss: Pieces, weights: Array, switch: int, chosen: Array, accuracy: Array
+    ) -> Array:
         from scipy.special import ndtr
 
         share, spread = self.measure.share, self.reach[chosen]
-        negligible = _NEGLIGIBLE * share * accuracy[chosen] / (spread + accuracy[chosen])
-        tail = LevelSets(loss, weights, len(weights) // len(chosen), negligible, self.order)
+        tails = [tail := self._tail(loss, weights, switch, chosen, accuracy)]
         masses = ndtr(normal_quantile(share) + _GUESS_RANGE * np.array([-1, 0, 1]))
         high, guess, low = levels_at(tail.values, tail.weights, masses.tolist())
         rate = (high - low) / (2 * _GUESS_RANGE)
         start = Start(guess, rate, np.maximum(self._felt(spread, guess), rate), tail.atoms())
         found = search(tail, self.measure, start, accuracy[chosen])[0]
-        self.work += _COSTS["level sets"] * tail.work
+        if len(own := np.flatnonzero(self._hidden[chosen])):
+            given = loss.of(self.laws.rows(own)), self.laws.count, accuracy[chosen[own]]
+            self._gapped[chosen[own]] = may_have_gaps(*given, self.order)[0]
+        if self.law_error is not None and self._gapped[chosen].any():
+            tails += [self._tail(*self._coarser(loss, weights, f), switch, chosen, accuracy) for f in _RIVALS]
+            least = self.law_error * float(normal_density(normal_quantile(share)))
+            widths = undecided(tails, self.measure, replace(start, guess=found), accuracy[chosen], least)
+            self.undecided[chosen] = widths * self._gapped[chosen]
+        self.work += _COSTS["level sets"] * sum(each.work for each in tails)
         return found

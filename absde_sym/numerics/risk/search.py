@@ -10,7 +10,7 @@ from ..arrays import Array
 Tail = Callable[[Array, Array], tuple[Array, Array, Array | None]]
 """(increasing indices of laws, a level q for each) -> P(loss > q), E[max(loss - q, 0)] and any density."""
 
-_TIE = 1e-9
+TIE = 1e-9
 """A tail within this share of the wanted mass has that mass, so that rounding does not decide a tie."""
 _LEAST_MASS = 1e-15
 _BESIDE = 1e-12
@@ -41,6 +41,8 @@ class Measure:
     share: float
     is_quantile: bool
     highest: bool = False
+    level: float | None = None
+    """1 - `share`, if it is known to more digits than that difference has."""
 
     @property
     def of_standard_normal(self) -> float:
@@ -80,7 +82,7 @@ def search(
     Rockafellar and Uryasev's q + E[max(loss - q, 0)]/share, which is stationary at the quantile.
     """
     share, count = measure.share, len(accuracy)
-    target = normal_quantile(share * (1 - _TIE if measure.highest else 1 + _TIE))
+    target = normal_quantile(share * (1 - TIE if measure.highest else 1 + TIE))
     beside = _BESIDE * (np.abs(start.guess) + start.spread) + 1e-300
     accuracy, marks = (
         np.maximum(accuracy, 4 * beside),
@@ -105,7 +107,7 @@ def search(
             rate = normal_density(gap + target) / density
             measured = near = np.ones(len(active), dtype=bool)
         # The wanted mass lies above a whole stretch of levels, and only bisection finds its end.
-        flat |= measured & (np.abs(gap) < 1e3 * _TIE) & ~(np.abs(rate) < 1e4 * spread)
+        flat |= measured & (np.abs(gap) < 1e3 * TIE) & ~(np.abs(rate) < 1e4 * spread)
         step = gap * rate
         longest = _LONGEST_STEP * np.fmax(spread, moved)
         smooth = inside & (rate > 0) & (np.abs(step) < np.minimum(width, longest)) & ~flat
