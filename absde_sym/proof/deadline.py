@@ -7,8 +7,8 @@ from collections.abc import Callable
 from .powers import bound_powers_in_this_thread
 
 
-class _TimeUp(BaseException):
-    """Not an `Exception`, so that no handler inside SymPy swallows it."""
+class _TimeUp(SystemExit):
+    """No handler inside SymPy swallows it, and a second one that ends the thread prints nothing."""
 
 
 def finishes_within(seconds: float, work: Callable[[], None]) -> bool:
