@@ -14,6 +14,7 @@ from ..analysis.analysis import Analysis, analysis_of
 from ..error_control.estimates import SAFETY, estimate
 from ..error_control.passes import MORE_EFFORT, EffortExhausted
 from ..error_control.scheme import PATIENCE, WORK_LIMIT
+from ..expectations.value_at_risk import Undecided
 from ..grids.dense import Dense
 from ..memory import MemoryLimitError
 from ..model import Model
@@ -53,7 +54,7 @@ class _Pass:
     work: float
     pulse: float
     unseen: float
-    """The error from what the obstacles do between the grid's points and between the steps."""
+    """The error from what the obstacles do between the points and the steps, and from undecided quantiles."""
     swept: float
     """That from what the solution sweeps through between two steps."""
     stats: dict[str, Any]
@@ -233,6 +234,7 @@ class Extrapolation:
             stepper = Stepper(
                 analysis, analysis.space(grid, precision), intervals, self.tol, penalty_of(model)
             )
+            undecided = Undecided(stepper.context)
             dense = stepper.run(watch)
         if not np.abs(dense.values[-1]).max() < FREE / 2:
             raise NoConvergence(
@@ -246,6 +248,6 @@ class Extrapolation:
             "dx": list(grid.spacing),
         }
         start = dense.at_origin(analysis.start)[: model.components]
-        unseen = _unseen(model, stepper.unseen + stepper.releases.missed(), start)
+        unseen = _unseen(model, stepper.unseen + stepper.releases.missed() + undecided.error, start)
         swept = _unseen(model, stepper.trace.missed(self.tol), start)
         return _Pass(dense, start, stepper.context.work, stepper.blind_spots.pulse, unseen, swept, stats)
