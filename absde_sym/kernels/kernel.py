@@ -165,11 +165,11 @@ class Kernel:
             if not np.isfinite(timed[i]).all():
                 timed[i] = self._mend(expr, np.array(timed[i], dtype=float), slow)
         known = (*slow, *timed, step_rule, *space)
-        compute = partial(self._body, *known, *(self._spaced(*known) if self.space_terms else ()))
+        known += tuple(self._spaced(*known)) if self.space_terms else ()
 
         def body(*fields: Any) -> Array:
-            values = compute(*fields)
-            if self._fresh and getattr(values[0], "shape", ()) == shape != ():
+            values = self._body(*known, *fields)
+            if self._fresh and shape and getattr(values[0], "shape", ()) == shape:
                 out = values[0][None]
             else:
                 out = np.empty((len(values), *shape))

@@ -1,6 +1,6 @@
 """The weights of a normal law on a uniform grid. Lengths are in grid units."""
 
-from functools import cache
+from functools import cache, lru_cache
 from math import floor
 
 import numpy as np
@@ -12,6 +12,8 @@ SAMPLED = 1.8
 """From this deviation on, the sampled density is exact to rounding on data that the grid resolves."""
 _RADIUS = 63
 """Holds the weights of any narrower law."""
+_LEAST_WEIGHT = 1e-14
+"""Of a spline's rule. The smaller ones alternate in sign, so that together they are below rounding."""
 
 
 def gaussian_weights(shift: float, deviation: float, order: int, tail: float) -> tuple[Array, int]:
@@ -76,6 +78,7 @@ def second_difference_symbol(order: int, angles: Array) -> Array:
     return -4 * np.sin(angles[..., None] * k / 2) ** 2 @ differences(order)[1][order // 2 + 1 :]
 
 
+@lru_cache(maxsize=16)
 def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, Array, int]:
     """The paper's Gauss-Hermite rule on a cubic spline for E[g] and E[g·N(0, 1)], and its first offset."""
     nodes, weights = gauss_hermite(count)
@@ -86,5 +89,5 @@ def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, A
     # Spline coefficients are this filter applied to the values; it is below rounding after 27 points.
     prefilter = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-27, 28))
     mean, moment = (np.convolve(w @ b_splines, prefilter) for w in (weights, weights * nodes))
-    spare = int(np.argmax(np.abs(mean) + np.abs(mean[::-1]) > 1e-16))
+    spare = int(np.argmax(np.abs(mean) + np.abs(mean[::-1]) > _LEAST_WEIGHT))
     return mean[spare : len(mean) - spare], moment[spare : len(mean) - spare], first - 27 + spare

@@ -28,15 +28,21 @@ def _mirrored_range(start: int, stop: int, count: int) -> Array:
 
 def _is_of_one_size(values: Array) -> bool:
     """A transform's rounding error follows the largest value."""
-    return np.abs(values).max() < 1e3 * (1 + np.abs(values[..., values.shape[-1] // 2]).min())
+    return max(values.max(), -values.min()) < 1e3 * (1 + np.abs(values[..., values.shape[-1] // 2]).min())
 
 
-def _by_transform(padded: Array, weights: Array, count: int, which: Any = ...) -> Array:
-    length = padded.shape[-1]
-    size = min(factor << ((length - 1) // factor).bit_length() for factor in (1, 3, 5, 9))
-    spectrum = np.fft.rfft(padded, size)
-    spectrum *= np.fft.rfft(weights, size).conj()[which]
-    return np.fft.irfft(spectrum, size)[..., :count]
+class _Transform:
+    """A convolution by the fast Fourier transform, of the values at `index`."""
+
+    def __init__(self, weights: Array, index: Array, count: int, which: Any = ...) -> None:
+        self.index, self.count = index, count
+        self.size = min(factor << ((len(index) - 1) // factor).bit_length() for factor in (1, 3, 5, 9))
+        self.multiplier = np.fft.rfft(weights, self.size).conj()[which]
+
+    def __call__(self, values: Array) -> Array:
+        spectrum = np.fft.rfft(values.take(self.index, axis=-1), self.size)
+        spectrum *= self.multiplier
+        return np.fft.irfft(spectrum, self.size)[..., : self.count]
 
 
 class Stencil:
@@ -61,10 +67,10 @@ class Stencil:
         if values.size == self.count < 200:
             return np.correlate(values.ravel().take(self.index), self.weights).reshape(values.shape)
         if len(self.weights) > _LONG and _is_of_one_size(values):
-            return _by_transform(values.take(self.index, axis=-1), self.weights, self.count)
+            return _Transform(self.weights, self.index, self.count)(values)
         windows, toeplitz = self.blocks
         if values.ndim == 1:
-            return values[windows].dot(toeplitz).ravel()[: self.count]
+            return values.take(windows).dot(toeplitz).ravel()[: self.count]
         out = values.take(windows, axis=-1).reshape(-1, len(toeplitz)).dot(toeplitz)
         return out.reshape(*values.shape[:-1], -1)[..., : self.count]
 
@@ -80,7 +86,7 @@ class Stencil:
     def _block(self) -> int:
         """Outputs in each row of the matrix product. Longer ones copy less, and multiply more zeros."""
         width = len(self.weights)
-        return 16 if width < 32 else 32 if width < 512 else 256
+        return 16 if width < 32 else 24 if width < 80 else 32 if width < 512 else 256
 
     @cached_property
     def blocks(self) -> tuple[Array, Array]:
@@ -120,6 +126,10 @@ class RowStencil:
         self.weights, self.which, self.first, self.count = weights, np.array(which), first, count
         self.index = _mirrored_range(first, first + count + weights.shape[1] - 1, count)
 
+    @cached_property
+    def _transform(self) -> _Transform:
+        return _Transform(self.weights, self.index, self.count, self.which)
+
     def __call__(self, values: Array) -> Array:
         shape = len(values), self.count, self.weights.shape[1]
         if shape[1] * shape[2] <= _SMALL:
@@ -127,7 +137,7 @@ class RowStencil:
             windows = np.ndarray(shape, float, padded, 0, (*padded.strides, padded.itemsize))
             return np.vecdot(windows, self.weights[self.which, None])
         if _is_of_one_size(values):
-            return _by_transform(values.take(self.index, axis=1), self.weights, self.count, self.which)
+            return self._transform(values)
         stencils = [Stencil(own, self.first, (self.count,), 0) for own in self.weights]
         return np.array([stencils[i](row) for i, row in zip(self.which, values)])
 

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, components
 from ..kernel import Kernel
 from ..states.transition import CALL_OVERHEAD
 from .term import Bound, Clocks, Context, Term
@@ -27,8 +27,8 @@ class Generator:
         terms: Sequence[Bound],
     ) -> None:
         self.program, kernel = program, program.kernel
-        self.context, self.terms, self.cost = context, terms, prod(shape) + CALL_OVERHEAD
-        self.cost += _KINK_OVERHEAD * kernel.rough
+        self.context, self.terms = context, terms
+        self.cost = prod(shape) + CALL_OVERHEAD + _KINK_OVERHEAD * kernel.rough
         self.combine = kernel.bind(clocks, context.space.x, shape, context.space.step_rule)
         context.work += kernel.setup * self.cost
 
@@ -47,8 +47,7 @@ class Generator:
     def __call__(self, now: Array, floor: bool = False) -> Array:
         """With `floor`, the paper's f⁻."""
         self.context.work += self.cost
-        # Iterating over an array ends in an exception, which costs as much as an operation on a small grid.
-        return self.combine(*map(now.__getitem__, range(len(now))), *self.means(now, floor))
+        return self.combine(*components(now), *self.means(now, floor))
 
 
 @dataclass(frozen=True)

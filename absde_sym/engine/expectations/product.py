@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, components
 from ..kernel import Body, Kernel, Reader
 from .term import Bound, Clocks, Context, Expect, PointDelay
 
@@ -36,7 +36,8 @@ class Product(PointDelay):
                 kernel = self.factors[i]((later >= space.T and later > time,))
                 if kernel not in bodies:
                     bodies[kernel] = kernel.bind(clocks, space.x, space.shape, space.step_rule)
-                factor = space.of_regimes(bodies[kernel](*context.field(kernel.needs, time, later, now)))
+                field = context.field(kernel.needs, time, later, now)
+                factor = space.of_regimes(bodies[kernel](*components(field)))
                 value = factor if value is None else value * factor
                 if later > earlier:
                     value = space.transition.mean(earlier, later)(value)
@@ -60,14 +61,13 @@ class Product(PointDelay):
         weights, laters = self.reads(context, clocks)
         most, earliest = self._most_rows(context, weights.shape[-1]), laters.min(axis=(0, 2))
         earliest = np.where(earliest > clocks[0], earliest, -np.inf).tolist()
-        i = 0
+        i, rows = 0, list(zip(zip(*clocks), weights.swapaxes(0, 1).tolist(), laters.swapaxes(0, 1).tolist()))
         while i < len(earliest):
             stop, settled = i, context.history.settled
             while stop < min(i + most, len(earliest)) and earliest[stop] >= settled:
                 stop += 1
             if stop - i < _FEWEST_ROWS:
-                own = tuple(clock[i] for clock in clocks)
-                yield self.row(context, own, weights[:, i].tolist(), laters[:, i].tolist())
+                yield self.row(context, *rows[i])
                 i += 1
                 continue
             own = tuple(clock[i:stop] for clock in clocks)

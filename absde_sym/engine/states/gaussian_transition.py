@@ -1,7 +1,7 @@
 """Exact Gaussian transitions, as convolutions and as quadrature rules."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from itertools import combinations, pairwise
 from math import prod
 
@@ -61,6 +61,18 @@ def _is_diagonal(matrix: Array) -> bool:
     return len(matrix) == 1 or np.abs(matrix - np.diag(np.diag(matrix))).max() <= 1e-15 * np.abs(matrix).max()
 
 
+@lru_cache(maxsize=32)
+def _row_stencil(
+    spans: tuple[float, ...], unit: float, drift: float, h: float, count: int, order: int, tail: float
+) -> RowStencil:
+    """Spans within a `unit` share their weights. The points of a sweep mostly share the whole."""
+    keys = [round(span / unit) for span in spans]
+    distinct = dict(zip(keys, spans))
+    own, places = np.array(list(distinct.values())), dict(zip(distinct, range(len(keys))))
+    weights, first = gaussian_rows(own * (drift / h), np.sqrt(own) / h, order, tail)
+    return RowStencil(weights, [places[key] for key in keys], first, count)
+
+
 class GaussianTransition(Transition):
     def __init__(
         self,
@@ -81,14 +93,9 @@ class GaussianTransition(Transition):
     def means(self, starts: Array, ends: Array) -> Mean:
         if self.grid.d > 1 or self.constant_drift is None or self.share_one_span(starts, ends):
             return super().means(starts, ends)
-        (h,), precision = self.grid.spacing, self.precision
-        # Spans of a whole number of steps recur, and share their weights.
-        keys = np.rint((ends - starts) / (SAME_SPAN * self.dynamics.horizon)).tolist()
-        distinct = dict(zip(keys, (ends - starts).tolist()))
-        spans, places = np.array(list(distinct.values())), dict(zip(distinct, range(len(keys))))
-        shifts, deviations = spans * (self.constant_drift[0] / h), np.sqrt(spans) / h
-        weights, first = gaussian_rows(shifts, deviations, precision.order, precision.tail)
-        return RowStencil(weights, [places[key] for key in keys], first, self.grid.size)
+        (h,), precision, unit = self.grid.spacing, self.precision, SAME_SPAN * self.dynamics.horizon
+        spans, drift = tuple((ends - starts).tolist()), float(self.constant_drift[0])
+        return _row_stencil(spans, unit, drift, h, self.grid.size, precision.order, precision.tail)
 
     def _mean(self, start: float, end: float) -> tuple[Mean, float]:
         grid, order = self.grid, self.precision.order

@@ -81,5 +81,6 @@ class Recursion:
     def _observe(self, y: Array, f: Array, y_bar: Array, f_bar: Array) -> None:
         """The predicted and the corrected values differ in Y alone, so they give a difference quotient."""
         crop = self.crop
-        change, cause = np.abs(f[crop] - f_bar[crop]).max(), np.abs(y[crop] - y_bar[crop]).max()
-        self.rate = max(self.rate, change / (cause + 1e-9 * np.abs(y[crop]).max() + 1e-300))
+        sizes = np.abs([f[crop] - f_bar[crop], y[crop] - y_bar[crop], y[crop]]).reshape(3, -1)
+        change, cause, size = sizes.max(axis=1).tolist()
+        self.rate = max(self.rate, change / (cause + 1e-9 * size + 1e-300))
