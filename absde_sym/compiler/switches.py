@@ -135,8 +135,20 @@ def _distances(parts: list[sp.Expr]) -> list[sp.Expr]:
 
 
 def drawn_distances(integrand: sp.Expr, equation: Equation) -> list[sp.Expr]:
-    """From each feature that a U can meet as the marks vary, in units of its width."""
-    return [each for each in _distances([integrand]) if draws(each, equation)]
+    """From each peak that a U can meet as the marks vary, in units of its width.
+
+    A function of an affine argument, such as exp(-U), has none. Logarithms and rational functions have long
+    flanks, which the passes see unaided.
+    """
+
+    def may_peak(node: sp.Basic) -> bool:
+        if not _is_curved(node) or isinstance(node, sp.log):
+            return False
+        if node.is_Pow and not node.exp.has(Value):
+            return bool(node.exp.is_negative and node.base.has(sp.cosh))
+        return not all(_is_affine(arg) or arg.has(Branch) for arg in node.args)
+
+    return _sorted({each for each in map(_distance, integrand.find(may_peak)) if draws(each, equation)})
 
 
 def _mixed(expr: sp.Expr) -> sp.Expr:

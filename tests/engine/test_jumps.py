@@ -322,6 +322,13 @@ def test_a_narrow_feature_in_u():
     assert solution.y0 == pytest.approx(bell_mean(0.02), abs=1e-4)
 
 
+def test_a_power_of_a_u_that_vanishes():
+    """Y is x plus a function of t, so U is the size."""
+    p, jump = sp.Symbol("p"), Jump(1, sp.Max(stats.Normal("J", 0, 1), 0))
+    problem = Problem(abs(U(t)) ** p, T=1, terminal=x, jumps=[jump], parameters={p: 2})
+    assert solve(problem, tol=1e-3).y0 == pytest.approx(laws.norm.pdf(0) + 0.5, abs=1e-3)
+
+
 def test_a_size_with_a_narrow_feature_in_its_mark():
     size = 10 * sp.exp(-((stats.Normal("J", 0, 1) - 0.77) ** 2) / 1.8e-5)
     solution = solve(Problem(0, T=1, terminal=x, jumps=[Jump(1, size)]), tol=1e-5)
