@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.dips import narrow_dips
 from ...numerics.interpolation import interpolate
 from ..expectations.history import Switches
 from ..model import Pulses
@@ -72,11 +73,7 @@ def seek_pulse(
     """Look between the grid points wherever the field passes a narrow feature of the generator."""
     distances = _parts(pulses.path, time, space.x, field)[pulses.parts :]
     for axis in range(space.grid.d):
-        rises = np.diff(distances, axis=1 + axis).swapaxes(1 + axis, -1)
-        before, after = -rises[..., :-1], rises[..., 1:]
-        dips = np.argwhere(
-            ((np.minimum(before, after) >= 0) & (np.maximum(before, after) > 1)).swapaxes(1 + axis, -1)
-        )
+        dips = np.argwhere(narrow_dips(distances.swapaxes(1 + axis, -1)).swapaxes(1 + axis, -1))
         if not len(dips):
             continue
         dips[:, 1 + axis] += 1

@@ -7,6 +7,7 @@ event of. So the generator's nonlinear parts are followed along the slab's polyn
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.dips import narrow_dips
 from ...numerics.polynomials import lagrange
 from ..model import Pulses
 from .slabs import Slabs
@@ -27,10 +28,7 @@ _THINNEST_BARRIER = 1e-9
 
 def closer_look(distances: Array, at: Array) -> Array:
     """New samples wherever a distance has a minimum, and changes by more than one up to the next sample."""
-    rises = np.diff(distances, prepend=distances[..., :1], append=distances[..., -1:])
-    before, after = -rises[..., :-1], rises[..., 1:]
-    dips = (np.minimum(before, after) >= 0) & (np.maximum(before, after) > 1)
-    where = np.flatnonzero(dips.any(axis=(0, 1)))[:_MOST_DIPS, None]
+    where = np.flatnonzero(narrow_dips(distances, ends=True).any(axis=(0, 1)))[:_MOST_DIPS, None]
     low, high = at[np.maximum(where - 1, 0)], at[np.minimum(where + 1, len(at) - 1)]
     return (low + (high - low) * SAMPLES).ravel()
 

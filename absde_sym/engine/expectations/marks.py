@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import NotFiniteError, ProblemError
 from ...numerics.arrays import Array
+from ...numerics.dips import narrow_dips
 from ...numerics.heaviside import StepRule, corrected_weights, pointwise
 from ..kernel import Kernel
 from ..layout import Layout
@@ -202,9 +203,7 @@ class OverMarks(PointDelay):
             chances = draws.spread(space.relevance) * draws.weights(regime)
             values, coarse = distance(chances.shape), set[int]()
             for axis in compress(count(), draws.continuous):
-                rises = np.diff(np.moveaxis(values, d + axis, -1))
-                before, after = -rises[..., :-1], rises[..., 1:]
-                dips = (np.minimum(before, after) >= 0) & (np.maximum(before, after) > widest)
+                dips = narrow_dips(np.moveaxis(values, d + axis, -1), widest)
                 if np.any(np.moveaxis(chances, d + axis, -1)[..., 1:-1][dips] > _UNLIKELY):
                     coarse.add(draws.source_of(axis))
             if not coarse:

@@ -4,11 +4,10 @@ No pass sees a narrow feature of the generator there, and two of its jumps may b
 them. What is met at other times for other x's is met on the grid, and shows in the gaps between the passes.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.dips import narrow_dips
 from ..collocation.probes import Probes
 from ..collocation.pulses import SAMPLES, ZOOMS, barrier, closer_look, unresolved_range
 
@@ -16,11 +15,9 @@ _UNSEEN = 0.5
 """The share of a part's range in a step by which it must stand out from its values at the step's ends."""
 
 
-def _dips(guides: Array) -> Array:
+def _beside_dips(guides: Array) -> Array:
     """For samples at the ends and the middles of steps: whether each step is beside a narrow minimum."""
-    rises = np.diff(guides, prepend=guides[..., :1], append=guides[..., -1:])
-    before, after = -rises[..., :-1], rises[..., 1:]
-    dips: Any = ((np.minimum(before, after) >= 0) & (np.maximum(before, after) > 1)).any(axis=0)
+    dips = np.any(narrow_dips(guides, ends=True), axis=0)
     return dips[:, :-1:2] | dips[:, 1::2] | dips[:, 2::2]
 
 
@@ -80,7 +77,7 @@ class Trace:
         """The steps that may hide something. One kink with an affine switch, as in a penalty, does not."""
         sweeps = self.model.sweeps
         flips = np.diff(self._switches(rows)[sweeps.curved :, :, ::2] > 0).sum(axis=0)
-        narrow = _dips(self._guides(rows)[: sweeps.distances + sweeps.curved])
+        narrow = _beside_dips(self._guides(rows)[: sweeps.distances + sweeps.curved])
         return np.flatnonzero((narrow | (flips >= 2 - self.model.switches.jumps)).all(axis=0))
 
     def _unseen(self, rows: Array, at: Array) -> tuple[float, Array]:
