@@ -15,7 +15,7 @@ import sympy as sp
 from ..language.branches import Branch
 from ..language.limits import is_singular
 from .algebra.cases import cases, is_clear
-from .algebra.growth import Growth, Size
+from .algebra.growth import Growth, Size, exact_order
 from .algebra.hazards import hazards
 from .algebra.normal_form import is_zero
 from .claims import Claims
@@ -45,7 +45,7 @@ def _has_moment(claims: Claims, size: Size, end: End, limit: sp.Expr) -> bool:
     order = _order(size, end)
     if limit == sp.oo or order == 0:
         return True
-    return order < float("inf") and claims.conditions.sign(limit - sp.Rational(order)) == 1
+    return order < float("inf") and claims.conditions.sign(limit - exact_order(order)) == 1
 
 
 def _has_gaussian_moment(claims: Claims, size: Size) -> bool:

@@ -82,6 +82,10 @@ ONLY_THE_PDE = {
     "strict local martingale": (claim(0, x, x0=1, diffusion=x**2), "true martingale"),
     "a smaller power": (claim(0, x, x0=1, diffusion=x ** Rational(5, 4)), "true martingale"),
     "inverse Bessel": (claim(0, 1 / x, x0=1, drift=1 / x), "true martingale"),
+    "an order that a float rounds down": (
+        claim(0, x ** Rational(-1, 3), x0=1, drift=2 / (3 * x)),
+        "true martingale",
+    ),
     "infinite mean": (claim(-(1 + 2 * x**2) * exp(x**2), exp(x**2)), "true martingale"),
     "lognormal tail": (claim(-(x**2) * exp(x) / 2, exp(x), x0=1, diffusion=x), "true martingale"),
     "explosion": (claim(-(x**2), x, x0=1, drift=x**2), "explode"),
