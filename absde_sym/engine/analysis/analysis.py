@@ -107,7 +107,7 @@ class Analysis:
     def ranks_atoms(self) -> bool:
         """Whether a risk measure may see a state that only jumps, whose atoms a grid smears over a cell."""
         dynamics, terms = self.model.dynamics, self.model.program.all_terms()
-        noises = (each.marks.at(dynamics.T / 2, *dynamics.x0)[: dynamics.d**2] for each in dynamics.regimes)
+        noises = (each.noise_at(dynamics.T / 2, *dynamics.x0) for each in dynamics.regimes)
         only_jumps = any(each.jumps and not noise.any() for each, noise in zip(dynamics.regimes, noises))
         return only_jumps and any(isinstance(term, RiskTerm) for term in terms)
 

@@ -70,10 +70,7 @@ class Wall:
             return
         line, dynamics = self.line, self.line.state.dynamics
         x = line.points(np.array([self.site]))
-        drifts = (
-            each.coefficients.at(line.times[:, None], *x)[line.axis]
-            for each in dynamics.regimes or [dynamics]
-        )
+        drifts = (each.coefficients.at(line.times[:, None], *x)[line.axis] for each in dynamics.each_regime)
         if self._jumps_after(0) and (self._jumps_after(_BESIDE**2) or not all(each.all() for each in drifts)):
             raise ProblemError(
                 f"The data jumps at or very near x[{line.axis}] = {x[line.axis].item():g}, where the state "

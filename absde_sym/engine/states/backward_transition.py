@@ -8,14 +8,23 @@ from math import ceil
 
 import numpy as np
 
-from ...errors import ProblemError, SolverError
+from ...errors import SolverError
 from ...numerics.arrays import Array
 from ...numerics.radau import over_stages, radau
 from ...numerics.reduced_basis import MOST_VECTORS, ReducedBasis
 from .dynamics import Dynamics
 from .operator import Operator
 from .stages import PRODUCT_COST, Stages
-from .transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, Transition, in_turn
+from .transition import (
+    CALL_OVERHEAD,
+    Mean,
+    Nodes,
+    Precision,
+    SpanCache,
+    Transition,
+    check_one_later_time,
+    in_turn,
+)
 
 _STAGES = 6
 _SUBSTEP_COST = {True: 4, False: 20}
@@ -35,14 +44,6 @@ _FAR_ERROR = 0.1
 _FREE_SPANS = 10
 _MOST_SWEEPS = 20
 _DEEPEST_BISECTION = 12
-
-
-def check_one_later_time(start: float, times: Sequence[float], label: str) -> None:
-    if len({time for time in times if time > start}) > 1:
-        raise ProblemError(
-            f"{label} joins the present and several later times without splitting, which needs a Gaussian or "
-            "geometric state without jumps or regimes. Write it as a sum of products, or use such a state."
-        )
 
 
 class BackwardTransition(Transition):

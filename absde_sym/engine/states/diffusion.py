@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import NotFiniteError, ProblemError
 from ...numerics.arrays import Array
-from ..grids.chart import SHAPES, Chart, stretched
+from ..grids.chart import SHAPES, Chart
 from ..grids.grid import Grid
 from .coefficients import by_ito
 from .dynamics import Dynamics
@@ -34,39 +34,19 @@ from .ends import (
     zeros,
 )
 from .operator import Coefficients, Operator
-from .state import DEGENERATE, State, widened
+from .state import DEGENERATE, State
 from .transition import Precision
 
 WALL_MARGIN = 1e-3
 """In standard deviations: how near to a wall the coefficients are read."""
 _PATH_STEPS = 24
 """Linearly implicit Euler steps along an extreme path. It only sizes the domain, so a few suffice."""
-_MARGIN = 1 / 30
-"""Of a box, for each standard deviation: a fifth of what a Brownian motion would add to the usual region."""
-_WALL_REACH = 0.15
-"""A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
 _TRAVELLED = np.array([0, 1 / 16, 1 / 4])
 """Shares of the drift's travel from a zero of the noise, at which a state that starts near it is measured."""
 _FAR_POINTS = 121
 """Out to a chart's limit. They are close enough to see a drift grow large before it overflows."""
 _ACCELERATION = 2
 """A drift in ξ that grows by more over the chart's outer half is faster than x·log x, and so explodes."""
-
-
-def up_to_walls(boxes: Array, state: State, spreads: Array) -> Array:
-    """Boxes around paths, with each side moved onto a wall that is near, however the chart crowds there."""
-    near = _WALL_REACH * np.minimum(boxes[:, 1:] - boxes[:, :1], spreads[:, None, None])
-    sides = np.reshape(state.walls, (2, -1))
-    if state.chart.stretch is not None:
-        length, ratio = state.chart.stretch.T
-        near = length * stretched(near / length, ratio)
-    return np.where(np.abs(boxes - sides) < near, sides, boxes)
-
-
-def with_margin(ends: Array, box: Array, deviations: Array, walls: tuple[Any, Any]) -> Array:
-    """Under mean reversion a pushed path may hardly leave `box`, though the state does."""
-    margin = deviations[:, None] * (box[1] - box[0]) * _MARGIN
-    return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *walls)
 
 
 class DiffusionState(State):
@@ -111,7 +91,7 @@ class DiffusionState(State):
         self._check_likely_paths()
 
     def _noise(self, x: Array) -> Array:
-        return np.sqrt(np.mean(self.dynamics.marks.at(self.times, x)[0] ** 2, axis=0))
+        return np.sqrt(np.mean(self.dynamics.noise_at(self.times, x)[0] ** 2, axis=0))
 
     def _nudge(self, end: float, width: float) -> float:
         """How far inside an end to measure a state that starts on it: where the drift soon takes it."""
@@ -123,7 +103,7 @@ class DiffusionState(State):
     def _fate(self, site: float, side: int, inner: float) -> End | Crossing:
         """What the state does at a zero of its noise."""
         dynamics, near = self.dynamics, np.append(beside(site, side, inner), inner)
-        regimes, noise = dynamics.regimes or [dynamics], self._noise(near)
+        regimes, noise = dynamics.each_regime, self._noise(near)
         drift = side * np.concatenate([each.coefficients.at(self.times, near)[0] for each in regimes])
         is_real = bool(np.isfinite(self._noise(np.array([beyond(site, side, inner)]))[0]))
         scale, rooted = np.abs(drift[:, 2]) + noise[2] / np.sqrt(dynamics.T), is_rooted(noise)
@@ -152,7 +132,7 @@ class DiffusionState(State):
 
     def _regimes(self) -> Iterator["DiffusionState"]:
         """Each in this chart."""
-        for regime in self.dynamics.regimes or [self.dynamics]:
+        for regime in self.dynamics.each_regime:
             own = copy(self)
             own.dynamics = regime
             yield own
@@ -165,7 +145,7 @@ class DiffusionState(State):
             raise explodes("x") from None
 
     def _check_likely_paths(self) -> None:
-        start = self.chart.box(np.array([self.dynamics.x0] * 2))
+        start = self.start_box
         for own in self._regimes():
             try:
                 own.check_explosion(*own._envelope(start, np.array([TAIL]), self.dynamics.horizon).ravel())
@@ -210,14 +190,11 @@ class DiffusionState(State):
             xi = np.clip(xi + step * speeds[0] / (1 + step * damping), *self.limits)
             ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
             ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
-        return up_to_walls(ends[..., None], self, deviations * np.sqrt(last))
+        return self._up_to_walls(ends[..., None], deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
-        start = self.chart.box(np.array([self.dynamics.x0] * 2))
-        (ends,) = self._envelope(start, np.array([deviations]), self.dynamics.T)
+        (ends,) = self._envelope(self.start_box, np.array([deviations]), self.dynamics.T)
         return np.sort(self.chart.to_x([ends])[0], axis=0)
 
     def reach(self, box: Array, deviations: Array) -> Array:
-        return with_margin(
-            self._envelope(box, deviations, self.dynamics.horizon), box, deviations, self.walls
-        )
+        return self._with_margin(self._envelope(box, deviations, self.dynamics.horizon), box, deviations)

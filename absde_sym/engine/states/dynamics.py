@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
+
+import numpy as np
 
 from ...numerics.arrays import Array
 from ..kernel import Kernel
 from ..landmarks import Landmarks
 
 _SAMPLES = 513
+_ASIDE = 1e-2 * np.array([1.0, 0.83, 1.21])
+"""Shares of x0. They are unequal to break any symmetry."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,10 @@ class Source:
     details: Kernel
     """The smooth parts of the size that may be narrow in a mark, with the arguments of `landing`."""
 
+    @property
+    def continuous_marks(self) -> int:
+        return sum(not mark.is_finite for mark in self.marks)
+
 
 @dataclass(frozen=True)
 class Dynamics:
@@ -52,8 +61,8 @@ class Dynamics:
 
     `coefficients` maps (t, x) to the drift and then the diffusion. If the state is Gaussian once
     logarithms are taken on the axes in `logs`, then `affine` maps t to the slope, the offset and the
-    noise of its equation. `marks` vanish where the diffusion may, and `moments` are the times at which
-    a coefficient may change suddenly.
+    noise of its equation. `marks` has the diffusion again, and then functions that vanish where it may.
+    `moments` are the times at which a coefficient may change suddenly.
 
     A state that jumps or switches has one record in `regimes` for each, with its `jumps`. The coefficients
     of the whole are then a mean of theirs, which serves to choose a chart. `rates` maps (t, x) to the rate
@@ -79,6 +88,20 @@ class Dynamics:
     @property
     def d(self) -> int:
         return len(self.x0)
+
+    @property
+    def each_regime(self) -> tuple["Dynamics", ...]:
+        """The `regimes`, or for a plain diffusion itself."""
+        return self.regimes or (self,)
+
+    @property
+    def aside(self) -> Array:
+        """A small step from x0 on each axis."""
+        return _ASIDE[: self.d] * np.where(self.x0, np.abs(self.x0), 1)
+
+    def noise_at(self, time: Any, *x: Any) -> Array:
+        """The diffusion's entries, row by row. Outside its domain they are not finite, and nothing raises."""
+        return self.marks.at(time, *x)[: self.d**2]
 
     @cached_property
     def _kinks(self) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial, reduce
 from itertools import combinations, pairwise
-from math import prod
 
 import numpy as np
 
@@ -20,8 +19,18 @@ from ...numerics.stencil import RowStencil, Stencil
 from ..grids.chart import combine
 from ..grids.grid import Grid
 from .dynamics import Dynamics
-from .node_blocks import NormalNodes, node_blocks
-from .transition import CALL_OVERHEAD, SAME_SPAN, Mean, Nodes, Precision, SpanCache, Transition, in_turn
+from .node_blocks import NormalNodes, kept_blocks, node_blocks
+from .transition import (
+    CALL_OVERHEAD,
+    SAME_SPAN,
+    Mean,
+    Nodes,
+    Precision,
+    SpanCache,
+    Transition,
+    in_turn,
+    wave_angles,
+)
 
 Moments = tuple[Array, Array, Array]
 """(M, c, C): given ξ now, a later ξ is normal with mean M·ξ + c and covariance C."""
@@ -36,7 +45,6 @@ _NORMAL_SPACING = 1.6
 """In spacings of a mean's nodes. Where the law is known exactly, the nodes need only resolve the loss."""
 _NORMAL_FEATURE = 0.65
 """The same for the widest gap. The loss is interpolated between the nodes, and not only summed."""
-_NORMAL_SPARE_TAIL = 3.25
 _FEWEST_NORMAL_NODES = 4
 """On each side of the mean."""
 _NORMAL_BLOCK = 400_000
@@ -128,8 +136,7 @@ class GaussianTransition(Transition):
         scaled = covariance / np.outer(grid.spacing, grid.spacing)
         pads = [int(self.precision.tail * np.sqrt(abs(scaled[j, j]))) + order for j in range(grid.d)]
         sizes = [fft.next_fast_len(n + 2 * pad, real=True) for n, pad in zip(grid.shape, pads)]
-        frequencies = [*map(fft.fftfreq, sizes[:-1]), fft.rfftfreq(sizes[-1])]
-        angles = np.meshgrid(*(2 * np.pi * f for f in frequencies), indexing="ij", sparse=True)
+        angles = wave_angles(sizes)
         first = [first_difference_symbol(order, a) for a in angles]
         exponent = sum(scaled[j, j] / 2 * second_difference_symbol(order, a) for j, a in enumerate(angles))
         multiplier = np.exp(
@@ -153,8 +160,7 @@ class GaussianTransition(Transition):
             return self._blocks(spans, kinked, label)
 
         def build(*_: object) -> tuple[list[Nodes], float]:
-            blocks = list(self._blocks(spans, kinked, label))
-            return blocks, 2 * self.precision.order * sum(prod(block.shape) for block in blocks)
+            return kept_blocks(self._blocks(spans, kinked, label), self.precision.order)
 
         return self._nodes.get(build, *spans[0], kinked)
 
@@ -163,9 +169,7 @@ class GaussianTransition(Transition):
         precision, d = self.precision, self.grid.d
         slope, shift, covariance = self.moments(start, end)
         root, separable = _cholesky(covariance), _is_diagonal(slope) and _is_diagonal(covariance)
-        radius = max(
-            precision.tail - _NORMAL_SPARE_TAIL, np.sqrt(-2 * np.log(4 * precision.accuracy * rarity))
-        )
+        radius = precision.lattice_radius(rarity)
         variates: list[Array] = [np.zeros(1)] * d
         for j in np.flatnonzero(np.diag(root)):
             widest = _NORMAL_FEATURE * precision.feature / np.abs(root[:, j]).max()

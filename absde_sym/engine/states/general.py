@@ -9,7 +9,6 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..grids.chart import WALLED, Chart
 from .coefficients import by_ito
-from .diffusion import up_to_walls, with_margin
 from .dynamics import Dynamics
 from .ends import TAIL, explodes, walls_of
 from .general_chart import general_chart
@@ -47,11 +46,9 @@ class GeneralState(State):
         self.chart = chart = general_chart(dynamics)
         low, high = np.array([walls_of(*each) for each in zip(chart.shapes, np.diag(chart.matrix))]).T
         self.walls, self._paths = (low, high), PushedPaths(dynamics, chart)
-        self._start = chart.box(np.array([dynamics.x0] * 2))
-        drifted, pushed = self._envelope(self._start, np.array([0, TAIL]), dynamics.T)
+        drifted, pushed = self._envelope(self.start_box, np.array([0, TAIL]), dynamics.T)
         self._check_explosion(pushed)
         self._stretch(np.abs(pushed - drifted).max(axis=0) / (TAIL * np.sqrt(dynamics.T)))
-        self._start = self.chart.box(np.array([dynamics.x0] * 2))
 
     def _check_explosion(self, pushed: Array) -> None:
         for j, shape in enumerate(self.chart.shapes):
@@ -78,7 +75,7 @@ class GeneralState(State):
     @property
     def inner(self) -> Array:
         """A point in ξ near x0, on no wall and no line of symmetry."""
-        return (self._start[0] + 0.1 * np.sqrt(self.dynamics.T)).clip(None, 0.99 * self.limits[1])
+        return (self.start_box[0] + 0.1 * np.sqrt(self.dynamics.T)).clip(None, 0.99 * self.limits[1])
 
     @property
     def limits(self) -> Array:
@@ -88,13 +85,11 @@ class GeneralState(State):
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
         chart, paths = self.chart, self._paths
         boxes = _moved(paths.boxes(_moved(box, chart, paths.chart), deviations, last), paths.chart, chart)
-        return up_to_walls(boxes, self, deviations * np.sqrt(last))
+        return self._up_to_walls(boxes, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
-        (ends,) = self._envelope(self._start, np.array([deviations]), self.dynamics.T)
+        (ends,) = self._envelope(self.start_box, np.array([deviations]), self.dynamics.T)
         return self._in_x(ends, deviations)
 
     def reach(self, box: Array, deviations: Array) -> Array:
-        return with_margin(
-            self._envelope(box, deviations, self.dynamics.horizon), box, deviations, self.walls
-        )
+        return self._with_margin(self._envelope(box, deviations, self.dynamics.horizon), box, deviations)

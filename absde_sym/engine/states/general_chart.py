@@ -33,8 +33,6 @@ from .ends import (
 from .pushed_paths import PushedPaths
 from .state import some_spread
 
-_PROBES = 1e-2 * np.array([1.0, 0.83, 1.21])
-"""From x0 to the first points on each axis, as shares of its size. They are unequal to break any symmetry."""
 _TIMES = (np.arange(6)[:, None, None] + 0.5) / 6
 _PILOTS = np.array([1.0, 5.0])
 """Deviations of the paths that give the chart's scales, and of those that test its ends."""
@@ -60,22 +58,19 @@ class _Axis:
     def _through(self, at: Array) -> list[Array]:
         return [at if i == self.j else each[:, None] for i, each in enumerate(self.points)]
 
-    def _coefficients(self, at: Array) -> Array:
-        return self.dynamics.coefficients.at(_TIMES * self.dynamics.horizon, *self._through(at))
-
     def noise(self, at: Array) -> Array:
-        d, kernel = self.dynamics.d, self.dynamics.marks
-        row = kernel.at(_TIMES * self.dynamics.horizon, *self._through(at))[self.j * d :][:d]
+        d = self.dynamics.d
+        row = self.dynamics.noise_at(_TIMES * self.dynamics.horizon, *self._through(at))[self.j * d :][:d]
         return np.sqrt(np.square(row).sum(axis=0).mean(axis=(0, 1)))
 
     def _is_real(self, at: float) -> bool:
-        values = self.dynamics.marks.at(_TIMES * self.dynamics.horizon, *self._through(np.array([at])))
-        return bool(np.isfinite(values[: self.dynamics.d**2]).all())
+        values = self.dynamics.noise_at(_TIMES * self.dynamics.horizon, *self._through(np.array([at])))
+        return bool(np.isfinite(values).all())
 
     def _drift(self, at: Array) -> Array:
         """In every regime, with the points `at` on the last axis."""
-        regimes = self.dynamics.regimes or [self.dynamics]
-        return np.array([_Axis(each, self.j, self.points)._coefficients(at)[self.j] for each in regimes])
+        times, x = _TIMES * self.dynamics.horizon, self._through(at)
+        return np.array([each.coefficients.at(times, *x)[self.j] for each in self.dynamics.each_regime])
 
     def ends(self, inner: float) -> tuple[list[End], list[Crossing]]:
         """Of the zeros of its noise, or without noise the origin: those that stop it, and those before."""
@@ -111,14 +106,13 @@ class _Axis:
 def _probes(dynamics: Dynamics) -> Array:
     """Points around x0 at which the noise is real. On an axis where x0 is zero they follow the drift."""
     d, x0, time = dynamics.d, dynamics.x0, _TIMES[:, 0] * dynamics.horizon
-    at_start = dynamics.marks.at(time, *x0)[: d * d]
-    if not np.isfinite(at_start).all():
+    if not np.isfinite(dynamics.noise_at(time, *x0)).all():
         raise not_real(0, x0, "which is x0. Start inside the state's domain.")
     drift = dynamics.coefficients.at(time, *x0)[:d].mean(axis=(1, 2))
     signs = np.array(list(product((1, -1), repeat=d))).T * np.where(drift < 0, -1, 1)[:, None]
     for share in 1, 1e-4:
-        points = x0[:, None] + share * signs * (_PROBES[:d] * np.where(x0, np.abs(x0), 1))[:, None]
-        real = np.isfinite(dynamics.marks.at(time, *points)[: d * d]).all(axis=(0, 1))
+        points = x0[:, None] + share * signs * dynamics.aside[:, None]
+        real = np.isfinite(dynamics.noise_at(time, *points)).all(axis=(0, 1))
         if (
             real := real & np.all((signs == signs[:, real.argmax(), None]) | (x0 != 0)[:, None], axis=0)
         ).any():
@@ -129,11 +123,11 @@ def _probes(dynamics: Dynamics) -> Array:
 def _chart(dynamics: Dynamics, usual: Array, extreme: Array, last: Array) -> Chart:
     """From points on `usual` paths, on `extreme` ones, and at the ends of the usual ones."""
     d, x0, root, parts = dynamics.d, dynamics.x0, np.sqrt(dynamics.T), []
-    noises = np.square(dynamics.marks.at(_TIMES[:, 0] * dynamics.T, *usual)[: d * d])
+    noises = np.square(dynamics.noise_at(_TIMES[:, 0] * dynamics.T, *usual))
     noises = np.sqrt(noises.reshape(d, d, len(_TIMES), -1).sum(axis=1).mean(axis=1))
     for j, own in enumerate(usual):
         axis, reach = _Axis(dynamics, j, extreme), np.abs(own - x0[j]).max()
-        inner = own[np.abs(own - x0[j]).argmax()] if reach else x0[j] + _PROBES[j] * (abs(x0[j]) or 1)
+        inner = own[np.abs(own - x0[j]).argmax()] if reach else x0[j] + dynamics.aside[j]
         ends, crossings = axis.ends(inner)
         if ends:
             size = max(np.abs(own - ends[0].site).mean(), noises[j].mean() * root * ends[0].rooted)

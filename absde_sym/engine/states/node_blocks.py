@@ -1,6 +1,6 @@
 """Quadrature nodes that are the same displacements from every grid point, in blocks of rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from math import prod
@@ -59,6 +59,12 @@ def node_blocks(
     for first in range(0, grid.shape[0], step):
         rows = slice(first, first + step)
         yield _block(grid, precision.order, rows, legs, weights, None if separable else scattered)
+
+
+def kept_blocks(blocks: Iterable[Nodes], order: int) -> tuple[list[Nodes], float]:
+    """For a `SpanCache`: the blocks, and the count of numbers that interpolation at their nodes holds."""
+    kept = list(blocks)
+    return kept, 2 * order * sum(prod(block.shape) for block in kept)
 
 
 def _block(

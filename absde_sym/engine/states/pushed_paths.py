@@ -35,10 +35,15 @@ _WINDOWS = np.array([1, 1 / 5, 1 / 40])
 """Shares of the time. Under a strong mean reversion the short ones reach farthest."""
 
 
+def to_neighbours(d: int) -> Array:
+    """The unit vectors from a point of a lattice to its neighbours, as columns."""
+    steps = np.array([each for each in product((-1, 0, 1), repeat=d) if any(each)]).T
+    return steps / np.linalg.norm(steps, axis=0)
+
+
 def _directions(d: int) -> Array:
     angles = 2 * np.pi * np.arange(_CIRCLE) / _CIRCLE
-    found = np.array([each for each in product((-1, 0, 1), repeat=d) if any(each)]).T
-    return np.array([np.cos(angles), np.sin(angles)]) if d == 2 else found / np.linalg.norm(found, axis=0)
+    return np.array([np.cos(angles), np.sin(angles)]) if d == 2 else to_neighbours(d)
 
 
 class PushedPaths:

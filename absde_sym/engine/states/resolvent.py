@@ -41,15 +41,20 @@ def _sylvester(triangles: list[Array], shift: Any, values: Array) -> Array:
     return out
 
 
+def cosine_waves(count: int) -> tuple[Array, Array]:
+    """The orthonormal waves on a line with mirrored ends, as rows, and their radians per cell."""
+    angles = np.pi * np.arange(count) / count
+    waves = np.cos(np.outer(angles, np.arange(count) + 0.5))
+    return waves / np.linalg.norm(waves, axis=1, keepdims=True), angles
+
+
 @lru_cache(maxsize=32)
 def _cosine_basis(count: int, order: int, dtype: type = float) -> tuple[Array, Array]:
-    """The orthonormal eigenvectors of the second difference with mirrored ends, as rows, and its eigenvalues.
+    """Those waves, which are the eigenvectors of the second difference, and its eigenvalues.
 
     A product with them beats scipy.fft.dct at these sizes, and at prime ones by far.
     """
-    angles = np.pi * np.arange(count) / count
-    basis = np.cos(np.outer(angles, np.arange(count) + 0.5))
-    basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+    basis, angles = cosine_waves(count)
     return basis.astype(dtype), second_difference_symbol(order, angles)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..grids.chart import Chart
+from ..grids.chart import Chart, stretched
 from ..grids.grid import Grid
 from .backward_transition import BackwardTransition
 from .differences import DiffusionOperator
@@ -26,6 +26,10 @@ _SPREADS_PER_TRAVEL = 30
 """An axis that spreads by less than its travel over this is given that spread, to bound its grid."""
 _AT_REST = 0.01
 """The spread that stands in on an axis that does not move, as a share of its size."""
+_MARGIN = 1 / 30
+"""Of a box, for each standard deviation: a fifth of what a Brownian motion would add to the usual region."""
+_WALL_REACH = 0.15
+"""A path that ends this near a wall, as a share of its range, takes the grid up to the wall."""
 
 
 def some_spread(spread: Array, travel: Array, size: Array) -> Array:
@@ -90,6 +94,11 @@ class State(ABC):
     def transition(self, grid: Grid, precision: Precision) -> Transition:
         return BackwardTransition(self.dynamics, self.operator(grid, precision), precision)
 
+    @property
+    def start_box(self) -> Array:
+        """The box in ξ that holds x0 alone."""
+        return self.chart.box(np.array([self.dynamics.x0] * 2))
+
     def walls_on(self, axis: int) -> tuple[float, float]:
         low, high = (each[axis] if np.ndim(each) else each for each in self.walls)
         return float(low), float(high)
@@ -97,6 +106,20 @@ class State(ABC):
     def off_walls(self, box: Array, share: float) -> Array:
         """`box` with each side that is on a wall, where the drift in ξ is singular, moved in by a share."""
         return box + ((box == self.walls[0]) | (box == self.walls[1])) * (box[::-1] - box) * share
+
+    def _up_to_walls(self, boxes: Array, spreads: Array) -> Array:
+        """Boxes around paths, with each side moved onto a near wall, however the chart crowds there."""
+        near = _WALL_REACH * np.minimum(boxes[:, 1:] - boxes[:, :1], spreads[:, None, None])
+        sides = np.reshape(self.walls, (2, -1))
+        if self.chart.stretch is not None:
+            length, ratio = self.chart.stretch.T
+            near = length * stretched(near / length, ratio)
+        return np.where(np.abs(boxes - sides) < near, sides, boxes)
+
+    def _with_margin(self, ends: Array, box: Array, deviations: Array) -> Array:
+        """Under mean reversion a pushed path may hardly leave `box`, though the state does."""
+        margin = deviations[:, None] * (box[1] - box[0]) * _MARGIN
+        return np.clip(widened(ends[:, 0], ends[:, 1], box, margin), *self.walls)
 
     def _in_x(self, box: Array, deviations: float) -> Array:
         """A region, from its box in a chart with a diagonal matrix. An axis at rest gets some width."""

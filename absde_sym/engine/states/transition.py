@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import ProblemError
 from ...numerics.arrays import Array
 from ..grids.grid import Grid
 from ..memory import MemoryLimit
@@ -24,6 +25,8 @@ _CACHE_SHARE = 1 / 16
 """Of the memory limit, for each cache."""
 _CACHE_NUMBERS = 2**23
 """A cache larger than this, 64 MiB, gained no more hits on the benchmarks."""
+_SPARE_TAIL = 3.25
+"""Standard deviations of the tail that a lattice of nodes does without."""
 
 
 def in_turn(stages: Sequence[Mean]) -> Mean:
@@ -33,6 +36,20 @@ def in_turn(stages: Sequence[Mean]) -> Mean:
         return values
 
     return stages[0] if len(stages) == 1 else apply
+
+
+def check_one_later_time(start: float, times: Sequence[float], label: str) -> None:
+    if len({time for time in times if time > start}) > 1:
+        raise ProblemError(
+            f"{label} joins the present and several later times without splitting, which needs a Gaussian or "
+            "geometric state without jumps or regimes. Write it as a sum of products, or use such a state."
+        )
+
+
+def wave_angles(sizes: Sequence[int]) -> Sequence[Array]:
+    """The radians per cell of a real Fourier transform's waves, shaped to broadcast against each other."""
+    frequencies = [*map(np.fft.fftfreq, sizes[:-1]), np.fft.rfftfreq(sizes[-1])]
+    return np.meshgrid(*(2 * np.pi * f for f in frequencies), indexing="ij", sparse=True)
 
 
 @dataclass(frozen=True)
@@ -58,6 +75,10 @@ class Precision:
     """If differences are to lean upwind: on each axis, the speed that the generator adds to the drift."""
     relevance: Array | float = 1.0
     """For a transition: the weight of an error at each point."""
+
+    def lattice_radius(self, rarity: float) -> float:
+        """How far the nodes reach, for a term that looks at a tail of mass `rarity`."""
+        return max(self.tail - _SPARE_TAIL, np.sqrt(-2 * np.log(4 * self.accuracy * rarity)))
 
 
 @dataclass(frozen=True)

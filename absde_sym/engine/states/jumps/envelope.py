@@ -78,7 +78,7 @@ class Envelope:
         return [combine(row, points) for row in np.linalg.inv(self.frame)]
 
     def _jumps(self, k: int, source: Source, time: Array, xi: list[Array], deviations: Array) -> _Jumps:
-        x, count = self.chart.to_x(xi), sum(not mark.is_finite for mark in source.marks)
+        x, count = self.chart.to_x(xi), source.continuous_marks
         rate = np.nan_to_num(source.rate.at(time, *x)[0]).clip(0, _FARTHEST)
         tails = np.sqrt(deviations**2 + 2 * np.log(max(self.events[k], 1))).clip(_SHORTEST_TAIL, LONGEST_TAIL)
         variates = tails[..., None] * np.linspace(-1, 1, _NODES[min(count, len(_NODES) - 1)])

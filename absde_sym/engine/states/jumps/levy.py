@@ -7,7 +7,7 @@ diagonal, plus the rate matrix.
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations
-from math import ceil, floor, prod
+from math import ceil, floor
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from ....numerics.exponential import expm
 from ....numerics.gaussian_weights import SAMPLED, first_difference_symbol, second_difference_symbol
 from ....numerics.interpolation import mirrored
 from ....numerics.lattice import lattice_weights, symbol
-from ..backward_transition import BackwardTransition, check_one_later_time
-from ..node_blocks import node_blocks
-from ..transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache
+from ..backward_transition import BackwardTransition
+from ..node_blocks import kept_blocks, node_blocks
+from ..transition import CALL_OVERHEAD, Mean, Nodes, Precision, SpanCache, check_one_later_time, wave_angles
 from .envelope import Envelope
 from .landings import Landings
 from .operator import JumpOperator
@@ -53,13 +53,12 @@ class LevyTransition(BackwardTransition):
     def _build_exponent(self, spacing: tuple[float, ...], sizes: tuple[int, ...], exact: bool) -> Array:
         """Ψ on a lattice, with the regimes' axes last. Unless `exact`, it has the differences' symbols."""
         dynamics, order = self.dynamics, self.precision.order
-        frequencies = [*map(np.fft.fftfreq, sizes[:-1]), np.fft.rfftfreq(sizes[-1])]
-        angles = np.meshgrid(*(2 * np.pi * f for f in frequencies), indexing="ij", sparse=True)
+        angles = wave_angles(sizes)
         first = [(a if exact else first_difference_symbol(order, a)) / h for a, h in zip(angles, spacing)]
         second = [
             (-(a**2) if exact else second_difference_symbol(order, a)) / h**2 for a, h in zip(angles, spacing)
         ]
-        exponent = np.zeros((*map(len, frequencies), self.regimes, self.regimes), complex)
+        exponent = np.zeros((*(a.size for a in angles), self.regimes, self.regimes), complex)
         landings = self.landings
         if spacing != self.grid.spacing:
             landings = Landings(dynamics, landings.chart, self.grid, self.precision, np.array(spacing), True)
@@ -138,13 +137,13 @@ class LevyTransition(BackwardTransition):
     ) -> Iterable[Nodes]:
         check_one_later_time(start, times, label)
         stays = tuple(time <= start for time in times)
-        if self.grid.d == 1:
-            return self._nodes.get(self._kept_blocks, start, times[-1], stays, label, regime)
-        return self._blocks(times[-1] - start, stays, label, regime)
+        if self.grid.d > 1:
+            return self._blocks(times[-1] - start, stays, label, regime)
 
-    def _kept_blocks(self, start: float, end: float, *rest: object) -> tuple[list[Nodes], float]:
-        blocks = list(self._blocks(end - start, *rest))  # type: ignore[arg-type]
-        return blocks, 2 * self.precision.order * sum(prod(block.shape) for block in blocks)
+        def build(start: float, end: float, *_: object) -> tuple[list[Nodes], float]:
+            return kept_blocks(self._blocks(end - start, stays, label, regime), self.precision.order)
+
+        return self._nodes.get(build, start, times[-1], stays, label, regime)
 
     def _blocks(self, span: float, stays: tuple[bool, ...], label: str, regime: int) -> Iterable[Nodes]:
         """The nodes are a lattice, and the weights the law of the move on it."""

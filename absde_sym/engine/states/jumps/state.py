@@ -15,7 +15,7 @@ from ...grids.grid import Grid
 from ...paths import QUANTILES
 from ..coefficients import AffineCoefficients, affine_chart, by_ito, is_regular, typical_noise
 from ..differences import CorrelatedOperator, DiffusionOperator
-from ..diffusion import WALL_MARGIN, DiffusionState, up_to_walls, with_margin
+from ..diffusion import WALL_MARGIN, DiffusionState
 from ..dynamics import Dynamics, Source
 from ..gaussian import GaussianState
 from ..general import GeneralState
@@ -166,15 +166,14 @@ class JumpDiffusionState(State):
         strongest = np.take_along_axis(np.array(found), np.abs(found).argmax(axis=0)[None], 0)[0]
         return Coefficients(list(strongest), 1.0)
 
-    def _boxes(self, envelope: Envelope, box: Array, deviations: Array, last: float, purpose: str) -> Array:
-        ends = envelope.boxes(box, deviations, last, purpose)
-        return up_to_walls(ends, self, deviations * np.sqrt(last))
+    def _boxes(self, box: Array, deviations: Array, last: float, purpose: str) -> Array:
+        ends = self.envelope.boxes(box, deviations, last, purpose)
+        return self._up_to_walls(ends, deviations * np.sqrt(last))
 
     def region(self, deviations: float) -> Array:
-        chart, dynamics = self.chart, self.dynamics
-        start = chart.box(np.array([dynamics.x0] * 2))
+        chart, dynamics, start = self.chart, self.dynamics, self.start_box
         if not np.any(chart.matrix - np.diag(np.diag(chart.matrix))) and (dynamics.d == 1 or self.is_general):
-            (ends,) = self._boxes(self.envelope, start, np.array([deviations]), dynamics.T, "region")
+            (ends,) = self._boxes(start, np.array([deviations]), dynamics.T, "region")
             return self._in_x(ends, deviations)
         # A box in ξ would be askew in x.
         far = np.where(np.equal(chart.shapes, "exp"), _LARGEST_LOGARITHM, np.inf)
@@ -183,8 +182,8 @@ class JumpDiffusionState(State):
         return np.array(chart.from_v(list((chart.offset + ends).T))).T
 
     def reach(self, box: Array, deviations: Array) -> Array:
-        ends = self._boxes(self.envelope, box, deviations, self.dynamics.horizon, "domain")
-        return with_margin(ends, box, deviations, self.walls)
+        ends = self._boxes(box, deviations, self.dynamics.horizon, "domain")
+        return self._with_margin(ends, box, deviations)
 
     def hastened(self, rates: Array) -> State:
         state = copy(self)
@@ -193,8 +192,7 @@ class JumpDiffusionState(State):
 
     @cached_property
     def _reachable(self) -> Array:
-        start = self.chart.box(np.array([self.dynamics.x0] * 2))
-        return self._boxes(self.envelope, start, np.array([CHECKED]), self.dynamics.horizon, "domain")[0]
+        return self._boxes(self.start_box, np.array([CHECKED]), self.dynamics.horizon, "domain")[0]
 
     def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
         if self._line:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial.legendre import legval
 
 from ....numerics.arrays import Array
-from .motion import Motion, converted
+from ..pushed_paths import to_neighbours
+from .motion import Motion, converted, runge_kutta
 
 _MODES = 3
 """Polynomials in time for the push. A noise reaches a third axis through two integrals, and needs three."""
@@ -56,8 +57,7 @@ def _edges(motion: Motion, origins: Array, count: int) -> Array:
 def _pushes(d: int, deviations: Array) -> Array:
     """By mode, noise, origin and path: none, each mode and noise by one deviation both ways, and extremes."""
     single = np.eye(_MODES * d).reshape(_MODES, d, 1, -1) + 0 * deviations[:, None]
-    directions = np.array([each for each in product((-1, 0, 1), repeat=d) if any(each)]).T
-    far = np.einsum("tm,kp->mktp", _TILTS, directions / np.linalg.norm(directions, axis=0))
+    far = np.einsum("tm,kp->mktp", _TILTS, to_neighbours(d))
     far = far.reshape(_MODES, d, 1, -1) * deviations[:, None]
     return np.concatenate([0 * single[..., :1], single, -single, far], axis=-1)
 
@@ -77,13 +77,8 @@ def _followed(
     at = origins[..., None] + np.zeros(pushes.shape[-1])
     found = [np.array([origins] * 3)]
     for early, late in pairwise(times.tolist()):
-        step, middle = late - early, (early + late) / 2
-        first = speed(np.nextafter(early, late), at)
-        second = speed(middle, at + step / 2 * first)
-        third = speed(middle, at + step / 2 * second)
-        at = at + step / 6 * (
-            first + 2 * (second + third) + speed(np.nextafter(late, early), at + step * third)
-        )
+        inside = np.nextafter(early, late), (early + late) / 2, np.nextafter(late, early)
+        at = runge_kutta(speed, inside, at, late - early)
         found.append(np.array([at[..., 0], at.min(axis=-1), at.max(axis=-1)]))
     by_coordinate = np.moveaxis(np.array(found), 2, 0)
     marks, ends = (converted(list(each), frame.chart, motion.lattice.chart) for each in (by_coordinate, at))

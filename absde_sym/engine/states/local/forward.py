@@ -17,7 +17,8 @@ from ....numerics.arrays import Array
 from ....numerics.interpolation import along, interpolation_matrix
 from ....numerics.polynomials import differences, upwind_correction
 from ....numerics.stencil import Stencil
-from .motion import Motion
+from ..resolvent import cosine_waves
+from .motion import Motion, runge_kutta
 
 _ORDER = 16
 """Of the differences. They are full matrices, so a high order costs nothing."""
@@ -73,9 +74,7 @@ def _transposes(count: int) -> list[Array]:
 
 @lru_cache(maxsize=32)
 def _filter(count: int) -> Array:
-    angles = np.pi * np.arange(count) / count
-    waves = np.cos(np.outer(angles, np.arange(count) + 0.5))
-    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
+    waves, angles = cosine_waves(count)
     return waves.T * np.exp(-_FILTER[0] * np.sin(angles / 2) ** _FILTER[1]) @ waves
 
 
@@ -141,10 +140,8 @@ def _stepped(
     count = max(ceil(needed), fewest)
     step = span / count
     for early, late in pairwise(np.linspace(0, 1, count + 1).tolist()):
-        first = flow(early)(weights)
-        second = flow((early + late) / 2)(weights + step / 2 * first)
-        third = flow((early + late) / 2)(weights + step / 2 * second)
-        weights = weights + step / 6 * (first + 2 * (second + third) + flow(late)(weights + step * third))
+        shares = early, (early + late) / 2, late
+        weights = runge_kutta(lambda share, at: flow(share)(at), shares, weights, step)
     return weights, count
 
 

@@ -13,8 +13,6 @@ from .extents import extents
 from .forward import Lattices, TooStiff, evolved
 from .motion import Motion
 
-_SPARE_TAIL = 3.25
-"""Standard deviations of the precision's tail that the lattices do without."""
 _FEWEST_DEVIATIONS, _WIDEST_GAP = 3.5, 0.8
 """In standard deviations, for an origin that hardly matters."""
 _SEGMENTS = 3
@@ -76,7 +74,7 @@ class LawFinder:
         self.motion, self.origins, self.regime, self.label, self.work = motion, origins, regime, label, 0.0
         self.matters = relevance > _MATTERS * precision.accuracy
         self.allowed = _EDGE_SLACK * precision.accuracy * rarity / (relevance + 1e-300)
-        full = max(precision.tail - _SPARE_TAIL, np.sqrt(-2 * np.log(4 * precision.accuracy * rarity)))
+        full = precision.lattice_radius(rarity)
         deviations = np.sqrt(np.maximum(full**2 + 2 * np.log(relevance + 1e-300), _FEWEST_DEVIATIONS**2))
         found = self.found = extents(motion, origins, regime, deviations, ceil(_SEGMENTS / precision.spacing))
         cells = np.array([np.interp(at, axis, np.gradient(axis)) for at, axis in zip(origins, motion.axes)])

@@ -1,6 +1,6 @@
 """A state's coefficients, in the coordinates of the local lattices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -38,12 +38,23 @@ def converted(points: Sequence[Array], source: Chart, target: Chart) -> list[Arr
     )
 
 
+def runge_kutta(
+    slope: Callable[[float, Array], Array], times: Sequence[float], y: Array, step: float
+) -> Array:
+    """A step of the classical method. `slope` is read at the three `times`: its start, middle and end."""
+    early, middle, late = times
+    first = slope(early, y)
+    second = slope(middle, y + step / 2 * first)
+    third = slope(middle, y + step / 2 * second)
+    return y + step / 6 * (first + 2 * (second + third) + slope(late, y + step * third))
+
+
 class Frame:
     """A chart, and the coefficients in it. Beyond the grid they keep their last values."""
 
     def __init__(self, space: Space, chart: Chart) -> None:
         dynamics, grid = space.state.dynamics, space.grid
-        self.chart, self.dynamics, self.regimes = chart, dynamics, dynamics.regimes or (dynamics,)
+        self.chart, self.dynamics, self.regimes = chart, dynamics, dynamics.each_regime
         ends = [
             grid.axis(j)[[0, -1]] + (0.5 - _INSIDE) * np.array([-h, h]) for j, h in enumerate(grid.spacing)
         ]

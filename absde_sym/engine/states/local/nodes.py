@@ -9,9 +9,8 @@ import numpy as np
 from ....errors import ProblemError
 from ....numerics.arrays import Array
 from ....numerics.interpolation import interpolation_matrix
-from ..backward_transition import check_one_later_time
 from ..space import Space
-from ..transition import Nodes
+from ..transition import Nodes, check_one_later_time
 from .forward import placed
 from .laws import LawFinder, Laws
 from .motion import Motion, converted
