@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,24 +17,30 @@ def combine(weights: Iterable[float], axes: Iterable[Array]) -> Any:
     return sum(weight * axis for weight, axis in zip(weights, axes) if weight)
 
 
-SHAPES: dict[str, tuple[Curve, Curve, Curve, Curve]] = {
-    # name: (function, inverse, first derivative, second derivative)
-    "linear": (lambda v: v, lambda y: y, np.ones_like, np.zeros_like),
-    "exp": (np.exp, np.log, np.exp, np.exp),
-    "sinh": (np.sinh, np.arcsinh, np.cosh, np.sinh),
-    "square": (
+class Shape(NamedTuple):
+    function: Curve
+    inverse: Curve
+    first_derivative: Curve
+    second_derivative: Curve
+
+
+SHAPES: dict[str, Shape] = {
+    "linear": Shape(lambda v: v, lambda y: y, np.ones_like, np.zeros_like),
+    "exp": Shape(np.exp, np.log, np.exp, np.exp),
+    "sinh": Shape(np.sinh, np.arcsinh, np.cosh, np.sinh),
+    "square": Shape(
         lambda v: np.sinh(v) ** 2,
         lambda y: np.arcsinh(np.sqrt(y)),
         lambda v: np.sinh(2 * v),
         lambda v: 2 * np.cosh(2 * v),
     ),
-    "arc": (
+    "arc": Shape(
         lambda v: np.sin(v) ** 2,
         lambda y: np.arcsin(np.sqrt(y)),
         lambda v: np.sin(2 * v),
         lambda v: 2 * np.cos(2 * v),
     ),
-    "logistic": (
+    "logistic": Shape(
         lambda v: 1 / (1 + np.exp(-v)),
         lambda y: np.log(y / (1 - y)),
         lambda v: 0.25 / np.cosh(v / 2) ** 2,
@@ -74,14 +80,14 @@ class Chart:
         return [o + combine(row, xi) for o, row in zip(self.offset, self.matrix)]
 
     def from_v(self, v: Sequence[Array]) -> list[Array]:
-        return [a + s * SHAPES[n][0](c) for a, s, n, c in zip(self.anchor, self.scale, self.shapes, v)]
+        return [a + s * SHAPES[n].function(c) for a, s, n, c in zip(self.anchor, self.scale, self.shapes, v)]
 
     def to_x(self, xi: Sequence[Array]) -> list[Array]:
         return self.from_v(self.to_v(xi))
 
     def to_xi(self, x: Sequence[Array]) -> list[Array]:
         parts = zip(self.anchor, self.scale, self.shapes, self.offset, x)
-        v = [SHAPES[n][1]((c - a) / s) - o for a, s, n, o, c in parts]
+        v = [SHAPES[n].inverse((c - a) / s) - o for a, s, n, o, c in parts]
         xi = [combine(row, v) for row in np.linalg.inv(self.matrix)]
         if self.stretch is None:
             return xi
@@ -91,7 +97,8 @@ class Chart:
         """If the matrix is diagonal: on each axis, the first two derivatives of x in ξ."""
         found = []
         for j, v in enumerate(self.to_v(xi)):
-            first, second = (self.scale[j] * curve(v) for curve in SHAPES[self.shapes[j]][2:])
+            shape, scale = SHAPES[self.shapes[j]], self.scale[j]
+            first, second = scale * shape.first_derivative(v), scale * shape.second_derivative(v)
             slope, bend = self.matrix[j, j], 0.0
             if self.stretch is not None:
                 length, ratio = self.stretch[j]

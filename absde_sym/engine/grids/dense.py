@@ -59,10 +59,8 @@ class Dense:
         out = np.empty((len(self.values[0, components]), len(times)))
         for slab in np.unique(slabs):
             here = np.flatnonzero(slabs == slab)
-            weights, spots = (
-                self._weights(slabs[here], times[here]),
-                [position[here] for position in positions],
-            )
+            weights = self._weights(slabs[here], times[here])
+            spots = [position[here] for position in positions]
             values = self.values[slab * self.stride :][: len(self.nodes), components]
             if np.ptp(times[here]) == 0:
                 out[:, here] = interpolate(np.tensordot(weights[0], values, 1), spots, self.order)
@@ -82,9 +80,8 @@ class Dense:
             starts = slabs[block] * self.stride
             low, high = starts.item(0), starts.item(-1) + count
             matrix = np.zeros((len(starts), high - low))
-            matrix[np.arange(len(starts))[:, None], (starts - low)[:, None] + np.arange(count)] = weights[
-                block
-            ]
+            columns = (starts - low)[:, None] + np.arange(count)
+            matrix[np.arange(len(starts))[:, None], columns] = weights[block]
             matrix.dot(self.values[low:high].reshape(high - low, -1), out=fields[block])
         return self._resampled(fields, axes)
 

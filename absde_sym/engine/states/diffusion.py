@@ -41,6 +41,7 @@ WALL_MARGIN = 1e-3
 """In standard deviations: how near to a wall the coefficients are read."""
 _PATH_STEPS = 24
 """Linearly implicit Euler steps along an extreme path. It only sizes the domain, so a few suffice."""
+_NUDGE = 1e-4
 _TRAVELLED = np.array([0, 1 / 16, 1 / 4])
 """Shares of the drift's travel from a zero of the noise, at which a state that starts near it is measured."""
 _FAR_POINTS = 121
@@ -64,11 +65,16 @@ class DiffusionState(State):
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
         self.times = (np.arange(16)[:, None] + 0.5) * dynamics.horizon / 16
-        x0 = self.dynamics.x0[0]
+        self.chart = self._choose_chart()
+        self.walls = walls_of(self.chart.shapes[0], self.chart.matrix[0, 0])
+        self._check_likely_paths()
+
+    def _choose_chart(self) -> Chart:
+        dynamics, x0 = self.dynamics, self.dynamics.x0[0]
         sites = zeros(self._noise, lambda x: dynamics.marks.at(self.times[0, 0], x), x0)
         sides = around(sites, x0, dynamics.coefficients.at(self.times, x0)[0].mean() > 0)
         low, high = (each[0] if len(each) else -side * np.inf for each, side in sides)
-        inner = np.clip(x0, low + self._nudge(low, high - low), high - self._nudge(high, high - low))
+        inner = np.clip(x0, low + self._inset(low, high - low), high - self._inset(high, high - low))
         noise = self._noise(np.array([inner]))[0]
         if not noise > 0:
             raise ProblemError(DEGENERATE)
@@ -80,20 +86,17 @@ class DiffusionState(State):
             size = max(abs(inner - ends[0].site), noise * np.sqrt(dynamics.T) * ends[0].rooted)
             shape, anchor, scale = shape_between(ends, size)
         elif len(crossings) == 1:
-            shape, anchor, scale = shape_across(
-                crossings[0], abs(inner - crossings[0].site), noise, dynamics.T
-            )
-        _, inverse, derivative, _ = SHAPES[shape]
-        unit = noise / abs(scale * derivative(inverse((inner - anchor) / scale)))
-        offset = np.array([inverse((x0 - anchor) / scale) if shape == "sinh" else 0.0])
-        self.chart = Chart((shape,), np.array([anchor]), np.array([scale]), offset, np.array([[unit]]))
-        self.walls = walls_of(shape, unit)
-        self._check_likely_paths()
+            distance = abs(inner - crossings[0].site)
+            shape, anchor, scale = shape_across(crossings[0], distance, noise, dynamics.T)
+        curve = SHAPES[shape]
+        unit = noise / abs(scale * curve.first_derivative(curve.inverse((inner - anchor) / scale)))
+        offset = np.array([curve.inverse((x0 - anchor) / scale) if shape == "sinh" else 0.0])
+        return Chart((shape,), np.array([anchor]), np.array([scale]), offset, np.array([[unit]]))
 
     def _noise(self, x: Array) -> Array:
         return np.sqrt(np.mean(self.dynamics.noise_at(self.times, x)[0] ** 2, axis=0))
 
-    def _nudge(self, end: float, width: float) -> float:
+    def _inset(self, end: float, width: float) -> float:
         """How far inside an end to measure a state that starts on it: where the drift soon takes it."""
         if end != self.dynamics.x0[0]:
             return 0.0
@@ -102,8 +105,9 @@ class DiffusionState(State):
 
     def _fate(self, site: float, side: int, inner: float) -> End | Crossing:
         """What the state does at a zero of its noise."""
-        dynamics, near = self.dynamics, np.append(beside(site, side, inner), inner)
-        regimes, noise = dynamics.each_regime, self._noise(near)
+        dynamics, regimes = self.dynamics, self.dynamics.each_regime
+        near = np.append(beside(site, side, inner), inner)
+        noise = self._noise(near)
         drift = side * np.concatenate([each.coefficients.at(self.times, near)[0] for each in regimes])
         is_real = bool(np.isfinite(self._noise(np.array([beyond(site, side, inner)]))[0]))
         scale, rooted = np.abs(drift[:, 2]) + noise[2] / np.sqrt(dynamics.T), is_rooted(noise)
@@ -178,16 +182,16 @@ class DiffusionState(State):
     def _envelope(self, box: Array, deviations: Array, last: float) -> Array:
         """Follow the least unlikely extreme paths: a steady push, spent over windows of several lengths."""
         spans = last / np.array([1, 4, 16, 64])[:, None, None]
-        starts = np.array([0, 1 / 2, 1])[: 1 if self.dynamics.homogeneous else 3, None, None, None] * (
-            last - spans
-        )
+        shares = [0] if self.dynamics.homogeneous else [0, 1 / 2, 1]
+        starts = np.multiply.outer(shares, last - spans)
         push = deviations[:, None] * np.array([-1, 1]) / np.sqrt(spans)
         xi = np.clip(box[:, 0] + 0 * (push + starts), *self.limits)
         ends, step = box[:, 0] + 0 * push[0], spans / _PATH_STEPS
         for n in range(_PATH_STEPS):
-            speeds = [self._pushed_speed(starts + (n + 0.5) * step, xi + nudge, push) for nudge in (0, 1e-4)]
-            damping = np.maximum((speeds[0] - speeds[1]) / 1e-4, 0)
-            xi = np.clip(xi + step * speeds[0] / (1 + step * damping), *self.limits)
+            time = starts + (n + 0.5) * step
+            speed = self._pushed_speed(time, xi, push)
+            damping = np.maximum((speed - self._pushed_speed(time, xi + _NUDGE, push)) / _NUDGE, 0)
+            xi = np.clip(xi + step * speed / (1 + step * damping), *self.limits)
             ends[:, 0] = np.minimum(ends[:, 0], xi[..., 0].min((0, 1)))
             ends[:, 1] = np.maximum(ends[:, 1], xi[..., 1].max((0, 1)))
         return self._up_to_walls(ends[..., None], deviations * np.sqrt(last))

@@ -20,7 +20,8 @@ _HEAVY = 1.3
 """An axis that goes this many times as far is stretched."""
 _STRETCH_LENGTH = 2.0
 """In standard deviations."""
-_STRETCH_POWER, _MOST_STRETCH = 2, 30
+_MOST_STRETCH = 30
+_STRETCH_POWER = 2
 """A stretch's ratio is this power of how heavy the tail is, since from the region's edge it is heavier."""
 _WIDEST_LOGARITHM = 2.0
 """Of a stretched standard deviation on a logarithmic axis. Data that grows like x needs that resolution."""
@@ -45,7 +46,8 @@ class GeneralState(State):
         super().__init__(dynamics)
         self.chart = chart = general_chart(dynamics)
         low, high = np.array([walls_of(*each) for each in zip(chart.shapes, np.diag(chart.matrix))]).T
-        self.walls, self._paths = (low, high), PushedPaths(dynamics, chart)
+        self.walls = low, high
+        self._paths = PushedPaths(dynamics, chart)
         drifted, pushed = self._envelope(self.start_box, np.array([0, TAIL]), dynamics.T)
         self._check_explosion(pushed)
         self._stretch(np.abs(pushed - drifted).max(axis=0) / (TAIL * np.sqrt(dynamics.T)))
@@ -58,10 +60,9 @@ class GeneralState(State):
 
     def _stretch(self, heaviness: Array) -> None:
         chart, root = self.chart, np.sqrt(self.dynamics.T)
-        most = np.where(
-            np.equal(chart.shapes, "exp"), _WIDEST_LOGARITHM / (np.diag(chart.matrix) * root), _MOST_STRETCH
-        )
-        ratios = np.minimum(heaviness**_STRETCH_POWER, np.minimum(most, _MOST_STRETCH))
+        widest = _WIDEST_LOGARITHM / (np.diag(chart.matrix) * root)
+        most = np.where(np.equal(chart.shapes, "exp"), np.minimum(widest, _MOST_STRETCH), _MOST_STRETCH)
+        ratios = np.minimum(heaviness**_STRETCH_POWER, most)
         stretched = (heaviness > _HEAVY) & (ratios > 1) & ~np.isin(chart.shapes, WALLED)
         crowding = np.array(self.dynamics.crowding or 1)
         ratios = np.where(stretched, ratios, crowding)

@@ -56,33 +56,29 @@ class PushedPaths:
         walled = np.isin(chart.shapes, WALLED)
         shapes = tuple("linear" if each else shape for each, shape in zip(walled, chart.shapes))
         units = np.where(walled, 1, np.diag(chart.matrix))
-        self.dynamics, self.chart = (
-            dynamics,
-            Chart(shapes, chart.anchor, chart.scale, chart.offset, np.diag(units)),
-        )
-        self.limits = np.array([_LIMITS[shape] for shape in chart.shapes]).T / np.where(
-            np.equal(shapes, "linear"), 1, units
-        )
+        self.dynamics = dynamics
+        self.chart = Chart(shapes, chart.anchor, chart.scale, chart.offset, np.diag(units))
+        limits = np.array([_LIMITS[shape] for shape in chart.shapes]).T
+        self.limits = limits / np.where(np.equal(shapes, "linear"), 1, units)
         """The box that holds the paths."""
+
+    def _windows(self, last: float) -> tuple[Array, Array]:
+        """When each begins, and how long it lasts. Coefficients that change need later ones too."""
+        spans = last * _WINDOWS
+        begins = 0 * spans
+        if not self.dynamics.homogeneous:
+            begins = np.append(begins, np.outer([0.5, 1], last - spans[1:]))
+            spans = np.append(spans, [spans[1:]] * 2)
+        return begins[:, None, None], spans[:, None, None]
 
     def steps(self, starts: Array, deviations: Array, last: float) -> Iterator[Array]:
         """From each column of `starts`, in this chart. Each step's points have axes for the coordinates,
         deviations, windows, starts and directions. A coefficient that is not real gives NaN."""
-        dynamics, d, spans = self.dynamics, len(starts), last * _WINDOWS
-        begins = 0 * spans
-        if not dynamics.homogeneous:
-            spans, begins = (
-                np.append(spans, [spans[1:]] * 2),
-                np.append(begins, np.outer([0.5, 1], last - spans[1:])),
-            )
-        spans, begins, limits = (
-            spans[:, None, None],
-            begins[:, None, None],
-            self.limits.reshape(2, d, 1, 1, 1, 1),
-        )
+        dynamics, d = self.dynamics, len(starts)
+        begins, spans = self._windows(last)
+        limits, step = self.limits.reshape(2, d, 1, 1, 1, 1), spans / _STEPS
         pushes = _directions(d)[:, None, None, None] * deviations[:, None, None, None] / np.sqrt(spans)
-        xi, step = np.clip(starts[:, None, None, :, None] + 0 * pushes, *limits), spans / _STEPS
-
+        xi = np.clip(starts[:, None, None, :, None] + 0 * pushes, *limits)
         senses = np.zeros(xi.shape)
 
         def speed(time: Array, j: int, nudge: Any) -> Array:
@@ -109,6 +105,5 @@ class PushedPaths:
         for xi in self.steps(corners, deviations, last):
             xi = xi.reshape(*low.shape, -1)
             low, high = np.fmin(low, np.fmin.reduce(xi, axis=-1)), np.fmax(high, np.fmax.reduce(xi, axis=-1))
-        return np.array([np.minimum.accumulate(low, axis=1), np.maximum.accumulate(high, axis=1)]).transpose(
-            2, 0, 1
-        )
+        nested = np.array([np.minimum.accumulate(low, axis=1), np.maximum.accumulate(high, axis=1)])
+        return nested.transpose(2, 0, 1)

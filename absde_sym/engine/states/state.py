@@ -20,7 +20,7 @@ DEGENERATE = (
     "The diffusion is zero or singular at x0, so the state does not spread and there is no grid to build. "
     "Give it some noise. For an equation without any, leave x out of it and keep the default state."
 )
-TABLE_POINTS = (65, 17, 9)
+_TABLE_POINTS = (65, 17, 9)
 """On each axis of a table of coefficients, in one, two and three dimensions."""
 _SPREADS_PER_TRAVEL = 30
 """An axis that spreads by less than its travel over this is given that spread, to bound its grid."""
@@ -123,10 +123,8 @@ class State(ABC):
 
     def _in_x(self, box: Array, deviations: float) -> Array:
         """A region, from its box in a chart with a diagonal matrix. An axis at rest gets some width."""
-        margin = (
-            np.maximum(deviations * np.sqrt(self.dynamics.T) / 10 - np.ptp(box, axis=0), 0) * self.is_general
-        )
-        box = widened(box[0], box[1], box, margin).clip(*self.walls)
+        lacking = np.maximum(deviations * np.sqrt(self.dynamics.T) / 10 - np.ptp(box, axis=0), 0)
+        box = widened(box[0], box[1], box, lacking * self.is_general).clip(*self.walls)
         return np.sort(np.array(self.chart.to_x(list(box.T))).T, axis=0)
 
     def _table_mesh(self, box: Array, points: int, times: int) -> tuple[Array, list[Array]]:
@@ -140,8 +138,9 @@ class State(ABC):
     def tabulate(self, box: Array) -> Array:
         """The drifts and the volatility on such a mesh, for sample paths."""
         d = self.dynamics.d
-        points, count = (TABLE_POINTS[d - 1], 17) if self.is_general else (65 if d == 1 else 2, 129)
-        times, xi = self._table_mesh(box, points, count)
+        # Any other state on several axes has a drift that is linear in ξ.
+        points = _TABLE_POINTS[d - 1] if self.is_general or d == 1 else 2
+        times, xi = self._table_mesh(box, points, 17 if self.is_general else 129)
         drift, volatility, _ = self.coefficients(times, xi)
         noise = [entry for row in volatility for entry in row] if self.is_general else [volatility]
         return np.array([each + 0 * times for each in (*drift, *noise)])
