@@ -60,7 +60,8 @@ class LineOperator:
         stacked = np.zeros((*diagonal.shape, 3 * width + 1), diagonal.dtype)
         stacked[..., width:] = -self.bands.swapaxes(-1, -2)
         stacked[..., 2 * width] += diagonal
-        factor, substitute = (getattr(lapack(), "dz"[np.iscomplexobj(shift)] + n) for n in ("gbtrf", "gbtrs"))
+        prefix = "z" if np.iscomplexobj(shift) else "d"
+        factor, substitute = getattr(lapack(), f"{prefix}gbtrf"), getattr(lapack(), f"{prefix}gbtrs")
         factors, pivots, _ = factor(stacked.reshape(diagonal.size, -1).T, width, width, overwrite_ab=True)
 
         def solve(values: Array) -> Array:

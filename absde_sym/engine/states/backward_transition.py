@@ -35,7 +35,7 @@ _ARRAYS_PER_WEIGHT = 32
 """Temporary arrays while a band of the transition matrix is found. A quarter as many are kept."""
 _ROUGH_CELLS = 2
 """Under an operator that is inverted roughly: the cells that a step may diffuse across, if there are few."""
-_ROUGH_STAGES = 4, 1e-8
+_ROUGH_STAGES, _ROUGH_ACCURACY = 4, 1e-8
 """Fewer converge faster under such an operator, and are enough down to this accuracy."""
 _ROUGH_UPDATE = 10
 """Under such an operator an update of so many allowed errors is the last, since it leaves a fiftieth."""
@@ -54,34 +54,36 @@ class BackwardTransition(Transition):
     ) -> None:
         super().__init__(dynamics, operator.grid, precision)
         self.operator, self.exact = operator, exact
-        self.regimes, self._direct = (
-            len(dynamics.regimes) or 1,
-            dynamics.homogeneous and operator.inverts_exactly,
-        )
+        self.regimes = len(dynamics.each_regime)
+        self._direct = dynamics.homogeneous and operator.inverts_exactly
         substep = _SUBSTEP_COST[self._direct] * (self.grid.size + CALL_OVERHEAD + operator.cost)
         self.cost = precision.substeps * self.regimes * substep
-        self._work, self._stages = 0.0, _STAGES
-        if operator.inverts_roughly and precision.accuracy > _ROUGH_STAGES[1]:
-            self._stages = _ROUGH_STAGES[0]
+        self._work = 0.0
+        is_rough = operator.inverts_roughly and precision.accuracy > _ROUGH_ACCURACY
+        self._stages = _ROUGH_STAGES if is_rough else _STAGES
         self._means, self._nodes = (SpanCache(dynamics, precision.memory) for _ in range(2))
 
     def mean(self, start: float, end: float) -> Mean:
         return self._means.get(self._mean, start, end)
 
-    def _mean(self, start: float, end: float) -> tuple[Mean, float]:
+    def _steps(self, start: float, end: float) -> list[Mean]:
+        """From `end` back to `start`."""
         needed = np.sqrt(end - start) / self.grid.finest
-        count = int(np.clip(np.ceil(needed), 1, self.precision.substeps))
         if self.operator.inverts_roughly:
             count = min(ceil(needed / _ROUGH_CELLS), self.precision.substeps // 2 + 1)
+        else:
+            count = int(np.clip(np.ceil(needed), 1, self.precision.substeps))
         count = max(count, ceil((end - start) / self.operator.longest_step))
         if self.dynamics.homogeneous:
-            steps = [self._step(start, start + (end - start) / count)] * count
-        else:
-            edges = [
-                np.linspace(a, b, 1 + int(np.ceil(count * (b - a) / (end - start))))
-                for a, b in self.dynamics.pieces(start, end)
-            ]
-            steps = [self._step(*span) for piece in edges for span in pairwise(piece)][::-1]
+            return [self._step(start, start + (end - start) / count)] * count
+        edges = [
+            np.linspace(a, b, 1 + int(np.ceil(count * (b - a) / (end - start))))
+            for a, b in self.dynamics.pieces(start, end)
+        ]
+        return [self._step(*span) for piece in edges for span in pairwise(piece)][::-1]
+
+    def _mean(self, start: float, end: float) -> tuple[Mean, float]:
+        steps = self._steps(start, end)
 
         def mean(values: Array) -> Array:
             return in_turn(steps)(values.reshape(-1, 1, *self.grid.shape)).reshape(values.shape)
@@ -89,14 +91,12 @@ class BackwardTransition(Transition):
         size = len(set(steps)) * 2 * self._stages * self.precision.order * self.grid.size * self.regimes**2
         if not self.operator.inverts_roughly:
             return mean, size
-        reduced, shape = (
-            ReducedBasis(mean, partial(self._allowed, end - start)),
-            (self.regimes, *self.grid.shape),
-        )
+        reduced = ReducedBasis(mean, partial(self._allowed, end - start))
         size = self.grid.d * size + 2 * MOST_VECTORS * self.regimes * self.grid.size
 
         def remembered(values: Array) -> Array:
-            self._work, vectors = 0.0, values.reshape(-1, *shape)
+            self._work = 0.0
+            vectors = values.reshape(-1, self.regimes, *self.grid.shape)
             means = np.array(list(map(reduced, vectors))).reshape(values.shape)
             self.cost = self._work / len(vectors) + self.grid.size
             return means
@@ -125,17 +125,14 @@ class BackwardTransition(Transition):
             return values + over_stages(rule.from_modes[-1:], modes).real
 
         def step(values: Array) -> Array:
-            increments, allowed = (
-                np.zeros((len(values), self._stages, *self.grid.shape)),
-                self._allowed(span, values),
-            )
+            increments = np.zeros((len(values), self._stages, *self.grid.shape))
+            allowed = self._allowed(span, values)
             for _ in range(_MOST_SWEEPS):
                 slopes = operator.apply(values + increments, coefficients)
                 update = system.correction(slopes - over_stages(rule.derivative / span, increments), allowed)
                 increments += update
-                self._work += (
-                    (1 + PRODUCT_COST * system.products) * operator.cost * self._stages * len(values)
-                )
+                uses = 1 + PRODUCT_COST * system.products
+                self._work += uses * operator.cost * self._stages * len(values)
                 system.products = 0
                 if not np.any(np.abs(update) > allowed * (_ROUGH_UPDATE if operator.inverts_roughly else 1)):
                     return values + increments[:, -1:]
@@ -170,16 +167,15 @@ class BackwardTransition(Transition):
         cells = self.operator.range(start, end, precision.tail) / self.grid.spacing[0]
         radius = int(min(cells, count)) + precision.order * 3 // 2
         width, index = min(count, 2 * radius + 1), np.arange(count)
-        what, remedy = (
+        precision.memory.check(
+            _ARRAYS_PER_WEIGHT * count * width * regimes**2,
             f"{label} needs this state's transition matrix, which",
             "Use a coarser grid or tolerance",
         )
-        precision.memory.check(_ARRAYS_PER_WEIGHT * count * width * regimes**2, what, remedy)
         columns = (index - radius).clip(0, count - width)[:, None] + np.arange(width)
         # A row is narrow, so columns that lie a band apart can share one solve.
         combs = np.eye(regimes)[:, None, :, None] * (index % width == np.arange(width)[:, None, None])
         weights = self.mean(start, end)(combs)[:, :, regime][:, columns % width, index[:, None]]
-
         self._work = _COMB_COST[self._direct] * precision.substeps * combs.size
 
         def sample(i: int, values: Array) -> Array:

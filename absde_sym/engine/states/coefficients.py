@@ -71,8 +71,9 @@ class AffineCoefficients:
 
     def varying(self, time: Any) -> tuple[Array, Array, Array]:
         """The slope, the offset and the volatility, with any axes of the time last."""
-        (slope, offset, noise), unit = affine_parts(self.dynamics, time), self.chart.matrix
-        inverse, offset = np.linalg.inv(unit), np.einsum("ij...,j->i...", slope, self.chart.offset) + offset
+        slope, offset, noise = affine_parts(self.dynamics, time)
+        unit, inverse = self.chart.matrix, np.linalg.inv(self.chart.matrix)
+        offset = np.einsum("ij...,j->i...", slope, self.chart.offset) + offset
         slope = np.einsum("ij...,jk->ik...", slope, unit)
         return (
             np.tensordot(inverse, slope, 1),

@@ -29,14 +29,16 @@ def _unit_matrices(count: int, order: int) -> list[Array]:
     return [Stencil(weights, -order // 2, (count,), 0).matrix.T.copy() for weights in differences(order)]
 
 
+def stencil_sizes(order: int) -> list[float]:
+    """Bounds on the symbols of the first difference, the second and the upwinding, for a spacing of one."""
+    return [np.abs(weights).sum() for weights in (*differences(order), upwind_correction(order))]
+
+
 class DiffusionOperator(Operator):
     def __init__(self, coefficients: InChart, steady: bool, grid: Grid, precision: Precision) -> None:
         self.grid, self._in_xi, self._upwind = grid, coefficients, precision.upwind
-        self.order, self.derived, self.inverts_exactly = (
-            precision.differences or precision.order,
-            grid.d,
-            grid.d == 1,
-        )
+        self.order = precision.differences or precision.order
+        self.derived, self.inverts_exactly = grid.d, grid.d == 1
         self._points = grid.points()
         self._steady = self._along_grid(0.0) if steady else None
         self._matrices = self._as_matrices()
@@ -69,9 +71,9 @@ class DiffusionOperator(Operator):
             return ()
         axes = zip(drift, self._upwind, self._on_axes(volatility), self.grid.spacing)
         excess = [abs(own) + added * abs(noise) - 2 * noise**2 / h for own, added, noise, h in axes]
-        return (
-            tuple(np.maximum(each, 0) for each in excess) if any((each > 0).any() for each in excess) else ()
-        )
+        if not any((each > 0).any() for each in excess):
+            return ()
+        return tuple(np.maximum(each, 0) for each in excess)
 
     def _stencils(self, weights: Array, power: int) -> list[Stencil]:
         grid, first = self.grid, -self.order // 2

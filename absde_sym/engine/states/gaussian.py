@@ -24,11 +24,10 @@ _DEEPEST_BISECTION = 30
 
 
 def _composed(first: Moments, second: Moments) -> Moments:
-    return (
-        second[0] @ first[0],
-        second[0] @ first[1] + second[1],
-        second[0] @ first[2] @ second[0].T + second[2],
-    )
+    """Over one span and then the next."""
+    slope, shift, covariance = first
+    flow, moved, added = second
+    return flow @ slope, flow @ shift + moved, flow @ covariance @ flow.T + added
 
 
 class GaussianState(State):
@@ -56,22 +55,19 @@ class GaussianState(State):
             size = np.where(dynamics.logs, 1, np.abs(dynamics.x0))
             self._use(np.diag(some_spread(spread, np.abs(means).max(axis=0), size) / np.sqrt(dynamics.T)))
         if self.affine.is_constant and not self.is_singular:
-            self.constant_drift = self.offset
+            self.constant_drift = self.affine.offset
 
     def _use(self, unit: Array) -> None:
         self.chart = affine_chart(self.dynamics, unit)
         self.affine = AffineCoefficients(self.dynamics, self.chart)
-        self.slope, self.offset = self.affine.slope, self.affine.offset
         volatility = as_matrix(self.affine.volatility, self.d)
         self.covariance = volatility @ volatility.T
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
         exact = GaussianTransition(self.dynamics, grid, precision, self.moments, self.constant_drift)
-        return (
-            BackwardTransition(self.dynamics, self.operator(grid, precision), precision, exact)
-            if grid.warp
-            else exact
-        )
+        if grid.warp:
+            return BackwardTransition(self.dynamics, self.operator(grid, precision), precision, exact)
+        return exact
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
         return self.affine(time, xi)
@@ -79,19 +75,24 @@ class GaussianState(State):
     def moments(self, start: float, end: float) -> Moments:
         span, eye = end - start, np.eye(self.d)
         if self.constant_drift is not None:
-            return eye, self.offset * span, eye * span
-        if not self.homogeneous:
-            total = (eye, np.zeros(self.d), 0 * eye)
-            for a, b in self.dynamics.pieces(start, end):
-                total = _composed(total, self._refined(a, b, self._panel(a, b), 0))
-            return total
-        # scipy.linalg.expm on Van Loan's block matrix overflows under strong mean reversion.
-        # So: a Taylor series over a short time, doubled up to the whole span.
-        doublings = max(0, int(np.ceil(np.log2(8 * span * np.abs(self.slope).sum() + 1e-300))))
+            return eye, self.constant_drift * span, eye * span
+        if self.homogeneous:
+            return self._steady_moments(span)
+        total = (eye, np.zeros(self.d), 0 * eye)
+        for a, b in self.dynamics.pieces(start, end):
+            total = _composed(total, self._refined(a, b, self._panel(a, b), 0))
+        return total
+
+    def _steady_moments(self, span: float) -> Moments:
+        """By a Taylor series over a short time, doubled up to the whole span.
+
+        scipy.linalg.expm on Van Loan's block matrix overflows under strong mean reversion.
+        """
+        doublings = max(0, int(np.ceil(np.log2(8 * span * np.abs(self.affine.slope).sum() + 1e-300))))
         short = span / 2**doublings
-        terms = total = (eye, self.offset * short, self.covariance * short)
+        step = self.affine.slope * short
+        terms = total = (np.eye(self.d), self.affine.offset * short, self.covariance * short)
         for n in range(1, _TAYLOR_TERMS + 1):
-            step = self.slope * short
             terms = (
                 step @ terms[0] / n,
                 step @ terms[1] / (n + 1),
@@ -103,6 +104,7 @@ class GaussianState(State):
         return total
 
     def _panel(self, start: float, end: float) -> Moments:
+        """By one Gauss rule, for coefficients that change with time."""
         nodes, weights = gauss_legendre(10)
         slope, offset, volatility = self.affine.varying(start + (end - start) * nodes)
         d, span, count = self.d, end - start, len(nodes)
@@ -114,9 +116,8 @@ class GaussianState(State):
         else:
             # Slopes at different times need not commute, so the flow to the end comes from collocation.
             system = np.eye(count * d) - np.einsum("nk,ijk->kinj", remaining, slope).reshape(count * d, -1)
-            carried = (
-                np.linalg.solve(system.T, np.tile(np.eye(d), (count, 1))).reshape(count, d, d).swapaxes(1, 2)
-            )
+            flows = np.linalg.solve(system.T, np.tile(np.eye(d), (count, 1)))
+            carried = flows.reshape(count, d, d).swapaxes(1, 2)
             whole = np.eye(d) + np.einsum("n,nij,jkn->ik", weights, carried, slope)
         noise = np.einsum("nij,jkn->nik", carried, volatility)
         mean = np.einsum("n,nij,jn->i", weights, carried, offset)
@@ -126,13 +127,11 @@ class GaussianState(State):
         middle = (start + end) / 2
         left, right = self._panel(start, middle), self._panel(middle, end)
         halves = _composed(left, right)
-        if depth == _DEEPEST_BISECTION or all(
-            np.abs(a - b).max() <= 1e-13 * (np.abs(b).max() + 1e-2) for a, b in zip(whole, halves)
-        ):
+        agree = (np.abs(a - b).max() <= 1e-13 * (np.abs(b).max() + 1e-2) for a, b in zip(whole, halves))
+        if depth == _DEEPEST_BISECTION or all(agree):
             return halves
-        return _composed(
-            self._refined(start, middle, left, depth + 1), self._refined(middle, end, right, depth + 1)
-        )
+        left = self._refined(start, middle, left, depth + 1)
+        return _composed(left, self._refined(middle, end, right, depth + 1))
 
     def _sampled_moments(self, last: float, starts: Sequence[float]) -> Moments:
         """The moments from each start to a few later times, crowded early, where √t bends most."""
@@ -164,9 +163,8 @@ class GaussianState(State):
         starts = [0.0] if self.homogeneous else [self.dynamics.T * k / 4 for k in range(4)]
         slopes, means, covariances = self._sampled_moments(self.dynamics.horizon, starts)
         centres = np.einsum("sij,cj->sci", slopes, np.array(list(product(*box.T)))) + means[:, None]
-        spread = deviations[:, None, None] * self._padded(
-            np.sqrt(np.einsum("sii->si", covariances).clip(0)), 1
-        )
+        sizes = np.sqrt(np.einsum("sii->si", covariances).clip(0))
+        spread = deviations[:, None, None] * self._padded(sizes, 1)
         low, high = (centres.min(axis=1) - spread).min(axis=1), (centres.max(axis=1) + spread).max(axis=1)
         # Under mean reversion, the chance of climbing from a to b deviations is exp((a² - b²)/2).
         half, spread = (box[1] - box[0]) / 2, spread.max(axis=1)

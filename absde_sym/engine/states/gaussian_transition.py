@@ -49,6 +49,8 @@ _FEWEST_NORMAL_NODES = 4
 """On each side of the mean."""
 _NORMAL_BLOCK = 400_000
 """Nodes in a block. Most operations are then on lines of them, and so on far fewer numbers."""
+_MOST_CACHED_POINTS = 4000
+"""Of a line whose nodes are kept for the next use of their span."""
 _NO_PIVOT = 1e-12
 """Of a variance: less than this is what rounding leaves of one that the earlier axes explain."""
 
@@ -76,7 +78,8 @@ def _row_stencil(
     """Spans within a `unit` share their weights. The points of a sweep mostly share the whole."""
     keys = [round(span / unit) for span in spans]
     distinct = dict(zip(keys, spans))
-    own, places = np.array(list(distinct.values())), dict(zip(distinct, range(len(keys))))
+    own = np.array(list(distinct.values()))
+    places = {key: row for row, key in enumerate(distinct)}
     weights, first = gaussian_rows(own * (drift / h), np.sqrt(own) / h, order, tail)
     return RowStencil(weights, [places[key] for key in keys], first, count)
 
@@ -108,8 +111,7 @@ class GaussianTransition(Transition):
     def _mean(self, start: float, end: float) -> tuple[Mean, float]:
         grid, order = self.grid, self.precision.order
         slope, shift, covariance = self.moments(start, end)
-        separable = _is_diagonal(slope) and _is_diagonal(covariance)
-        if not separable:
+        if not (_is_diagonal(slope) and _is_diagonal(covariance)):
             points = grid.points()
             centres = [grid.index(j, shift[j] + combine(slope[j], points)) for j in range(grid.d)]
             centres = [np.broadcast_to(each, grid.shape) for each in centres]
@@ -120,7 +122,8 @@ class GaussianTransition(Transition):
             rigid = slope[j, j] == 1
             deviation = np.sqrt(abs(covariance[j, j])) / h
             weights = gaussian_weights(shift[j] / h if rigid else 0.0, deviation, order, self.precision.tail)
-            stages.append(stencil := Stencil(*weights, grid.shape, j))
+            stencil = Stencil(*weights, grid.shape, j)
+            stages.append(stencil)
             size += stencil.footprint
             if not rigid:
                 centres_j = grid.index(j, slope[j, j] * grid.axis(j) + shift[j])
@@ -139,10 +142,8 @@ class GaussianTransition(Transition):
         angles = wave_angles(sizes)
         first = [first_difference_symbol(order, a) for a in angles]
         exponent = sum(scaled[j, j] / 2 * second_difference_symbol(order, a) for j, a in enumerate(angles))
-        multiplier = np.exp(
-            exponent - sum(scaled[i, j] * first[i] * first[j] for i, j in combinations(range(grid.d), 2))
-        )
-
+        mixed = sum(scaled[i, j] * first[i] * first[j] for i, j in combinations(range(grid.d), 2))
+        multiplier = np.exp(exponent - mixed)
         widths = [(pad, size - n - pad) for pad, size, n in zip(pads, sizes, grid.shape)]
         inside = (..., *(slice(pad, pad + n) for pad, n in zip(pads, grid.shape)))
 
@@ -156,7 +157,7 @@ class GaussianTransition(Transition):
         self, start: float, times: Sequence[float], kinked: bool, label: str, regime: int
     ) -> Iterable[Nodes]:
         spans = list(pairwise([start, *times]))
-        if self.grid.d * len(times) > 1 or self.grid.size > 4000:
+        if self.grid.d * len(times) > 1 or self.grid.size > _MOST_CACHED_POINTS:
             return self._blocks(spans, kinked, label)
 
         def build(*_: object) -> tuple[list[Nodes], float]:
@@ -181,9 +182,8 @@ class GaussianTransition(Transition):
         rows = np.diag(np.diag(root)) if separable else root
         moves = [np.full([1] * d, mean) + combine(row, placed) for mean, row in zip(shift, rows)]
         legs = [(np.diag(np.diag(slope)) if separable else slope, moves)]
-        for nodes in node_blocks(
-            self.grid, precision, legs, weights / weights.sum(), separable, label, _NORMAL_BLOCK
-        ):
+        weights = weights / weights.sum()
+        for nodes in node_blocks(self.grid, precision, legs, weights, separable, label, _NORMAL_BLOCK):
             yield NormalNodes(**vars(nodes), variates=tuple(each for each in variates if len(each) > 1))
 
     def _rule(
@@ -226,8 +226,11 @@ class GaussianTransition(Transition):
                 aligned = grid.spacing[j] if axes == 1 and slope[j, j] == 1 and not grid.warp else None
                 nodes, factor = self._rule(root[j:, j], shift[j], aligned, uniform, axes)
                 place = [-1 if axis == i * d + j else 1 for axis in range(axes)]
-                weights, moves[j] = weights * factor.reshape(place), moves[j] + nodes.reshape(place)
-                for k in range(j + 1, 0 if separable or not root[j, j] else d):
+                weights = weights * factor.reshape(place)
+                moves[j] = moves[j] + nodes.reshape(place)
+                if separable or not root[j, j]:
+                    continue
+                for k in range(j + 1, d):
                     moves[k] = moves[k] + (nodes - shift[j]).reshape(place) * root[k, j] / root[j, j]
             carried = slope @ carried
             legs.append((carried, list(moves)))

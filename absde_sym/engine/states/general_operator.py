@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.polynomials import differences, upwind_correction
 from ..grids.grid import Grid
-from .alternating import alternating_resolvent, line_operator
-from .differences import DiffusionOperator
+from .alternating import LineOperator, alternating_resolvent, line_operator
+from .differences import DiffusionOperator, stencil_sizes
 from .operator import InChart, as_matrix
 from .resolvent import Bands, Solve
 from .transition import Precision
@@ -48,7 +47,7 @@ class GeneralOperator(DiffusionOperator):
         super().__init__(coefficients, steady, grid, precision)
         self.cost = _COST * grid.size
         self.overshoot = _OVERSHOOT[grid.d]
-        self._lines: list[Any] = []
+        self._lines: list[LineOperator] = []
 
     def _along_grid(self, time: Any) -> Any:
         drift, volatility, _ = self._in_xi(time, self._points)
@@ -96,8 +95,7 @@ class GeneralOperator(DiffusionOperator):
     @cached_property
     def longest_step(self) -> float:  # type: ignore[override]
         """Alternating directions are exact where only one axis is stiff, so the second stiffest counts."""
-        (first, second), rates = differences(self.order), []
-        sizes = np.abs(first).sum(), np.abs(second).sum(), np.abs(upwind_correction(self.order)).sum()
+        sizes, rates = stencil_sizes(self.order), []
         for h, *parts in zip(self.grid.spacing, *self.coefficients(0.0)[:3]):
             terms = (
                 np.abs(part) * size / h**n

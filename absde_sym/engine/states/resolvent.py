@@ -110,7 +110,8 @@ def negated_band(blocks: list[Block], m: int) -> tuple[Array, int]:
 
 def banded_resolvent(shifts: Array, blocks: list[Block], m: int) -> Solve:
     """On a line, by LU factors. It also takes several sets of the m coupled Y's at once."""
-    zgbtrf, zgbtrs, (band, width) = lapack().zgbtrf, lapack().zgbtrs, negated_band(blocks, m)
+    zgbtrf, zgbtrs = lapack().zgbtrf, lapack().zgbtrs
+    band, width = negated_band(blocks, m)
     # The systems of all shifts form one block-diagonal band matrix.
     stacked = np.empty((len(shifts), *band.shape), dtype=complex)
     stacked[:] = band
@@ -133,8 +134,8 @@ class TensorResolvent:
         self, grid: Grid, order: int, variances: Array, squared_drift: float, matrix: Callable[[int], Array]
     ) -> None:
         """`matrix(j)` is the part of L along axis j. The drift is in units of the volatility."""
-        self.variances = variances
-        self.grid, self.order, self.squared_drift, self.matrix = grid, order, squared_drift, matrix
+        self.grid, self.order, self.matrix = grid, order, matrix
+        self.variances, self.squared_drift = variances, squared_drift
 
     def solver(self, shifts: Array, jacobian: Array | None) -> Solve:
         """∂f/∂Y enters by approximate factorization: its typical value with L, and the rest pointwise."""

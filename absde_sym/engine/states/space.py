@@ -24,7 +24,7 @@ class Space:
 
     def __init__(self, state: State, grid: Grid, precision: Precision, relevance: Array) -> None:
         self.state, self.grid, self.precision, self.relevance = state, grid, precision, relevance
-        self.shape, self.T, self.regimes = grid.shape, state.dynamics.T, len(state.dynamics.regimes) or 1
+        self.shape, self.T, self.regimes = grid.shape, state.dynamics.T, len(state.dynamics.each_regime)
         self.x = state.chart.to_x(grid.points())
         self.step_rule: StepRule = partial(corrected_weights, axes=grid.d, order=precision.order)
 

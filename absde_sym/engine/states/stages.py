@@ -11,7 +11,7 @@ from ...numerics.radau import Radau, over_stages
 from .operator import Operator
 from .resolvent import Solve
 
-MOST_DIRECTIONS = 16
+_MOST_DIRECTIONS = 16
 """Before the iteration starts again. Each holds two copies of the stages."""
 PRODUCT_COST = 3
 """Measured: of one step of the iteration, in uses of L."""
@@ -48,4 +48,4 @@ class Stages:
 
         update /= allowed
         enough = max(_GAIN * np.abs(update).max(), 1.0)
-        return minimal_residual(product, update, enough, MOST_DIRECTIONS) * allowed
+        return minimal_residual(product, update, enough, _MOST_DIRECTIONS) * allowed

@@ -105,9 +105,9 @@ class Nodes:
 
     def index(self, d: int) -> Any:
         """Of its points, in an array that ends with the axes of a grid."""
-        return (
-            (..., self.rows, *[slice(None)] * (d - 1)) if isinstance(self.rows, slice) else (..., *self.rows)
-        )
+        if isinstance(self.rows, slice):
+            return (..., self.rows, *[slice(None)] * (d - 1))
+        return (..., *self.rows)
 
     def at_origins(self, values: Array, shape: tuple[int, ...]) -> Array:
         """Values that broadcast against a grid of that shape, made to do so against the nodes."""

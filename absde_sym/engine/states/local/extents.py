@@ -40,13 +40,12 @@ class Extents:
 
 def _edges(motion: Motion, origins: Array, count: int) -> Array:
     """They include the times at which a coefficient jumps, and lie close enough for a strong reversion."""
-    span, frame, rate = motion.end - motion.start, motion.paths, 0.0
+    span, frame = motion.end - motion.start, motion.paths
+    rate = 0.0
     for k, time in product(range(len(frame.regimes)), np.linspace(motion.start, motion.end, 3)):
         for j, nudge in enumerate(_NUDGE * np.eye(motion.d)[..., None] * (1 + np.abs(origins))):
-            change = np.subtract(
-                *(frame.coefficients(time, list(at), k)[0] for at in (origins + nudge, origins))
-            )
-            rate = max(rate, float(np.abs(change[j] / nudge[j]).max()))
+            moved, here = (frame.coefficients(time, list(at), k)[0] for at in (origins + nudge, origins))
+            rate = max(rate, float(np.abs((moved[j] - here[j]) / nudge[j]).max()))
     count = min(max(count, ceil(rate * span)), _MOST_SEGMENTS)
     pieces = motion.dynamics.pieces(motion.start, motion.end)
     return np.unique(
@@ -81,8 +80,8 @@ def _followed(
         at = runge_kutta(speed, inside, at, late - early)
         found.append(np.array([at[..., 0], at.min(axis=-1), at.max(axis=-1)]))
     by_coordinate = np.moveaxis(np.array(found), 2, 0)
-    marks, ends = (converted(list(each), frame.chart, motion.lattice.chart) for each in (by_coordinate, at))
-    return np.transpose(marks, (2, 1, 0, 3)), np.array(ends)
+    paths, ends = (converted(list(each), frame.chart, motion.lattice.chart) for each in (by_coordinate, at))
+    return np.transpose(paths, (2, 1, 0, 3)), np.array(ends)
 
 
 def _deviations(ends: Array) -> tuple[Array, Array]:
@@ -101,8 +100,10 @@ def extents(motion: Motion, origins: Array, regime: int, deviations: Array, segm
     origins = np.array(converted(list(origins), motion.lattice.chart, motion.paths.chart))
     edges, pushes = _edges(motion, origins, segments), _pushes(motion.d, deviations)
     times = np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
-    marks, ends = zip(
-        *(_followed(motion, origins, pushes, times, k) for k in range(len(motion.paths.regimes)))
+    regimes = range(len(motion.paths.regimes))
+    paths, ends = zip(*(_followed(motion, origins, pushes, times, k) for k in regimes))
+    centres, lows, highs = zip(*paths)
+    deviation, conditional = np.min(list(map(_deviations, ends)), axis=0)
+    return Extents(
+        edges, centres[regime], np.min(lows, axis=0), np.max(highs, axis=0), deviation, conditional
     )
-    low, high = np.min([each[1] for each in marks], axis=0), np.max([each[2] for each in marks], axis=0)
-    return Extents(edges, marks[regime][0], low, high, *np.min(list(map(_deviations, ends)), axis=0))

@@ -6,7 +6,7 @@ a wall, where the density itself may be singular.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from itertools import combinations, pairwise
 from math import ceil
 from typing import Any
@@ -17,6 +17,7 @@ from ....numerics.arrays import Array
 from ....numerics.interpolation import along, interpolation_matrix
 from ....numerics.polynomials import differences, upwind_correction
 from ....numerics.stencil import Stencil
+from ..differences import stencil_sizes
 from ..resolvent import cosine_waves
 from .motion import Motion, runge_kutta
 
@@ -24,18 +25,18 @@ _ORDER = 16
 """Of the differences. They are full matrices, so a high order costs nothing."""
 _STABLE = 2.5
 """A step times the fastest rate. The classical Runge-Kutta method is stable up to 2.6 in every direction."""
-_STEADY_STEPS = 2
+_FEWEST_STEPS = 2
 """The fewest in a segment, on average, for accuracy."""
-MOST_STEPS = 5000
+_MOST_STEPS = 5000
 _PECLET = 2
-_FILTER = 20, 48
+_FILTER_DEPTH, _FILTER_POWER = 20, 48
 """A wave of θ radians for each node is multiplied by exp(-20·sin(θ/2)⁴⁸), which spares those resolved."""
 _NODE_COST = 0.6
 """Measured: of one step at one node, in evaluations of a generator at a point."""
 
 
 class TooStiff(Exception):
-    """The lattice would take more than `MOST_STEPS`."""
+    """The lattice would take more than `_MOST_STEPS`."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _transposes(count: int) -> list[Array]:
 @lru_cache(maxsize=32)
 def _filter(count: int) -> Array:
     waves, angles = cosine_waves(count)
-    return waves.T * np.exp(-_FILTER[0] * np.sin(angles / 2) ** _FILTER[1]) @ waves
+    return waves.T * np.exp(-_FILTER_DEPTH * np.sin(angles / 2) ** _FILTER_POWER) @ waves
 
 
 class _Flow:
@@ -99,13 +100,17 @@ class _Flow:
         }
         self.mixed = {pair: covariance[pair] for pair in combinations(live, 2) if covariance[pair].any()}
         self.rates = own.rates(time, points)
-        sizes = [np.abs(each).sum() for each in (*differences(_ORDER), upwind_correction(_ORDER))]
+        self._used = {j: [k for k in (1, 2) if parts[k].any()] for j, parts in self.terms.items()}
+
+    @cached_property
+    def stiffness(self) -> float:
+        """A bound on its fastest rate."""
+        sizes = stencil_sizes(_ORDER)
         rate: Any = sum(
             np.abs(part) * size for parts in self.terms.values() for part, size in zip(parts, sizes)
         )
         rate += sum(sizes[0] * np.abs(each) for each in self.mixed.values())
-        self.stiffness = float(np.max(rate + (0 if self.rates is None else np.abs(self.rates).sum(axis=1))))
-        self._used = {j: [k for k in (1, 2) if parts[k].any()] for j, parts in self.terms.items()}
+        return float(np.max(rate + (0 if self.rates is None else np.abs(self.rates).sum(axis=1))))
 
     def __call__(self, weights: Array) -> Array:
         d = len(self.shape)
@@ -123,7 +128,8 @@ class _Flow:
 
 def _in_segment(motion: Motion, lattices: Lattices, segment: int, share: float) -> _Flow:
     """The frame is the parabola through the segment's three points."""
-    (early, late), (first, middle, last) = lattices.edges[segment:][:2], lattices.frame[2 * segment :][:3]
+    early, late = lattices.edges[segment:][:2]
+    first, middle, last = lattices.frame[2 * segment :][:3]
     slope, bend = 4 * (middle - first) - (last - first), 2 * (last - middle) - 2 * (middle - first)
     time = np.clip(early + share * (late - early), np.nextafter(early, late), np.nextafter(late, early))
     frame, velocity = first + share * (slope + share * bend), (slope + 2 * share * bend) / (late - early)
@@ -151,16 +157,15 @@ def evolved(motion: Motion, lattices: Lattices, regime: int) -> tuple[Array, flo
     places = (lattices.origins - lattices.frame[0] - lattices.low) / lattices.gap - 0.5
     factors = (placed(interpolation_matrix(at, shape[j], _ORDER), j, d) for j, at in enumerate(places))
     weights = np.zeros((len(motion.lattice.regimes), lattices.gap.shape[1], *shape))
-    weights[regime], steps = reduce(np.multiply, factors), 0
+    weights[regime] = reduce(np.multiply, factors)
     if motion.dynamics.homogeneous and not lattices.frame.any():
-        steady = _in_segment(motion, lattices, 0, 0)
-        weights, steps = _stepped(
-            lambda _: steady, weights, sum(spans), _STEADY_STEPS * len(spans), MOST_STEPS
-        )
+        steady, fewest = _in_segment(motion, lattices, 0, 0), _FEWEST_STEPS * len(spans)
+        weights, steps = _stepped(lambda _: steady, weights, sum(spans), fewest, _MOST_STEPS)
     else:
+        steps = 0
         for segment, span in enumerate(spans):
             flow = lru_cache(4)(partial(_in_segment, motion, lattices, segment))
-            weights, count = _stepped(flow, weights, span, _STEADY_STEPS, MOST_STEPS - steps)
+            weights, count = _stepped(flow, weights, span, _FEWEST_STEPS, _MOST_STEPS - steps)
             steps += count
     for j in np.flatnonzero(lattices.quiet).tolist():
         weights = along(_filter(shape[j]), weights, j - d)

@@ -71,12 +71,15 @@ class LawFinder:
         label: str,
     ) -> None:
         precision = self.precision = space.precision
-        self.motion, self.origins, self.regime, self.label, self.work = motion, origins, regime, label, 0.0
+        self.motion, self.origins, self.regime, self.label = motion, origins, regime, label
+        self.work = 0.0
         self.matters = relevance > _MATTERS * precision.accuracy
         self.allowed = _EDGE_SLACK * precision.accuracy * rarity / (relevance + 1e-300)
         full = precision.lattice_radius(rarity)
         deviations = np.sqrt(np.maximum(full**2 + 2 * np.log(relevance + 1e-300), _FEWEST_DEVIATIONS**2))
-        found = self.found = extents(motion, origins, regime, deviations, ceil(_SEGMENTS / precision.spacing))
+        found = self.extents = extents(
+            motion, origins, regime, deviations, ceil(_SEGMENTS / precision.spacing)
+        )
         cells = np.array([np.interp(at, axis, np.gradient(axis)) for at, axis in zip(origins, motion.axes)])
         self.live = (found.high - found.low).max(axis=0) > _AT_REST * cells
         width = np.where(kinked, found.conditional, found.deviation)
@@ -95,7 +98,7 @@ class LawFinder:
         self.quiet = self._quiet_axes()
 
     def _quiet_axes(self) -> Array:
-        motion, found = self.motion, self.found
+        motion, found = self.motion, self.extents
         middle = (motion.start + motion.end) / 2, list(found.centre[len(found.centre) // 2])
         own = np.square(motion.lattice.coefficients(*middle, self.regime)[1]).sum(axis=1)
         quiet = own * (motion.end - motion.start) < _QUIET * found.deviation**2
@@ -103,13 +106,12 @@ class LawFinder:
 
     def _boxes(self) -> tuple[Array, Array, Array]:
         """The frames, and in them the two ends. A lattice stands still at a wall, or if the law is slow."""
-        found, (below, above), walls = self.found, self.margin, self.motion.walls[..., None]
-        low, high = (
-            (found.low - found.centre).min(axis=0) - below,
-            (found.high - found.centre).max(axis=0) + above,
-        )
+        found, walls = self.extents, self.motion.walls[..., None]
+        below, above = self.margin
+        low = (found.low - found.centre).min(axis=0) - below
+        high = (found.high - found.centre).max(axis=0) + above
         clear = (found.centre.min(axis=0) + low > walls[0]) & (found.centre.max(axis=0) + high < walls[1])
-        moves = ~self.live | clear & (np.ptp(found.centre, axis=0) > found.deviation)
+        moves = ~self.live | (clear & (np.ptp(found.centre, axis=0) > found.deviation))
         low = np.where(moves, low, np.maximum(found.low.min(axis=0) - below, walls[0]))
         high = np.where(moves, high, np.minimum(found.high.max(axis=0) + above, walls[1]))
         return found.centre * moves, np.where(self.live, low, -0.5), np.where(self.live, high, 0.5)
@@ -122,7 +124,8 @@ class LawFinder:
 
     def _lattices(self, wanted: Array) -> Iterator[tuple[Array, Lattices]]:
         """In batches of one shape, each with its origins."""
-        (frame, low, high), most = self._boxes(), _MOST_NODES[self.motion.d]
+        frame, low, high = self._boxes()
+        most = _MOST_NODES[self.motion.d]
         counts = np.where(self.live, (high - low) / (self.gap + 1e-300), 1)
         if not np.all(counts[:, self.matters] <= most):
             raise self._refusal(f"its finest detail and its tails would take over {most} nodes on an axis")
@@ -139,7 +142,7 @@ class LawFinder:
             alike = wanted[which.ravel() == i]
             for own in np.array_split(alike, min(ceil(len(alike) * prod(shape) / _BATCH), len(alike))):
                 given = self.origins[:, own], low[:, own], (high - low)[:, own] / counts[:, own]
-                yield own, Lattices(tuple(shape), *given, self.found.edges, frame[..., own], self.quiet)
+                yield own, Lattices(tuple(shape), *given, self.extents.edges, frame[..., own], self.quiet)
 
     def _spills(self, own: Array, lattices: Lattices, weights: Array) -> Array:
         """For each side, axis and origin: whether too much lies at an end that is no wall."""
@@ -152,7 +155,7 @@ class LawFinder:
         return spills
 
     def laws(self) -> list[Laws]:
-        found, wanted = list[Laws](), np.arange(self.origins.shape[1])
+        laws, wanted = list[Laws](), np.arange(self.origins.shape[1])
         for remaining in range(_MOST_WIDENINGS, -1, -1):
             again = []
             for own, lattices in self._lattices(wanted):
@@ -169,7 +172,8 @@ class LawFinder:
                 again.append(own[~fits])
                 if fits.any():
                     nodes = [each[fits] for each in lattices.nodes(lattices.frame[-1])]
-                    found.append(Laws(own[fits], nodes, weights[:, fits]))
-            if not len(wanted := np.concatenate(again)):
-                return found
+                    laws.append(Laws(own[fits], nodes, weights[:, fits]))
+            wanted = np.concatenate(again)
+            if not len(wanted):
+                return laws
         raise self._refusal("its tails are too heavy to be cut off")

@@ -29,13 +29,11 @@ def converted(points: Sequence[Array], source: Chart, target: Chart) -> list[Arr
     if same.all() and source.stretch is target.stretch:
         return list(points)
     source, target = (replace(_straight(each, same), anchor=0 * each.anchor) for each in (source, target))
-    ends = zip(source.to_x(points), target.shapes, target.scale)
-    return target.to_xi(
-        [
-            np.clip(x / size, 0, 1 if shape == "arc" else None) * size if shape in WALLED else x
-            for x, shape, size in ends
-        ]
-    )
+    x = source.to_x(points)
+    for j, (shape, size) in enumerate(zip(target.shapes, target.scale)):
+        if shape in WALLED:
+            x[j] = np.clip(x[j] / size, 0, 1 if shape == "arc" else None) * size
+    return target.to_xi(x)
 
 
 def runge_kutta(
@@ -96,25 +94,23 @@ class Motion:
         noises = [volatility for _, volatility in self._examined(self.paths, points)]
         noisy = np.any([each.reshape(self.d, -1).any(axis=1) for each in noises], axis=0)
         self.lattice = Frame(space, _straight(plain, walled & ~noisy))
-        self.walls = np.where(
-            noisy, np.transpose(list(map(state.walls_on, range(self.d)))), [[-np.inf], [np.inf]]
-        )
+        walls = np.transpose([state.walls_on(j) for j in range(self.d)])
+        self.walls = np.where(noisy, walls, [[-np.inf], [np.inf]])
         points = converted(grid.points(), state.chart, self.lattice.chart)
         self.axes = [each.ravel() for each in points]
+        self.rigid = self._rigid_axes(points, grid.shape)
+
+    def _rigid_axes(self, points: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        """Those along which no coefficient and no rate varies."""
         parts = [part for both in self._examined(self.lattice, points) for part in both]
-        parts += [
-            self.lattice.rates(time, points) for time in self._times() if self.dynamics.rates is not None
-        ]
-        rows = [row for part in parts for row in part.reshape(len(part), -1, *grid.shape)]
-        self.rigid = np.array(
-            [
-                all(
-                    np.all(np.ptp(row, axis=1 + j) <= _ALIKE * (1 + np.abs(row).max(axis=1 + j)))
-                    for row in rows
-                )
-                for j in range(self.d)
-            ]
-        )
+        if self.dynamics.rates is not None:
+            parts += [self.lattice.rates(time, points) for time in self._times()]
+        rows = [row for part in parts for row in part.reshape(len(part), -1, *shape)]
+
+        def is_constant(row: Array, axis: int) -> bool:
+            return bool(np.all(np.ptp(row, axis=axis) <= _ALIKE * (1 + np.abs(row).max(axis=axis))))
+
+        return np.array([all(is_constant(row, 1 + j) for row in rows) for j in range(self.d)])
 
     def _times(self) -> list[float]:
         if self.dynamics.homogeneous:

@@ -79,7 +79,8 @@ class _Table:
             positions = [grid.index(j, each) for j, each in enumerate(later())]
             return _sampled(values, positions, space.precision.order)
 
-        weights, (cost, self.unpaid) = laws.weights[:, own], (self.unpaid, 0.0)
+        weights = laws.weights[:, own]
+        cost, self.unpaid = self.unpaid, 0.0
         shape = (len(rows[0]), *weights.shape[2:])
         return Nodes(rows, d, shape, weights if space.regimes > 1 else weights[0], sample, xi, cost=cost)
 
