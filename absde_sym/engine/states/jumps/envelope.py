@@ -7,8 +7,9 @@ coefficients are constant, and elsewhere it is applied step by step at the corne
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ...grids.chart import Chart, combine
 from ..dynamics import Dynamics, Source
 from ..operator import InChart, as_matrix
 from .marks import LONGEST_TAIL, moves
+
+Purpose = Literal["region", "domain", "move"]
 
 _SIDES = np.array([-1.0, 1.0])
 _TILTS = np.append(np.geomspace(1 / 200, 2, 32), [10, 1e3, 1e6])
@@ -83,24 +86,19 @@ class Envelope:
         tails = np.sqrt(deviations**2 + 2 * np.log(max(self.events[k], 1))).clip(_SHORTEST_TAIL, LONGEST_TAIL)
         variates = tails[..., None] * np.linspace(-1, 1, _NODES[min(count, len(_NODES) - 1)])
         drawn, changes = moves(source, self.chart, time, xi, [variates] * len(source.marks))
-        shape = (
-            *np.broadcast_shapes(rate.shape, deviations.shape),
-            *changes.shape[changes.ndim - len(drawn.marks) :],
-        )
+        points = np.broadcast_shapes(rate.shape, deviations.shape)
+        shape = (*points, *changes.shape[changes.ndim - len(drawn.marks) :])
         weights, *each = (
             np.broadcast_to(a, shape).reshape(*shape[: rate.ndim], -1) for a in (drawn.weights, *changes)
         )
         likely = ((deviations <= CHECKED) & (rate > 0))[..., None] & (weights != 0)
         _check_landings(k, likely & ~(np.isfinite(each).all(axis=0) & (weights > 0)), time, x, self.chart)
-        changes = np.tensordot(self.frame, np.nan_to_num(each, posinf=0, neginf=0), 1).clip(
-            -_FARTHEST, _FARTHEST
-        )
-        outwards = np.multiply.outer(_SIDES, changes)
-        return _Jumps(
-            np.maximum(rate, _RAREST / self.dynamics.T), self.pull[k], np.fmax(weights, 0), outwards
-        )
+        changes = np.tensordot(self.frame, np.nan_to_num(each, posinf=0, neginf=0), 1)
+        outwards = np.multiply.outer(_SIDES, changes.clip(-_FARTHEST, _FARTHEST))
+        rate = np.maximum(rate, _RAREST / self.dynamics.T)
+        return _Jumps(rate, self.pull[k], np.fmax(weights, 0), outwards)
 
-    @property
+    @cached_property
     def events(self) -> list[float]:
         """For each source, about how often it jumps by T."""
         dynamics = self.dynamics
@@ -109,6 +107,18 @@ class Envelope:
             for own in dynamics.regimes
         ]
         return (dynamics.T * np.nan_to_num(rates).max(axis=0)).tolist()
+
+    def _diffusion(self, options: Sequence[InChart], time: Array, xi: list[Array]) -> tuple[Array, Array]:
+        """Of one regime, in the frame: the largest drift outwards on each side, and the variance."""
+        d, zero = len(self.frame), np.zeros(xi[0].shape)
+        found = [option(time, xi) for option in options]
+        drifts = [np.tensordot(self.frame, [each + zero for each in own.drift], 1) for own in found]
+        drift = np.fmax.reduce([np.multiply.outer(_SIDES, each) for each in drifts])
+        volatility = found[0].volatility
+        if d == 1:
+            return drift, (self.frame[0, 0] * volatility + zero)[None] ** 2
+        rows = np.square(np.tensordot(self.frame, as_matrix(volatility, d), 1)).sum(axis=1)
+        return drift, np.array([row + zero for row in rows])
 
     def _speeds(
         self, time: Array, box: Array, spans: Array, deviations: Array, budget: Array, normal: bool
@@ -121,17 +131,9 @@ class Envelope:
         d = len(self.frame)
         corners = np.array([[0] * d] if self.is_constant else list(product((0, 1), repeat=d)))
         xi = self._in_xi(box[corners, np.arange(d)].swapaxes(0, 1))
-        parts, zero = [], np.zeros(xi[0].shape)
+        parts = []
         for regime, options in zip(self.dynamics.regimes, self.drifts):
-            found = [option(time, xi) for option in options]
-            drifts = [np.tensordot(self.frame, [each + zero for each in own.drift], 1) for own in found]
-            drift = np.fmax.reduce([np.multiply.outer(_SIDES, each) for each in drifts])
-            volatility = found[0].volatility
-            if d == 1:
-                variance = (self.frame[0, 0] * volatility + zero)[None] ** 2
-            else:
-                rows = np.square(np.tensordot(self.frame, as_matrix(volatility, d), 1)).sum(axis=1)
-                variance = np.array([row + zero for row in rows])
+            drift, variance = self._diffusion(options, time, xi)
             jumps = [self._jumps(k, each, time, xi, deviations) for k, each in enumerate(regime.jumps)]
             parts.append((drift, variance, jumps))
         longest = np.max(
@@ -166,32 +168,31 @@ class Envelope:
             landed = np.maximum(landed, outwards + longest)
         return landed.max(axis=2), np.where([shares == 0, shares == 1], landed, -np.inf).max(axis=2)
 
-    def boxes(self, box: Array, deviations: Array, last: float, purpose: str) -> Array:
+    def boxes(self, box: Array, deviations: Array, last: float, purpose: Purpose) -> Array:
         """For each number of deviations, the box that is reached from `box` within the time `last`.
 
         For a "domain" the chances are those given that a jump comes. For a "region" the deviations are those
-        of the state's variance.
+        of the state's variance. A "move" has the plain bound.
         """
         spans, starts = last * _WINDOWS[:, None], np.zeros((len(_WINDOWS), 1))
         if not self.dynamics.homogeneous:
-            spans, starts = (
-                np.tile(spans, (3, 1)),
-                np.concatenate([share * (last - spans) for share in (0, 0.5, 1)]),
-            )
+            starts = np.concatenate([share * (last - spans) for share in (0, 0.5, 1)])
+            spans = np.tile(spans, (3, 1))
         rarity = -np.log(np.clip(min(self.events, default=1), _RAREST, 1)) * (purpose == "domain")
         budget = deviations**2 / 2 + rarity * np.minimum(deviations / _SHORTEST_TAIL, 1) ** 2 + 1e-8
         sides = _SIDES[:, None, None, None]
         ends = sides * box[:, :, None, None] + np.zeros((len(spans), len(deviations)))
-        reached, count, expected = ends, 1 if self.is_constant else _STEPS, max(sum(self.events), _RAREST)
-        for n in range(count):
-            time, given = starts + (n + 0.5) * spans / count, (spans, deviations, budget, purpose == "region")
-            if self.is_constant:
-                reached = np.maximum(reached, ends + spans * self._speeds(time, sides * ends, *given))
-                continue
+        given = spans, deviations, budget, purpose == "region"
+        if self.is_constant:
+            speeds = self._speeds(starts + 0.5 * spans, sides * ends, *given)
+            return _nested(np.maximum(ends, ends + spans * speeds))
+        reached, step, expected = ends, spans / _STEPS, max(sum(self.events), _RAREST)
+        for n in range(_STEPS):
+            time = starts + (n + 0.5) * spans / _STEPS
             ends = np.clip(ends, -self._bounds[::-1], self._bounds)
             speeds, nudge = self._speeds(time, sides * ends, *given), _NUDGE * (1 + np.abs(ends))
             damping = np.maximum(speeds - self._speeds(time, sides * (ends + nudge), *given), 0) / nudge
-            moved = ends + spans / count * speeds / (1 + spans / count * damping)
+            moved = ends + step * speeds / (1 + step * damping)
             # Beside a wall the drift is singular, and would throw one face far beyond the other.
             recedes = moved - ends < (moved - ends)[::-1]
             moved = np.where(recedes, np.maximum(moved, -moved[::-1]), moved)
@@ -202,15 +203,22 @@ class Envelope:
                 landed, from_face = self._leaps(time, sides * ends, deviations)
                 # One that a face makes itself is in its speed, and would count twice.
                 moved = np.where(leaps & (landed > from_face + nudge), np.maximum(moved, landed), moved)
-                reached = reached if n else np.where(leaps, np.maximum(reached, landed), reached)
+                if n == 0:
+                    reached = np.where(leaps, np.maximum(reached, landed), reached)
             ends = np.minimum(moved, self._bounds)
             reached = np.maximum(reached, ends)
-        return np.moveaxis(sides[..., 0] * np.maximum.accumulate(reached.max(axis=2), axis=-1), -1, 0)
+        return _nested(reached)
 
     @property
     def _bounds(self) -> Array:
         limits = np.array([np.broadcast_to(limit, len(self.frame)) for limit in self.limits])
         return (_SIDES[:, None] * limits)[..., None, None]
+
+
+def _nested(reached: Array) -> Array:
+    """From how far out each face goes in each window, to boxes that grow with the deviations."""
+    farthest = np.maximum.accumulate(reached.max(axis=2), axis=-1)
+    return np.moveaxis(_SIDES[:, None, None] * farthest, -1, 0)
 
 
 def _check_landings(k: int, lost: Array, time: Array, x: list[Array], chart: Chart) -> None:

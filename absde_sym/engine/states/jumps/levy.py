@@ -61,7 +61,9 @@ class LevyTransition(BackwardTransition):
         exponent = np.zeros((*(a.size for a in angles), self.regimes, self.regimes), complex)
         landings = self.landings
         if spacing != self.grid.spacing:
-            landings = Landings(dynamics, landings.chart, self.grid, self.precision, np.array(spacing), True)
+            landings = Landings(
+                dynamics, landings.chart, self.grid, self.precision, np.array(spacing), means_only=True
+            )
         for k, (drift, covariance) in enumerate(zip(self.drifts, self.covariances)):
             own = exponent[..., k, k]
             for j in range(len(sizes)):
@@ -85,9 +87,8 @@ class LevyTransition(BackwardTransition):
     def _window(self, span: float, deviations: float) -> Array:
         """The rows low and high of the moves in ξ, none longer than the grid."""
         start, lengths = np.array([self.landings.start] * 2), np.multiply(self.grid.spacing, self.grid.shape)
-        return (self.envelope.boxes(start, np.array([deviations]), span, "move")[0] - start).clip(
-            -lengths, lengths
-        )
+        (reached,) = self.envelope.boxes(start, np.array([deviations]), span, "move")
+        return (reached - start).clip(-lengths, lengths)
 
     def mean(self, start: float, end: float) -> Mean:
         transform = self._transforms.get(self._transform, start, end)
@@ -100,30 +101,29 @@ class LevyTransition(BackwardTransition):
 
         return mean
 
+    def _padding(self, span: float) -> tuple[list[int], list[int]]:
+        """On each axis, the length of the transform, and the mirrored points in it before the grid's."""
+        from scipy import fft
+
+        grid, precision = self.grid, self.precision
+        if grid.d == 1:
+            return [2 * grid.size], [0]
+        below, above = np.abs(self._window(span, precision.tail)) / grid.spacing + 2 * precision.order
+        sizes = [
+            min(fft.next_fast_len(n + ceil(cells), real=True), 2 * n)
+            for n, cells in zip(grid.shape, below + above)
+        ]
+        return sizes, [ceil(cells) if size < 2 * n else 0 for cells, size, n in zip(below, sizes, grid.shape)]
+
     def _transform(self, start: float, end: float) -> tuple[Mean, float]:
         """On the mirrored values, whose period is twice the grid, or on as many of them as are reached."""
         from scipy import fft
 
-        grid, sizes, pads = self.grid, [2 * n for n in self.grid.shape], [0] * self.grid.d
-        if grid.d > 1:
-            cells = (
-                np.abs(self._window(end - start, self.precision.tail)) / grid.spacing
-                + 2 * self.precision.order
-            )
-            pads = [ceil(each) for each in cells[0]]
-            sizes = [
-                min(fft.next_fast_len(n + ceil(c), real=True), 2 * n)
-                for n, c in zip(grid.shape, cells.sum(axis=0))
-            ]
-        index: Any = np.ix_(
-            *(
-                mirrored(np.arange(size) - pad * (size < 2 * n), n)
-                for size, pad, n in zip(sizes, pads, grid.shape)
-            )
-        )
-        inside = [
-            slice(first := pad * (size < 2 * n), first + n) for size, pad, n in zip(sizes, pads, grid.shape)
-        ]
+        grid = self.grid
+        sizes, pads = self._padding(end - start)
+        lines = (mirrored(np.arange(size) - pad, n) for size, pad, n in zip(sizes, pads, grid.shape))
+        index: Any = np.ix_(*lines)
+        inside = [slice(pad, pad + n) for pad, n in zip(pads, grid.shape)]
         factors = np.moveaxis(self._factors(end - start, np.array(grid.spacing), sizes), (-2, -1), (0, 1))
 
         def transform(values: Array) -> Array:
@@ -153,12 +153,9 @@ class LevyTransition(BackwardTransition):
         low, high = self._window(span, precision.tail - _SPARE_TAIL[d > 1])
         variances, cells = np.array([np.diag(each) for each in self.covariances]), np.array(grid.spacing)
         narrowest = np.sqrt(span * np.where(variances > 0, variances, np.inf).min(axis=0))
-        gaps = np.minimum(
-            np.where(variances.all(axis=0), np.inf, cells), min(precision.spacing, 1 / SAMPLED) * narrowest
-        )
-        gaps = np.maximum(
-            np.minimum(gaps, precision.feature), (high - low) * precision.spacing / _MOST_NODES[d - 1]
-        )
+        gaps = np.minimum(min(precision.spacing, 1 / SAMPLED) * narrowest, precision.feature)
+        gaps = np.where(variances.all(axis=0), gaps, np.minimum(gaps, cells))
+        gaps = np.maximum(gaps, (high - low) * precision.spacing / _MOST_NODES[d - 1])
         gaps = np.where(gaps >= cells, cells * (gaps // cells), gaps)
         # A law that the lattice does not resolve spreads over a stencil.
         spare = np.where(narrowest >= SAMPLED * gaps, 1, precision.order)
@@ -171,7 +168,5 @@ class LevyTransition(BackwardTransition):
         weights /= weights.sum()
         moved = list(np.ix_(*(gap * each for gap, each in zip(gaps, offsets))))
         legs = [(np.eye(d), [np.zeros([1] * d)] * d if stay else moved) for stay in stays]
-        weights = (
-            weights[0] if self.regimes == 1 else weights.reshape(self.regimes, *[1] * d, *weights.shape[1:])
-        )
-        return node_blocks(grid, precision, legs, weights, True, label)
+        by_regime = weights.reshape(self.regimes, *[1] * d, *weights.shape[1:])
+        return node_blocks(grid, precision, legs, by_regime if self.regimes > 1 else weights[0], True, label)

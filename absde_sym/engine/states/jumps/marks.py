@@ -30,7 +30,8 @@ def _special() -> Any:
 
 
 def _gamma(v: Array, shape: Array, scale: Array) -> Array:
-    special, chance = _special(), _special().ndtr(-np.abs(v))
+    special = _special()
+    chance = special.ndtr(-np.abs(v))
     return scale * np.where(v < 0, special.gammaincinv(shape, chance), special.gammainccinv(shape, chance))
 
 
@@ -100,9 +101,8 @@ def _nodes(mark: Mark, time: Any, x: Sequence[Any], variates: Array) -> tuple[Ar
     weights /= weights.sum(axis=-1, keepdims=True)
     if len(mark.joins):
         origins = [np.asarray(each)[..., None] for each in (time, *where)]
-        variates, weights = _in_pieces(
-            _cuts(lambda v: mark.joins.at(*origins, quantiles(v))), variates, weights
-        )
+        cuts = _cuts(lambda v: mark.joins.at(*origins, quantiles(v)))
+        variates, weights = _in_pieces(cuts, variates, weights)
     return quantiles(variates), weights
 
 

@@ -17,6 +17,7 @@ from ..dynamics import Dynamics
 from ..operator import Coefficients, Operator
 from ..resolvent import Block, Solve, banded_resolvent
 from ..transition import Precision
+from .landing import Landing
 from .landings import Landings
 
 _EVENTS_PER_STEP = 1.5
@@ -58,7 +59,8 @@ class JumpOperator(Operator):
         self.dynamics, self.diffusions, self.grid, self.order = dynamics, diffusions, grid, precision.order
         self.regimes, self.sources = len(diffusions), len(dynamics.regimes[0].jumps)
         self.landings = Landings(dynamics, chart, grid, precision, np.array(grid.spacing), means_only=True)
-        self.derived, self.inverts_exactly = grid.d + self.sources, grid.d == 1 and not self.sources
+        self.derived = grid.d + self.sources
+        self.inverts_exactly = grid.d == 1 and not self.sources
         self.inverts_roughly = any(each.inverts_roughly for each in diffusions)
         self._x = chart.to_x(grid.points())
         self._start = tuple(
@@ -69,31 +71,33 @@ class JumpOperator(Operator):
 
     def _on_grid(self, kernel: Kernel, times: Any, names: Sequence[str | None]) -> Array:
         """Rates, weighted where they jump. Each that has a name must be finite and not negative."""
-        clock, shape = (
-            np.reshape(times, (*np.shape(times), *[1] * self.grid.d)),
-            (*np.shape(times), *self.grid.shape),
-        )
+        clock = np.reshape(times, (*np.shape(times), *[1] * self.grid.d))
+        shape = (*np.shape(times), *self.grid.shape)
         values, usable = kernel.bind((clock,), self._x, shape)(), np.ones(shape, bool)
         for name, rate in zip(names, values):
-            if name is None:
-                continue
-            valid = np.isfinite(rate) & (
-                rate >= _NEGATIVE * np.abs(rate).max(initial=0, where=np.isfinite(rate))
-            )
-            if len(bad := np.argwhere(~valid & self._reachable)):
-                # Of the points at fault, the one nearest to x0 says most.
-                point = tuple(bad[np.abs(bad[:, -self.grid.d :] - self._start).sum(axis=1).argmin()])
-                time, *x = (float(np.broadcast_to(each, shape)[point]) for each in (clock, *self._x))
-                remedy = (
-                    "Clip it with Max(rate, 0)." if rate[point] < 0 else "Bound it, as with Min(rate, 1000)."
-                )
-                raise ProblemError(
-                    f"{name} is {f'{rate[point]:.6g}' if rate[point] < 0 else 'not finite'} at t = "
-                    f"{time:.6g}, x = {', '.join(f'{c:.6g}' for c in x)}, which the state can reach. {remedy}"
-                )
-            usable &= valid
+            if name is not None:
+                usable &= self._checked(name, rate, clock)
         rule = partial(corrected_weights, axes=self.grid.d, order=self.order)
         return np.where(usable, kernel.bind((clock,), self._x, shape, rule)() if kernel.rough else values, 0)
+
+    def _checked(self, name: str, rate: Array, clock: Array) -> Array:
+        """Where a rate is valid, as it must be at every point that the state can reach."""
+        finite = np.isfinite(rate)
+        valid = finite & (rate >= _NEGATIVE * np.abs(rate).max(initial=0, where=finite))
+        bad = np.argwhere(~valid & self._reachable)
+        if not len(bad):
+            return valid
+        # Of the points at fault, the one nearest to x0 says most.
+        point = tuple(bad[np.abs(bad[:, -self.grid.d :] - self._start).sum(axis=1).argmin()])
+        time, *x = (float(np.broadcast_to(each, rate.shape)[point]) for each in (clock, *self._x))
+        if rate[point] < 0:
+            fault, remedy = f"{rate[point]:.6g}", "Clip it with Max(rate, 0)."
+        else:
+            fault, remedy = "not finite", "Bound it, as with Min(rate, 1000)."
+        raise ProblemError(
+            f"{name} is {fault} at t = {time:.6g}, x = {', '.join(f'{c:.6g}' for c in x)}, which the state "
+            f"can reach. {remedy}"
+        )
 
     def _rates(self, times: Any) -> Rates:
         jumps = [
@@ -145,9 +149,10 @@ class JumpOperator(Operator):
                 moved += rate * change
                 if u is not None:
                     u[:, k, source] = change
-            for j in range(count) if coefficients.switches is not None else ():
-                if j != k:
-                    moved += coefficients.switches[k, j] * (y[j::count] - values)  # type: ignore[index]
+            if coefficients.switches is not None:
+                for j in range(count):
+                    if j != k:
+                        moved += coefficients.switches[k, j] * (y[j::count] - values)
             total[k::count] = moved
         return total
 
@@ -179,7 +184,7 @@ class JumpOperator(Operator):
         wanted = max(landing.radius(_FAR_SHARE) for _, _, landing in self._each_landing(self.dynamics.T / 2))
         return int(min(wanted, self.grid.size - 1, np.sqrt(_BAND_WORK / (self.grid.size * self.regimes**3))))
 
-    def _each_landing(self, time: float) -> list[tuple[int, int, Any]]:
+    def _each_landing(self, time: float) -> list[tuple[int, int, Landing]]:
         return [(k, s, self.landings.at(s, k, time)) for k, s in np.ndindex(self.regimes, self.sources)]
 
     @cached_property
@@ -208,9 +213,9 @@ class JumpOperator(Operator):
     def resolvent(self, shifts: Array, time: float, jacobian: Array | None = None) -> Solve:
         """It leaves out jumps beyond a band on a line, and all of them on several axes. Where those are
         frequent it keeps the loss that they cause, so that the iteration still contracts."""
-        rates, stiff = self.coefficients(time), np.abs(shifts).min() / _SHIFT_PER_RATE
+        stiff = np.abs(shifts).min() / _SHIFT_PER_RATE
         if self.grid.d > 1:
-            return self._factorized(shifts, time, jacobian, rates, stiff)
+            return self._factorized(shifts, time, jacobian, stiff)
         m = self.regimes if jacobian is None else len(jacobian)
         return banded_resolvent(shifts, self.blocks(time, m, jacobian, stiff), m)
 
@@ -222,14 +227,12 @@ class JumpOperator(Operator):
             ((_, _, own),) = diffusion.blocks(time, 1)
             blocks += [(i, i, own) for i in range(k, m, count)]
             if jacobian is not None:
-                blocks += diffusion.jacobian_blocks(
-                    jacobian, range(k, m, count), rates.diffusions[k].volatility
-                )
+                volatility = rates.diffusions[k].volatility
+                blocks += diffusion.jacobian_blocks(jacobian, range(k, m, count), volatility)
         for k, source, landing in self._each_landing(time):
-            band, mass = landing.near(self._radius) if self._radius else (np.zeros((1, self.grid.size)), 0)
-            rows = (np.arange(self.grid.size) + np.arange(len(band))[:, None] - self._radius).clip(
-                0, self.grid.size - 1
-            )
+            size, radius = self.grid.size, self._radius
+            band, mass = landing.near(radius) if radius else (np.zeros((1, size)), 0)
+            rows = (np.arange(size) + np.arange(len(band))[:, None] - radius).clip(0, size - 1)
             for i in range(k, m, count):
                 # A generator that rises with U acts as a further rate.
                 added = 0 if jacobian is None else jacobian[i, 2 * m + i * self.sources + source]
@@ -241,11 +244,9 @@ class JumpOperator(Operator):
             blocks += [(first + k, first + j, rates.switches[k, j][None]) for first, k, j in pairs]
         return blocks
 
-    def _factorized(
-        self, shifts: Array, time: float, jacobian: Array | None, rates: Rates, stiff: float
-    ) -> Solve:
+    def _factorized(self, shifts: Array, time: float, jacobian: Array | None, stiff: float) -> Solve:
         """Each regime's own resolvent, and then the pointwise one of the switches and the losses."""
-        count, shape = self.regimes, self.grid.shape
+        rates, count, shape = self.coefficients(time), self.regimes, self.grid.shape
         solves = [
             each.resolvent(
                 shifts, time, None if jacobian is None else jacobian[k::count, k : len(jacobian) : count]

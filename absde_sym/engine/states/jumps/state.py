@@ -23,7 +23,7 @@ from ..general_operator import GeneralOperator
 from ..operator import Coefficients, InChart, as_matrix
 from ..state import DEGENERATE, State
 from ..transition import Precision, Transition
-from .envelope import CHECKED, Envelope
+from .envelope import CHECKED, Envelope, Purpose
 from .levy import LevyTransition
 from .marks import is_rigid, moves
 from .operator import JumpOperator
@@ -53,17 +53,16 @@ class JumpDiffusionState(State):
         if all(map(GaussianState.accepts, regimes)):
             limits, constant = self._choose_affine_chart()
         else:
-            limits, constant = (
-                self._choose_line_chart() if dynamics.d == 1 else self._choose_general_chart(),
-                False,
-            )
+            limits = self._choose_line_chart() if dynamics.d == 1 else self._choose_general_chart()
+            constant = False
         sources = [source for regime in regimes for source in regime.jumps]
         self.convolves = constant and dynamics.homogeneous and dynamics.constant_rates
         self.convolves &= all(is_rigid(source, self.chart) for source in sources)
         self.can_warp = not sources
-        walled = bool(np.isfinite(self.walls[0]).any())
-        plain = [[partial(by_ito, each, self.chart, plain=True)] * walled for each in regimes]
-        drifts = [[own, *others] for own, others in zip(self.diffusions, plain)]
+        drifts = [[own] for own in self.diffusions]
+        if np.isfinite(self.walls[0]).any():
+            for options, regime in zip(drifts, regimes):
+                options.append(partial(by_ito, regime, self.chart, plain=True))
         no_pull = [0.0] * len(regimes[0].jumps)
         self.envelope = Envelope(
             dynamics, self.chart, drifts, np.eye(dynamics.d), limits, self.convolves, no_pull
@@ -72,9 +71,8 @@ class JumpDiffusionState(State):
     def _scale(self, volatilities: Array) -> Array:
         """For each axis, the smallest of the regimes' volatilities that the grid is to follow."""
         greatest = volatilities.max(axis=0)
-        least = np.maximum(
-            np.where(volatilities > 0, volatilities, np.inf).min(axis=0), greatest / _WIDEST_RATIO
-        )
+        calmest = np.where(volatilities > 0, volatilities, np.inf).min(axis=0)
+        least = np.maximum(calmest, greatest / _WIDEST_RATIO)
         self.greatest_volatility = float((greatest / least).max())
         return least
 
@@ -113,7 +111,8 @@ class JumpDiffusionState(State):
                 raise ProblemError(DEGENERATE)
             else:
                 own = np.max([np.diag(GaussianState(each).chart.matrix) for each in regimes], axis=0)
-                unit, self.is_general = np.diag(np.maximum(own, np.sqrt(np.diag(covariance)))), True
+                unit = np.diag(np.maximum(own, np.sqrt(np.diag(covariance))))
+                self.is_general = True
         self.is_general |= self.dynamics.d > 1 and not all(each.homogeneous for each in regimes)
         self.is_general |= self._is_sheared(unit)
         self.chart = affine_chart(regimes[0], unit)
@@ -122,42 +121,39 @@ class JumpDiffusionState(State):
         far = _LARGEST_LOGARITHM / np.abs(unit[list(regimes[0].logs)]).sum(axis=1).max(initial=1e-7)
         return (-far, far), all(each.is_constant for each in affine)
 
-    def _choose_general_chart(self) -> tuple[Any, Any]:
-        """The limits of ξ."""
-        mean, root = GeneralState(self.dynamics), np.sqrt(self.dynamics.T)
-        self.chart, self.is_general = mean.chart, True
-        # An axis that only jumps move takes its unit from them.
-        idle = ~np.any(
-            [by_ito(each, self.chart, 0.0, list(mean.inner)).volatility for each in self.dynamics.regimes],
-            axis=(0, 2),
-        )
-        scale = np.where(idle, np.maximum(np.sqrt(np.diag(self._jump_covariance())), 1), 1)
-        self.chart = replace(self.chart, matrix=self.chart.matrix * scale)
+    def _rescale(self, mean: State, scale: Any) -> None:
+        """Take the chart and the walls of `mean`, with units that are `scale` times as large."""
+        self.chart = replace(mean.chart, matrix=mean.chart.matrix * scale)
         self.walls = mean.walls[0] / scale, mean.walls[1] / scale
         self.diffusions = [partial(by_ito, each, self.chart) for each in self.dynamics.regimes]
+
+    def _choose_general_chart(self) -> tuple[Any, Any]:
+        """The limits of ξ."""
+        dynamics, mean = self.dynamics, GeneralState(self.dynamics)
+        self.chart, self.is_general = mean.chart, True
+        # An axis that only jumps move takes its unit from them.
+        noises = [by_ito(each, self.chart, 0.0, list(mean.inner)).volatility for each in dynamics.regimes]
+        idle = ~np.any(noises, axis=(0, 2))
+        scale = np.where(idle, np.maximum(np.sqrt(np.diag(self._jump_covariance())), 1), 1)
+        self._rescale(mean, scale)
         low, high = mean.limits / scale
-        return np.maximum(low, self.walls[0] + WALL_MARGIN * root), np.minimum(
-            high, self.walls[1] - WALL_MARGIN * root
-        )
+        margin = WALL_MARGIN * np.sqrt(dynamics.T)
+        return np.maximum(low, self.walls[0] + margin), np.minimum(high, self.walls[1] - margin)
 
     def _choose_line_chart(self) -> tuple[float, float]:
         """The limits of ξ."""
         dynamics, mean = self.dynamics, DiffusionState(self.dynamics)
-        self.chart, self._line, times = mean.chart, mean, mean.times
+        self.chart, self._line = mean.chart, mean
         inner = [np.clip(self.chart.to_xi(list(dynamics.x0)), *mean.limits)]
-        squares = [
-            np.mean(by_ito(each, self.chart, times, inner).volatility ** 2) for each in dynamics.regimes
-        ]
-        scale = float(
-            self._scale(np.sqrt(squares)) if max(squares) > 0 else np.sqrt(self._jump_covariance().item())
-        )
-        if len(squares) == 1 and squares[0] > 0:
-            scale = 1.0
+        noises = (by_ito(each, self.chart, mean.times, inner).volatility for each in dynamics.regimes)
+        squares = [np.mean(noise**2) for noise in noises]
+        if max(squares) > 0:
+            scale = float(self._scale(np.sqrt(squares))) if len(squares) > 1 else 1.0
+        else:
+            scale = float(np.sqrt(self._jump_covariance().item()))
         if not scale > 0:
             raise ProblemError(DEGENERATE)
-        self.chart = replace(self.chart, matrix=self.chart.matrix * scale)
-        self.walls = mean.walls[0] / scale, mean.walls[1] / scale
-        self.diffusions = [partial(by_ito, each, self.chart) for each in dynamics.regimes]
+        self._rescale(mean, scale)
         return mean.limits[0] / scale, mean.limits[1] / scale
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
@@ -166,7 +162,7 @@ class JumpDiffusionState(State):
         strongest = np.take_along_axis(np.array(found), np.abs(found).argmax(axis=0)[None], 0)[0]
         return Coefficients(list(strongest), 1.0)
 
-    def _boxes(self, box: Array, deviations: Array, last: float, purpose: str) -> Array:
+    def _boxes(self, box: Array, deviations: Array, last: float, purpose: Purpose) -> Array:
         ends = self.envelope.boxes(box, deviations, last, purpose)
         return self._up_to_walls(ends, deviations * np.sqrt(last))
 
@@ -194,16 +190,20 @@ class JumpDiffusionState(State):
     def _reachable(self) -> Array:
         return self._boxes(self.start_box, np.array([CHECKED]), self.dynamics.horizon, "domain")[0]
 
+    def _operator_kind(self, diffusion: InChart) -> type[DiffusionOperator]:
+        if self.is_general:
+            return GeneralOperator
+        correlated = isinstance(diffusion, AffineCoefficients) and np.ndim(diffusion.volatility)
+        return CorrelatedOperator if correlated else DiffusionOperator
+
     def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
         if self._line:
             scale = self.chart.matrix.item() / self._line.chart.matrix.item()
             self._line.check_explosion(*scale * grid.points()[0][[0, -1]])
-        diffusions = []
-        for regime, own in zip(self.dynamics.regimes, self.diffusions):
-            kind = CorrelatedOperator if np.ndim(getattr(own, "volatility", 1)) else DiffusionOperator
-            diffusions.append(
-                (GeneralOperator if self.is_general else kind)(own, regime.homogeneous, grid, precision)
-            )
+        diffusions = [
+            self._operator_kind(own)(own, regime.homogeneous, grid, precision)
+            for regime, own in zip(self.dynamics.regimes, self.diffusions)
+        ]
         return JumpOperator(self.dynamics, self.chart, diffusions, grid, precision, self._reachable)
 
     def transition(self, grid: Grid, precision: Precision) -> Transition:
@@ -215,9 +215,8 @@ class JumpDiffusionState(State):
         """The rate, and then on each axis `QUANTILES` moves that are equally likely."""
         variates = [_VARIATES[:: 1 if len(source.marks) == 1 else 4]] * len(source.marks)
         drawn, changes = moves(source, self.chart, times, xi, variates)
-        chances = np.cumsum(
-            np.broadcast_to(drawn.weights, changes.shape[1:]).reshape(*times.shape, -1), axis=-1
-        )
+        weights = np.broadcast_to(drawn.weights, changes.shape[1:])
+        chances = np.cumsum(weights.reshape(*times.shape, -1), axis=-1)
         levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
         chosen = np.stack([(chances[..., :-1] < level).sum(axis=-1) for level in levels], axis=-1)
         picked = np.take_along_axis(changes.reshape(len(xi), *chances.shape), chosen[None], -1)
