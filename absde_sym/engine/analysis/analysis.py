@@ -62,14 +62,12 @@ class Analysis:
         self.start = np.array(chart.to_xi(list(x0)))
         # A wall cuts a part off the range, which would make the state seem narrower than it is.
         mirrored = 1 + (self.state.is_general & (usual[0] == self.state.walls[0])) / 2
-        self.deviation = np.minimum(
-            mirrored * (usual[1] - usual[0]) / (2 * REGION_DEVIATIONS), np.sqrt(model.T)
-        )
+        width = usual[1] - usual[0]
+        self.deviation = np.minimum(mirrored * width / (2 * REGION_DEVIATIONS), np.sqrt(model.T))
         self.lipschitz = lipschitz_constants(model, self.state, self.box)
-        travel = np.minimum(
-            self.lipschitz.speed * self.state.greatest_volatility * model.T, _FARTHEST_TRAVEL * self.deviation
-        )
-        drifted = np.maximum(usual[1] - usual[0], travel * model.linear_in_z) / _CELLS_PER_TRAVEL
+        speed = self.lipschitz.speed * self.state.greatest_volatility
+        travel = np.minimum(speed * model.T, _FARTHEST_TRAVEL * self.deviation)
+        drifted = np.maximum(width, travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
         self.domain = self._domain(travel)
@@ -90,9 +88,8 @@ class Analysis:
     def at_start(self) -> "Analysis":
         """The same with only the neighbourhood of x0 wanted. On several axes that needs far fewer points."""
         narrow = copy(self)
-        narrow.box = (self.start + np.outer([-_NEIGHBOURHOOD, _NEIGHBOURHOOD], self.deviation)).clip(
-            *self.box
-        )
+        around = self.start + np.outer([-_NEIGHBOURHOOD, _NEIGHBOURHOOD], self.deviation)
+        narrow.box = around.clip(*self.box)
         narrow.is_narrow = True
         narrow.domain = narrow._domain(self.domain.travel)
         return narrow
@@ -149,10 +146,12 @@ class Analysis:
         for j, (low, high, start, h) in enumerate(axes):
             bottom, top = self.state.walls_on(j)
             first, last = floor((low - start) / h), ceil((high - start) / h)
-            laid.append((start + first * h, h, last - first + 1))
-            if laid[-1][0] - h <= bottom or high + 2 * h >= top:
+            if start + first * h - h <= bottom or high + 2 * h >= top:
                 count = max(ceil((high - low) / h), _FEWEST_POINTS)
-                laid[-1] = low + (high - low) / count / 2, (high - low) / count, count
+                cell = (high - low) / count
+                laid.append((low + cell / 2, cell, count))
+            else:
+                laid.append((start + first * h, h, last - first + 1))
         origin, spacings, counts = zip(*laid)
         return Grid(origin, spacings, counts, warp)
 

@@ -14,9 +14,11 @@ from ..model import Model
 from ..states.dynamics import Dynamics, Source
 from ..states.jumps.marks import draw
 
-_PUSH, _WAVES = 0.1, 3
-"""In standard deviations, and the cosines in time by which each noise is pushed: one for each link of the
-longest chain in which a coordinate steers the next."""
+_PUSH = 0.1
+"""In standard deviations."""
+_WAVES = 3
+"""Cosines in time that push each noise: one for each link of the longest chain in which a coordinate steers
+the next."""
 _STEPS, _LOOKS = 32, 4
 """Of Heun's rule on [0, T], and the times among them at which the atoms are looked at."""
 _VARIATES = np.array([-1.37, 0.21, 1.53])
@@ -60,17 +62,18 @@ def _starts(dynamics: Dynamics, start: Array, scale: Array) -> Array:
     sources = [source for regime in dynamics.regimes for source in regime.jumps]
     found, fresh, known = [start], start, set[bytes]()
     while sources and fresh.size and len(known) < _MOST_ATOMS:
-        landed, kept = (
-            np.concatenate([_landings(each, dynamics.T / 2, fresh) for each in sources], axis=1),
-            [],
-        )
+        landed = np.concatenate([_landings(each, dynamics.T / 2, fresh) for each in sources], axis=1)
         places = landed / scale[:, None, None]
         still = np.ptp(places, axis=-1) < _STILL
+        kept = []
         for i in np.flatnonzero(still.any(axis=0)):
-            if (key := (np.round(places[:, i, 0] * still[:, i] / _NEAR) + 0.0).tobytes()) not in known:
+            # Adding zero turns -0.0 into 0.0, whose bytes differ.
+            key = (np.round(places[:, i, 0] * still[:, i] / _NEAR) + 0.0).tobytes()
+            if key not in known:
                 known.add(key)
                 kept.append(i)
-        found.append(fresh := landed[:, kept])
+        fresh = landed[:, kept]
+        found.append(fresh)
     return np.concatenate(found, axis=1)
 
 
@@ -105,7 +108,8 @@ def _check_places(model: Model, start: Array, scale: Array) -> None:
     at_end = _on_steps(steps.terminal, dynamics.T, paths[-1], scale)
     # An atom that only crosses a step spends no time on it.
     before = sum(_on_steps(steps.running, time, x, scale) for time, x in zip(times, paths)) > 1
-    if (atoms := np.concatenate([at_end, before]).any(axis=0)).any():
+    atoms = np.concatenate([at_end, before]).any(axis=0)
+    if atoms.any():
         place = ", ".join(f"{each:.6g}" for each in paths[-1][:, atoms.argmax(), 0])
         raise ProblemError(
             f"The data jumps at or very near x = {place}, where no noise crosses and the state lies with "
@@ -116,13 +120,14 @@ def _check_places(model: Model, start: Array, scale: Array) -> None:
 def check_atoms(model: Model, scale: Array) -> None:
     """`scale` is the state's standard deviation on each axis."""
     steps, dynamics = model.steps, model.dynamics
-    if not (steps.in_moves or len(steps.terminal) or len(steps.running)):
+    in_places = len(steps.terminal) or len(steps.running)
+    if not (steps.in_moves or in_places):
         return
     start = np.tile(dynamics.x0[:, None, None], 1 + _WAVES * dynamics.d)
     try:
         if steps.in_moves:
             _check_moves(dynamics, start, scale)
-        if len(steps.terminal) or len(steps.running):
+        if in_places:
             _check_places(model, start, scale)
     except NotFiniteError:
         # A push has left the coefficients' domain, so there is noise. The solver judges the domain itself.

@@ -55,7 +55,8 @@ def carried_back(model: Model, sources: Array, tracking: Tracking) -> tuple[list
     """
     samples, close = np.linspace(0, model.T, _SAMPLES), SAME_DATE * model.T
     widest = max(tracking.widest, 2 * len(sources))
-    known, fresh, result = np.zeros(1), np.unique(sources), list[Array]()
+    known, fresh = np.zeros(1), np.unique(sources)
+    result: list[Array] = []
     for generation in range(tracking.generations + 1):
         fresh = fresh[_distances(fresh, known) > close]
         fresh = fresh[np.diff(fresh, append=np.inf) > close]

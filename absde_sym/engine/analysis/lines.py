@@ -66,7 +66,8 @@ class Line:
 
 def choose_lines(model: Model, state: State, start: Array, box: Array, deviation: Array) -> list[Line]:
     """Lines through x0, through a general point, and through the landmarks of the other axes."""
-    lines, inside = [], (state.walls[0] + _OFF_WALL * deviation, state.walls[1] - _OFF_WALL * deviation)
+    lines = []
+    inside = state.walls[0] + _OFF_WALL * deviation, state.walls[1] - _OFF_WALL * deviation
     after = np.unique(np.linspace(model.T, model.horizon, 3))
     for data, times in (model.terminal_data, after), (model.generator_data, model.T * _SOURCE_TIMES):
         if not len(data.values):

@@ -81,5 +81,11 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     amplification = max(float(min(exponents)), 0.0)
     in_u = np.array([top(np.abs(slopes[z.stop + k :: sources]).sum(axis=0)) for k in range(sources)])
     return Lipschitz(
-        float(top(by_y)), float(top(growth)), max(float(uneven), 0), in_z, speed, in_u, amplification
+        in_y=float(top(by_y)),
+        growth=float(top(growth)),
+        uneven_growth=max(float(uneven), 0),
+        in_z=in_z,
+        speed=speed,
+        in_u=in_u,
+        amplification=amplification,
     )

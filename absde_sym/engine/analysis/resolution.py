@@ -28,7 +28,7 @@ _BROAD = 6
 """Detail is broad if the points around it need a spacing that is no more than this many times as wide."""
 _BROAD_SPACING = {False: 1 / 8, True: 1 / 3}
 """The finest spacing that a source's broad detail may ask for: the usual one, and with costly integrals."""
-_USUAL_SPACING, _CROWDING_TEST = 0.4, (1e-4, 12)
+_USUAL_SPACING, _CROWDING_ACCURACY, _CROWDING_ORDER = 0.4, 1e-4, 12
 """Crowding is judged by this spacing, in length scales, at this accuracy and order."""
 _LEAST_CROWDING, _ROOT_CROWDING, _MOST_CROWDING = 2.5, 60, 300
 """Each factor e costs about five points on the axis, and makes it seven times as stiff."""
@@ -82,6 +82,13 @@ def _interpolation_error(
     return np.fmax.reduce(error * usable, axis=0, initial=0)
 
 
+def _periodic_spacing(line: Line, at: Array, length: float, order: int) -> Array:
+    """A side of a periodic join holds for only half an interval past it, and half a stencil must fit."""
+    phases = line.read(line.data.phases, at + 1e-6 * length * np.array([[-1], [1]]))
+    frequency = np.abs(phases[:, 1] - phases[:, 0]).max(axis=0) / (2e-6 * length)
+    return np.pi / (order * frequency)
+
+
 class Resolution:
     """The detail of the data along `lines`. `length` is the solution's length scale on each axis."""
 
@@ -105,8 +112,8 @@ class Resolution:
 
     def _along(self, line: Line, accuracy: float, order: int, box: Array) -> Needs:
         """Test scattered points, and points ever nearer to each landmark."""
-        (low, high), length = box[:, line.axis], self.length[line.axis]
-        walls = self.walls.on(line)
+        low, high = box[:, line.axis]
+        length, walls = self.length[line.axis], self.walls.on(line)
         sites = [0.0, *line.marks(low, high), *(wall.site for wall in walls if wall.site)]
         offsets = length * 4.0 ** -np.arange(12) * [[-1], [1]]
         scatter = np.sort(low + (high - low) * _SCATTER[: len(_SCATTER) // self.model.d**2])
@@ -114,7 +121,8 @@ class Resolution:
         at = at[(low < at) & (at < high)]
         is_source = line.data is self.model.generator_data
         accuracy = max(accuracy, _SOURCE_ACCURACY) if is_source else accuracy
-        values, weight = line.read(line.data.values, at), self.domain.relevance(line.axis, at) / accuracy
+        values = line.read(line.data.values, at)
+        weight = self.domain.relevance(line.axis, at) / accuracy
         spacing, active = np.full(len(at), _COARSEST * length), np.arange(len(at))
         while len(active):
             error = _interpolation_error(line, walls, at[active], values[:, active], spacing[active], order)
@@ -131,12 +139,11 @@ class Resolution:
             costly = self.model.d > 1 and self.model.program.kernel.setup > 0
             spacing[broad] = np.maximum(spacing[broad], length * _BROAD_SPACING[costly])
         if len(line.data.phases):
-            # A side of a periodic join holds for only half an interval past it, and half a stencil must fit.
-            phases = line.read(line.data.phases, at + 1e-6 * length * np.array([[-1], [1]]))
-            frequency = np.abs(phases[:, 1] - phases[:, 0]).max(axis=0) / (2e-6 * length)
-            spacing = np.where(weight > 1, np.fmin(spacing, np.pi / (order * frequency)), spacing)
-        for wall in walls if self.model.d > 1 else ():
-            at, spacing = np.append(at, wall.site), np.append(spacing, self.walls.spacing_for_joins(wall))
+            periodic = _periodic_spacing(line, at, length, order)
+            spacing = np.where(weight > 1, np.fmin(spacing, periodic), spacing)
+        if self.model.d > 1:
+            at = np.append(at, [wall.site for wall in walls])
+            spacing = np.append(spacing, [self.walls.spacing_for_joins(wall) for wall in walls])
         return Needs(at, spacing)
 
     def crowding(self, box: Array) -> tuple[float, ...]:
@@ -147,7 +154,7 @@ class Resolution:
         for line in (line for line in self.lines if single[line.axis]):
             near, usual = box.copy(), _USUAL_SPACING * self.length[line.axis]
             near[1, line.axis] = usual
-            wanted = usual / self._along(line, *_CROWDING_TEST, near).met_by(Warp())
+            wanted = usual / self._along(line, _CROWDING_ACCURACY, _CROWDING_ORDER, near).met_by(Warp())
             ratios[line.axis] = min(max(ratios[line.axis], wanted), _MOST_CROWDING)
         ratios = np.where(single & (ratios > _LEAST_CROWDING), ratios, 1)
         others = np.arange(self.model.d) != ratios.argmax()

@@ -27,7 +27,7 @@ _ALONG = 3
 """A join runs along a wall if its distances from it on all lines are within this factor."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Wall:
     """The wall at `site` on a `line`. The state lies above it if `length`, its length scale, is positive."""
 
@@ -85,7 +85,7 @@ class Wall:
 
 
 class Walls:
-    """Those that the state may meet, on all `lines`. `length` is the solution's length scale on each axis."""
+    """Those on all `lines`. `length` is the solution's length scale on each axis."""
 
     def __init__(self, model: Model, lines: list[Line], domain: Domain, length: Array) -> None:
         self.model = model
@@ -96,18 +96,15 @@ class Walls:
             if np.isfinite(site)
         ]
         self._met = [
-            np.isfinite(site)
-            & np.array([domain.relevance(j, at) > _LEAST_CHANCE for j, at in enumerate(site)])
-            for site in (np.broadcast_to(side, model.d) for side in domain.walls)
+            wall
+            for wall in self._all
+            if domain.relevance(wall.line.axis, np.array(wall.site)) > _LEAST_CHANCE
         ]
-        for wall in filter(self._is_met, self._all):
+        for wall in self._met:
             wall.check()
 
     def on(self, line: Line) -> list[Wall]:
         return [wall for wall in self._all if wall.line is line]
-
-    def _is_met(self, wall: Wall) -> bool:
-        return bool(self._met[int(wall.length < 0)][wall.line.axis])
 
     def spacing_for_joins(self, wall: Wall) -> float:
         """A join that runs along a wall must be kept apart from its mirror image."""
@@ -117,13 +114,13 @@ class Walls:
             if (each.line.axis, each.site) == (wall.line.axis, wall.site) and each.line.data is wall.line.data
         ]
         runs_along = max(distances) < _ALONG * min(distances)
-        return min(distances) / _CELLS_TO_JOIN if runs_along and self._is_met(wall) else np.inf
+        return min(distances) / _CELLS_TO_JOIN if runs_along and wall in self._met else np.inf
 
     @cached_property
     def _powers(self) -> Array:
         """On each axis, the least power of ξ in a root at a wall."""
         powers = np.full(self.model.d, np.inf)
-        for wall in filter(self._is_met, self._all):
+        for wall in self._met:
             powers[wall.line.axis] = min(powers[wall.line.axis], wall.power)
         return powers
 
