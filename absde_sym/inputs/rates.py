@@ -63,8 +63,8 @@ def check_rates(equation: Equation, values: tuple[float, ...], start: tuple[floa
     signature, count = Signature(equation.parameters, space=equation.x), isqrt(len(equation.rates))
     parts, times = nonnegative_parts(equation), end * _TIMES
     totals = {
-        law.symbol: sum(chance for _, chance in law.outcomes)
-        for each in equation.regimes
+        (law.symbol, regime): sum(chance for _, chance in law.outcomes)
+        for regime, each in enumerate(equation.regimes)
         for source in each.jumps
         for law in source.marks
         if law.is_finite
@@ -86,7 +86,7 @@ def check_rates(equation: Equation, values: tuple[float, ...], start: tuple[floa
                 else ""
             )
             raise ProblemError(f"{name} is {row.min():.6g}{when}. It must not be negative: correct it.")
-    for mark, row in zip(totals, found[len(parts) :]):
+    for (mark, _), row in zip(totals, found[len(parts) :]):
         if not np.allclose(row, 1, rtol=_ROW_ROUNDING, atol=0):
             raise ProblemError(
                 f"The probabilities of the mark {mark} sum to {row[0]:.6g}. Make them sum to 1."

@@ -41,6 +41,10 @@ CHAIN = [[-1, 1], [2, -2]]
         ({"regimes": [-1, 1]}, "square matrix"),
         ({"regimes": CHAIN, "regime0": 2}, "from 0 to 1"),
         ({"regimes": CHAIN, "parameters": {a: by_regime(1, 2)}}, "must be a finite real number"),
+        (
+            {"regimes": CHAIN, "jumps": [Jump(1, stats.FiniteRV("K", {1: by_regime(0.2, 0.5), 2: 0.5}))]},
+            "sum to 0.7",
+        ),
         ({"jumps": [Jump(1, stats.Normal("K", J, 1))]}, "itself random"),
         ({"regime0": 1}, "Give regimes"),
         ({"regimes": CHAIN, "drift": by_regime(1, 2, 3)}, "3 values, but there are 2 regimes"),
