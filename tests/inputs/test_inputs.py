@@ -66,6 +66,13 @@ def test_an_own_symbol_is_not_positive_if_the_drift_can_cross_zero():
         Problem(0, drift=sp.cos(4 * t), **fund)
 
 
+def test_an_own_symbol_is_not_positive_if_a_parameter_starts_it_below_zero():
+    positive = sp.Symbol("x", positive=True)
+    problem = Problem(0, T=1, terminal=abs(positive), x0=k, diffusion=positive, parameters={k: 1})
+    with pytest.raises(ProblemError, match="starts below zero"):
+        problem.with_parameters(k=-1)
+
+
 @pytest.mark.parametrize("name", ["e", "pi", "lambda", "gamma", "S", "sin", "a0", "x0", "δ", "a b"])
 def test_parameter_names_shadow_nothing(name):
     p = sp.Symbol(name)
