@@ -5,71 +5,17 @@ regression: on each path it gives numbers whose conditional means are those erro
 regression bias if the generator is linear, and `remainder.py` estimates the bias that any other leaves.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...numerics.arrays import Array
-from .changes import Changes, changes_at
-from .generator import Linearisation, Paths
-from .mesh import Mesh
+from .generator import Linearisation
 from .model import PathModel
 from .reading import Reading
 from .regression import Replay
-from .state import Noise
-from .surrogate import Field, Surrogate, check_finite
+from .sample import ControlVariate, Sample
+from .surrogate import check_finite
 
 Theta = tuple[float, float, float]
-
-
-@dataclass(frozen=True)
-class Control:
-    """A martingale, summed from each node on, and the mean of its integrand Ẑ over each step."""
-
-    martingale: Array
-    z: list[Array]
-
-    @staticmethod
-    def of(
-        surrogate: Surrogate, x: Array, noise: Noise, fields: list[Field], random: np.random.Generator
-    ) -> "Control":
-        lengths, moves = surrogate.mesh.lengths, np.zeros((len(x), *fields[0].y.shape))
-        for n in np.flatnonzero(lengths[: len(x) - 1]).tolist():
-            moves[n] = np.einsum("ijp,jp->ip", fields[n].z, noise.brownian[n])
-            moves[n] += surrogate.compensated_jumps(n, lengths[n], x[n], fields[n].y, noise.jumps[n], random)
-        return Control(np.cumsum(moves[::-1], axis=0)[::-1], [each.z for each in fields])
-
-    def step_noise(self, noise: Noise, mesh: Mesh) -> Array:
-        """Has about the variance that comes from holding Ẑ fixed over each step."""
-        inner = [n for n in range(1, mesh.end) if mesh.lengths[n - 1] and mesh.lengths[n]]
-        moves = (np.einsum("ijp,jp->ip", self.z[n] - self.z[n - 1], noise.brownian[n]) for n in inner)
-        return sum(moves, np.zeros(self.martingale.shape[1:])) / np.sqrt(2)
-
-    def thinned(self, nodes: Array) -> "Control":
-        """The same martingale serves a coarser mesh, so that the two results differ by little noise."""
-        means = [sum(self.z[a + 1 : b], self.z[a]) / (b - a) for a, b in zip(nodes, nodes[1:])]
-        return Control(self.martingale[nodes], means)
-
-
-def paths_of(
-    model: PathModel,
-    surrogate: Surrogate,
-    x: Array,
-    noise: Noise,
-    fields: list[Field],
-    control: Control,
-    random: np.random.Generator,
-) -> tuple[Paths, list[Changes]]:
-    """The second is empty if the generator reads no U and no mark."""
-    rows, y = None if model.generator.uses("z") else 0, np.array([each.y for each in fields])
-    z = np.array([each.z.reshape(-1, x.shape[-1])[:rows] for each in fields])
-    if not model.channels:
-        return Paths(x, y, z, y[:, :0], y[:, :0], control.martingale), []
-    changes = [
-        changes_at(surrogate, model.channels, n, x[n], y[n], noise.jumps, random) for n in range(len(x))
-    ]
-    u, marks = np.array([each.u for each in changes]), np.array([each.marks for each in changes])
-    return Paths(x, y, z, u, marks, control.martingale), changes
 
 
 class Correction:
@@ -79,33 +25,30 @@ class Correction:
         self,
         model: PathModel,
         theta: Theta,
-        surrogate: Surrogate,
-        x: Array,
-        noise: Noise,
-        fields: list[Field],
-        control: Control,
+        sample: Sample,
         random: np.random.Generator,
         twin: "Correction | None" = None,
     ) -> None:
         """A `twin` has the same paths and random stream, but another fit."""
         self._twins = twin.linearisations if twin else {}
-        self.model, self.noise, self.fields, self.random = model, noise, fields, random
-        self.surrogate, self.mesh = surrogate, surrogate.mesh
-        self.paths, self.changes = paths_of(model, surrogate, x, noise, fields, control, random)
+        self.model, self.random = model, random
+        self.surrogate, self.mesh = sample.surrogate, sample.surrogate.mesh
+        self.noise, self.fields = sample.noise, sample.fields
+        self.paths, self.changes = sample.paths(model, random)
         self.errors = {block: np.zeros(getattr(self.paths, block).shape) for block in ("y", "z", "u")}
         self.linearisations: dict[int, Linearisation] = {}
         self.first = int(self.mesh.lengths[0] == 0)
+        """The node at which the first step starts. An exercise date at 0 comes before it."""
         self.mean_z: dict[int, Array] = {}
         """For the first two steps, numbers whose mean is that of Z over the step."""
-        self._sweep(theta, control)
+        self._sweep(theta, sample.control)
         self.y0 = self.paths.y[0] + self.errors["y"][0]
 
     def _generator(self, node: int) -> Array:
         field, count = self.fields[node], self.paths.x.shape[-1]
         reading = Reading.drawn(self.model.generator, self.mesh, node, count, self.random)
-        own = Linearisation(
-            reading, self.paths, Replay(field.projections, field.window), self._twins.get(node)
-        )
+        replay = Replay(field.projections, field.window)
+        own = Linearisation(reading, self.paths, replay, self._twins.get(node))
         self.linearisations[node] = own
         value = own.value + own.change(self.errors)
         check_finite(value, "generator", self.mesh.times[node])
@@ -117,8 +60,9 @@ class Correction:
         for each in errors.values():
             each[node] = each[node + 1] * np.repeat(free, each.shape[1] // len(free), axis=0)
 
-    def _sweep(self, theta: Theta, control: Control) -> None:
-        (theta1, theta2, theta3), y, e, of_z = theta, self.paths.y, self.errors["y"], self.errors["z"]
+    def _sweep(self, theta: Theta, control: ControlVariate) -> None:
+        theta1, theta2, theta3 = theta
+        y, e, of_z = self.paths.y, self.errors["y"], self.errors["z"]
         f = self._generator(self.mesh.end)
         for n in reversed(range(self.mesh.end)):
             if not (h := self.mesh.lengths[n]):

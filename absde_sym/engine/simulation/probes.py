@@ -10,7 +10,7 @@ from math import ceil
 import numpy as np
 
 from ...numerics.arrays import Array
-from .correction import Control, Correction, Theta, paths_of
+from .correction import Correction, Theta
 from .generator import Linearisation
 from .mesh import Mesh
 from .model import PathModel
@@ -18,6 +18,7 @@ from .moments import Moments, Tally
 from .reading import Reading
 from .regression import Nested, Replay
 from .remainder import Misfit
+from .sample import Sample
 from .streams import stream
 from .surrogate import Surrogate
 
@@ -57,7 +58,7 @@ class Prober:
     surrogate: Surrogate
 
     def plan(self, key: tuple[int, ...], richness: float, batch_paths: int) -> list[Probe]:
-        mesh, (*inner, _) = self.surrogate.mesh, self.model.generator.conditionals
+        mesh, inner = self.surrogate.mesh, self.model.generator.conditionals[:-1]
         nodes = [n for n in range(mesh.end) if mesh.lengths[n]]
         if self.model.generator.is_linear:
             # Then the errors matter only at the exercise dates.
@@ -68,25 +69,21 @@ class Prober:
             tails = (_IN_TAIL / min(each.level, 1 - each.level) for each in inner if each.level)
             kinds.append((_INNER_POINTS, max([_INNER_BRANCHES, *tails]), _INNER_BATCH * batch_paths, True))
         probes: list[Probe] = []
-        for wanted, each, most, is_inner in kinds:
-            branches = 2 * (min(round(each * richness), most) // 2)
-            count = ceil(wanted / (most // branches))
+        for points, usual_branches, most_paths, is_inner in kinds:
+            branches = 2 * (min(round(usual_branches * richness), most_paths) // 2)
+            count = ceil(points / (most_paths // branches))
             for place in chosen.repeat(count):
-                probes.append(Probe((*key, len(probes)), nodes[place], wanted // count, branches, is_inner))
+                probes.append(Probe((*key, len(probes)), nodes[place], points // count, branches, is_inner))
         return probes
 
     def _gap(self, probe: Probe, start: Array) -> Array:
         """How much the generator changes if each point's own paths give the projections: (m, points)."""
-        surrogate, state, random = self.surrogate.since(probe.node), self.model.state, stream(*probe.key, 0)
+        surrogate, random = self.surrogate.since(probe.node), stream(*probe.key, 0)
         mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
         reading = Reading.drawn(self.model.generator, mesh, 0, start.shape[1], random)
-        short = Mesh(mesh.times[: reading.last_node + 1], mesh.end)
-        noise = state.noise(short, reading.count, random)
-        x = state.simulate(short, noise, random, start)
-        fields = surrogate.along(x, random)
-        control = Control.of(surrogate, x, noise, fields, random)
-        paths, _ = paths_of(self.model, surrogate, x, noise, fields, control, random)
-        fitted = Linearisation(reading, paths, Replay(fields[0].projections, surrogate.window))
+        sample = Sample.drawn(surrogate, Mesh(mesh.times[: reading.last_node + 1], mesh.end), start, random)
+        paths, _ = sample.paths(self.model, random)
+        fitted = Linearisation(reading, paths, Replay(sample.fields[0].projections, surrogate.window))
         whole, halves = (
             Linearisation(reading, paths, Nested(probe.branches // parts, surrogate.window)).value
             for parts in (1, 2)
@@ -100,15 +97,9 @@ class Prober:
 
     def _errors(self, probe: Probe, start: Array) -> Array:
         """(m, points, branches). Every start of one probe gets the same random numbers."""
-        surrogate, state, random = self.surrogate.since(probe.node), self.model.state, stream(*probe.key, 0)
-        mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
-        noise = state.noise(mesh, start.shape[1], random)
-        x = state.simulate(mesh, noise, random, start)
-        fields = surrogate.along(x, random)
-        control = Control.of(surrogate, x, noise, fields, random)
-        errors = Correction(self.model, self.theta, surrogate, x, noise, fields, control, random).errors["y"][
-            0
-        ]
+        surrogate, random = self.surrogate.since(probe.node), stream(*probe.key, 0)
+        sample = Sample.drawn(surrogate, surrogate.mesh, start.repeat(probe.branches, axis=1), random)
+        errors = Correction(self.model, self.theta, sample, random).errors["y"][0]
         return errors.reshape(-1, probe.points, probe.branches)
 
     def _samples(self, probe: Probe) -> dict[str, Array]:
@@ -117,13 +108,14 @@ class Prober:
         if probe.is_inner:
             return {"gap": self._gap(probe, x)}
         clock, span = mesh.clock(probe.node), self.model.z_span
+        distance = _SHIFT * np.sqrt(mesh.lengths[probe.node])
         ends = [x]
         if span.size:
             direction = span @ random.standard_normal((span.shape[1], probe.points))
-            shift = _SHIFT * np.sqrt(mesh.lengths[probe.node]) * direction / np.linalg.norm(direction, axis=0)
+            shift = distance * direction / np.linalg.norm(direction, axis=0)
             ends = [state.shifted(clock, x, sign * shift) for sign in (1, -1)]
         errors = [self._errors(probe, each) for each in ends]
-        slope = (errors[0] - errors[-1]) / (2 * _SHIFT * np.sqrt(mesh.lengths[probe.node]))
+        slope = (errors[0] - errors[-1]) / (2 * distance)
         of_u = np.zeros((self.model.m, len(self.model.channels), probe.points))
         for c, channel in enumerate(self.model.channels):
             landing = channel.landing(clock, ends[0], channel.source.draw(probe.points, random))
