@@ -13,6 +13,7 @@ from ..states.space import Space
 from .slabs import Slabs
 
 _SAMPLES = np.linspace(-1, 1, 33)
+_SAMPLE_SPACING = _SAMPLES[1] - _SAMPLES[0]
 _ZOOMS, _MOST_DIPS = 5, 12
 """Each zoom narrows the search 16 times. Only the most relevant dips on each axis are searched."""
 _UNSEEN = 0.5
@@ -52,15 +53,17 @@ def _peak(
         xi = [grid.warp.inverse(o + h * each) for o, h, each in zip(grid.origin, grid.spacing, positions)]
         between = interpolate(field, positions, space.precision.order, mirror=True)
         values = np.nan_to_num(_parts(pulses.path, time, space.state.chart.to_x(xi), between))
-        beside = values[:count, :, :: len(_SAMPLES) // 2] if beside is None else beside
+        if beside is None:
+            # The ends and the middle of the first samples are grid points.
+            beside = values[:count, :, :: len(_SAMPLES) // 2]
         low, high = beside.min(axis=-1, keepdims=True), beside.max(axis=-1, keepdims=True)
         outside = np.abs(values[:count] - values[:count].clip(low, high))
         outside *= outside > _UNSEEN * (outside + high - low)
-        found = outside.sum(axis=-1) * radius * (_SAMPLES[1] - _SAMPLES[0])
+        found = outside.sum(axis=-1) * radius * _SAMPLE_SPACING
         areas, heights = np.maximum(areas, found), np.maximum(heights, outside.max(axis=-1))
         distances = values[pulses.parts + dips[:, 0], rows]
         nearest = distances.argmin(axis=1)
-        centres, radius = positions[axis][rows, nearest], radius * (_SAMPLES[1] - _SAMPLES[0])
+        centres, radius = positions[axis][rows, nearest], radius * _SAMPLE_SPACING
         steps = np.abs(np.diff(distances))[rows, np.minimum(nearest, len(_SAMPLES) - 2)]
         if steps.max() <= 1:
             break

@@ -68,7 +68,9 @@ class EventLocator:
         """Whether to look ahead before each step. That is worth its cost once one step has met trouble."""
         self.longest_step = np.inf
         """Just after an event it is short, to see whether the switch flips straight back."""
-        self._aims_across, self._returns, self._last_crossing = False, 0, (np.inf, 0)
+        self._aims_across, self._returns = False, 0
+        self._last_crossing = np.inf, 0
+        """Its time, and the count of troubles then."""
 
     def next_event(self, time: float, end: float) -> float | None:
         """The first on the way from `time` down to `end`, as far as the history can tell."""
@@ -82,23 +84,25 @@ class EventLocator:
         """Where a step from `time` should end: just short of `event`, or just past it once it is near."""
         distance = time - event
         self._aims_across = distance <= self.width
-        return (
-            time - 2 * self.width if self._aims_across else event + max(_SHORT_OF * distance, self.width / 2)
-        )
+        if self._aims_across:
+            return time - 2 * self.width
+        return event + max(_SHORT_OF * distance, self.width / 2)
 
     def is_crossing(self, step: float) -> bool:
         return step <= 2.5 * self.width
 
     def note(self, time: float, step: float, troubles: int) -> None:
         """Take in an accepted step and Newton's count of troubles. Stop a solution that sticks."""
-        crossing, self._aims_across = self._aims_across and self.is_crossing(step), False
+        crossing = self._aims_across and self.is_crossing(step)
+        self._aims_across = False
         self.longest_step = _TRIAL_WIDTHS * self.width if crossing else np.inf
         if not crossing:
             return
         last_time, last_troubles = self._last_crossing
         at_once = last_time - time <= 2 * _TRIAL_WIDTHS * self.width
         laboured = last_time - time <= _SOON * self.T and troubles > last_troubles
-        self._returns, self._last_crossing = self._returns + 1 if at_once or laboured else 0, (time, troubles)
+        self._returns = self._returns + 1 if at_once or laboured else 0
+        self._last_crossing = time, troubles
         if self._returns > _MOST_RETURNS:
             raise SolverError(
                 f"From t = {time:.6g} down, the generator pushes the solution back onto one of its own jumps "

@@ -35,6 +35,10 @@ _SHORTEST = 1e-13
 """As a share of T. A step this short is accepted whatever its error, which is then counted."""
 _MOST_FORCED, _MOST_UNRESOLVED = 200, 1e-3
 """How many such steps, and how much error from them, before the solution counts as broken down."""
+_SUSPECT_STEP = 1e-7
+"""As a share of T. After a shorter step, the solution is checked for a breakdown."""
+_GROWTH_AT_FAILURE, _MOST_GROWTH = 100, 1e6
+"""Over the terminal size: the growth that counts as a blow-up if no step converges, and if short ones do."""
 _FINAL_LAYER = 1 / 50
 """The share of T before t = 0 in which steps no longer shrink."""
 _PULSE_STEP = 1 / 16
@@ -47,7 +51,7 @@ Watch = Callable[[float, float, int], None]
 
 
 def _breakdown(time: float, growth: float) -> SolverError:
-    if growth > 100:
+    if growth > _GROWTH_AT_FAILURE:
         return SolverError(
             f"The solution blows up at t = {time:.6g}: it does not exist on all of [0, T]. "
             "Shorten T, or use smaller terminal data or a Lipschitz generator."
@@ -78,9 +82,8 @@ class Integrator:
         breakpoints, complete = analysis.breakpoints(stepping.tracking)
         self._add_breakpoints(breakpoints)
         self._checks_defect = len(model.switches.values) > 0 or not complete
-        self.bounds = (
-            Bounds(model.obstacles, model.layout, space) if len(model.dates) and model.obstacles else None
-        )
+        obstacles = model.obstacles if len(model.dates) else None
+        self.bounds = Bounds(obstacles, model.layout, space) if obstacles else None
         self._kinked_at = model.T
         self.rejected = self.forced = 0
         self.unresolved, self.blind_spots = 0.0, BlindSpots()
@@ -102,14 +105,16 @@ class Integrator:
         while time > 0:
             slab, time, proposal = self._advance(time, y, proposal, slab)
             y = slab.y
-            self.opening = self.opening if kept else self._draft(slab)
+            if not kept:
+                self.opening = self._draft(slab)
             edges.append(time)
             kept.append(slab.fields[:, :, *inside].swapaxes(0, 1).copy())
             self.history.forget_after(time + self.analysis.longest_delay)
             stored = 2 * len(kept) * kept[0].size + len(self.history.fields) * slab.fields.size
             watch(1 - time / T, self.context.work, stored)
             if self.bounds and self.bounds.is_date(time):
-                y, slab, self._kinked_at = self.bounds.exercised(time, y), None, time
+                y = self.bounds.exercised(time, y)
+                slab, self._kinked_at = None, time
         nodes, order, values = self.history.nodes, space.precision.order, np.concatenate(kept)
         return Dense(space.state.chart, window, order, np.array(edges), nodes, len(nodes), values)
 
@@ -123,8 +128,8 @@ class Integrator:
             end, cut_short = self._end(time, proposal)
             if self.events.alert:
                 event = self.events.next_event(time, end) or event
-            if event is not None and self.events.end_for(time, event) > end:
-                end, cut_short = self.events.end_for(time, event), True
+            if event is not None and (at_event := self.events.end_for(time, event)) > end:
+                end, cut_short = at_event, True
             if (latest := time - self.events.longest_step) > end:
                 end, cut_short = latest, True
             step = time - end
@@ -143,9 +148,10 @@ class Integrator:
                 if error <= 1 or step <= shortest:
                     self._accept(time, slab, error, event)
                     # A step that was cut short says nothing against the longer one that was proposed.
-                    kept = proposal if cut_short and factor > 1 else shortest
-                    return slab, end, max(step * min(factor, MAX_FACTOR), kept)
-                proposal, self.newton.draft = step * max(factor, MIN_FACTOR), self._draft(slab)
+                    least = proposal if cut_short and factor > 1 else shortest
+                    return slab, end, max(step * min(factor, MAX_FACTOR), least)
+                proposal = step * max(factor, MIN_FACTOR)
+                self.newton.draft = self._draft(slab)
             self.rejected += 1
             self.history.discard()
 
@@ -195,13 +201,13 @@ class Integrator:
         return last.slope
 
     def _seek_blind_spots(self, time: float, slab: Slab) -> None:
-        model, tolerance = self.model, self.stepping.tolerance
+        model, spots, tolerance = self.model, self.blind_spots, self.stepping.tolerance
         if model.pulses.parts and self.stepping.seeks_pulses:
-            ends = [(time - slab.step, -1)] + [(time, 0)] * (time == model.T and not model.rough_data)
-            for at, node in ends:
-                seek_pulse(self.blind_spots, model.pulses, self.space, at, slab.fields[:, node], tolerance)
+            seek_pulse(spots, model.pulses, self.space, time - slab.step, slab.fields[:, -1], tolerance)
+            if time == model.T and not model.rough_data:
+                seek_pulse(spots, model.pulses, self.space, time, slab.fields[:, 0], tolerance)
         if model.switches.jumps and len(model.switches.values):
-            seek_graze(self.blind_spots, model.switches, self.history, tolerance)
+            seek_graze(spots, model.switches, self.history, tolerance)
 
     def _accept(self, time: float, slab: Slab, error: float, event: float | None) -> None:
         T, step = self.model.T, slab.step
@@ -219,7 +225,7 @@ class Integrator:
             damped = self.analysis.lipschitz.in_y * step >= 0.01
             self.unresolved += 0 if damped else error * self.stepping.tolerance
             self.forced += 1
-        if step < 1e-7 * T:
+        if step < _SUSPECT_STEP * T:
             growth = np.abs(slab.y).max() / self._first_size
-            if growth > 1e6 or self.unresolved > _MOST_UNRESOLVED or self.forced > _MOST_FORCED:
+            if growth > _MOST_GROWTH or self.unresolved > _MOST_UNRESOLVED or self.forced > _MOST_FORCED:
                 raise _breakdown(time - step, growth)

@@ -22,8 +22,9 @@ class LocalError:
     """Estimates in units of the tolerance, weighted by the relevance of each point."""
 
     def __init__(self, analysis: Analysis, space: Space, rule: Radau, stepping: Stepping) -> None:
-        self.space, self.rule, self.stepping, grid = space, rule, stepping, space.grid
-        self.analysis, self.m, self.lipschitz = analysis, analysis.model.m, analysis.lipschitz
+        self.analysis, self.space, self.rule, self.stepping = analysis, space, rule, stepping
+        self.m, self.lipschitz = analysis.model.m, analysis.lipschitz
+        grid = space.grid
         self._crowding = grid.warp.slope(grid.axis(0)) if grid.warp else 1.0
         self._smoothers = [
             Stencil(*gaussian_weights(0.0, max(_SMOOTHING * width / h, 1.8), 0, 6), grid.shape, j)
@@ -55,12 +56,9 @@ class LocalError:
         if start_slope is None:
             return error
         unseen = rule.nodes[1] * slab.step
-        defect = (
-            over_stages(rule.start_derivative / slab.step, fields[:m] - fields[:m, :1])[:, 0] - start_slope
-        )
-        return max(
-            error, self._norm(defect * unseen / (1 + self.lipschitz.in_y * unseen), allowed[:m] / relevance)
-        )
+        slope = over_stages(rule.start_derivative / slab.step, fields[:m] - fields[:m, :1])[:, 0]
+        missed = (slope - start_slope) * unseen / (1 + self.lipschitz.in_y * unseen)
+        return max(error, self._norm(missed, allowed[:m] / relevance))
 
     def _relevance(self, time: float) -> Array:
         """A strong drift brings the grid's edge in as a kink, but always outside what matters by then."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from math import prod
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -30,9 +29,10 @@ FAR_FIELD_ERROR = 1e-3
 """Far from the region an iteration need only stay bounded, but there it must not diverge unseen."""
 _ROUGH_FAR_FIELD = 30
 """Times as much if L is inverted roughly, which in the far corners converges most slowly."""
-_ROUGH_RIPPLES = 100, 10
-"""Measured: such an iteration leaves ripples, which its residual understates and Z magnifies by the first
-factor. Extrapolation from the grid to a wall adds the second."""
+_ROUGH_RIPPLES = 100
+"""Measured: such an iteration leaves ripples, which its residual understates and Z magnifies by this."""
+_RIPPLES_AT_WALL = 10
+"""Measured: the further factor from extrapolating them from the grid to a wall."""
 _TIGHTEST_ROUGH = 1e-13
 _STIFF = 3
 """A step times the Lipschitz constant, beyond which the iteration needs ∂f/∂field."""
@@ -89,14 +89,17 @@ class Newton:
         self.troubles = 0
         """Iterations that failed or stalled."""
         self._factored: tuple[float, Solve] | None = None
-        allowed = _ITERATION_ERROR * stepping.tolerance
-        grid, walls = context.space.grid, np.reshape(analysis.state.walls, (2, -1))
+        grid = context.space.grid
+        allowed, farthest = _ITERATION_ERROR * stepping.tolerance, FAR_FIELD_ERROR
         if self.operator.inverts_roughly:
-            at_wall = bool(np.any(np.abs(analysis.start - walls) < grid.spacing))
-            allowed = max(allowed / prod(_ROUGH_RIPPLES[: 1 + at_wall]), min(allowed, _TIGHTEST_ROUGH))
-        farthest = FAR_FIELD_ERROR * (_ROUGH_FAR_FIELD if self.operator.inverts_roughly else 1)
+            at_wall = np.any(
+                np.abs(analysis.start - np.reshape(analysis.state.walls, (2, -1))) < grid.spacing
+            )
+            magnified = _ROUGH_RIPPLES * (_RIPPLES_AT_WALL if at_wall else 1)
+            allowed = max(allowed / magnified, min(allowed, _TIGHTEST_ROUGH))
+            farthest *= _ROUGH_FAR_FIELD
         self._relative = np.minimum(allowed / context.space.relevance, farthest)
-        rounding = 200 * EPS * (1 + self.model.T / context.space.grid.finest**2) ** 0.5
+        rounding = 200 * EPS * (1 + self.model.T / grid.finest**2) ** 0.5
         self._noise = max(rounding / allowed, stepping.flicker)
 
     def times(self, time: float, step: float) -> Array:
@@ -123,9 +126,8 @@ class Newton:
             if fresh or (self.jacobian is None and self.rate * step > _STIFF):
                 fields[:, 1:] = fields[:, :1]
                 self.jacobian, self._factored = self._differentiate(generator, fields), None
-            last_slope = self._iterate(
-                generator, fields, times, step, self._guess(y, step, last), allowed, fresh
-            )
+            guess = self._guess(y, step, last)
+            last_slope = self._iterate(generator, fields, times, step, guess, allowed, fresh)
             if last_slope is not None:
                 self.solved += 1
                 return Slab(step, fields, fields[: len(y), -1], last_slope)
@@ -140,11 +142,11 @@ class Newton:
 
     def _guess(self, y: Array, step: float, last: Slab | None) -> Array:
         """The stages' increments from the draft, which serves once, or by extrapolating the last slab."""
-        stages, draft, self.draft = self.stepping.stages, self.draft, None
+        stages = self.stepping.stages
+        draft, self.draft = self.draft, None
         if draft is not None and step <= draft.step * (1 + 1e-9):
-            return over_stages(
-                _restriction(draft.y.shape[1] - 1, stages, round(step / draft.step, 12)), draft.y
-            )
+            restriction = _restriction(draft.y.shape[1] - 1, stages, round(step / draft.step, 12))
+            return over_stages(restriction, draft.y)
         if last is None:
             return np.zeros((len(y), stages, *y.shape[1:]))
         ratio = step / last.step
@@ -157,10 +159,8 @@ class Newton:
         kept = self._factored
         if kept is None or not self.model.dynamics.homogeneous or abs(kept[0] - step) > 1e-9 * step:
             middle = float(times[0]) - step / 2
-            self._factored = kept = (
-                step,
-                self.operator.resolvent(self.rule.shifts / step, middle, self.jacobian),
-            )
+            solve = self.operator.resolvent(self.rule.shifts / step, middle, self.jacobian)
+            self._factored = kept = step, solve
         return kept[1]
 
     def _iterate(
@@ -179,7 +179,8 @@ class Newton:
         system = Stages(rule, step, operator, coefficients, self._resolvent(times, step), self.jacobian)
         y, stages, derivative = fields[:m, :1], fields[:, 1:], rule.derivative / step
         stage_y, stage_z = stages[:m], stages[m:]
-        target, sizes = _FREE_STEPS / max(_FREE_STEPS, self.solved), list[float]()
+        target = _FREE_STEPS / max(_FREE_STEPS, self.solved)
+        sizes: list[float] = []
 
         for sweep in range(_MOST_SWEEPS[fresh]):
             self.sweeps += 1

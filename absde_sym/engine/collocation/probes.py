@@ -59,8 +59,7 @@ class Probes:
             fields = np.where(later[..., None], np.roll(fields, 1, axis=-1), fields)
         by_time = fields.swapaxes(0, 1).reshape(-1, *fields.shape[2:])
         if error:
-            by_time = by_time + error * np.cos(np.arange(len(by_time)))[:, None, None] * np.maximum(
-                np.abs(by_time), 1
-            )
+            shares = np.cos(np.arange(len(by_time)))[:, None, None]
+            by_time = by_time + error * shares * np.maximum(np.abs(by_time), 1)
         found = switches.values.at(*clocks, at.reshape(-1, 1), *self._x, *by_time)
         return found.swapaxes(1, 2).reshape(len(found), -1, *at.shape)

@@ -53,11 +53,13 @@ def hides_pulse(pulses: Pulses, history: Slabs, tolerance: float) -> bool:
     if not pulses.parts:
         return False
     model, time, step = history.model, history.starts[-1], history.spans[-1]
-    nodes, at, more = np.minimum(history.nodes[1:], SAMPLES[-1]), SAMPLES, np.empty(0)
+    nodes = np.minimum(history.nodes[1:], SAMPLES[-1])
+    at, more = SAMPLES, np.empty(0)
     for _ in range(ZOOMS):
         at = np.union1d(at, more) if len(more) else at
         values = history.along_path(pulses.path, (), time - step * np.concatenate([nodes, at]))
-        if not len(more := closer_look(values[pulses.parts :, :, len(nodes) :], at)):
+        more = closer_look(values[pulses.parts :, :, len(nodes) :], at)
+        if not len(more):
             break
     heights = unresolved_range(values[: pulses.outer], values[pulses.parts :])
     if heights.any() and step > _THINNEST_BARRIER * model.T:

@@ -19,6 +19,8 @@ from .probes import Probes
 
 _EXTRAPOLATION = 2
 """In lengths of the last slab, from its start. Farther on, its polynomial says nothing, and is held."""
+_ROUNDING = 4e-16
+"""As a share of T, in the time at which a delay ends."""
 
 
 class Slabs(History):
@@ -30,7 +32,8 @@ class Slabs(History):
 
     def __init__(self, analysis: Analysis, space: Space, nodes: Array, cuts: Array, points: int) -> None:
         self.analysis, self.model, self.space = analysis, analysis.model, space
-        self.nodes, self.cuts, self.points, self.tolerance = nodes, cuts, points, space.precision.accuracy
+        self.nodes, self.cuts, self.points = nodes, cuts, points
+        self.tolerance = space.precision.accuracy
         self._dates = self.model.dates
         self.starts: list[float] = []
         self.spans: list[float] = []
@@ -50,15 +53,14 @@ class Slabs(History):
             del self.starts[0], self.spans[0], self.fields[0]
 
     def reads(self, times: Array, arrivals: Array) -> tuple[Array, Array]:
-        T = self.model.T
+        T, rounding = self.model.T, _ROUNDING * self.model.T
         # A delay like Min(δ, T - t) ends on T only up to rounding, and must find the terminal data there.
-        laters = np.where(np.abs(arrivals - T) <= 4e-16 * T, T, np.minimum(arrivals, self.model.horizon))
+        laters = np.where(np.abs(arrivals - T) <= rounding, T, np.minimum(arrivals, self.model.horizon))
         if len(dates := self._dates):
             # Likewise a delay that ends on a date must find the value before the choice.
             nearest = dates[np.abs(laters[..., None] - dates).argmin(axis=-1)]
-            laters = np.where(
-                (np.abs(laters - nearest) <= 4e-16 * T) & (nearest > times), nearest - 4e-16 * T, laters
-            )
+            on_date = (np.abs(laters - nearest) <= rounding) & (nearest > times)
+            laters = np.where(on_date, nearest - rounding, laters)
         return np.ones((*laters.shape, 1)), laters[..., None]
 
     @property
