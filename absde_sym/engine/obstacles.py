@@ -56,17 +56,14 @@ class Bounds:
         if max(lower.max(), -upper.min()) > FREE:
             raise ProblemError(f"An obstacle is beyond ±{FREE:g} at t = {time:.6g}. Rescale it, or bound it.")
         crossed = lower - upper > _ROUNDING * np.abs(upper)
-        if crossed.any():
-            y, *point = where = np.unravel_index(
-                (crossed * (self.space.relevance + 1e-300)).argmax(), crossed.shape
-            )
-            x, layout = (
-                [np.broadcast_to(each, self.space.shape)[*point] for each in self.space.x],
-                self.layout,
-            )
-            equation, regime = divmod(int(y), layout.regimes)
-            which = equation if layout.equations > 1 else None, regime if layout.regimes > 1 else None
-            raise crossed_obstacles(lower[where], upper[where], time, x, *which)
+        if not crossed.any():
+            return
+        space, layout = self.space, self.layout
+        y, *point = where = np.unravel_index((crossed * (space.relevance + 1e-300)).argmax(), crossed.shape)
+        x = [np.broadcast_to(each, space.shape)[*point] for each in space.x]
+        equation, regime = divmod(int(y), layout.regimes)
+        which = equation if layout.equations > 1 else None, regime if layout.regimes > 1 else None
+        raise crossed_obstacles(lower[where], upper[where], time, x, *which)
 
     def is_date(self, time: float) -> bool:
         return bool(np.any(np.abs(self.dates - time) <= 2 * SAME_DATE * self.space.T))
@@ -74,5 +71,5 @@ class Bounds:
     def exercised(self, time: float, y: Array) -> Array:
         """Y before the choice at a date, with its new kinks weighted so that their moments are right."""
         space = self.space
-        self.at(time)
+        self.at(time)  # It refuses obstacles that cross.
         return self.obstacles.reflect.bind((np.float64(time),), space.x, space.shape, space.step_rule)(*y)

@@ -15,7 +15,7 @@ from .layout import Layout
 QUANTILES = 32
 _EVENTS_PER_STEP = 0.1
 """A step has at most one jump of each source, and one switch, so it must be short beside their rates."""
-_MOST_SUBSTEPS = 40
+_FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 40
 
 
 def table_rows(layout: Layout, general: bool) -> int:
@@ -72,12 +72,10 @@ def sample(
 ) -> tuple[Array, Array]:
     """Euler paths from ξ and a regime, held inside `box`: ξ as (d, times, paths), and the regimes."""
     generator, box = np.random.default_rng(seed), box[:, :, None]
-    substeps = int(np.clip(_greatest_rate(table, layout) * T / steps / _EVENTS_PER_STEP, 4, _MOST_SUBSTEPS))
-    xi, regime, dt = (
-        np.repeat(start[0][:, None], count, axis=1),
-        np.full(count, start[1]),
-        T / steps / substeps,
-    )
+    wanted = _greatest_rate(table, layout) * T / steps / _EVENTS_PER_STEP
+    substeps = int(np.clip(wanted, _FEWEST_SUBSTEPS, _MOST_SUBSTEPS))
+    dt = T / steps / substeps
+    xi, regime = np.repeat(start[0][:, None], count, axis=1), np.full(count, start[1])
     states, regimes = [xi], [regime]
     for n in range(substeps * steps):
         now = interpolate(table.swapaxes(1, -1), [np.array(n * dt / T * (table.shape[1] - 1))], 2)

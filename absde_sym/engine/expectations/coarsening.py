@@ -17,9 +17,8 @@ from ..grids.grid import Grid
 from ..states.space import Space
 from ..states.transition import Mean, in_turn
 
-_RATIO = 1.45
-"""Between the spacings of two grids. At order 8 the finer one is then 20 times as accurate."""
-_GAIN = 20
+_RATIO, _GAIN = 1.45, 20
+"""Between the spacings of two grids, and so between their errors at order 8."""
 _SMALL_GRID = 1000
 """On fewer points, the transfers cost more than they save."""
 
@@ -42,7 +41,8 @@ class Coarsening:
     def levels(self) -> list[tuple[Space, Mean, Mean]]:
         """Each coarser space, with the restriction to it and the prolongation from it."""
         space, grid, order = self.space, self.space.grid, self.space.precision.order
-        levels, wanted, lengths = [], self.coarsest, np.multiply(grid.spacing, grid.shape)
+        lengths = np.multiply(grid.spacing, grid.shape)
+        levels, wanted = [], self.coarsest
         most = grid.size / 2 if grid.size > _SMALL_GRID else 0
         while (counts := np.ceil(lengths / wanted).clip(order, grid.shape)).prod() < most:
             spacing = lengths / counts

@@ -21,7 +21,7 @@ from .generator import Generator, Program
 from .history import History, Rule, Switches
 from .term import Bound, Clocks, Context, Term
 
-MAX_PANELS = 500
+_MOST_PANELS = 500
 _DEEPEST = 200
 """Bisections towards a singular end. The weight r**-0.8 needs that many for twelve digits."""
 _SAMPLES = 65
@@ -37,6 +37,11 @@ _OUTER = 1 / 4
 
 class CutOffTooSoon(SolverError):
     """An endless delay still matters where it is cut off."""
+
+
+def _reference_rule(a: float, b: float) -> Rule:
+    nodes, weights = crowded_gauss(_REFERENCE_NODES)
+    return a + (b - a) * nodes, (b - a) * weights
 
 
 @dataclass(frozen=True)
@@ -134,21 +139,18 @@ class DistributedDelay(Term):
         if plain_weight or history.tolerance == np.inf:
             return rule(low, high, False)
 
-        def fine(a: float, b: float) -> Rule:
-            nodes, weights = crowded_gauss(_REFERENCE_NODES)
-            return a + (b - a) * nodes, (b - a) * weights
-
         def moments(nodes: Array, weights: Array) -> Array:
             powers = np.vander((nodes - low) / max(abs(high - low), 1), 2)
             return self.weights.at(*clocks, nodes) * weights @ powers
 
         @cache
         def reference(a: float, b: float) -> Array:
-            return moments(*fine(a, b))
+            return moments(*_reference_rule(a, b))
 
         spans = list(pairwise(self._edges(clocks, history, low, high)))
-        sizes = (np.abs(self.weights.at(*clocks, r) * w).sum(axis=1) for r, w in (fine(*s) for s in spans))
-        allowed = max(history.tolerance, 1e-12) * np.sum(list(sizes), axis=0)[:, None]
+        references = [_reference_rule(*span) for span in spans]
+        sizes = [np.abs(self.weights.at(*clocks, r) * w).sum(axis=1) for r, w in references]
+        allowed = max(history.tolerance, 1e-12) * np.sum(sizes, axis=0)[:, None]
         if len(spans) == 1:
             plain = rule(low, high, False)
             if np.all(np.abs(moments(*plain) - reference(low, high)) <= allowed):
@@ -167,8 +169,8 @@ class DistributedDelay(Term):
                 for part in pairwise([a, (a + b) / 2, b]):
                     yield from panels(*part, depth + 1)
 
-        parts = list(islice((panel for span in spans for panel in panels(*span, 1)), MAX_PANELS + 1))
-        if len(parts) > MAX_PANELS or any(part is None for part in parts):
+        parts = list(islice((panel for span in spans for panel in panels(*span, 1)), _MOST_PANELS + 1))
+        if len(parts) > _MOST_PANELS or any(part is None for part in parts):
             raise SolverError(
                 f"The quadrature of {self.label} does not converge at t = {clocks[0]:.6g}. Check that its "
                 "weight is integrable, or change the variable to remove its singularity."

@@ -26,8 +26,8 @@ class Generator:
         shape: tuple[int, ...],
         terms: Sequence[Bound],
     ) -> None:
-        self.program, kernel = program, program.kernel
-        self.context, self.terms = context, terms
+        self.context, self.program, self.terms = context, program, terms
+        kernel = program.kernel
         self.cost = prod(shape) + CALL_OVERHEAD + _KINK_OVERHEAD * kernel.rough
         self.combine = kernel.bind(clocks, context.space.x, shape, context.space.step_rule)
         context.work += kernel.setup * self.cost

@@ -67,9 +67,9 @@ class Joint(PointDelay):
         self, space: Space, start: float, times: Sequence[float], kinked: bool, regime: int
     ) -> Iterable[Nodes]:
         own = space.transition.nodes(start, times, kinked, self.label, regime)
-        return (
-            local_nodes(space, start, times, kinked, self.label, regime, self.rarity) if own is None else own
-        )
+        if own is not None:
+            return own
+        return local_nodes(space, start, times, kinked, self.label, regime, self.rarity)
 
     def batches(self, kernel: Kernel) -> bool:
         """Whether, on a line, it is one cheap sum, which several rows can share without `summed`."""
@@ -86,10 +86,12 @@ class Joint(PointDelay):
         small = space.grid.d == space.regimes == 1 and count * space.grid.size <= _BATCH
         if not (alike and small and space.transition.share_one_span(times, later)):
             return super().block(context, clocks)
-        kernel, read = self.integrand((bool(later[0] >= space.T),)), context.history.reader(later)
+        kernel = self.integrand((bool(later[0] >= space.T),))
         if not self.batches(kernel):
             return super().block(context, clocks)
-        settled, values = not self.uses_present and later.min() >= context.history.settled, None
+        read = context.history.reader(later)
+        settled = not self.uses_present and later.min() >= context.history.settled
+        values = None
 
         def rows(now: Array, means: Sequence[Array], floor: bool) -> Array:
             nonlocal values
@@ -128,18 +130,19 @@ class Joint(PointDelay):
     ) -> Array:
         """The term, from the present values and the field at each of `times`."""
         space, time = context.space, float(clocks[0])
+        kernel = self.kernel(space, time, times, time, self.regime)
         if max(times) <= time:
-            ahead = [each for field in fields for each in (*space.x, *field)]
-            kernel = self.kernel(space, time, times, time, self.regime)
-            return kernel.bind(clocks, space.x, space.shape, space.step_rule)(*present, *ahead)[0]
-        dynamics, kernel = space.state.dynamics, self.kernel(space, time, times, time, self.regime)
+            body = kernel.bind(clocks, space.x, space.shape, space.step_rule)
+            return body(*_on_grid(space, present, fields))[0]
+        dynamics = space.state.dynamics
         is_cheap = space.grid.d == 1 and self.batches(kernel)
         if is_cheap or not (self.steady and dynamics.homogeneous):
             return self.summed(context, clocks, times, present, fields)
         # The sum repeats itself for as long as it reads steady terminal data.
         spans = np.subtract(times, time)
-        given = [*present, *(each for field in fields for each in (*space.x, *field))]
-        inputs, last = list(compress(given, kernel.needs)), context.notes.get(key := (Joint, id(self)))
+        inputs = list(compress(_on_grid(space, present, fields), kernel.needs))
+        key = Joint, id(self)
+        last = context.notes.get(key)
         if last is None or not last.serves(kernel, spans, inputs, SAME_SPAN * dynamics.horizon):
             values = self.summed(context, clocks, times, present, fields)
             last = context.notes[key] = _Last(kernel, spans, list(map(np.array, inputs)), values)
@@ -161,9 +164,8 @@ class Joint(PointDelay):
 
         def from_regime(regime: int) -> Array:
             kernel = self.kernel(space, time, times, start, regime)
-            quadrature = _Quadrature(
-                self, kernel, clocks, start, regime, times, _needs(kernel, len(present), len(times))
-            )
+            needs = _needs(kernel, len(present), len(times))
+            quadrature = _Quadrature(self, kernel, clocks, start, regime, times, needs)
             if context.coarsening and space.grid.d * len(set(times)) > 1:
                 out, work = context.coarsening.evaluate(self.label, quadrature.on, present, *fields)
             else:
@@ -195,6 +197,11 @@ class _Last:
         return bool(alike) and all(map(np.array_equal, inputs, self.inputs))
 
 
+def _on_grid(space: Space, present: Sequence[Array], fields: Sequence[Any]) -> list[Array]:
+    """The integrand's arguments, for paths that stay at their grid points."""
+    return [*present, *(each for field in fields for each in (*space.x, *field))]
+
+
 def _needs(kernel: Kernel, present: int, arrivals: int) -> list[Sequence[bool]]:
     """For each arrival: which coordinates and which components of the field `kernel` uses."""
     width = (len(kernel.needs) - present) // arrivals
@@ -220,9 +227,8 @@ class _Quadrature:
         legs, d, out = sorted(set(self.times)), space.grid.d, np.empty((*self.lead, *space.shape))
 
         def fill(nodes: Nodes) -> float:
-            x, arguments = (
-                [nodes.at_origins(each, space.shape) for each in part] for part in (space.x, present)
-            )
+            x = [nodes.at_origins(each, space.shape) for each in space.x]
+            arguments = [nodes.at_origins(each, space.shape) for each in present]
             unused = np.zeros(())
             for need, field, later in zip(self.needs, fields, self.times):
                 leg = legs.index(later)

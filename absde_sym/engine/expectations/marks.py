@@ -79,10 +79,9 @@ class _Draws:
             d + i for i, continuous in enumerate(self.continuous) if continuous and switch.shape[d + i] > 1
         ]
         # A space that is only examined takes slopes, which a correction would spoil where a switch is flat.
-        corrects = axes and self.space.precision.spacing
-        rule = (
-            partial(corrected_weights, axes=len(axes), order=KINK_ORDER) if corrects else self.space.step_rule
-        )
+        rule: StepRule = self.space.step_rule
+        if axes and self.space.precision.spacing:
+            rule = partial(corrected_weights, axes=len(axes), order=KINK_ORDER)
         axes = axes or list(range(d))
         fix = rule(np.moveaxis(switch, axes, range(-len(axes), 0)))
         return None if fix is None else np.moveaxis(fix, range(-len(axes), 0), axes)
@@ -117,12 +116,13 @@ class OverMarks(PointDelay):
     def _expect(
         self, context: Context, clocks: Clocks, times: Sequence[float], now: Array, means: Sequence[Array]
     ) -> Array:
-        space, time, start = context.space, float(clocks[0]), max(float(clocks[0]), *times)
+        time, present = float(clocks[0]), [*now, *means]
+        start = max(time, *times)
         fields = [context.field([True], time, later, now) for later in times]
         if start > time and (self.uses_present or len(set(times)) > 1):
-            return self._node_by_node(context, clocks, times, [*now, *means], fields)
-        in_regime = partial(self._at_one_time, context, clocks, times, [*now, *means], fields)
-        return self.inner.carried(space, time, start, in_regime)
+            return self._node_by_node(context, clocks, times, present, fields)
+        in_regime = partial(self._at_one_time, context, clocks, times, present, fields)
+        return self.inner.carried(context.space, time, start, in_regime)
 
     def _drawn(
         self, space: Space, needs: Sequence[bool], times: Sequence[float], fields: Sequence[Any]
@@ -130,9 +130,8 @@ class OverMarks(PointDelay):
         """The values of the draw at each of `times`, of which the first is now."""
         jumps, layout = space.state.dynamics.regimes[0].jumps, self.layout
         width = layout.regimes * sum(len(jumps[source].marks) + layout.equations for source in self.sources)
-        stops = np.cumsum(
-            [len(fields[0]) + width, *[space.grid.d + layout.components + width] * (len(times) - 1)]
-        )
+        per_arrival = space.grid.d + layout.components + width
+        stops = count(len(fields[0]) + width, per_arrival)
         return [
             _Draws(space, layout, self.sources, time).values(field, needs[stop - width : stop])
             for time, field, stop in zip(times, fields, stops)
@@ -148,7 +147,8 @@ class OverMarks(PointDelay):
         regime: int,
     ) -> Array:
         """Where all that is random is the draw."""
-        space, time, start = context.space, float(clocks[0]), max(float(clocks[0]), *times)
+        space, time = context.space, float(clocks[0])
+        start = max(time, *times)
         draws = _Draws(space, self.layout, self.sources, start)
 
         def integrand(shape: tuple[int, ...], rule: StepRule, term: Joint = self.inner) -> Array:
@@ -183,7 +183,8 @@ class OverMarks(PointDelay):
         needs = self.inner.kernel(space, time, times, time, regime).needs
 
         def integrand(shape: tuple[int, ...]) -> Array:
-            drawn, values = self._drawn(space, needs, [time, *times], [present, *fields]), np.empty(shape)
+            drawn = self._drawn(space, needs, [time, *times], [present, *fields])
+            values = np.empty(shape)
             for node in np.ndindex(shape[space.grid.d :]):
                 own, *later = ([np.broadcast_to(each, shape)[..., *node] for each in part] for part in drawn)
                 extended = [[*field, *part] for field, part in zip(fields, later)]
@@ -237,6 +238,7 @@ class OverMarks(PointDelay):
             )
             if np.max(outermost * space.relevance / (1 + np.abs(total))) <= allowed:
                 return total
-            if not max(space.landings.lengthen(source) for source in self.sources):
+            lengthened = [space.landings.lengthen(source) for source in self.sources]
+            if not any(lengthened):
                 break
         raise diverges

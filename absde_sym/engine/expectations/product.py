@@ -8,12 +8,14 @@ import numpy as np
 
 from ...numerics.arrays import Array, components
 from ..kernel import Body, Kernel, Reader
-from .term import Bound, Clocks, Context, Expect, PointDelay
+from .term import Bound, Clocks, Context, Expect, PointDelay, by_row
 
 _BATCH = 100_000
 """Values in a batch of rows: enough to hide the cost of a NumPy call, and few enough to stay in the cache."""
 _FEWEST_ROWS = 3
 """Fewer rows are quicker one by one."""
+_PRESENT, _OPEN, _SETTLED, _TERMINAL = range(4)
+"""What a read finds: the present, a time that is still being solved, a settled one, or T or later."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Product(PointDelay):
             order = sorted(range(len(times)), key=times.__getitem__) if len(times) > 1 else [0]
             value: Any = None
             while order:
-                later = times[i := order.pop()]
+                i = order.pop()
+                later = times[i]
                 earlier = times[order[-1]] if order else time
                 kernel = self.factors[i]((later >= space.T and later > time,))
                 if kernel not in bodies:
@@ -61,7 +64,8 @@ class Product(PointDelay):
         weights, laters = self.reads(context, clocks)
         most, earliest = self._most_rows(context, weights.shape[-1]), laters.min(axis=(0, 2))
         earliest = np.where(earliest > clocks[0], earliest, -np.inf).tolist()
-        i, rows = 0, list(zip(zip(*clocks), weights.swapaxes(0, 1).tolist(), laters.swapaxes(0, 1).tolist()))
+        rows = list(by_row(clocks, weights, laters))
+        i = 0
         while i < len(earliest):
             stop, settled = i, context.history.settled
             while stop < min(i + most, len(earliest)) and earliest[stop] >= settled:
@@ -95,26 +99,23 @@ class _Batch:
         shape = space.shape if space.regimes == 1 else (space.regimes, *space.shape)
         self.values = np.empty((*weights.shape, *shape))
         self._flat = self.values.reshape(-1, *shape)
-        # 0: the present; 1: a time that is still being solved; 2: a settled one; 3: T or later.
-        stages = (self.laters > clocks[0]) * (
-            1 + (self.laters >= context.history.settled) + (self.laters >= space.T)
-        )
+        if_later = _OPEN + (self.laters >= context.history.settled) + (self.laters >= space.T)
+        kinds = (self.laters > clocks[0]) * if_later
         self._changing = []
-        for stage in set(stages.tolist()):
-            chosen = (stages == stage).nonzero()[0]
-            if stage < 2:
-                self._changing.append(self._part(chosen, stage))
+        for kind in set(kinds.tolist()):
+            fill = self._part((kinds == kind).nonzero()[0], kind)
+            if kind < _SETTLED:
+                self._changing.append(fill)
             else:
-                self._part(chosen, stage)(self._flat)
+                fill(self._flat)
 
-    def _part(self, chosen: Array, stage: int) -> Callable[[Array], None]:
+    def _part(self, chosen: Array, kind: int) -> Callable[[Array], None]:
         """Fills in the `chosen` reads, given the field now."""
-        context, space, kernel = self.context, self.context.space, self.factor((stage == 3,))
+        context, space, kernel = self.context, self.context.space, self.factor((kind == _TERMINAL,))
         clocks, laters = [clock[chosen] for clock in self.clocks], self.laters[chosen]
-        body = kernel.bind(
-            list(map(space.column, clocks)), space.x, (len(chosen), *space.shape), space.step_rule
-        )
-        if stage == 0:
+        columns = list(map(space.column, clocks))
+        body = kernel.bind(columns, space.x, (len(chosen), *space.shape), space.step_rule)
+        if kind == _PRESENT:
             rows = chosen // self.weights.shape[1]
 
             def fill_present(now: Array) -> None:

@@ -28,8 +28,7 @@ _MINOR, _WIDENING, _MOST_WIDENINGS = 0.03, 1.5, 2
 """Each such factor in the weight of an error widens that spacing by so much, up to so many times."""
 _LEAST_GAIN = 0.01
 """A smaller factor of the term in the generator earns it no further slack."""
-_FARTHEST = 1e-30
-"""The least relevance."""
+LEAST_RELEVANCE = 1e-30
 _LAW_ERROR = 4
 """In accuracies and normal quantiles: the error of a law and of its switches, which no lattice shows."""
 _TYPED_DIGITS = 15
@@ -112,7 +111,8 @@ class RiskTerm(Joint):
     ) -> tuple[Array, Tally]:
         """As `summed`. Only if it is to `keep` the loss's size does it know the last one."""
         notes = context.notes if keep else {}
-        tally = Tally(notes.get(key := (Tally, id(self)), 0.0))
+        key = Tally, id(self)
+        tally = Tally(notes.get(key, 0.0))
         values = Joint.summed(replace(self, tally=tally), context, clocks, times, present, fields)
         context.work += sum(tally.work)
         notes[key] = max(tally.sizes, default=0.0)
@@ -134,16 +134,13 @@ class RiskTerm(Joint):
         weights = nodes.weights
         if weights.size > regimes * prod(lattice):
             weights = np.broadcast_to(weights, (*[regimes] * (regimes > 1), *nodes.shape))
-        laws = Laws(
-            values,
-            loss,
-            in_rows(weights),
-            regimes,
-            nodes.variates if isinstance(nodes, NormalNodes) else None,
-        )
+        variates = nodes.variates if isinstance(nodes, NormalNodes) else None
+        laws = Laws(values, loss, in_rows(weights), regimes, variates)
         law_error = None if self.doubts is None else _LAW_ERROR * space.precision.accuracy
         evaluation = Evaluation(laws, self.measure, KINK_ORDER, law_error)
-        relevance = np.resize(np.maximum(space.relevance[nodes.rows], _FARTHEST), len(evaluation.spread))
+        relevance = np.resize(
+            np.maximum(space.relevance[nodes.rows], LEAST_RELEVANCE), len(evaluation.spread)
+        )
         size = float((evaluation.spread * relevance).max())
         unit = min(max(size, self.tally.size if self.tally else 0) or 1, 1)
         # A generator of unknown slope may scale a small loss up, so errors then count relative to its size.

@@ -14,7 +14,7 @@ from ...numerics.risk.tails import TailRule
 from ..states.space import Space
 from ..states.transition import Nodes
 from .joint import KINK_ORDER, Integrand
-from .risk import RiskTerm
+from .risk import LEAST_RELEVANCE, RiskTerm
 from .term import Clocks, Context
 
 
@@ -42,16 +42,16 @@ class Shortfall(RiskTerm):
         """On a line, three methods, each dearer and more general, and each for what the last left."""
         if space.grid.d > 1:
             return super().reduce(integrand, nodes, space)
-        (loss, segments), share = cut(integrand, KINK_ORDER), self.share
-        count, origins = loss.shape[1], nodes.shape[0] if space.regimes > 1 else len(loss)
+        loss, segments = cut(integrand, KINK_ORDER)
+        share, count = self.share, loss.shape[1]
+        origins = nodes.shape[0] if space.regimes > 1 else len(loss)
 
         def at(points: Array, values: Array) -> Array:
             """Values that are given for each origin or once for all, at some rows of `loss`."""
             return values[np.flatnonzero(points) % len(values)]
 
-        accuracy = np.resize(
-            space.precision.accuracy / np.maximum(space.relevance[nodes.rows], 1e-30), origins
-        )
+        relevance = np.maximum(space.relevance[nodes.rows], LEAST_RELEVANCE)
+        accuracy = np.resize(space.precision.accuracy / relevance, origins)
         if origins < len(loss):
             chances = np.broadcast_to(nodes.weights, (space.regimes, *nodes.shape)).reshape(loss.shape)
             return mixture_shortfall(loss, segments, chances, 1 - share, KINK_ORDER, accuracy)

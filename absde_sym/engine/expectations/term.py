@@ -24,8 +24,6 @@ With `floor`, each delay takes only the first of its reads: this is the paper's 
 """
 Expect = Callable[[Sequence[float], Array, Sequence[Array]], Array]
 """(one time for each arrival, the field now, the earlier terms) -> the values on the grid."""
-Read = tuple[float, tuple[float, ...]]
-"""A weight, and one time for each arrival."""
 
 
 @dataclass
@@ -81,6 +79,11 @@ class Term(ABC):
         yield self
 
 
+def by_row(clocks: Clocks, weights: Array, laters: Array) -> Iterator[tuple[Clocks, Any, Any]]:
+    """From what `PointDelay.reads` gives, the arguments of `PointDelay.row` for each row."""
+    return zip(zip(*clocks), weights.swapaxes(0, 1).tolist(), laters.swapaxes(0, 1).tolist())
+
+
 @dataclass(frozen=True)
 class PointDelay(Term):
     """A term that reads a few later times, its `arrivals`. A subclass must define `expectation`."""
@@ -101,9 +104,8 @@ class PointDelay(Term):
         return context.history.reads(clocks[0], self.arrivals.bind(clocks, (), clocks[0].shape)())
 
     def rows(self, context: Context, clocks: Clocks) -> Iterator[Bound]:
-        weights, laters = (each.swapaxes(0, 1).tolist() for each in self.reads(context, clocks))
-        for row, own_weights, own_laters in zip(zip(*clocks), weights, laters):
-            yield self.row(context, row, own_weights, own_laters)
+        for arguments in by_row(clocks, *self.reads(context, clocks)):
+            yield self.row(context, *arguments)
 
     def row(
         self, context: Context, clocks: Clocks, weights: list[list[float]], laters: list[list[float]]
@@ -114,15 +116,19 @@ class PointDelay(Term):
         time, expect = float(clocks[0]), self.expectation(context, clocks)
         fixed_from = np.inf if self.uses_present else context.history.settled
         values: list[Any] = [None] * len(reads)
-        pending, total, seen = list(enumerate(reads)), values[0], None
+        pending = list(enumerate(reads))
+        total: Any = None
+        seen = None
 
         def row(now: Array, means: Sequence[Array], floor: bool) -> Array:
             nonlocal pending, total, seen
             # The paper's f⁻ follows f for the same field, and needs no evaluation of its own.
             if pending and not (floor and seen is now and not means):
-                seen, due, pending = now, pending, []
+                seen = now
+                due, pending = pending, []
                 for i, (weight, times) in due:
-                    values[i], first = expect(times, now, means), min(times)
+                    values[i] = expect(times, now, means)
+                    first = min(times)
                     if first <= time or first < fixed_from:
                         pending.append((i, (weight, times)))
                 total = values[0] if len(reads) == 1 else reads[0][0] * values[0]

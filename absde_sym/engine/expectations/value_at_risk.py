@@ -47,8 +47,9 @@ class _Watch:
         if blocks:
             sizes = _sizes(blocks, len(times), space)
             blocks.clear()
-        for time, self.last in zip(times.tolist(), sizes.tolist()):
-            self.sizes[time] = max(self.sizes.get(time, 0), self.last)
+        for time, size in zip(times.tolist(), sizes.tolist()):
+            self.sizes[time] = max(self.sizes.get(time, 0), size)
+            self.last = size
 
     def mean(self, T: float) -> float:
         """Over [0, T], with the size of the nearest evaluation at each time."""
@@ -173,14 +174,13 @@ def _corrections(
     values: Array, switches: list[Array], of_piece: Callable[[int], Array], space: Space
 ) -> Array:
     """Those of the joins across which `values` passes from the quantile of one piece to that of another."""
-    codes, total = (
-        np.sum([(switch > 0) << i for i, switch in enumerate(switches)], axis=0),
-        np.zeros(space.shape),
-    )
+    codes = np.sum([(switch > 0) << i for i, switch in enumerate(switches)], axis=0)
+    total = np.zeros(space.shape)
     for i, switch in enumerate(switches):
         if (fix := space.step_rule(switch)) is None:
             continue
-        near, (below, above) = fix != 0, np.zeros((2, *space.shape))
+        near = fix != 0
+        below, above = np.zeros((2, *space.shape))
         for code in np.unique(codes[near] & ~(1 << i)).tolist():
             own = near & (codes & ~(1 << i) == code)
             below[own], above[own] = of_piece(code)[own], of_piece(code | 1 << i)[own]
