@@ -13,6 +13,10 @@ Progress = Callable[[str, float], None]
 """Called with the name of the current task and the fraction of it that is done."""
 
 
+def silent(task: str, done: float) -> None:
+    """The `Progress` of work that nobody watches."""
+
+
 @dataclass(frozen=True)
 class Request:
     """`region` is the box in x where the solution is wanted, or None for the usual one."""

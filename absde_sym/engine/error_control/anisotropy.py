@@ -25,7 +25,8 @@ def by_axis(factor: float, last: Dense, analysis: Analysis) -> Array:
         return np.full(grid.d, factor)
     y = last.table(model.T * _TIMES, [grid.axis(j) for j in range(grid.d)])[:, : model.m]
     nearness = np.exp(-sum((xi - at) ** 2 for xi, at in zip(grid.points(), analysis.start)) / (2 * model.T))
-    weights, details = nearness / np.maximum(np.abs(y), 1), []
+    weights = nearness / np.maximum(np.abs(y), 1)
+    details = []
     for j, count in enumerate(grid.shape):
         inner = weights.take(np.arange(_DIFFERENCE // 2, count - _DIFFERENCE // 2), 2 + j)
         details.append(np.abs(np.diff(y, _DIFFERENCE, 2 + j) * inner).max() + 1e-14)

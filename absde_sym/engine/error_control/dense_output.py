@@ -9,6 +9,7 @@ from ...numerics.arrays import Array
 from ..analysis.analysis import Analysis
 from ..grids.dense import Dense
 from ..memory import MemoryLimit
+from ..scheme import silent
 from .estimates import SAFETY
 from .passes import Pass, Passes
 
@@ -25,6 +26,7 @@ _REGION_WORK = 1e8
 _LOOSEST, _SAVING = 1e-2, 1.5
 """The loosest such tolerance, and the measured factor in work, for each axis, that one digit less saves."""
 _OVERRUN = 4
+"""The factor by which those passes may exceed their work, which was only forecast."""
 
 
 def _excess(last: Pass, tol: float) -> tuple[float, float]:
@@ -54,9 +56,10 @@ def refined(passes: Passes, tol: float, effort: float) -> tuple[Dense, Array]:
         passes.refinement.refine(both, earlier / both, best.dense)
         try:
             with np.errstate(all="ignore"):
-                best, earlier = passes.advance(2 * limit, lambda *_: None), both
+                best = passes.advance(2 * limit, silent)
         except SolverError:
             break
+        earlier = both
     return best.dense, best.located_errors
 
 
@@ -67,14 +70,15 @@ def across_region(
     loose, saving = tol, _SAVING**analysis.model.d
     size = Passes(analysis, None, tol, memory).refinement.mesh.grid()[0].size
     work = 3 * narrow.work * size / prod(narrow.stats["grid"])
+    limit = _OVERRUN * effort * _REGION_WORK
     while True:
         if loose >= _LOOSEST or work <= effort * _REGION_WORK:
-            passes, limit = Passes(analysis, None, loose, memory), _OVERRUN * effort * _REGION_WORK
+            passes = Passes(analysis, None, loose, memory)
             try:
                 with np.errstate(all="ignore"):
-                    first = passes.advance(limit, lambda *_: None)
+                    first = passes.advance(limit, silent)
                     passes.refinement.refine(1, np.inf, first.dense)
-                    passes.advance(limit, lambda *_: None)
+                    passes.advance(limit, silent)
                 return refined(passes, tol, effort)
             except SolverError as fault:
                 if loose >= _LOOSEST:

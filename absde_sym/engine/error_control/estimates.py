@@ -15,7 +15,9 @@ SAFETY = 2
 _FRACTIONS = np.array([1e-3, 0.3, 0.62, 1 - 1e-3])
 """Where in each slab the passes are compared."""
 _MOST_POINTS = (4000, 150, 30)
-"""The same on each axis, in one, two and three dimensions. They fall between the points of both grids."""
+"""On each axis, in one, two and three dimensions, at which they are compared."""
+_POINTS_PER_CELL = 1.3
+"""Of the finer grid. Those points then fall between the points of both grids."""
 _BLOCKS = (96, 24, 10)
 """On each axis of a map of errors, in one, two and three dimensions."""
 _NEIGHBOURS = np.linspace(-0.06, 0.06, 5)
@@ -62,12 +64,11 @@ def compare(coarse: Dense, fine: Dense, analysis: Analysis) -> Gap:
     model, warp, edges, count = analysis.model, fine.grid.warp, fine.edges, len(_FRACTIONS)
     axes, near = [], []
     for j, (low, high) in enumerate(analysis.box.T):
-        points = min(int(fine.grid.shape[j] * 1.3), _MOST_POINTS[model.d - 1])
+        points = min(int(fine.grid.shape[j] * _POINTS_PER_CELL), _MOST_POINTS[model.d - 1])
         first, last = warp(low), warp(high)
         axes.append(warp.inverse(first + (last - first) / (points - 1) * np.arange(points)))
-        near.append(
-            np.minimum(np.maximum(analysis.start[j] + analysis.deviation[j] * _NEIGHBOURS, low), high)
-        )
+        around = analysis.start[j] + analysis.deviation[j] * _NEIGHBOURS
+        near.append(np.minimum(np.maximum(around, low), high))
     times = np.zeros((len(edges), count))
     times[:-1] = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * _FRACTIONS
     if model.d == 1:
@@ -77,9 +78,8 @@ def compare(coarse: Dense, fine: Dense, analysis: Analysis) -> Gap:
         gaps = _relative(*tables).reshape(len(edges), count, model.components, -1).max(axis=(1, 3))
         dense, blocks = np.maximum.reduceat(gaps, [0, model.m], axis=1), None
     else:
-        before, after = (
-            each.table(np.zeros(1), near).reshape(model.components, -1) for each in (coarse, fine)
-        )
+        tables = [each.table(np.zeros(1), near) for each in (coarse, fine)]
+        before, after = (table.reshape(model.components, -1) for table in tables)
         slabs = (_relative(coarse.table(row, axes), fine.table(row, axes)).max(axis=0) for row in times)
         blocks = np.array(
             [by_block(np.maximum.reduceat(slab, [0, model.m]), fine.grid, axes) for slab in slabs]

@@ -45,6 +45,7 @@ _SHORT_GAPS = 0.1
 _WALLED_AXIS = 0.6
 """Measured: the factor in the spacing of a short axis with a wall, whose far end is only a few cells away."""
 _PECLET = 2
+"""The largest cell Péclet number at a speed that depends on the solution."""
 _MOST_DEVIATIONS = 30
 
 
@@ -52,7 +53,8 @@ class Mesh:
     """`resolved` says whether the first grid sees all of the data. `feature` is the spacing that it needs."""
 
     def __init__(self, analysis: Analysis, strategy: Strategy, tol: float, order: int) -> None:
-        self.analysis, self.strategy, self.tol, self.order, self.level = analysis, strategy, tol, order, 0
+        self.analysis, self.strategy, self.tol, self.order = analysis, strategy, tol, order
+        self.level = 0
         model, deviation = analysis.model, analysis.deviation
         # The chance of reaching the edge is about exp(-deviations²/2).
         self.deviations = sqrt(-2 * log(tol / 10))
@@ -62,38 +64,13 @@ class Mesh:
         self._needs = analysis.resolution.needs(accuracy, order, box)
         self.feature = np.array([axis.met_by(Warp()) for axis in self._needs])
         self._scale = (tol / REFERENCE_TOL) ** (1 / _SPACING_ORDER)
-        self.spacing = np.minimum(self.feature, analysis.length * strategy.spacing[model.d - 1] * self._scale)
-        if analysis.state.is_general and not model.rough:
-            self.spacing = self.spacing * np.where(
-                np.isin(analysis.state.chart.shapes, WALLED), _WALLED_AXIS, 1
-            )
         # A speed that depends on the solution steepens it into fronts, as narrow as diffusion allows.
         self._front = _PECLET / (analysis.lipschitz.speed * (not model.linear_in_z) + 1e-300)
-        self.spacing = np.minimum(self.spacing, self._front)
-        self.joins, self.narrow, self.join_width = np.empty(0), Warp(), _JOIN_WIDTH * deviation[0]
+        self.spacing = self._uniform_spacing()
+        self.joins, self.join_width = np.empty(0), _JOIN_WIDTH * deviation[0]
+        self.narrow = Warp()
         self.at_start: tuple[tuple[float, float, float], ...] = ()
-        crowds_nodes = analysis.state.convolves and (tol < _WARP_WITH_NODES or analysis.terminal_jumps)
-        uniform = not crowds_nodes and any(term.uses_nodes for term in model.program.all_terms())
-        if len(model.dates):
-            # Each date leaves kinks at places that are not known, which must diffuse before the next.
-            uniform, gap = True, np.quantile(np.diff([0, *model.dates, model.T]), _SHORT_GAPS)
-            widest = np.maximum(
-                np.sqrt(gap) * _DATE_SPACING[model.d - 1] * self._scale, deviation / _DATE_POINTS[model.d - 1]
-            )
-            self.spacing = np.minimum(self.spacing, widest)
-        uneven = (
-            model.rough
-            or model.may_kink
-            or self._is_rooted(box)
-            or self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
-        )
-        if (
-            model.d == 1
-            and uneven
-            and not uniform
-            and analysis.state.can_warp
-            and analysis.state.walls[1] == np.inf
-        ):
+        if self._may_warp(box):
             self._consider_warp(box)
         finest = (box[1] - box[0]) / _MOST_POINTS[model.d - 1]
         self.resolved = all(axis.met_by(self.warp) > least for axis, least in zip(self._needs, finest))
@@ -102,6 +79,30 @@ class Mesh:
         if not self.resolved:
             finest = np.maximum(finest, deviation / _HURRIED_POINTS[model.d - 1])
         self.spacing, self.feature = np.maximum(self.spacing, finest), np.maximum(self.feature, finest)
+
+    def _uniform_spacing(self) -> Array:
+        """That of a first grid without knots."""
+        analysis, model, d = self.analysis, self.analysis.model, self.analysis.model.d
+        spacing = np.minimum(self.feature, analysis.length * self.strategy.spacing[d - 1] * self._scale)
+        if analysis.state.is_general and not model.rough:
+            spacing = spacing * np.where(np.isin(analysis.state.chart.shapes, WALLED), _WALLED_AXIS, 1)
+        spacing = np.minimum(spacing, self._front)
+        if not len(model.dates):
+            return spacing
+        # Each date leaves kinks at places that are not known, which must diffuse before the next.
+        gap = np.quantile(np.diff([0, *model.dates, model.T]), _SHORT_GAPS)
+        diffused = np.sqrt(gap) * _DATE_SPACING[d - 1] * self._scale
+        return np.minimum(spacing, np.maximum(diffused, analysis.deviation / _DATE_POINTS[d - 1]))
+
+    def _may_warp(self, box: Array) -> bool:
+        """Whether the grid can be crowded, and has something to crowd at."""
+        analysis, model, state = self.analysis, self.analysis.model, self.analysis.state
+        crowds_nodes = state.convolves and (self.tol < _WARP_WITH_NODES or analysis.terminal_jumps)
+        uses_nodes = any(term.uses_nodes for term in model.program.all_terms())
+        uniform = len(model.dates) > 0 or (uses_nodes and not crowds_nodes)
+        is_narrow = self.feature[0] < _WARPED_SPACING * self._scale * analysis.length[0] / 2
+        uneven = model.rough or model.may_kink or self._is_rooted(box) or is_narrow
+        return model.d == 1 and uneven and not uniform and state.can_warp and state.walls[1] == np.inf
 
     def _is_rooted(self, box: Array) -> bool:
         """A root of the distance from a wall has a kink there, with its mirror image."""
@@ -114,22 +115,19 @@ class Mesh:
         analysis, (wanted,) = self.analysis, self._needs
         length = float(analysis.length[0])
         spacing = min(length * _WARPED_SPACING * self._scale, self._front[0])
-        convolves = analysis.state.convolves and not all(
-            term.uses_nodes for term in analysis.model.program.terms
-        )
+        terms = analysis.model.program.terms
+        convolves = analysis.state.convolves and not all(term.uses_nodes for term in terms)
         joins = analysis.resolution.fixed_joins(box)
         if self._is_rooted(box):
             joins = np.union1d(joins, box[0])
         # A join beside a wall must also be kept apart from its mirror image.
         mirrored = 2 * (joins - analysis.state.walls[0])
         nearest = np.append(np.diff(joins), mirrored[mirrored > NARROWEST * length]).min(initial=np.inf)
-        if len(joins) <= MAX_KNOTS and (
-            not convolves or analysis.terminal_jumps or nearest < 2 * self.spacing[0]
-        ):
-            self.joins, self.join_width = joins, min(self.join_width, nearest / 10)
-        elif len(joins) > MAX_KNOTS:
+        if len(joins) > MAX_KNOTS:
             # Too many to crowd at, so the whole grid must keep their corrections apart.
             self.spacing = np.minimum(self.spacing, nearest / (self.order / 2))
+        elif not convolves or analysis.terminal_jumps or nearest < 2 * self.spacing[0]:
+            self.joins, self.join_width = joins, min(self.join_width, nearest / 10)
         if self.strategy.start_width and not convolves:
             self.at_start = ((float(analysis.start[0]), self.strategy.start_width * length, length),)
         plain = self.warp

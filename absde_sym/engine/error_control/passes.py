@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import SolverError
 from ...numerics.arrays import Array
 from ...numerics.interpolation import Resampler
 from ...numerics.threads import threads_for
@@ -22,6 +21,7 @@ from ..grids.dense import Dense
 from ..grids.grid import Grid
 from ..memory import MemoryLimit
 from ..scheme import Progress
+from .effort import LESS_MEMORY, MORE_EFFORT, EffortExhausted, Forecast
 from .estimates import SAFETY, Gap, compare, estimate
 from .refinement import Refinement
 from .strategy import MOVING_KINKS
@@ -36,21 +36,15 @@ _SLOWEST_SAFETY = 4
 """The error over the gap for a first-order method, on a grid refined by a quarter."""
 _ATOM_ERROR = 0.2
 """Measured: of a quantile that falls on an atom, in cells. It does not fall steadily from pass to pass."""
-_TROUBLES = 300
-"""Failed steps or iterations."""
 _CHECKED_SHARE = {False: 1 / 12, True: 1}
 """Of the work limit, on one axis and on several, where the layer at T alone may rightly take more."""
 _ROUNDING = 4e-15
+_LEAST_GROWTH = 1.5
+"""Of the work, from one pass to the next."""
 _MOST_SHARPENINGS = 4
 """Measured: these decide a level on a line that is 1e-7 from an edge, at a tolerance of 1e-2."""
 _SHARPENING_COST = 2
 """The factor in the work of a pass, for each axis."""
-
-MORE_EFFORT = "Raise effort, or loosen tol."
-
-
-class EffortExhausted(SolverError):
-    """The limit on the work is reached."""
 
 
 @dataclass(frozen=True)
@@ -83,24 +77,6 @@ class Pass:
         return self.errors
 
 
-@dataclass
-class _Forecast:
-    """Extrapolates the work of a pass from its last stretch, after an `interval` of work or troubles."""
-
-    budget: float
-    interval: float
-    done: float = 0
-    work: float = 0
-    troubles: int = 0
-
-    def keeps_budget(self, done: float, work: float, troubles: int) -> bool:
-        if work < self.work + self.interval and troubles < self.troubles + _TROUBLES:
-            return work <= self.budget
-        keeps = (work - self.work) * (1 - done) <= (self.budget - work) * (done - self.done)
-        self.done, self.work, self.troubles = done, work, troubles
-        return keeps
-
-
 class Passes:
     """`gaps` has those of all passes but the first. Only the last solution is kept.
 
@@ -108,11 +84,11 @@ class Passes:
     """
 
     def __init__(self, analysis: Analysis, velocity: Array | None, tol: float, memory: MemoryLimit) -> None:
-        self.velocity = velocity
-        self.analysis, self.memory, self.refinement = analysis, memory, Refinement(analysis, tol)
+        self.analysis, self.velocity, self.memory = analysis, velocity, memory
+        self.refinement = Refinement(analysis, tol)
         self.last: Pass | None = None
         self.gaps: list[Gap] = []
-        self.spent, self.growth = 0.0, 1.5
+        self.spent, self.growth = 0.0, _LEAST_GROWTH
         self._opening: tuple[Grid, Draft] | None = None
         self._sharpenings = 0
 
@@ -126,7 +102,8 @@ class Passes:
         self.spent += new.work
         new.stats.update(passes=self.refinement.level + 1, work=int(self.spent))
         if last is not None:
-            self.growth, new = max(new.work / last.work, 1.5), self._judged(new, last)
+            self.growth = max(new.work / last.work, _LEAST_GROWTH)
+            new = self._judged(new, last)
         self.last = new
         return new
 
@@ -135,7 +112,7 @@ class Passes:
         assert self.last is not None
         if not self.refinement.remove(self.last.blind_spots):
             return False
-        self.last, self.gaps, self._opening = None, [], None
+        self._begin_again()
         return True
 
     def sharpen(self, budget: float) -> bool:
@@ -146,28 +123,35 @@ class Passes:
             return False
         self.refinement.sharpen()
         self._sharpenings += 1
-        self.last, self.gaps, self._opening = None, [], None
+        self._begin_again()
         return True
 
-    def _judged(self, new: Pass, last: Pass) -> Pass:
-        model, strategy = self.analysis.model, self.refinement.strategy
-        gap, earlier = compare(last.dense, new.dense, self.analysis), last.gap
-        self.gaps.append(gap)
-        whole, whole_before = float(gap.dense.max()), float(earlier.dense.max()) if earlier else None
+    def _begin_again(self) -> None:
+        self.last, self.gaps, self._opening = None, [], None
+
+    def _from_gaps(self, gap: Gap, earlier: Gap | None) -> tuple[float, bool]:
+        """The error that the last two gaps show, and whether it is that at the start alone."""
+        model = self.analysis.model
+        whole, at_zero = float(gap.dense.max()), float(gap.dense[-1].max())
+        whole_before = float(earlier.dense.max()) if earlier else None
         kinked = model.may_kink and whole_before is not None and whole > max(whole_before / _SLOW_GAIN, 1e-10)
-        strategy = MOVING_KINKS if kinked else strategy
-        found = estimate(
-            gap.start, earlier.start if earlier else None, strategy.greatest_gain, strategy.first_safety
-        )
+        strategy = MOVING_KINKS if kinked else self.refinement.strategy
+        start_before = earlier.start if earlier else None
+        found = estimate(gap.start, start_before, strategy.greatest_gain, strategy.first_safety)
         if earlier is None:
             # Passes cannot agree by chance all across the region.
-            found = min(found, _SLOWEST_SAFETY * float(gap.dense[-1].max()) + SAFETY * gap.start)
-        start_only = model.rough or kinked
-        if self.analysis.is_narrow and not start_only:
-            before = float(earlier.dense[-1].max()) if earlier else None
-            found, start_only = max(found, estimate(float(gap.dense[-1].max()), before, np.inf, SAFETY)), True
-        if not start_only:
-            found = max(found, estimate(whole, whole_before, np.inf, SAFETY))
+            found = min(found, _SLOWEST_SAFETY * at_zero + SAFETY * gap.start)
+        if model.rough or kinked:
+            return found, True
+        if self.analysis.is_narrow:
+            at_zero_before = float(earlier.dense[-1].max()) if earlier else None
+            return max(found, estimate(at_zero, at_zero_before, np.inf, SAFETY)), True
+        return max(found, estimate(whole, whole_before, np.inf, SAFETY)), False
+
+    def _judged(self, new: Pass, last: Pass) -> Pass:
+        gap = compare(last.dense, new.dense, self.analysis)
+        self.gaps.append(gap)
+        found, start_only = self._from_gaps(gap, last.gap)
         if 0 not in self.refinement.mesh.joins:
             found *= self.analysis.resolution.walls.slowness
         if self.analysis.ranks_atoms:
@@ -194,26 +178,28 @@ class Passes:
             y = Resampler(at, count, self.refinement.order, mirror=False)(y, 2 + j)
         return Draft(draft.step, y)
 
+    def _working_set(self, grid: Grid, stages: int) -> int:
+        """The count of numbers that a pass needs besides the slabs that it stores."""
+        model = self.analysis.model
+        arrays = 2 * model.components + _WORKING_ARRAYS * model.m + 2 * len(model.program.terms)
+        if model.d == 1:
+            arrays += _BAND_ARRAYS * model.m**2
+        return grid.size * (stages + 1) * arrays + (self.last.dense.values.size if self.last else 0)
+
     def _run(self, limit: float, progress: Progress) -> Pass:
         analysis, model, refinement = self.analysis, self.analysis.model, self.refinement
         first = 1 - self.last.dense.edges.item(1) / model.T if self.last else 1.0
         grid, depth = refinement.mesh.grid()
         stepping = refinement.stepping(grid, first)
-        arrays = 2 * model.components + _WORKING_ARRAYS * model.m + 2 * len(model.program.terms)
-        working = grid.size * (stepping.stages + 1) * (arrays + (model.d == 1) * _BAND_ARRAYS * model.m**2)
-        working += self.last.dense.values.size if self.last else 0
-        what, remedy = (
-            f"A grid of {' × '.join(map(str, grid.shape))} points",
-            "Loosen tol or narrow the region",
-        )
-        self.memory.check(working, what, remedy)
+        working = self._working_set(grid, stepping.stages)
+        what = f"A grid of {' × '.join(map(str, grid.shape))} points"
+        self.memory.check(working, what, LESS_MEMORY)
         task = f"pass {refinement.level + 1}"
-
-        forecast = _Forecast(limit - self.spent, limit * _CHECKED_SHARE[model.d > 1])
+        forecast = Forecast(limit - self.spent, limit * _CHECKED_SHARE[model.d > 1])
 
         def watch(done: float, work: float, stored: int) -> None:
             progress(task, done)
-            self.memory.check(working + stored, what, remedy)
+            self.memory.check(working + stored, what, LESS_MEMORY)
             if not forecast.keeps_budget(done, work, integrator.rejected + integrator.newton.troubles):
                 time = (1 - done) * model.T
                 raise EffortExhausted(
@@ -234,7 +220,8 @@ class Passes:
             "grid": list(grid.shape),
             "dx": list(grid.spacing),
         }
-        dense = dense if self.velocity is None else replace(dense, velocity=self.velocity)
+        if self.velocity is not None:
+            dense = replace(dense, velocity=self.velocity)
         if doubt := undecided.error:
             doubt /= max(float(np.abs(dense.at_origin(analysis.start)[: model.m]).min()), 1)
         work = integrator.context.work

@@ -18,10 +18,12 @@ from .strategy import REFERENCE_TOL, chosen, strategy_for
 
 _TIGHTEST = 1e-13
 """Rounding error stops every problem before this."""
-_SHRINK = 0.8
-"""The factor from pass to pass in the spacing of quadrature nodes, in space and over a delay."""
+_NODE_SHRINK = 0.8
+"""The factor from pass to pass in the spacing of quadrature nodes in space."""
 _STEP_SHRINK = 0.75
 """The same for the longest step."""
+_DELAY_NODES_GROWTH = 1.3
+"""The same for the number of nodes over a distributed delay."""
 _TAIL = 3
 """Standard deviations by which a Gaussian's cut-off exceeds the depth of the domain."""
 _INNER_ACCURACY = 1 / 20
@@ -59,6 +61,7 @@ class Refinement:
         self.stops: tuple[float, ...] = ()
         """Times at which steps must end, besides the breakpoints."""
         self._caution = self._sharpness = 1.0
+        """Factors in the local tolerance and the nodes' spacing, for a graze or an undecided quantile."""
         risks = [term for term in analysis.model.program.all_terms() if isinstance(term, RiskTerm)]
         self._rarity = min((term.rarity for term in risks), default=None)
         self.level_rounding = max((term.rounding for term in risks), default=0)
@@ -79,14 +82,12 @@ class Refinement:
         return sqrt(-2 * log(min(self._tolerance * self._rarity, 1))) + _SPARE_TAIL
 
     def precision(self, depth: float, memory: MemoryLimit) -> Precision:
-        shrink = _SHRINK**self.level
+        shrink = _NODE_SHRINK**self.level
+        scale = (self.tol / REFERENCE_TOL) ** (1 / self.strategy.node_order)
         return Precision(
             order=self.order,
             tail=max(max(depth, self.mesh.deviations) + _TAIL, self._risk_tail),
-            spacing=self.strategy.node_spacing[self.analysis.model.d - 1]
-            * (self.tol / REFERENCE_TOL) ** (1 / self.strategy.node_order)
-            * shrink
-            * self._sharpness,
+            spacing=self.strategy.node_spacing[self.analysis.model.d - 1] * scale * shrink * self._sharpness,
             # The trapezoid rule integrates a wave with half the points that interpolation needs.
             feature=float(2 * self.mesh.feature.min() * shrink),
             substeps=self._substeps + 2 * self.level,
@@ -115,7 +116,7 @@ class Refinement:
             flicker=strategy.flicker,
             seeks_pulses=level > 0,
             perturbation=self._perturbation * self._tolerance * (-1) ** level,
-            delay_nodes=int((self.stages + 1) * 1.3**level),
+            delay_nodes=int((self.stages + 1) * _DELAY_NODES_GROWTH**level),
             tracking=Tracking(needed, generations, _WIDEST_GENERATION * 4 ** max(level - 1, 0)),
         )
 
@@ -125,10 +126,8 @@ class Refinement:
 
     def remove(self, spots: BlindSpots) -> bool:
         """Whether anything was changed for them. A graze's error is at best the root of the solution's."""
-        hides, grazes = (
-            spots.pulse > self.tol,
-            spots.graze > _GRAZE_SLACK * self.tol and self._tolerance > _TIGHTEST,
-        )
+        hides = spots.pulse > self.tol
+        grazes = spots.graze > _GRAZE_SLACK * self.tol and self._tolerance > _TIGHTEST
         if hides:
             self.mesh.spacing = self.mesh.spacing * min(spots.width, 1) / 2
         if grazes:

@@ -11,18 +11,15 @@ from ..memory import MemoryLimitError
 from ..model import Model
 from ..scheme import Outcome, Progress, Request
 from .dense_output import across_region, needs_refining, refined
+from .effort import LIMIT_REACHED, MORE_EFFORT, PATIENCE, TOO_SLOW, WORK_LIMIT, EffortExhausted, doubts_for
 from .moving_frame import in_moving_frame
-from .passes import MORE_EFFORT, EffortExhausted, Pass, Passes
+from .passes import Pass, Passes
 
-WORK_LIMIT = 6e8
-"""Evaluations of the generator at a grid point, for effort 1."""
 _FALLBACK_TOL = 1e-3
 """Looser passes than this are hardly cheaper."""
 _MAX_PASSES = 14
-PATIENCE = 1 / 20
-"""The share of the work limit that is spent before a forecast of failure is acted on."""
 _GENERAL_PATIENCE = 1 / 4
-"""Under a general state the first passes converge slowly, until the grid's ends are enough cells away."""
+"""In place of `PATIENCE`. A general state converges slowly until the grid's ends are enough cells away."""
 _FORECAST_MARGIN = 0.3
 """Convergence may speed up, so the forecast work must exceed the limit by this over the share spent."""
 _NO_GAIN = 1.5
@@ -34,6 +31,7 @@ _LARGE_GAP = {False: 0.01, True: 0.5}
 general state with kinks, where a coefficient's jump leaves an error that depends on its place in a cell."""
 _SHARPENING_SHARE = 1 / 4
 """Of the work limit, for deciding a quantile. The pass that then confirms it needs the rest."""
+_TOO_NARROW = "The data has a singularity or a feature too narrow for any grid. Widen or smooth it."
 _UNDECIDED = (
     "The level of a VaR is too near the edge of an atom of its loss, or of a gap in the loss's law, to tell "
     "on which side the quantile lies. Move the level away from that edge, or use CVaR, which does not jump."
@@ -54,10 +52,10 @@ class ErrorControl:
         # The corners of a general state's region are far harder than x0, and seldom read.
         analysis = whole.at_start if whole.state.is_general and request.region is None else whole
         passes, best, reason = self._best(analysis, request)
-        doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {best.estimate:.1e}."
         # Each exercise date leaves a layer that no refinement removes.
         deferred = not (reason or len(model.dates)) and needs_refining(best, self.tol)
-        dense, errors = best.dense, best.located_errors if best.start_only else best.errors
+        dense = best.dense
+        errors = best.located_errors if best.start_only else best.errors
         refine = partial(refined, passes, self.tol, self.effort) if deferred else None
         if analysis is not whole:
             dense, errors = dense.at_start(), np.full((2, 2), np.inf)
@@ -70,7 +68,7 @@ class ErrorControl:
             stats={"method": "collocation", "tol": self.tol, **best.stats},
             estimate=float(best.estimate),
             errors=errors,
-            doubts=[f"{doubt} {reason}"] if reason else [],
+            doubts=doubts_for(self.tol, best.estimate, reason),
             refine=refine,
         )
 
@@ -97,10 +95,7 @@ class ErrorControl:
                     raise
                 return best, _UNDECIDED if best.undecided > self.tol else str(reached)
             if not passes.refinement.mesh.resolved:
-                return (
-                    last,
-                    "The data has a singularity or a feature too narrow for any grid. Widen or smooth it.",
-                )
+                return last, _TOO_NARROW
             if last.estimate <= self.tol:
                 return last, ""
             best = last if best is None or last.estimate <= best.estimate else best
@@ -138,9 +133,9 @@ class ErrorControl:
             if self._forecast(passes, last, gaps) > margin * limit:
                 if len(gaps) > 1 and min(gaps[-2:]) > 1 / 2:
                     raise _divergence(last)
-                return f"At the observed rate it lies beyond the effort limit. {MORE_EFFORT}"
+                return TOO_SLOW
         if passes.next_total > limit:
-            return f"The effort limit was reached. {MORE_EFFORT}"
+            return LIMIT_REACHED
         return ""
 
     def _forecast(self, passes: Passes, last: Pass, gaps: list[float]) -> float:

@@ -106,8 +106,10 @@ MOVING_KINKS = replace(_KINKS_IN_VALUES, final_grading=1, start_width=0.01)
 
 def strategy_for(model: Model) -> Strategy:
     if model.kinks is Kinks.AVERAGED:
+        if model.rough_data:
+            return AVERAGED_KINKS
         has_risk = any(isinstance(term, RiskTerm) for term in model.program.all_terms())
-        return AVERAGED_KINKS if model.rough_data else RISK_ALONE if has_risk else AVERAGED_KINKS_ALONE
+        return RISK_ALONE if has_risk else AVERAGED_KINKS_ALONE
     if model.kinks is Kinks.NONE and model.d == 1 and not model.program.terms:
         return SMOOTH_WITHOUT_DELAY
     return {Kinks.NONE: SMOOTH, Kinks.FIXED: FIXED_KINKS, Kinks.MOVING: MOVING_KINKS}[model.kinks]

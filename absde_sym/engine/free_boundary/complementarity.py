@@ -68,7 +68,8 @@ class PolicyIteration:
     """
 
     def __init__(self, operator: Operator, steady: bool, m: int, negligible: Array) -> None:
-        self.operator, self.steady, self.m, self.rounds = operator, steady, m, 0
+        self.operator, self.steady, self.m = operator, steady, m
+        self.rounds = 0
         self._negligible = np.repeat(negligible, m)
         self._sides = np.zeros(operator.grid.size * m)
         self._negated: Banded | None = None
@@ -93,13 +94,12 @@ class PolicyIteration:
     def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
         matrix, diagonal = self._matrix(step.time, step.shift, step.slopes)
         guess, force, lower, upper = (each.T.ravel() for each in (y, step.force - step.f, *bounds))
-        size, count = 1 + np.abs(guess), len(guess)
-        low, high, sides = lower - guess, upper - guess, self._sides
+        low, high = lower - guess, upper - guess
         # An obstacle can end, and leave its side without a bound.
-        sides = sides * (np.abs(np.where(sides < 0, low, high)) < FREE / 2)
-        noise = size * (self._negligible + _ROUNDING * diagonal)
+        sides = self._sides * (np.abs(np.where(self._sides < 0, low, high)) < FREE / 2)
+        noise = (1 + np.abs(guess)) * (self._negligible + _ROUNDING * diagonal)
         slack, stride = noise / diagonal, 1
-        for attempt in range(count + _HASTY_ROUNDS):
+        for attempt in range(len(guess) + _HASTY_ROUNDS):
             self.rounds += 1
             free = sides == 0
             right = np.where(free, -force, diagonal * np.where(sides < 0, low, high))
@@ -113,11 +113,8 @@ class PolicyIteration:
                 released, caught, stride = self._hastened(free, released, caught, stride)
             sides = np.where(released, 0, np.where(caught, above - 1.0 * below, sides))
         self._sides = sides * (push > noise)
-        return (
-            np.where(free, (guess + change).clip(lower, upper), np.where(sides < 0, lower, upper))
-            .reshape(-1, self.m)
-            .T
-        )
+        solved = np.where(free, (guess + change).clip(lower, upper), np.where(sides < 0, lower, upper))
+        return solved.reshape(-1, self.m).T
 
     def _hastened(self, free: Array, released: Array, caught: Array, stride: int) -> tuple[Array, Array, int]:
         by_y = (-1, self.m)
@@ -137,9 +134,8 @@ def _ripple_rates(operator: Operator, m: int) -> tuple[Array, Array]:
     for counting in np.indices(grid.shape):
         z = operator.field(counting + 0 * chessboard, coefficients)[m : m * (1 + grid.d)]
         variances += np.square(z).reshape(m, grid.d, *grid.shape).sum(axis=1)
-    return np.abs(operator.apply(chessboard, coefficients)).max(axis=0), _FINEST_RIPPLE * variances.max(
-        axis=0
-    )
+    rates = np.abs(operator.apply(chessboard, coefficients)).max(axis=0)
+    return rates, _FINEST_RIPPLE * variances.max(axis=0)
 
 
 class Splitting:
@@ -151,14 +147,16 @@ class Splitting:
     """
 
     def __init__(self, operator: Operator, m: int, negligible: Array, relevance: Array) -> None:
-        self.operator, self.negligible, self.rounds = operator, negligible, 0
+        self.operator, self.negligible = operator, negligible
+        self.rounds = 0
         self.sides = self._push = np.zeros((m, *operator.grid.shape))
-        self._time, self._solves, self._f = np.nan, dict[float, Solve](), np.zeros(())
-        rates, weights = _ripple_rates(operator, m), relevance + 1e-300
+        self._f = np.zeros(())
+        self._time, self._solves = np.nan, dict[float, Solve]()
+        rates, from_noise = _ripple_rates(operator, m)
+        weights = relevance + 1e-300
         # A penalty that followed the upwinding too would be too large for the sweeps to converge.
-        total, self._stiffness = (
-            float(np.average(each, weights=weights)) for each in (rates[0], np.minimum(*rates))
-        )
+        self._stiffness = float(np.average(np.minimum(rates, from_noise), weights=weights))
+        total = float(np.average(rates, weights=weights))
         self._relaxation = _CAUTIOUS_RELAXATION if total > _TRANSPORTED * self._stiffness else _RELAXATION
 
     def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
@@ -171,11 +169,11 @@ class Splitting:
         pushed = self._push + (f if slopes is None or not self.rounds else self._f)
         change = self._solves[penalty]((pushed - force)[:, None])[:, 0].real
         damping = 0.0 if slopes is None else np.maximum(-np.einsum("ii...->i...", slopes), 0)
-        unheld = y + (self._relaxation / self.operator.overshoot * penalty * change - pushed + f) / (
-            penalty + damping
-        )
+        relaxed = self._relaxation / self.operator.overshoot * penalty * change
+        unheld = y + (relaxed - pushed + f) / (penalty + damping)
         moved = unheld.clip(*bounds)
-        self._push, self._f = (penalty + damping) * (moved - unheld), f - damping * (moved - y)
+        self._push = (penalty + damping) * (moved - unheld)
+        self._f = f - damping * (moved - y)
         self.rounds += 1
         self.sides = -np.sign(self._push) * (np.abs(self._push) > self.negligible * (1 + np.abs(moved)))
         return moved

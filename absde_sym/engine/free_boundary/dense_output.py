@@ -25,7 +25,8 @@ def extrapolated(
     """From three passes: the last, improved, and its map of errors, with rows for the slabs and for t = 0."""
     fine, model = passes[-1], analysis.model
     grid, own, count = fine.grid, model.components, len(fine.nodes)
-    axes, values, rows = [grid.axis(j) for j in range(grid.d)], fine.values.copy(), []
+    axes = [grid.axis(j) for j in range(grid.d)]
+    values, rows = fine.values.copy(), []
     # The grid reaches beyond the region, to where a coarser one may not.
     inside = np.zeros(grid.shape, bool)
     inside[grid.window(analysis.box, 0)[1]] = True
@@ -39,9 +40,8 @@ def extrapolated(
         if model.is_reflected:
             # There the result has the obstacle's own values.
             held = np.all([np.abs(each[:, own:]) > 0.999 for each in (*tables, part)], axis=0)
-            gaps[:, : model.layout.all_z.stop] *= ~np.concatenate(
-                [held, held.repeat(model.d, axis=1)], axis=1
-            )
+            y_and_z = np.concatenate([held, held.repeat(model.d, axis=1)], axis=1)
+            gaps[:, : model.layout.all_z.stop] *= ~y_and_z
         part[:, :own] = after
         rows.append(by_block(np.maximum.reduceat(gaps, [0, model.m], axis=1), grid, axes))
     errors = SAFETY * np.concatenate(rows)

@@ -42,9 +42,8 @@ def penalty_of(model: Model) -> float:
     """The largest jump of ∂f/∂Y at a kink, if that makes a free boundary. Otherwise zero."""
     if not len(model.penalties):
         return 0.0
-    found = np.nanmax(
-        np.abs(model.penalties.at(model.T * np.array([0.03, 0.5, 0.97]), *model.dynamics.x0)), initial=0
-    )
+    times = model.T * np.array([0.03, 0.5, 0.97])
+    found = np.nanmax(np.abs(model.penalties.at(times, *model.dynamics.x0)), initial=0)
     return float(found) if found * model.T >= _LARGE_PENALTY else 0.0
 
 
@@ -90,7 +89,8 @@ def _width(read: Callable[[Array], Array], site: float, reach: float, analysis: 
         return np.inf
     distances = abs(reach) * _RATIO ** -np.arange(1.0, count + 1)
     changes = np.diff(read(site + np.sign(reach) * distances), axis=1)
-    bends, distances = np.abs(changes[:, :-1] - _RATIO * changes[:, 1:]).max(axis=-1), distances[1:-1]
+    bends = np.abs(changes[:, :-1] - _RATIO * changes[:, 1:]).max(axis=-1)
+    distances = distances[1:-1]
     scaled = bends / np.sqrt(distances)
     is_sharper = scaled[:, 1:] > _SHARPER * np.maximum.accumulate(scaled, axis=1)[:, :-1]
     matters = bends * [np.ones(len(distances)), distances] > 1
@@ -112,7 +112,8 @@ def _effects(analysis: Analysis, allowed: float, times: Array) -> Array:
     """Of the obstacles, the generator and the state or, after T, of the data that a delay may read."""
     model = analysis.model
     generator, now = frozen(model, analysis.state, analysis.box, times.clip(None, model.T))
-    space, effects = generator.context.space, np.zeros((2, 2 * model.m, len(times), *now.shape[2:]))
+    space = generator.context.space
+    effects = np.zeros((2, 2 * model.m, len(times), *now.shape[2:]))
     if times[0] > model.T:
         effects[1, : model.m] = model.terminal_y(space, times) * max(analysis.lipschitz.in_y, 1 / model.T)
     else:

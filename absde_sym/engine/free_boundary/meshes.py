@@ -34,7 +34,7 @@ they must on an axis without noise."""
 _EXTRAPOLATED_ORDER = 4
 _STEPS_PER_POINT = (2.0, 5.0, 5.0)
 """Fitted: steps on [0, T] for each grid point in a standard deviation."""
-_DATA = 1e-3, 4
+_DATA_ACCURACY, _DATA_ORDER = 1e-3, 4
 """The first grid interpolates the data to this accuracy, at this order."""
 _TRACKING = Tracking(needed=1, generations=1, widest=8)
 """A delay turns a jump of the data into a kink in time, and the next turn is smooth enough for order two."""
@@ -61,58 +61,65 @@ def boundaries(dense: Dense, row: Array, start: Array, axis: int) -> Array:
     return (grid.axis(axis)[cells] + grid.axis(axis)[cells + 1]) / 2
 
 
+def _explicit_rate(analysis: Analysis, speed: Array, box: Array) -> float:
+    """That of what a step does not solve implicitly."""
+    model, lipschitz = analysis.model, analysis.lipschitz
+    rate = max(lipschitz.growth, 0) + lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
+    if model.d > 1:
+        # Beside a wall the drift is singular, but it carries nothing farther than across the domain.
+        speed = np.minimum(speed, np.ptp(box, axis=0) / model.T)
+    return rate + speed.max() / analysis.deviation.max()
+
+
 class Meshes:
+    """`spacing` and `steps` are those of the first pass. `stops` are the falling breakpoints."""
+
     def __init__(self, analysis: Analysis, tol: float) -> None:
-        self.analysis, self.tol, model, d = analysis, tol, analysis.model, analysis.model.d
-        self.fineness, self.deviations = _FINENESS[d > 1], sqrt(-2 * log(tol / 30))
+        self.analysis, self.tol = analysis, tol
+        model, d = analysis.model, analysis.model.d
+        self.fineness = _FINENESS[d > 1]
+        self.deviations = sqrt(-2 * log(tol / 30))
         relative = min(_SPACING[d - 1] * (tol / 1e-6) ** (1 / _EXTRAPOLATED_ORDER), _COARSEST[d - 1])
         box, _ = analysis.domain.extent(self.deviations)
         check_spikes(analysis, box)
-        self.needs, self.knots = analysis.resolution.needs(*_DATA, box), list[tuple[float, float, float]]()
+        self.needs = analysis.resolution.needs(_DATA_ACCURACY, _DATA_ORDER, box)
         # Central differences are monotone while the cell Péclet number is below one.
         usual, speed = relative * analysis.deviation, analysis.speed(analysis.box)
         self.spacing = np.clip(1 / (speed + 1e-300), usual / _MOST_NARROWING if d > 1 else 0, usual)
-        self.can_warp = d == 1 and analysis.state.walls[1] == np.inf
-        self.joins = analysis.resolution.fixed_joins(box) if self.can_warp else np.empty(0)
-        deviation = float(analysis.deviation[0])
-        if self.can_warp and analysis.state.can_warp:
-            if len(self.joins) <= MAX_KNOTS:
-                width = min(_JOIN[0] * deviation, np.diff(self.joins).min(initial=np.inf) / 10)
-                self.knots += [(site, width, _JOIN[1] * deviation) for site in self.joins.tolist()]
-            self.knots = list(
-                self.needs[0].crowded(Warp(tuple(self.knots)), self.spacing[0], deviation).knots
-            )
+        self._on_open_line = d == 1 and analysis.state.walls[1] == np.inf
+        self.joins = analysis.resolution.fixed_joins(box) if self._on_open_line else np.empty(0)
+        self.knots = self._knots_for_data() if self._on_open_line and analysis.state.can_warp else []
         self.spacing = np.minimum(self.spacing, [each.met_by(self.warp) for each in self.needs])
-        self.is_crowded, self.starts_beside, lipschitz = False, False, analysis.lipschitz
-        rate = max(lipschitz.growth, 0) + lipschitz.in_z @ lipschitz.in_z / 2 + lipschitz.in_u.sum()
-        # Beside a wall the drift is singular, but it carries nothing farther than across the domain.
-        rate += (
-            np.minimum(speed, np.ptp(box, axis=0) / model.T if d > 1 else np.inf).max()
-            / analysis.deviation.max()
-        )
-        self.steps = max(_STEPS_PER_POINT[d - 1] / relative, rate * model.T / _STABLE_STEP)
+        self.is_crowded = self.starts_beside = False
+        stable = _explicit_rate(analysis, speed, box) * model.T / _STABLE_STEP
+        self.steps = max(_STEPS_PER_POINT[d - 1] / relative, stable)
         stops = np.concatenate([[0.0], *analysis.breakpoints(_TRACKING)[0]])
         self.stops = np.unique(stops[stops <= model.T])[::-1]
         self.layers = layers_of(analysis, analysis.grid(box, self.spacing, self.warp), self.stops, tol)
 
+    def _knots_for_data(self) -> list[tuple[float, float, float]]:
+        """At its joins, unless they are too many, and at its narrow features."""
+        deviation, knots = float(self.analysis.deviation[0]), []
+        if len(self.joins) <= MAX_KNOTS:
+            width = min(_JOIN[0] * deviation, np.diff(self.joins).min(initial=np.inf) / 10)
+            knots = [(site, width, _JOIN[1] * deviation) for site in self.joins.tolist()]
+        return list(self.needs[0].crowded(Warp(tuple(knots)), self.spacing[0], deviation).knots)
+
     @property
     def warp(self) -> Warp:
-        # The mirror at a wall needs an odd warp.
-        images = [(-centre, *rest) for centre, *rest in self.knots] * (
-            self.analysis.state.walls_on(0)[0] == 0
-        )
-        return Warp((*self.knots, *images))  # type: ignore[arg-type]
+        if self.analysis.state.walls_on(0)[0] == 0:
+            # The mirror at a wall needs an odd warp.
+            return Warp((*self.knots, *((-centre, width, a) for centre, width, a in self.knots)))
+        return Warp(tuple(self.knots))
 
     def crowd(self, pilot: Dense) -> bool:
         """Add knots where a first pass shows that the free boundary needs them. Whether there were any."""
-        analysis, count, self.is_crowded = self.analysis, len(self.knots), True
-        if not (self.can_warp and analysis.model.is_reflected):
+        analysis, count = self.analysis, len(self.knots)
+        self.is_crowded = True
+        if not (self._on_open_line and analysis.model.is_reflected):
             return False
-        contact, start, deviation = (
-            pilot.values[:, analysis.model.components :],
-            analysis.start,
-            float(analysis.deviation[0]),
-        )
+        start, deviation = analysis.start, float(analysis.deviation[0])
+        contact = pilot.values[:, analysis.model.components :]
         times = np.repeat(pilot.edges[1:], pilot.stride)
         pinpoint = max(_PINPOINT[0] * self.tol, _NARROWEST) * deviation, _PINPOINT[1] * deviation
         near, last = _NEAR * self.spacing[0], boundaries(pilot, contact[-1], start, 0)
@@ -127,10 +134,8 @@ class Meshes:
         halfway = boundaries(pilot, contact[np.abs(times - analysis.model.T / 2).argmin()], start, 0)
         still = [site for site in last.tolist() if np.any(np.abs(halfway - site) < near / 2)]
         if analysis.state.can_warp:
-            self.knots += [
-                (site, near / 2, deviation)
-                for site in sorted(still, key=lambda site: abs(site - start[0]))[:2]
-            ]
+            still.sort(key=lambda site: abs(site - start[0]))
+            self.knots += [(site, near / 2, deviation) for site in still[:2]]
         self._align(pinned[:MAX_KNOTS], *pinpoint)
         return len(self.knots) > count
 
@@ -152,9 +157,8 @@ class Meshes:
         analysis, fineness, d = self.analysis, self.fineness[level], self.analysis.model.d
         deviations = self.deviations + _WIDENING * level
         box, depth = analysis.domain.extent(deviations)
-        box = widened(box[0], box[1], analysis.box, ORDER * self.spacing / fineness).clip(
-            *analysis.state.walls
-        )
+        margin = ORDER * self.spacing / fineness
+        box = widened(box[0], box[1], analysis.box, margin).clip(*analysis.state.walls)
         extra_tail = max((term.extra_tail for term in analysis.model.program.all_terms()), default=0)
         precision = Precision(
             order=ORDER,
@@ -175,7 +179,9 @@ class Meshes:
 
         Beside the boundary, Z(0) feels the last steps, which must then shrink again.
         """
-        T, quantum, length = self.analysis.model.T, 2 if self.analysis.model.d == 1 else 4, high - low
+        T, length = self.analysis.model.T, high - low
+        # The count must stay even when it is multiplied by a fineness.
+        quantum = 2 if self.analysis.model.d == 1 else 4
         closes = self.starts_beside and low == 0
         usual = quantum * ceil(self.steps * sqrt(length / T) / quantum - 0.25 * (length == T)) * (1 + closes)
 

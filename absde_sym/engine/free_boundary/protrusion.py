@@ -29,7 +29,8 @@ def _in_cells(
     first, last = (y[:, *ends, None] for ends in (cells, following))
     xi = [grid.axis(j)[each, None] + 0 * _SAMPLES for j, each in enumerate(cells)]
     low, high = (grid.axis(axis)[ends[axis], None] for ends in (cells, following))
-    centres, radius, worst = np.full(low.shape, 0.5), 0.5, np.zeros(first.shape[:2])
+    centres, radius = np.full(low.shape, 0.5), 0.5
+    worst = np.zeros(first.shape[:2])
     for _ in range(_ZOOMS):
         shares = (centres + radius * _SAMPLES).clip(0, 1)
         xi[axis], between = low + shares * (high - low), first + shares * (last - first)

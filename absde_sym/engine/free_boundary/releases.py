@@ -19,7 +19,8 @@ class Releases:
     """The distance from Y to its nearer obstacle, at the probes."""
 
     def __init__(self, probes: Probes) -> None:
-        self.probes, self._times, self._gaps, self._held = probes, list[float](), list[Array](), list[Array]()
+        self.probes = probes
+        self._times, self._gaps, self._held = list[float](), list[Array](), list[Array]()
 
     def add(self, time: float, y: Array, bounds: Array, sides: Array) -> None:
         """A breakpoint is added twice, since the obstacles may jump there."""
@@ -38,13 +39,14 @@ class Releases:
         released = somewhere[1:-2] & ~somewhere[2:-1] & (everywhere[:-3] | everywhere[1:-2])
         steps, total = np.diff(ages), np.zeros(gaps.shape[1])
         for n, y in np.argwhere(released) + [1, 0]:
-            before, (after, second) = steps[n - 1] or steps[n - 2], steps[n : n + 2]
+            # A step across a breakpoint has no length.
+            before = steps[n - 1] or steps[n - 2]
+            after, second = steps[n : n + 2]
             if after and second:
                 slopes = np.diff(gaps[n : n + 3, y], axis=0) / [[after], [second]]
                 bends = (slopes[1] - slopes[0]) / (after + second)
                 vertex = (after - slopes[0] / bends) / 2
                 step = np.where(vertex > -after / 2, after, before)
-                total[y] += np.where(
-                    (bends > 0) & (abs(vertex) < _FARTHEST * step), bends * step**2 / 4, 0
-                ).min()
+                has_peak = (bends > 0) & (abs(vertex) < _FARTHEST * step)
+                total[y] += np.where(has_peak, bends * step**2 / 4, 0).min()
         return total

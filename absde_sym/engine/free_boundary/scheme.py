@@ -11,15 +11,23 @@ from ...errors import NotFiniteError, SolverError
 from ...numerics.arrays import Array
 from ...numerics.threads import threads_for
 from ..analysis.analysis import Analysis, analysis_of
+from ..error_control.effort import (
+    LESS_MEMORY,
+    LIMIT_REACHED,
+    PATIENCE,
+    TOO_SLOW,
+    WORK_LIMIT,
+    EffortExhausted,
+    doubts_for,
+)
 from ..error_control.estimates import SAFETY, estimate
-from ..error_control.passes import MORE_EFFORT, EffortExhausted
-from ..error_control.scheme import PATIENCE, WORK_LIMIT
 from ..expectations.value_at_risk import Undecided
 from ..grids.dense import Dense
+from ..grids.grid import Grid
 from ..memory import MemoryLimitError
 from ..model import Model
 from ..obstacles import FREE
-from ..scheme import Outcome, Request
+from ..scheme import Outcome, Request, silent
 from .dense_output import extrapolated, richardson
 from .layers import penalty_of
 from .meshes import Meshes, boundaries
@@ -35,6 +43,7 @@ _LEAST_ORDER = 1.5
 _DENSE_WORK = 1e8
 """For the finest pass of a dense output on several axes, at effort 1."""
 _RESTARTS, _MORE_STEPS = 3, 4
+"""How often the passes begin again because their steps are too long, and the factor in the steps."""
 _WORKING_ARRAYS = 40
 """Of the size of Y, during a step."""
 _ROUNDING = 1e-12
@@ -66,7 +75,9 @@ def _beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
     On an obstacle every pass gives the same Z, so that their agreement says nothing.
     """
     model, start, worst = analysis.model, analysis.start, 0.0
-    for axis in range(model.d * model.is_reflected):
+    if not model.is_reflected:
+        return worst
+    for axis in range(model.d):
         before, after = (
             boundaries(each, each.values[-1, model.components :], start, axis) for each in (coarse, fine)
         )
@@ -105,6 +116,14 @@ def _unseen(model: Model, errors: Array | float, start: Array) -> float:
     return float(np.max(errors / np.minimum(np.maximum(y, 1), np.maximum(z, 1) * np.sqrt(model.T))))
 
 
+def _numbers(analysis: Analysis, grid: Grid, steps: int) -> float:
+    """About how many a pass holds: in its dense output, in one step, and in the history that delays read."""
+    model = analysis.model
+    dense = 4.5 * steps * (model.components + model.m) * grid.window(analysis.box, 0)[0].size
+    remembered = min(analysis.longest_delay / model.T + 0.2, 1) if model.program.terms else 0
+    return dense + grid.size * (_WORKING_ARRAYS * model.m + 3 * steps * remembered * model.components)
+
+
 @dataclass(frozen=True)
 class Extrapolation:
     tol: float
@@ -134,7 +153,6 @@ class Extrapolation:
         else:
             dense, errors = passes[-1].dense.at_start(), np.full((2, 2), np.inf)
             refine = partial(self._across_region, whole, meshes, passes, request)
-        doubt = f"The tolerance {self.tol:g} was not reached: the estimated error is {error:.1e}. {reason}"
         stats = {"passes": len(passes), "work": int(sum(each.work for each in passes))}
         at_start = _limit(meshes, passes)[0]
         passes[:] = (replace(each, dense=each.dense.at_start()) for each in passes)
@@ -146,7 +164,7 @@ class Extrapolation:
             stats={"method": "extrapolation", "tol": self.tol, **passes[-1].stats, **stats},
             estimate=error,
             errors=errors,
-            doubts=[doubt] if reason else [],
+            doubts=doubts_for(self.tol, error, reason),
             refine=refine,
         )
 
@@ -154,15 +172,12 @@ class Extrapolation:
         self, analysis: Analysis, narrow: Meshes, passes: list[_Pass], request: Request
     ) -> tuple[Dense, Array]:
         """The dense output, from the finest three of these passes that are affordable on the whole domain."""
-        meshes, request = Meshes(analysis, self.tol), replace(request, progress=lambda *_: None)
+        meshes, request = Meshes(analysis, self.tol), replace(request, progress=silent)
         meshes.steps = max(meshes.steps, narrow.steps)
 
         def work(level: int) -> float:
-            return (
-                passes[level].work
-                * meshes.grid(level, request.memory)[0].size
-                / prod(passes[level].stats["grid"])
-            )
+            size = meshes.grid(level, request.memory)[0].size
+            return passes[level].work * size / prod(passes[level].stats["grid"])
 
         last = max(2, sum(work(level) <= self.effort * _DENSE_WORK for level in range(len(passes))) - 1)
         while True:
@@ -171,8 +186,9 @@ class Extrapolation:
                     denses = [self._run(meshes, last - k, request, np.inf).dense for k in range(3)][::-1]
                     return extrapolated(denses, meshes.fineness[last - 2 : last + 1], analysis)
             except MemoryLimitError:
-                if (last := last - 1) < 2:
+                if last == 2:
                     raise
+                last -= 1
 
     def _converge(
         self, meshes: Meshes, passes: list[_Pass], request: Request, may_restart: bool
@@ -200,7 +216,7 @@ class Extrapolation:
             gain = (fineness / meshes.fineness[level - 1]) ** _GREATEST_ORDER
             needed = passes[-1].work * growth ** max(np.log(error / self.tol) / np.log(gain) - 1, 1)
             if level > 2 and needed > limit and passes[-1].work * growth > PATIENCE * limit:
-                return error, f"At the observed rate it lies beyond the effort limit. {MORE_EFFORT}"
+                return error, TOO_SLOW
         return error, f"{len(passes)} refinements did not reach it. Loosen tol."
 
     def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
@@ -210,30 +226,21 @@ class Extrapolation:
 
     def _run(self, meshes: Meshes, level: int, request: Request, limit: float) -> _Pass:
         analysis, model = meshes.analysis, meshes.analysis.model
-        (grid, precision), intervals = meshes.grid(level, request.memory), meshes.intervals(level)
-        steps, task = sum(len(times) - 1 for times in intervals), f"pass {level + 1}"
-        kept = 4.5 * steps * (model.components + model.m) * grid.window(analysis.box, 0)[0].size
-        held = (
-            3
-            * steps
-            * min(analysis.longest_delay / model.T + 0.2, 1)
-            * model.components
-            * bool(model.program.terms)
-        )
+        grid, precision = meshes.grid(level, request.memory)
+        intervals = meshes.intervals(level)
+        steps = sum(len(times) - 1 for times in intervals)
         what = f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points"
-        request.memory.check(
-            kept + grid.size * (_WORKING_ARRAYS * model.m + held), what, "Loosen tol or narrow the region"
-        )
+        request.memory.check(_numbers(analysis, grid, steps), what, LESS_MEMORY)
+        task = f"pass {level + 1}"
 
         def watch(done: float, work: float) -> None:
             request.progress(task, done)
             if work > limit:
-                raise EffortExhausted(f"The effort limit was reached. {MORE_EFFORT}")
+                raise EffortExhausted(LIMIT_REACHED)
 
         with threads_for(grid.size):
-            stepper = Stepper(
-                analysis, analysis.space(grid, precision), intervals, self.tol, penalty_of(model)
-            )
+            space = analysis.space(grid, precision)
+            stepper = Stepper(analysis, space, intervals, self.tol, penalty_of(model))
             undecided = Undecided(stepper.context)
             dense = stepper.run(watch)
         if not np.abs(dense.values[-1]).max() < FREE / 2:

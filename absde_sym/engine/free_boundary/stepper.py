@@ -23,7 +23,7 @@ from .protrusion import protrusion
 from .releases import Releases
 from .sweeps import Trace
 
-NODES = np.array([0, 0.5, 1])
+_NODES = np.array([0, 0.5, 1])
 """Of a slab of the history, which is one step, and of the dense output, which is two."""
 _EXPLICIT = 0.1
 """A step times the Lipschitz constant, below which the generator is taken at the extrapolated guess."""
@@ -78,6 +78,24 @@ def _mixed(weights: Array, arrays: list[Array]) -> Array:
     return total
 
 
+def _bdf2(times: Array, ys: list[Array]) -> tuple[float, Array]:
+    """`shift` and `known` in -dY/dt ≈ shift·Y - known at the last of `times`, from the `ys` at the others.
+
+    From a single value it is Euler's implicit step.
+    """
+    step = times[-2] - times[-1]
+    ratio = step / (times[-3] - times[-2]) if len(ys) > 1 else 0.0
+    known = (1 + ratio) / step * ys[-1]
+    if ratio:
+        known -= ratio**2 / (1 + ratio) / step * ys[-2]
+    return (1 + 2 * ratio) / (1 + ratio) / step, known
+
+
+def _at_nodes(times: Array, fields: list[Array]) -> list[Array]:
+    """From the fields at the three `times` of two unequal steps, those at the nodes of their slab."""
+    return [fields[0], _mixed(lagrange(times, (times[0] + times[2]) / 2), fields), fields[2]]
+
+
 class Stepper:
     """Each of the `intervals` has the falling times of an even number of steps between two breakpoints."""
 
@@ -88,7 +106,7 @@ class Stepper:
         self.model = model = analysis.model
         steps, lipschitz = sum(len(times) - 1 for times in intervals), analysis.lipschitz
         cuts = np.array([times[0] for times in intervals])
-        self.history = Slabs(analysis, space, NODES, cuts, int(4 + 1.5 * np.sqrt(steps)))
+        self.history = Slabs(analysis, space, _NODES, cuts, int(4 + 1.5 * np.sqrt(steps)))
         self.context, self.blind_spots = Context(space, self.history), BlindSpots()
         self.trace, self.releases = Trace(self.history.probes), Releases(self.history.probes)
         self.rate = max(lipschitz.in_y, penalty)
@@ -104,11 +122,9 @@ class Stepper:
         )
         self.terminal = model.terminal_y(space, model.T)
         self._settled = max(model.T - _RIPPLE_AGE * space.grid.finest**2, model.T / 2)
-        ripples = (
-            _ripples(space, model, self.terminal)
-            if self._bounds and model.terminal.rough
-            else 0 * self.terminal
-        )
+        ripples = 0 * self.terminal
+        if self._bounds and model.terminal.rough:
+            ripples = _ripples(space, model, self.terminal)
         self._slack = np.array([-ripples, ripples])
         self.unseen = np.zeros(model.m)
         """The error in each Y from what the obstacles do between the grid's points and between the steps."""
@@ -129,34 +145,30 @@ class Stepper:
         y, edges, kept = self.terminal, [model.T], list[Array]()
         for times, own in zip(self.intervals, clocks):
             fields = [space.with_gradient(y.clip(*self._between(own[0])), own[0])]
-            self._watch(times[0], own[0], fields[0])
+            self._note(times[0], own[0], fields[0])
             unseen = self._beyond(own[0], times[0], fields[0])
             for n in range(1, len(times)):
                 first = max(n - 3, 0)
                 fields = [*fields[-3:], self._step(times[first : n + 1], own[n], fields[-3:], generators)]
-                self._watch(times[n], own[n], fields[-1])
+                self._note(times[n], own[n], fields[-1])
                 sides = self.solver.sides[:, *inside][: model.m * model.is_reflected].copy()
                 if n % 2:
                     middle = sides
                 else:
-                    weights = lagrange(times[n - 2 : n + 1], (times[n - 2] + times[n]) / 2)
-                    nodes = [each[:, *inside] for each in fields[-3:]]
-                    nodes[1], before = (
-                        _mixed(weights, nodes),
-                        kept[-1][model.components :] if n > 2 else middle,
-                    )
+                    nodes = _at_nodes(times[n - 2 : n + 1], [each[:, *inside] for each in fields[-3:]])
+                    before = kept[-1][model.components :] if n > 2 else middle
                     kept += map(np.concatenate, zip(nodes, (before, middle, sides)))
                     edges.append(times[n])
                 if (len(times) - 1 - n) % max(len(times) // _CHECKS, 1) == 0:
                     unseen = np.maximum(unseen, self._checked(own[n], times[0] - times[n], fields[-1]))
                 watch(1 - times[n] / model.T, self.context.work)
             unseen = np.maximum(unseen, self._beyond(own[-1], times[-1], fields[-1]))
-            y, self.unseen = fields[-1][: model.m], np.hypot(self.unseen, unseen)
-        return Dense(
-            space.state.chart, window, space.precision.order, np.array(edges), NODES, 3, np.array(kept)
-        )
+            self.unseen = np.hypot(self.unseen, unseen)
+            y = fields[-1][: model.m]
+        chart, order = space.state.chart, space.precision.order
+        return Dense(chart, window, order, np.array(edges), _NODES, len(_NODES), np.array(kept))
 
-    def _watch(self, time: float, clock: float, field: Array) -> None:
+    def _note(self, time: float, clock: float, field: Array) -> None:
         self.trace.add(time, field)
         if self._bounds:
             self.releases.add(time, field[: self.model.m], self._bounds.at(clock), self.solver.sides)
@@ -166,8 +178,10 @@ class Stepper:
         y = field[: self.model.m]
         if self._bounds is None or self._bounds.obstacles.steady:
             return np.zeros(len(y))
-        pushes = np.abs(y.clip(*self._between((clock + breakpoint) / 2)) - y)
-        moves = np.abs(self._bounds.at(clock) - self._bounds.at((clock + breakpoint) / 2)).max(axis=0)
+        # `Bounds` keeps its last values, so in this order each time is evaluated once.
+        at_clock, halfway = self._bounds.at(clock), (clock + breakpoint) / 2
+        moves = np.abs(at_clock - self._bounds.at(halfway)).max(axis=0)
+        pushes = np.abs(y.clip(*self._between(halfway)) - y)
         return _TO_LIMIT * (np.minimum(pushes, moves) * self.space.relevance).reshape(len(y), -1).max(axis=1)
 
     def _checked(self, clock: float, age: float, field: Array) -> Array | float:
@@ -177,9 +191,8 @@ class Stepper:
             seek_pulse(self.blind_spots, model.pulses, space, clock, field, self.tol)
         if self._bounds is None or not self._bounds.obstacles.bounds.rough or clock > self._settled:
             return 0.0
-        return protrusion(self._bounds.obstacles.bounds, space, clock, field[: model.m]) * np.sqrt(
-            age / model.T
-        )
+        heights = protrusion(self._bounds.obstacles.bounds, space, clock, field[: model.m])
+        return heights * np.sqrt(age / model.T)
 
     def _step(
         self, times: Array, clock: float, fields: list[Array], generators: Iterator[Generator]
@@ -187,20 +200,15 @@ class Stepper:
         """The field at the last of `times`, from the `fields` at the others."""
         model, operator, m = self.model, self.space.operator, self.model.m
         step, ys = times[-2] - times[-1], [field[:m] for field in fields]
-        ratio = step / (times[-3] - times[-2]) if len(fields) > 1 else 0.0
-        shift, known = (1 + 2 * ratio) / (1 + ratio) / step, (1 + ratio) / step * ys[-1]
-        if ratio:
-            known -= ratio**2 / (1 + ratio) / step * ys[-2]
-        bounds, coefficients, field = (
-            self._between(clock),
-            operator.coefficients(clock),
-            np.zeros(fields[0].shape),
-        )
+        shift, known = _bdf2(times, ys)
+        bounds, coefficients = self._between(clock), operator.coefficients(clock)
+        field = np.zeros(fields[0].shape)
         field[:m] = _mixed(lagrange(times[:-1], times[-1]), ys).clip(*bounds)
         record = self._recorder(times[-3:], fields[-2:])
         generator, y = next(generators), field[:m]
         before = y
-        stiff, iterates = self.rate * step > _EXPLICIT, (self.rate + self._explicit_rate) * step > _EXPLICIT
+        stiff = self.rate * step > _EXPLICIT
+        iterates = (self.rate + self._explicit_rate) * step > _EXPLICIT
         allowed = _ITERATION_ERROR * self.tol * step / model.T + 1e-14
         sweeps = 1 if model.d == 1 else _SWEEPS * round(operator.overshoot)
         for sweep in range(_MOST_ITERATIONS[model.d == 1] if iterates else sweeps):
@@ -210,9 +218,8 @@ class Stepper:
                 f = generator(field)
             slopes = self._slopes(generator, field, f, record, sweep, y - before) if stiff else None
             rounds, before = self.solver.rounds, y.copy()
-            y[...] = self.solver.solve(
-                Linearized(clock, shift, shift * y - known - moved, f, slopes), y, bounds
-            )
+            equation = Linearized(clock, shift, shift * y - known - moved, f, slopes)
+            y[...] = self.solver.solve(equation, y, bounds)
             self.context.work += (self.solver.rounds - rounds) * (y.size + _STEP_OVERHEAD) + m * operator.cost
             if iterates and np.max(np.abs(y - before) * self.space.relevance / (1 + np.abs(y))) <= allowed:
                 break
@@ -230,7 +237,7 @@ class Stepper:
         """Open a slab of the history, and return what fills it in from the field at its end."""
         if not self.model.program.terms:
             return lambda field: None
-        slab = np.empty((len(fields[0]), len(NODES), *self.space.shape))
+        slab = np.empty((len(fields[0]), len(_NODES), *self.space.shape))
         slab[:, 0], weights = fields[-1], lagrange(times, (times[-2] + times[-1]) / 2)
         self.history.forget_after(times[-2] + self.analysis.longest_delay)
         self.history.open(times[-2], times[-2] - times[-1], slab)

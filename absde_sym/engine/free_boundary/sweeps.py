@@ -89,7 +89,6 @@ class Trace:
         peaks = np.trapezoid(outside, at)
         jumps = np.abs((np.diff(parts) * np.diff(self._switches(rows) > 0).any(axis=0)).sum(axis=-1))
         outer = self.model.sweeps.outer
-        heights = np.maximum(
-            outside[:outer].max(axis=-1), unresolved_range(parts[:outer], self._distances(rows))
-        )
+        unresolved = unresolved_range(parts[:outer], self._distances(rows))
+        heights = np.maximum(outside[:outer].max(axis=-1), unresolved)
         return float((peaks + jumps).max(axis=0).min()), heights
