@@ -6,9 +6,10 @@ from statistics import NormalDist
 import numpy as np
 
 from ...numerics.arrays import Array
-from .moments import Tally
+from .moments import Moments, Tally
 
 _MISSES = 0.01
+"""The chance that the sampling error exceeds its estimate."""
 _DOUBT = 2.0
 """Standard errors that are added to each measured bias."""
 _STEP_SAFETY = 2.0
@@ -72,9 +73,9 @@ class Assessment:
         return max(self.parts, key=self.parts.__getitem__)
 
 
-def _quantile(count: int) -> float:
-    """Of the normal law, for that many two-sided intervals at once."""
-    return NormalDist().inv_cdf(1 - _MISSES / (2 * count))
+def _half_width(moments: Moments, count: int) -> Array:
+    """Of the confidence interval for a mean, if that many must hold at once."""
+    return NormalDist().inv_cdf(1 - _MISSES / (2 * count)) * moments.standard_error
 
 
 def _units(mean: Array) -> Array:
@@ -97,9 +98,8 @@ def assess(tally: Tally, surprise: Array, energy: float) -> Assessment:
         return Bias(float(np.max(size / units)), float(np.max(doubt / units)))
 
     farthest = np.sqrt(y0.extreme)
-    sampling = (
-        _quantile(len(units)) * y0.standard_error + _RARE_PATHS * np.maximum(farthest, surprise) / y0.count
-    )
+    sampling = _half_width(y0, len(units)) + _RARE_PATHS * np.maximum(farthest, surprise) / y0.count
+    is_dominated = np.any((y0.extreme > _DOMINANT * y0.squares) & (farthest > _TAME * units))
     halving, steps = bias("halving"), bias("steps", _STEP_SAFETY)
     steps = Bias(max(steps.size, halving.size / 2, bias("crossings").most), steps.doubt)
     remainder, rival = bias("remainder"), bias("rival", _RIVAL_SAFETY)
@@ -107,19 +107,16 @@ def assess(tally: Tally, surprise: Array, energy: float) -> Assessment:
         sampling=float(np.max(sampling / units)) + _ROUNDING,
         steps=max(steps, bias("passed", _STEP_SAFETY), key=lambda each: each.most),
         regression=max(remainder, rival, key=lambda each: each.most),
-        is_erratic=bool(np.any((y0.extreme > _DOMINANT * y0.squares) & (farthest > _TAME * units)))
-        or bool(energy > np.log(y0.count / _FEWEST_EFFECTIVE)),
+        is_erratic=bool(is_dominated or energy > np.log(y0.count / _FEWEST_EFFECTIVE)),
         is_step_noise=bool(np.all(tally["step noise"].variance > _STEP_NOISE * y0.variance)),
     )
 
 
 def z0_error(tally: Tally, assessment: Assessment, T: float) -> float:
     """In units of max(1, |Z(0)|): its sampling error, its extrapolation to 0, and the rest of Y(0)'s."""
-    z0, shift = tally["z0"], tally["z0 shift"]
+    y0, z0, shift = tally["y0"], tally["z0"], tally["z0 shift"]
     # Beyond its standard error, Y(0) allows for paths that are too rare to have been drawn.
-    unseen = (
-        assessment.total * _units(tally["y0"].mean) - _quantile(len(z0.mean)) * tally["y0"].standard_error
-    )
+    unseen = assessment.total * _units(y0.mean) - _half_width(y0, len(y0.mean))
     inherited = np.maximum(unseen, _ROUNDING)[:, None] / np.sqrt(T)
-    errors = _quantile(z0.mean.size) * z0.standard_error + np.abs(shift.mean) + inherited
+    errors = _half_width(z0, z0.mean.size) + np.abs(shift.mean) + inherited
     return float(np.max(errors / _units(z0.mean)))

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from .features import Features, minor_features
+from .features import Features, Pullback, minor_features
 
 _KNOTS, _FEWEST_KNOTS = 14, 3
 """On one feature, at richness 1. Fourteen resolve a wave of three radians per standard deviation."""
@@ -56,6 +57,16 @@ def _mixtures(
     return list(directions.T), list(-(directions * sample[:, chosen]).sum(axis=0))
 
 
+class Design(NamedTuple):
+    """A basis at some points."""
+
+    matrix: Array
+    slopes: Callable[[Array], Array]
+    """From a function's coefficients to its slopes in the standardised features."""
+    gradient: Pullback
+    """From those slopes to its gradient in x."""
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     """1, the standardised features s, and the multiquadric units √(1 + (weights·s + offsets)²).
@@ -89,11 +100,11 @@ class Basis:
     def __len__(self) -> int:
         return self.features.state.regimes * (1 + len(self.centre) + len(self.offsets))
 
-    def __call__(self, x: Array) -> tuple[Array, Callable[[Array], Array], Callable[[Array], Array]]:
-        """The design matrix, and two maps: from coefficients to slopes in s, and on to the gradient in x."""
+    def __call__(self, x: Array) -> Design:
         values, pullback = self.features(x)
         state, first = self.features.state, 1 + len(values)
-        blocks, inside = np.empty((state.regimes, first + len(self.offsets), x.shape[1])), x[state.d + 1 :]
+        blocks = np.empty((state.regimes, first + len(self.offsets), x.shape[1]))
+        indicators = x[state.d + 1 :]
         design = blocks[0]
         design[0], design[1:first] = 1, (values - self.centre) * self.scale
         if not np.isfinite(values.sum()):
@@ -104,13 +115,13 @@ class Basis:
         units += 1
         np.sqrt(units, out=units)
         arguments /= units
-        np.multiply(design, inside[:, None], out=blocks[1:])
+        np.multiply(design, indicators[:, None], out=blocks[1:])
 
         def slopes(coefficients: Array) -> Array:
             shared, *others = (
                 own[1:first, None] + (self.weights.T * own[first:]) @ arguments
                 for own in coefficients.reshape(state.regimes, -1)
             )
-            return sum(map(np.multiply, others, inside), shared)
+            return sum(map(np.multiply, others, indicators), shared)
 
-        return blocks.reshape(len(self), -1), slopes, lambda slopes: pullback(slopes * self.scale)
+        return Design(blocks.reshape(len(self), -1), slopes, lambda slopes: pullback(slopes * self.scale))

@@ -34,10 +34,12 @@ class Changes:
 def _fired(channel: Channel, clock: Array, x: Array, jumps: list[Jumps], marks: Array) -> Array:
     """How often, on each path. Its marks are written into `marks`."""
     counts = np.zeros(x.shape[1])
-    for each in (each for each in jumps if each.source is channel.source):
+    for each in jumps:
+        if each.source is not channel.source:
+            continue
         before = x[:, each.paths]
-        landings = each.source.landing(clock, before, each.marks), channel.landing(clock, before, each.marks)
-        is_own = np.isclose(landings[0] - before, landings[1] - before, atol=0).all(axis=0)
+        move = each.source.landing(clock, before, each.marks) - before
+        is_own = np.isclose(move, channel.landing(clock, before, each.marks) - before, atol=0).all(axis=0)
         counts[each.paths[is_own]] += 1
         marks[:, each.paths[is_own]] = each.marks[:, is_own]
     return counts
@@ -57,7 +59,8 @@ def changes_at(
     u, shown = np.zeros((len(y), len(channels), count)), [np.empty((0, count))]
     weights, rates = np.zeros((2, len(channels), count))
     for c, channel in enumerate(channels):
-        marks, rates[c] = channel.source.draw(count, random), channel.rate({"x": x})
+        marks = channel.source.draw(count, random)
+        rates[c] = channel.rate({"x": x})
         counts = _fired(channel, clock, x, jumps[node] if node < len(jumps) else [], marks)
         expected = rates[c] * length
         np.divide(counts - expected, expected, out=weights[c], where=expected > 0)

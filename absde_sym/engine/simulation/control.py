@@ -21,6 +21,8 @@ _AIM = 0.95
 """Of the room that is left for noise, so that one more draw is usually the last."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 3.0
 """Of the paths in one draw. The biases are looked at again before much is spent."""
+_FEWEST_ADDED = PILOT // 8
+"""Paths of either kind in one draw, if it has any."""
 _WORTH_A_TRIAL = 3.0
 """A finer round is tried if finishing this one would cost that many times as much as the trial."""
 _GAIN = 0.8
@@ -43,8 +45,8 @@ class Controller:
         self.setting, self.tol, self.steps = setting, tol, steps
         self.allowed, self.rounds = effort * _WORK, 0
         self._may_gain = True
-        self._left: list[tuple[Round, Assessment]] = []
-        """The best round that was left for a finer one, whose fit may turn out far worse."""
+        self._earlier: list[tuple[Round, Assessment]] = []
+        """The best round, if any, that was left for a finer one, whose fit may turn out far worse."""
 
     def _begin(self, sizes: Sizes) -> tuple[Round, Assessment]:
         """With more steps, if the generator turns out to be too steep for these."""
@@ -54,9 +56,8 @@ class Controller:
             try:
                 current = Round(self.setting, self.rounds, sizes)
             except StiffError as fault:
-                steps = max(
-                    fault.steps + COARSEST * ceil(_STIFF_MARGIN * fault.steps / COARSEST), 2 * sizes.steps
-                )
+                margin = COARSEST * ceil(_STIFF_MARGIN * fault.steps / COARSEST)
+                steps = max(fault.steps + margin, 2 * sizes.steps)
                 if self.steps or steps > _MOST_STEPS or self.rounds == last:
                     raise
                 sizes = self.setting.costs.sizes(steps, sizes.richness)
@@ -69,11 +70,11 @@ class Controller:
         costs = self.setting.costs
         return costs.fit_work(sizes) + JUDGING * PILOT * costs.path_work(sizes)
 
-    def _finer(self, current: Round, of_steps: int, of_richness: int) -> Sizes | None:
+    def _finer(self, current: Round, steps_factor: int, richness_factor: int) -> Sizes | None:
         """The sizes times those factors, if the limits allow any growth."""
         costs, old = self.setting.costs, current.sizes
-        steps = self.steps or max(min(of_steps * old.steps, _MOST_STEPS), old.steps)
-        richness = min(of_richness * old.richness, _MOST_RICHNESS)
+        steps = self.steps or max(min(steps_factor * old.steps, _MOST_STEPS), old.steps)
+        richness = min(richness_factor * old.richness, _MOST_RICHNESS)
         if (steps, richness) == (old.steps, old.richness):
             return None
         try:
@@ -89,9 +90,11 @@ class Controller:
         of_steps = errors.steps.least > min(errors.regression.least, share / 2)
         # Steps that halve the variance cost nothing. And a richer basis alone may not mend a fit.
         of_steps |= errors.is_step_noise or current.sizes.richness > 1
-        # Right for the order 2, and a lower order takes another round.
-        factor = 4 if errors.steps.least > 4 * share else 1 + of_steps
-        return self._finer(current, factor, 1 + of_regression)
+        steps_factor = 2 if of_steps else 1
+        if errors.steps.least > 4 * share:
+            # Right for the order 2, and a lower order takes another round.
+            steps_factor = 4
+        return self._finer(current, steps_factor, 2 if of_regression else 1)
 
     @staticmethod
     def _wanted(current: Round, errors: Assessment, target: float) -> tuple[float, float]:
@@ -117,16 +120,20 @@ class Controller:
     def _cheaper(self, current: Round, errors: Assessment) -> tuple[Round, Assessment]:
         """Shorter steps and a richer basis cost more for each path, but may need far fewer."""
         while self._may_gain:
-            work, of_steps = self._work_to_finish(current, errors), errors.is_step_noise and not self.steps
-            sizes = self._finer(current, 1 + of_steps, 2 - of_steps)
+            work = self._work_to_finish(current, errors)
+            if errors.is_step_noise and not self.steps:
+                sizes = self._finer(current, steps_factor=2, richness_factor=1)
+            else:
+                sizes = self._finer(current, steps_factor=1, richness_factor=2)
             if sizes is None or work < _WORTH_A_TRIAL * self._start_work(sizes):
                 break
-            trial = self._begin(sizes)
-            gain = self._work_to_finish(*trial) / work
-            self.allowed -= (current if gain < 1 else trial[0]).work
+            trial, trial_errors = self._begin(sizes)
+            gain = self._work_to_finish(trial, trial_errors) / work
             if gain < 1:
-                self._left = [self._best(current, errors)]
-                current, errors = trial
+                self._leave(current, errors)
+                current, errors = trial, trial_errors
+            else:
+                self.allowed -= trial.work
             self._may_gain = gain < _GAIN
         return current, errors
 
@@ -145,11 +152,15 @@ class Controller:
         counts *= min(left / current.work_of(*counts), 1)
         if counts.sum() < (_LEAST_GROWTH - 1) * current.paths / 2:
             return None
-        first, second = (ceil(max(count, PILOT / 8)) if count else 0 for count in counts)
+        first, second = (ceil(max(count, _FEWEST_ADDED)) if count else 0 for count in counts)
         return first, second
 
     def _best(self, current: Round, errors: Assessment) -> tuple[Round, Assessment]:
-        return min([(current, errors), *self._left], key=lambda each: each[1].total)
+        return min([(current, errors), *self._earlier], key=lambda each: each[1].total)
+
+    def _leave(self, current: Round, errors: Assessment) -> None:
+        self._earlier = [self._best(current, errors)]
+        self.allowed -= current.work
 
     def run(self) -> tuple[Round, Assessment]:
         costs = self.setting.costs
@@ -158,8 +169,7 @@ class Controller:
             target, bias = self.tol, errors.steps.least + errors.regression.least
             if bias > _BIAS_SHARE * self.tol:
                 if sizes := self._less_biased(current, errors):
-                    self._left = [self._best(current, errors)]
-                    self.allowed -= current.work
+                    self._leave(current, errors)
                     current, errors = self._begin(sizes)
                     continue
                 if bias > self.tol:

@@ -14,8 +14,9 @@ from .mesh import COARSEST, Mesh
 from .model import PathModel
 from .training import Sizes
 
-_FIRST_STEPS, _MOST_ALIGNED_STEPS, _MOST_FIRST_STEPS = 16, 64, 1024
-"""The last resolves a horizon of one trading day in a year."""
+_FIRST_STEPS, _MOST_ALIGNED_STEPS = 16, 64
+_MOST_FIRST_STEPS = 1024
+"""It resolves a horizon of one trading day in a year."""
 _PATHS_PER_FUNCTION, _USUAL_PATHS, _FEWEST_PATHS = 64, 8192, 256
 """For the fit. Its noise adds about (functions / paths) to the variance, and more through its gradient."""
 _MOST_FIT_NUMBERS = 2**28
@@ -24,12 +25,14 @@ _FEWEST_IN_BATCH, _USUAL_IN_BATCH, _MOST_IN_BATCH = 32, 1024, 2048
 """With fewer than the usual, the interpreter takes as long as NumPy, and threads wait for its lock."""
 _CACHED_NUMBERS, _MOST_BATCH_NUMBERS = 2**20, 2**25
 """A batch's arrays at one node should fit in a core's cache, and those at all nodes in 256 MiB."""
+_COPIES_IN_BATCH = 7
+"""Of the solution's record, which a fit holds once."""
 _BATCHES_AT_ONCE = 8
 """The most cores that are used. It is assumed always, so that the result does not depend on the machine."""
 _FIXED_WORK, _WORK_PER_AXIS, _WORK_PER_FUNCTION = 60, 12, 4
 """Operations for one path at one node, fitted so that each takes about a nanosecond."""
 JUDGING, _FITTING = 2.0, 3.0
-"""The work of such a path, as a multiple of a plain one's."""
+"""The work of a path that judges the biases, and of one in a fit, as multiples of a plain one's."""
 
 
 def check_reversion(model: PathModel) -> None:
@@ -43,15 +46,16 @@ def check_reversion(model: PathModel) -> None:
 
 def first_steps(model: PathModel) -> int:
     """If few steps can, they make each constant delay land on a node of the coarsest mesh."""
-    shares = [Fraction(each / model.T).limit_denominator(_MOST_FIRST_STEPS) for each in model.delays]
-    period = COARSEST * lcm(*(each.denominator for each in shares))
     least = max(_FIRST_STEPS, model.fewest_steps)
     if model.channels or not model.state.exact:
         # Then it matters when a jump comes, so the longest step should have no more than two.
         least = max(least, COARSEST * model.T * sum(each.rate for each in model.state.sources) / 2)
     least = min(max(least, model.stable_steps), _MOST_FIRST_STEPS)
+    shares = [Fraction(each / model.T).limit_denominator(_MOST_FIRST_STEPS) for each in model.delays]
+    period = COARSEST * lcm(*(each.denominator for each in shares))
     exact = all(isclose(share, each / model.T) for share, each in zip(shares, model.delays))
-    period = period if exact and period <= max(_MOST_ALIGNED_STEPS, 2 * least) else COARSEST
+    if not exact or period > max(_MOST_ALIGNED_STEPS, 2 * least):
+        period = COARSEST
     return period * ceil(round(max(least, COARSEST * len(model.dates)) / period, 6))
 
 
@@ -76,12 +80,10 @@ class Costs:
 
     def path_work(self, sizes: Sizes) -> float:
         model = self.model
+        # The width already counts each function twice.
         fitted = (_WORK_PER_FUNCTION - 2) * self._functions(sizes.richness) + self._width(sizes)
-        at_node = (
-            _FIXED_WORK
-            + _WORK_PER_AXIS * model.m * model.d
-            + fitted * (1 + len(model.state.sources) + len(model.channels))
-        )
+        evaluations = 1 + len(model.state.sources) + len(model.channels)
+        at_node = _FIXED_WORK + _WORK_PER_AXIS * model.m * model.d + fitted * evaluations
         return self._nodes(sizes) * at_node
 
     def fit_work(self, sizes: Sizes) -> float:
@@ -108,7 +110,7 @@ class Costs:
         return replace(sizes, paths=int(max(min(wanted, room, most_paths), _FEWEST_PATHS)))
 
     def batch_paths(self, sizes: Sizes) -> int:
-        numbers = self._numbers(sizes, 7)
+        numbers = self._numbers(sizes, _COPIES_IN_BATCH)
         self._check(numbers * _FEWEST_IN_BATCH * _BATCHES_AT_ONCE, sizes)
         room = min(self.memory.numbers / _BATCHES_AT_ONCE, _MOST_BATCH_NUMBERS) / numbers
         cached = np.clip(_CACHED_NUMBERS / self._width(sizes), _USUAL_IN_BATCH, _MOST_IN_BATCH)

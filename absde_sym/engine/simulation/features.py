@@ -8,7 +8,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from .model import Family
 from .state import State
-from .tape import spread
+from .tape import per_path
 
 _TEMPERATURE = 1.25
 """Times s/√(2 log k). With it, the smooth maximum of k arguments with independent normal moves of size s
@@ -75,25 +75,22 @@ class Features:
     ) -> "Features":
         """To a sample of the state `now`, and `later` at the time `stop`."""
         clock, ahead = np.full((1, 1), stop), state.mean_after(stop - time, now)
-        softenings = tuple(
-            Softening.fitted(
-                *(each.tape({"t": clock, "x": x}) for x in (ahead if each.ahead else now, later))
-            )
-            if each.is_max
-            else None
-            for each in families
-        )
+
+        def softening(family: Family) -> Softening:
+            first = family.tape({"t": clock, "x": ahead if family.ahead else now})
+            return Softening.fitted(first, family.tape({"t": clock, "x": later}))
+
+        softenings = tuple(softening(each) if each.is_max else None for each in families)
         return Features(state, families, softenings, time, stop - time)
 
     def __call__(self, x: Array) -> tuple[Array, Pullback]:
         """The features, and the map from a function's derivatives in them to its gradient in x."""
-        inputs = [
-            {"t": np.full((1, 1), self.time), "x": x},
-            {"t": np.full((1, 1), self.time + self.remaining), "x": self.state.mean_after(self.remaining, x)},
-        ]
-        traces = [each.tape.trace(inputs[each.ahead]) for each in self.families]
+        now = {"t": np.full((1, 1), self.time), "x": x}
+        stop = np.full((1, 1), self.time + self.remaining)
+        ahead = {"t": stop, "x": self.state.mean_after(self.remaining, x)}
+        traces = [each.tape.trace(ahead if each.ahead else now) for each in self.families]
         softened = [
-            soften(trace[-1]) if soften else (spread(trace[-1], x.shape[1]), np.asarray)
+            soften(trace[-1]) if soften else (per_path(trace[-1], x.shape[1]), np.asarray)
             for soften, trace in zip(self.softenings, traces)
         ]
 

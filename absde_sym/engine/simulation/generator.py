@@ -14,11 +14,12 @@ from ...numerics.threads import on_all_cores
 from .model import Part
 from .reading import Reading
 from .regression import Projection
-from .tape import Blocks, spread
+from .tape import Blocks, per_path
 
 _SOLUTION = ("y", "z", "u", "later", "means")
-_CHUNK, _FEWEST_CHUNKS, _LONG_TAPE = 512, 4, 200
-"""Data with more rows of work than the last is read in chunks of paths, which fit in the cache of a core."""
+_LONG_TAPE = 200
+"""Rows of work. Data with more is read in chunks of paths, which fit in the cache of a core."""
+_CHUNK, _FEWEST_CHUNKS = 512, 4
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,14 @@ def _is_data(part: Part) -> bool:
     return not any(map(part.tape.reads, (*_SOLUTION, "marks", "window")))
 
 
+def _later_noise(reading: Reading, martingale: Array) -> Array:
+    """For each read. Y(later) less this has the same conditional mean, and far less noise."""
+    noise = reading.blocks({"y": martingale})["later"]
+    for i, read in enumerate(reading.generator.reads):
+        noise[i] = martingale[reading.node, read.row] - noise[i] if read.block == "y" else 0
+    return noise
+
+
 @dataclass(frozen=True)
 class _Tangent:
     """One part: its value, its slopes on each path, and the slopes to apply to errors."""
@@ -70,52 +79,52 @@ class Linearisation:
     def __init__(
         self, reading: Reading, paths: Paths, project: Projection, twin: "Linearisation | None" = None
     ) -> None:
-        generator, node, count = reading.generator, reading.node, reading.count
-        self.reading, self._blocks, self._count = reading, reading.blocks, count
-        self._inputs = reading.inputs | self._blocks(vars(paths))
-        self._inputs["window"] = np.full((1, 1), project.window)
-        self._inputs["means"] = means = np.zeros((len(generator.conditionals) - 1, count))
-        # Y(later) less these has the same conditional mean, and far less noise.
-        noise = self._blocks({"y": paths.martingale})["later"]
-        for i, read in enumerate(generator.reads):
-            noise[i] = paths.martingale[node, read.row] - noise[i] if read.block == "y" else 0
+        conditionals = reading.generator.conditionals
+        self.reading, self._count = reading, reading.count
+        means = np.zeros((len(conditionals) - 1, reading.count))
+        self._inputs = reading.inputs | reading.blocks(vars(paths))
+        self._inputs |= {"window": np.full((1, 1), project.window), "means": means}
         self._tangents: list[list[_Tangent]] = []
         self._defects = np.zeros(means.shape)
-        for i, conditional in enumerate(generator.conditionals):
+        noise = _later_noise(reading, paths.martingale)
+        for i, conditional in enumerate(conditionals):
             if conditional.level is not None:
-                loss = sum((part.tape(self._inputs) for part in conditional.parts), np.zeros((1, count)))
+                loss = sum((part.tape(self._inputs) for part in conditional.parts), np.zeros_like(means[:1]))
                 means[i] = project.quantile(loss, conditional.level + conditional.shift * project.window)[0]
                 self._tangents.append([])
                 continue
-            self._tangents.append(
-                [
-                    twin._tangents[i][k] if twin and _is_data(part) else self._tangent(part, project)
-                    for k, part in enumerate(conditional.parts)
-                ]
-            )
-            self.value: Array = np.zeros((len(conditional.parts[0].tape), count))
-            for each in self._tangents[-1]:
-                self.value += each.value
-                if "later" in each.slopes:
-                    self.value -= _applied(
-                        self._known({"later": each.slopes["later"]}, project), {"later": noise}
-                    )
+            tangents = [
+                twin._tangents[i][k] if twin and _is_data(part) else self._tangent(part, project)
+                for k, part in enumerate(conditional.parts)
+            ]
+            self._tangents.append(tangents)
+            total = self._sum(tangents, noise, project)
             if i < len(means):
-                means[i] = project.mean(self.value)[0]
-                self._defects[i] = self.value[0] - means[i]
+                means[i] = project.mean(total)[0]
+                self._defects[i] = total[0] - means[i]
+        self.value = total
+
+    def _sum(self, tangents: list[_Tangent], noise: Array, project: Projection) -> Array:
+        """Of the parts, less what the `noise` in their later values adds to first order."""
+        total = np.zeros((len(tangents[0].part.tape), self._count))
+        for each in tangents:
+            total += each.value
+            if "later" in each.slopes:
+                total -= _applied(self._known({"later": each.slopes["later"]}, project), {"later": noise})
+        return total
 
     def moved_to(self, x: Array) -> Array:
         """The generator along the paths `x`, with the solution as it is, less its present value."""
-        blocks, inputs = self._blocks({"x": x}), self._inputs.copy()
+        blocks = self.reading.blocks({"x": x})
         is_state = np.array([read.block == "x" for read in self.reading.generator.reads], bool)[:, None]
-        inputs |= {"x": blocks["x"], "later": np.where(is_state, blocks["later"], inputs["later"])}
+        later = np.where(is_state, blocks["later"], self._inputs["later"])
+        inputs = self._inputs | {"x": blocks["x"], "later": later}
         changes = np.zeros(self._defects.shape)
         for i, tangents in enumerate(self._tangents):
             total = np.zeros((1, self._count))
             for each in tangents:
-                total = (
-                    total + each.part.tape(inputs) - each.value + _applied(each.usable, {"means": changes})
-                )
+                through_means = _applied(each.usable, {"means": changes})
+                total = total + each.part.tape(inputs) - each.value + through_means
             if i < len(changes):
                 changes[i] = total[0]
         return total
@@ -133,42 +142,41 @@ class Linearisation:
 
     def _known(self, slopes: Blocks, project: Projection) -> dict[str, Array]:
         """Their conditional means. Slopes with one column are constants."""
-        return {
-            block: each
-            if each.shape[-1] == 1
-            else project.mean(each.reshape(-1, self._count)).reshape(each.shape)
-            for block, each in slopes.items()
-        }
+        known = dict(slopes)
+        for block, each in slopes.items():
+            if each.shape[-1] > 1:
+                known[block] = project.mean(each.reshape(-1, self._count)).reshape(each.shape)
+        return known
 
-    def _data(self, part: Part) -> _Tangent:
+    def _in_chunks(self, part: Part) -> _Tangent:
         def chunk(first: int) -> Array:
             own = slice(first, first + _CHUNK)
             inputs = {b: each[:, own] if each.shape[-1] > 1 else each for b, each in self._inputs.items()}
-            return spread(part.tape(inputs), min(_CHUNK, self._count - first))
+            return per_path(part.tape(inputs), min(_CHUNK, self._count - first))
 
         return _Tangent(part, np.concatenate(on_all_cores(chunk, range(0, self._count, _CHUNK)), -1), {}, {})
 
     def _tangent(self, part: Part, project: Projection) -> _Tangent:
         if self._count > _FEWEST_CHUNKS * _CHUNK and _is_data(part) and part.tape.size > _LONG_TAPE:
-            return self._data(part)
+            return self._in_chunks(part)
         trace = part.tape.trace(self._inputs)
         slopes = part.tape.jacobian(trace, _SOLUTION, self._count)
-        present = {
-            block: each for block, each in slopes.items() if block not in ("later", "u") and part.is_random
-        }
+        if not part.is_random:
+            return _Tangent(part, trace[-1], slopes, slopes)
+        present = {block: each for block, each in slopes.items() if block not in ("later", "u")}
         return _Tangent(part, trace[-1], slopes, slopes | self._known(present, project))
 
     def _propagated(self, errors: Mapping[str, Array], sources: Array) -> tuple[Array, dict[str, Array]]:
         """The linear change in the generator, and in each block, if `sources` are added to the means."""
-        changes = self._blocks(errors) | {"means": np.array(sources)}
+        changes = self.reading.blocks(errors) | {"means": np.array(sources)}
         for i, tangents in enumerate(self._tangents):
             total = np.zeros((1, self._count)) + sum(_applied(each.usable, changes) for each in tangents)
             if i < len(sources):
                 changes["means"][i] += total[0]
-        return spread(total, self._count), changes
+        return per_path(total, self._count), changes
 
     def change(self, errors: Mapping[str, Array], of_means: bool = True) -> Array:
-        """To first order, if those errors are added to "y" and "z", and the fitted means lose their own."""
+        """To first order, if those errors are added to their blocks, and the fitted means lose their own."""
         return self._propagated(errors, self._defects * of_means)[0]
 
     def remainder(self, errors: Mapping[str, Array]) -> Array:
@@ -180,7 +188,9 @@ class Linearisation:
             for each in tangents:
                 if "means" in each.usable:
                     total += _applied({"means": np.abs(each.usable["means"])}, {"means": inner})
-                for sign in () if each.part.is_linear else (1, -1):
+                if each.part.is_linear:
+                    continue
+                for sign in 1, -1:
                     moved = {b: self._inputs[b] + sign * changes[b] for b in each.slopes if b in changes}
                     linear = sign * _applied(each.slopes, changes)
                     missed = each.part.tape(self._inputs | moved) - each.value - linear

@@ -12,6 +12,8 @@ from ...numerics.arrays import Array
 
 COARSEST = 4
 """The error of the steps is judged on meshes with every second and every fourth node."""
+STABLE = 2.0
+"""The largest step times rate of decay at which Heun's rule is stable. The coarsest mesh must meet it."""
 SAME_TIME = 1e-9
 """Of T. Times that are nearer are one."""
 _MOST_AFTER_T = 4

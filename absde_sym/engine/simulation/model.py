@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array
-from .mesh import COARSEST
+from .mesh import COARSEST, STABLE
 from .state import Source, State
 from .tape import Tape
 
@@ -145,7 +145,7 @@ class PathModel:
     @property
     def stable_steps(self) -> float:
         """With which Heun's rule is stable on the coarsest mesh, on the axes whose drift is linear."""
-        return COARSEST / 2 * self.T * float(np.max(-self.state.growth[0] * ~self.state.logs))
+        return COARSEST / STABLE * self.T * float(np.max(-self.state.growth[0] * ~self.state.logs))
 
     def families_at(self, richness: float) -> tuple[Family, ...]:
         """The first fit does without the minor ones, which mostly add noise."""
@@ -163,7 +163,8 @@ class PathModel:
         parts = [part for each in inner for part in each.parts] + [p for p in last.parts if not p.is_linear]
         later = np.zeros((len(generator.reads), height))
         for i, read in enumerate(generator.reads):
-            later[i, read.row if read.block == "z" else []] = 1
+            if read.block == "z":
+                later[i, read.row] = 1
         forms = [np.zeros((1, height))]
         for part in parts:
             forms += [part.tape.forms("z", height), part.tape.forms("later", len(later)) @ later]

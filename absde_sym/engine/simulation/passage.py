@@ -19,17 +19,13 @@ def outruns_noise(state: State, mesh: Mesh, x: Array) -> bool:
     If not, the laws at successive nodes overlap, and leave nothing between them unseen.
     """
     for node in np.flatnonzero(mesh.lengths[: mesh.end])[[0, -1]]:
-        clock, length, centre = (
-            mesh.clock(node),
-            mesh.lengths[node],
-            np.median(x[node, :, :_SAMPLE], 1)[:, None],
-        )
+        clock, length = mesh.clock(node), mesh.lengths[node]
+        centre = np.median(x[node, :, :_SAMPLE], axis=1, keepdims=True)
         move = state.drifted(clock, centre, length) - centre
         shocks = state.shifted(clock, centre, np.sqrt(length) * np.eye(state.d)) - centre
         deviations = np.linalg.lstsq(shocks, move)[0]
-        if np.linalg.norm(deviations) > 1 or np.any(
-            np.abs(shocks @ deviations - move) > _UNREACHED * abs(move).max()
-        ):
+        unreached = np.abs(shocks @ deviations - move)
+        if np.linalg.norm(deviations) > 1 or np.any(unreached > _UNREACHED * np.abs(move).max()):
             return True
     return False
 

@@ -30,7 +30,7 @@ class Reading:
         inputs = {"t": clock, "draws": random.random((generator.draws, count))}
         if not generator.reads:
             return Reading(generator, node, count, inputs, [])
-        times = generator.times(inputs | ({} if generator.rough_reads else {"t": mesh.clock(node)}))
+        times = generator.times(inputs if generator.rough_reads else inputs | {"t": mesh.clock(node)})
         nearby = [mesh.nearby(each, node, count, random) for each in times]
         # Z at T itself is data.
         is_data = times >= mesh.times[mesh.end] * (1 - SAME_TIME)

@@ -5,13 +5,15 @@ from typing import Protocol
 import numpy as np
 
 from ...numerics.arrays import Array
-from .tape import spread
+from .tape import per_path
 
 _PENALTIES = np.logspace(-7, 0, 15)[:, None]
 """On a correlation matrix. With less, a gradient swings wildly between the few paths in a tail."""
 _ROUNDING = 1e-12
 _FREEDOM_COST = 2.0
 """Generalised cross-validation counts each degree of freedom this often, since gradients are wanted too."""
+_MOST_FREEDOM = 0.99
+"""As a share of the paths. The score divides by what is left."""
 _LEAST_SCALE = 0.02
 """Of the mean scale. A fitted one may come out negative where the true one is small."""
 _NEWTON_STEPS = 3
@@ -43,13 +45,13 @@ class Regression:
 
     def coefficients(self, targets: Array) -> Array:
         """For each row, with the penalty that generalised cross-validation prefers."""
-        targets = spread(targets, self.paths)
+        targets = per_path(targets, self.paths)
         means = targets.mean(axis=1, keepdims=True)
         centred = targets - means
         loadings = centred @ self.design[1:].T @ self._vectors / self.paths
         inverse = 1 / (self._values + _PENALTIES)
         explained = (inverse * (2 - self._values * inverse)) @ (loadings**2).T
-        freedom = np.minimum(_FREEDOM_COST * (inverse @ self._values) / self.paths, 0.99)[:, None]
+        freedom = np.minimum(_FREEDOM_COST * (inverse @ self._values) / self.paths, _MOST_FREEDOM)[:, None]
         scores = np.maximum(centred.var(axis=1) - explained, 0) / (1 - freedom) ** 2
         slopes = (loadings * inverse[scores.argmin(axis=0)]) @ self._vectors.T
         return np.hstack([means - slopes @ self._means[:, None], slopes])

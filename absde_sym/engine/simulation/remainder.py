@@ -28,7 +28,8 @@ def _likely_errors(step: Correction, misfit: Misfit) -> dict[str, Array]:
     The direction of that of Ẑ is unknown, and is taken as half along Ẑ and half at random.
     """
     y = step.errors["y"] * np.sqrt(np.minimum(_SAFETY * misfit.y_share, 1))[:, None]
-    z, span, (m, count) = np.zeros(step.paths.z.shape), step.model.z_span, step.y0.shape
+    z, span = np.zeros(step.paths.z.shape), step.model.z_span
+    m, count = step.y0.shape
     if span.size:
         size = np.sqrt(_SAFETY * misfit.z_square / 2)[:, None, None]
         anyhow = span @ step.random.standard_normal((m, span.shape[1], count)) / np.sqrt(span.shape[1])
@@ -67,7 +68,8 @@ def _carried(step: Correction, likely: dict[str, Array], gap: Array | float) -> 
         own, h = np.zeros(plain.shape), mesh.lengths[n]
         if surrogate.is_date(n):
             step.carry_over_date(n, carried)
-            after, error, ends = paths.y[n + 1], likely["y"][n + 1], surrogate.obstacles(n, paths.x[n])
+            after, error = paths.y[n + 1], likely["y"][n + 1]
+            ends = surrogate.obstacles(n, paths.x[n])
             own += np.abs((np.clip(after + error, *ends) + np.clip(after - error, *ends)) / 2 - paths.y[n])
         elif h:
             total[n] = total[n + 1]

@@ -18,9 +18,11 @@ from .correction import Theta
 from .costs import JUDGING, Costs
 from .moments import Tally, merged
 from .probes import Prober, misfit
+from .remainder import Misfit
 from .streams import stream
 from .stress import PATHS, is_hidden, surprise
-from .training import Sizes, train
+from .surrogate import Surrogate
+from .training import Sizes, Slope, train
 
 Spread = Callable[[Callable[[Any], Tally], Sequence[Any], Callable[[float], None]], list[Tally]]
 """Runs a task on each batch somewhere, reports the share that is done, and returns the results in order."""
@@ -33,6 +35,7 @@ _WAVE = 16
 _MOST_PENDING = 1024
 """Batches whose results are held at once."""
 _FIT, _RIVAL, _FRESH, _PROBE, _STRESS = range(5)
+"""The random streams of a round."""
 
 
 def on_cores(
@@ -58,31 +61,39 @@ class Setting:
 
 class Round:
     def __init__(self, setting: Setting, index: int, sizes: Sizes) -> None:
-        self.setting, self.sizes, self._key = setting, sizes, (setting.seed, index)
-        model, costs = setting.costs.model, setting.costs
-        self._batch_paths, self._numbers = costs.batch_paths(sizes), count()
-        report = partial(setting.progress, f"fitting on {sizes.steps} steps")
-        surrogate, slope = train(model, sizes, setting.theta[0], stream(*self._key, _FIT), report)
-        self._energy, rival = slope.energy, None
-        if model.projects:
-            paths = max(int(_RIVAL_PATHS * sizes.paths), _FEWEST_RIVAL_PATHS)
-            poorer = replace(sizes, paths=paths, richness=_RIVAL_RICHNESS * sizes.richness)
-            report = partial(setting.progress, "fitting a rival")
-            rival, _ = train(model, poorer, setting.theta[0], stream(*self._key, _RIVAL), report)
-        self.work, errors = costs.fit_work(sizes), None
-        if not model.is_linear:
-            prober = Prober(model, setting.theta, surrogate)
-            probes = prober.plan((*self._key, _PROBE), sizes.richness, self._batch_paths)
-            results = setting.spread(prober, probes, partial(setting.progress, "probing the fit"))
-            errors = misfit(reduce(merged, results))
-            self.work += self.work_of(0, sum(each.points * each.branches for each in probes))
+        self.setting, self.sizes = setting, sizes
+        self._key, self._batch_numbers = (setting.seed, index), count()
+        self._batch_paths = setting.costs.batch_paths(sizes)
+        self.work = setting.costs.fit_work(sizes)
+        self.tally: Tally = {}
+        model = setting.costs.model
+        surrogate, slope = self._fit(sizes, _FIT, f"fitting on {sizes.steps} steps")
+        rival = self._rival() if model.projects else None
+        errors = None if model.is_linear else self._probed(surrogate)
         self.estimator = Estimator(model, setting.theta, surrogate, errors, rival)
-        stressed = min(PATHS, self._batch_paths), stream(*self._key, _STRESS)
-        self._surprise = surprise(surrogate, *stressed)
-        if model.z_span.size and is_hidden(surrogate, self._surprise, *stressed):
+        paths, random = min(PATHS, self._batch_paths), stream(*self._key, _STRESS)
+        self._surprise = surprise(surrogate, paths, random)
+        self._energy = slope.energy
+        if model.z_span.size and is_hidden(surrogate, self._surprise, paths, random):
             # The fit has not seen the slope in Z there, so it cannot say how unevenly the paths weigh.
             self._energy = np.inf
-        self.tally: Tally = {}
+
+    def _fit(self, sizes: Sizes, purpose: int, task: str) -> tuple[Surrogate, Slope]:
+        setting, random = self.setting, stream(*self._key, purpose)
+        return train(setting.costs.model, sizes, setting.theta[0], random, partial(setting.progress, task))
+
+    def _rival(self) -> Surrogate:
+        paths = max(int(_RIVAL_PATHS * self.sizes.paths), _FEWEST_RIVAL_PATHS)
+        poorer = replace(self.sizes, paths=paths, richness=_RIVAL_RICHNESS * self.sizes.richness)
+        return self._fit(poorer, _RIVAL, "fitting a rival")[0]
+
+    def _probed(self, surrogate: Surrogate) -> Misfit:
+        setting = self.setting
+        prober = Prober(setting.costs.model, setting.theta, surrogate)
+        probes = prober.plan((*self._key, _PROBE), self.sizes.richness, self._batch_paths)
+        results = setting.spread(prober, probes, partial(setting.progress, "probing the fit"))
+        self.work += self.work_of(0, sum(each.points * each.branches for each in probes))
+        return misfit(reduce(merged, results))
 
     @property
     def paths(self) -> int:
@@ -102,7 +113,7 @@ class Round:
     def _new_batches(self, paths: int, judges: bool) -> Iterator[Batch]:
         batches = ceil(paths / self._batch_paths)
         for i in range(batches):
-            yield Batch((*self._key, _FRESH, next(self._numbers)), (paths + i) // batches, judges)
+            yield Batch((*self._key, _FRESH, next(self._batch_numbers)), (paths + i) // batches, judges)
 
     def draw(self, judging: int, plain: int) -> Assessment:
         """Add that many paths of each kind."""
@@ -115,7 +126,8 @@ class Round:
         while batches := list(islice(pending, _MOST_PENDING)):
             paths = sum(each.paths for each in batches)
             results = self.setting.spread(self.estimator, batches, partial(report, done, paths))
-            self.tally, done = reduce(merged, results, self.tally), done + paths
+            self.tally = reduce(merged, results, self.tally)
+            done += paths
         self.work += self.work_of(judging, plain)
         assessment = assess(self.tally, self._surprise, self._energy)
         if not np.isfinite(assessment.total):

@@ -41,6 +41,16 @@ class Simulated:
     doubts: list[str]
 
 
+def _check_digits(model: PathModel, errors: Assessment) -> None:
+    if errors.total >= 1:
+        is_stepped = errors.largest == "steps" and not model.state.exact
+        cause = "The state's drift may be too stiff for Euler's steps, or the" if is_stepped else "The"
+        raise SolverError(
+            f"The simulation found no digit of Y(0): its estimate is {errors.total:.1e}, most of it "
+            f"from {_CAUSES[errors.largest]}. {cause} solution may blow up. Raise effort, or shorten T."
+        )
+
+
 @dataclass(frozen=True)
 class MonteCarlo:
     """The θ-scheme with regression on simulated paths, in any dimension.
@@ -57,7 +67,8 @@ class MonteCarlo:
     def __post_init__(self) -> None:
         object.__setattr__(self, "theta", ThetaScheme(self.theta).theta)
         for name, (least, most) in _LIMITS.items():
-            if (value := getattr(self, name)) is None and name != "seed":
+            value = getattr(self, name)
+            if value is None and name != "seed":
                 continue
             if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
                 raise ProblemError(
@@ -67,10 +78,12 @@ class MonteCarlo:
 
     def _fixed(self, setting: Setting) -> tuple[Round, Assessment]:
         assert self.paths is not None
-        costs, judging = setting.costs, min(self.paths, max(PILOT, self.paths // _JUDGING_SHARE))
+        costs = setting.costs
         current = Round(setting, 0, costs.sizes(self.steps or first_steps(costs.model), 1.0, self.paths))
-        plain = self.paths - judging
-        return current, current.draw(*((judging, plain) if plain > 1 else (self.paths, 0)))
+        judging = max(PILOT, self.paths // _JUDGING_SHARE)
+        if self.paths - judging < 2:
+            judging = self.paths
+        return current, current.draw(judging, self.paths - judging)
 
     def _doubts(self, model: PathModel, steps: int, errors: Assessment, tol: float | None) -> list[str]:
         doubts = []
@@ -111,13 +124,7 @@ class MonteCarlo:
                 last, errors = Controller(setting, tol or DEFAULT_TOL, effort, self.steps).run()
             else:
                 last, errors = self._fixed(setting)
-        if errors.total >= 1:
-            is_stepped = errors.largest == "steps" and not model.state.exact
-            cause = "The state's drift may be too stiff for Euler's steps, or the" if is_stepped else "The"
-            raise SolverError(
-                f"The simulation found no digit of Y(0): its estimate is {errors.total:.1e}, most of it "
-                f"from {_CAUSES[errors.largest]}. {cause} solution may blow up. Raise effort, or shorten T."
-            )
+        _check_digits(model, errors)
         surrogate = last.estimator.surrogate
         stats = {
             "method": "monte carlo",

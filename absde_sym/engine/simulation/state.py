@@ -1,7 +1,7 @@
 """The forward equation, and its simulation."""
 
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...errors import NotFiniteError
 from ...numerics.arrays import Array
 from .matrix import Matrix
 from .mesh import Mesh
-from .tape import Tape, spread
+from .tape import Tape, per_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Jumps:
 def _jumped(clock: Array, x: Array, jumps: list[Jumps]) -> Array:
     x = x.copy() if jumps else x
     for each in jumps:
-        when = spread(clock, x.shape[1])[:, each.paths]
+        when = per_path(clock, x.shape[1])[:, each.paths]
         x[:, each.paths] = each.source.landing(when, x[:, each.paths], each.marks)
     return x
 
@@ -73,10 +73,8 @@ class Noise:
             steps = ((n, each) for n in range(first, last) for each in self.jumps[n])
             return [replace(each, is_early=2 * n + (not each.is_early) < first + last) for n, each in steps]
 
-        spans = list(zip(nodes, nodes[1:]))
-        return Noise(
-            np.array([self.brownian[a:b].sum(axis=0) for a, b in spans]), [placed(*each) for each in spans]
-        )
+        brownian = np.array([self.brownian[a:b].sum(axis=0) for a, b in pairwise(nodes)])
+        return Noise(brownian, [placed(a, b) for a, b in pairwise(nodes)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +129,9 @@ class State:
 
     def _step(self, clock: Array, length: Array | float, raw: Array, brownian: Array) -> Array:
         """Euler's step with full truncation, and Heun's correction of the drift."""
-        x, brownian = self._floored(raw), brownian + length * self.tilt if self.tilt.any() else brownian
+        if self.tilt.any():
+            brownian = brownian + length * self.tilt
+        x = self._floored(raw)
         shock, drift = self._shock(clock, x, brownian), self.drift({"t": clock, "x": x})
         if self.drift.reads("x"):
             predicted = self._floored(self._moved(raw, length * drift + shock))
@@ -170,7 +170,7 @@ class State:
         """X at each node: (nodes, axes, paths)."""
         paths = noise.brownian.shape[-1]
         states = np.empty((len(mesh), len(self.x0), paths))
-        raw = spread(self.x0[:, None], paths) if start is None else start
+        raw = per_path(self.x0[:, None], paths) if start is None else start
         states[0] = self._floored(raw)
         timed = any(tape.reads("t") for tape in (self.drift, self.scales, *(s.size for s in self.sources)))
         for n, length in enumerate(mesh.lengths[:-1]):
@@ -192,8 +192,9 @@ class State:
 
     def mean_after(self, time: float, x: Array) -> Array:
         """E[X] after that time, on the axes with a drift of the form in `growth`."""
-        rate, offset = self.growth[:, :, None]
         if not self.growth.any():
             return x
+        rate, offset = self.growth[:, :, None]
         span = np.divide(np.expm1(rate * time), rate, out=np.full(rate.shape, time), where=rate != 0)
-        return np.exp(rate * time) * x + span * offset if offset.any() else np.exp(rate * time) * x
+        grown = np.exp(rate * time) * x
+        return grown + span * offset if offset.any() else grown

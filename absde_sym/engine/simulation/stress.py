@@ -11,8 +11,9 @@ from .surrogate import Surrogate
 PATHS = 1024
 _STRETCH = 1.5
 """Of the Brownian motion. That many paths then reach 4.6 standard deviations, or a chance of 2e-6."""
-_HIDDEN, _ROUNDING = 10, 1e-6
+_HIDDEN = 10
 """A surprise of this many times the data's range on ordinary paths is more than the fit has seen."""
+_ROUNDING = 1e-6
 
 
 def surprise(surrogate: Surrogate, paths: int, random: np.random.Generator) -> Array:
@@ -21,9 +22,8 @@ def surprise(surrogate: Surrogate, paths: int, random: np.random.Generator) -> A
     A gap that is the same on every path comes from the generator, and is left out.
     """
     mesh, state = surrogate.mesh, surrogate.state
-    sources = (
-        replace(each, rate=each.rate and max(each.rate, 1 / mesh.times[mesh.end])) for each in state.sources
-    )
+    once = 1 / mesh.times[mesh.end]
+    sources = (replace(each, rate=max(each.rate, once)) if each.rate else each for each in state.sources)
     state = replace(state, sources=tuple(sources))
     noise = state.noise(mesh, paths, random)
     np.multiply(noise.brownian, _STRETCH, out=noise.brownian)

@@ -10,7 +10,7 @@ from .basis import Basis
 from .mesh import Mesh
 from .model import Data
 from .state import Jumps, State
-from .tape import Tape, spread
+from .tape import Tape, per_path
 
 _ROUNDING = 1e-12
 
@@ -22,6 +22,10 @@ def check_finite(values: Array, part: str, time: float) -> None:
             "wherever the state and the solution may go, and that the solution does not blow up. The fit can "
             "diverge too, if the generator is quadratic and the data steep or large: bound or rescale them."
         )
+
+
+def _no_z(y: Array) -> Array:
+    return np.zeros((len(y), 0, y.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,22 +95,24 @@ class Surrogate:
         return [self.at(n, each, clock=clock(n)) for n, each in enumerate(x)]
 
     def _z(self, clock: Array, x: Array, gradients: list[Array]) -> Array:
-        rows = [spread(self.state.z(clock, x, each), x.shape[1]) for each in gradients]
+        rows = [per_path(self.state.z(clock, x, each), x.shape[1]) for each in gradients]
         z = rows[0][None] if len(rows) == 1 else np.array(rows)
         # A norm has no gradient at its tip.
         return z if np.isfinite(z.sum()) else np.nan_to_num(z, posinf=0, neginf=0)
 
     def _given(self, tape: Tape, clock: Array, x: Array, with_z: bool) -> tuple[Array, Array]:
         trace, paths = tape.trace({"t": clock, "x": x}), x.shape[1]
+        y = per_path(trace[-1], paths)
         if not with_z:
-            return spread(trace[-1], paths), np.zeros((len(tape), 0, paths))
+            return y, _no_z(y)
         gradients = tape.jacobian(trace, ["x"], paths).get("x", np.zeros((len(tape), *x.shape)))
-        return spread(trace[-1], paths), self._z(clock, x, list(gradients))
+        return y, self._z(clock, x, list(gradients))
 
     def obstacles(self, node: int, x: Array) -> tuple[Array, Array]:
-        inputs, free = {"t": self.mesh.clock(node), "x": x}, np.full((len(self.data.terminal), 1), np.inf)
-        lower = spread(self.data.lower(inputs) if self.data.lower else -free, x.shape[1])
-        upper = spread(self.data.upper(inputs) if self.data.upper else free, x.shape[1])
+        inputs = {"t": self.mesh.clock(node), "x": x}
+        free = np.full((len(self.data.terminal), 1), np.inf)
+        lower = per_path(self.data.lower(inputs) if self.data.lower else -free, x.shape[1])
+        upper = per_path(self.data.upper(inputs) if self.data.upper else free, x.shape[1])
         if (crossed := np.argwhere(lower - upper > _ROUNDING * np.abs(upper))).size:
             i, path = crossed[0]
             equation = int(i) if len(lower) > 1 else None
@@ -129,8 +135,8 @@ class Surrogate:
     def at(self, node: int, x: Array, with_z: bool = True, clock: Array | None = None) -> Field:
         """`clock` replaces the time of a node after T."""
         clock = self.mesh.clock(node) if clock is None else clock
-        fit, side = self.fits[node] if node <= self.mesh.end else None, None
-        projections, z = np.empty((0, x.shape[1])), np.zeros((len(self.data.terminal), 0, x.shape[1]))
+        fit = self.fits[node] if node <= self.mesh.end else None
+        projections, side = np.empty((0, x.shape[1])), None
         if fit is not None:
             design, slopes, gradient = fit.basis(x)
             projections = fit.projections @ design
@@ -138,7 +144,7 @@ class Surrogate:
             y, z = self._given(self.data.terminal, clock, x, with_z)
             check_finite(y, "terminal data", self.mesh.times[node])
             if node > self.mesh.end and self.data.terminal_z and with_z:
-                z = spread(self.data.terminal_z({"t": clock, "x": x}), x.shape[1]).reshape(z.shape)
+                z = per_path(self.data.terminal_z({"t": clock, "x": x}), x.shape[1]).reshape(z.shape)
             if node == self.mesh.end and self.reflects_at_end:
                 y, z, side = self.reflected(node, x, y, z)
         elif self.is_date(node):
@@ -147,7 +153,7 @@ class Surrogate:
         else:
             assert fit is not None
             y = fit.y @ design
-            z = self._z(clock, x, [gradient(slopes(row)) for row in fit.y]) if with_z else z
+            z = self._z(clock, x, [gradient(slopes(row)) for row in fit.y]) if with_z else _no_z(y)
         return Field(y, z, projections, self.window, side)
 
     def compensated_jumps(
@@ -157,8 +163,8 @@ class Surrogate:
         total, clock = np.zeros(y.shape), self.mesh.clock(node)
         for each in jumps:
             landing = each.source.landing(clock, x[:, each.paths], each.marks)
-            total[:, each.paths] += self.at(node, landing, False).y - y[:, each.paths]
+            total[:, each.paths] += self.at(node, landing, with_z=False).y - y[:, each.paths]
         for source in self.state.sources:
             landing = source.landing(clock, x, source.draw(x.shape[1], random))
-            total -= source.rate * length * (self.at(node, landing, False).y - y)
+            total -= source.rate * length * (self.at(node, landing, with_z=False).y - y)
         return total

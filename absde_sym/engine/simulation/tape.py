@@ -124,7 +124,8 @@ class Tape:
         """The inputs on which each operation depends."""
         found: list[frozenset[str]] = []
         for each in self.operations:
-            found.append(frozenset([each.block] * bool(each.block)).union(*(found[i] for i in each.args)))
+            own = frozenset([each.block] if each.block else [])
+            found.append(own.union(*(found[i] for i in each.args)))
         return found
 
     def reads(self, block: str) -> bool:
@@ -132,7 +133,7 @@ class Tape:
 
     def forms(self, block: str, height: int) -> Array:
         """Rows of a matrix A such that it depends on that block v through A·v alone."""
-        found = [np.eye(height)] * (self.operations[-1].block == block)
+        found = [np.eye(height)] if self.operations[-1].block == block else []
         for each in self.operations:
             if any(self.operations[i].block == block for i in each.args):
                 found.append(np.eye(height) if each.matrix is None else each.matrix @ np.eye(height))
@@ -174,14 +175,14 @@ class Tape:
 
     def jacobian(self, trace: list[Array], wanted: Collection[str], paths: int) -> dict[str, Array]:
         """The derivatives of each expression: (expressions, rows, paths), or one column if they are fixed."""
-        each = [self.gradient(trace, row[:, None], wanted) for row in np.eye(len(self))]
+        gradients = [self.gradient(trace, row[:, None], wanted) for row in np.eye(len(self))]
         # A norm has the slope 0/0 where it vanishes, and zero is one of its subgradients there.
-        each = [{block: np.where(np.isnan(own[block]), 0, own[block]) for block in own} for own in each]
-        if len(each) == 1:
-            return {block: slopes[None] for block, slopes in each[0].items()}
-        return {block: np.stack([spread(own[block], paths) for own in each]) for block in each[0]}
+        rows = [{block: np.where(np.isnan(own[block]), 0, own[block]) for block in own} for own in gradients]
+        if len(rows) == 1:
+            return {block: slopes[None] for block, slopes in rows[0].items()}
+        return {block: np.stack([per_path(own[block], paths) for own in rows]) for block in rows[0]}
 
 
-def spread(values: Array, paths: int) -> Array:
+def per_path(values: Array, paths: int) -> Array:
     """With a column for each path."""
     return values if values.shape[-1] == paths else np.broadcast_to(values, (*values.shape[:-1], paths))

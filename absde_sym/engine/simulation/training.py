@@ -16,11 +16,10 @@ from .basis import Basis
 from .changes import changes_at
 from .features import Features
 from .generator import Linearisation, Paths
-from .mesh import COARSEST, Mesh
+from .mesh import COARSEST, STABLE, Mesh
 from .model import PathModel
 from .reading import Reading
 from .regression import Regression
-from .state import Noise
 from .surrogate import Fit, Surrogate, check_finite
 
 _SCATTER = 0.1
@@ -30,10 +29,8 @@ _MEMORY = 0.5
 and with all of it their noise does."""
 _WINDOW = 0.25
 """At richness 1. The mean over it of a normal law's quantiles near 0.99 is 0.15% too large."""
-_STABLE = 2.0
-"""The largest step times slope in Y at which Heun's rule is stable. The coarsest mesh must meet it."""
 _STIFF_PATHS = 0.01
-"""The share of paths that may be steeper."""
+"""The share of paths on which the generator may be too steep in Y for stable steps."""
 _OUTLIER = 10.0
 """Times its 99th percentile: the most by which the martingale may miss the move of û in a step."""
 _SAMPLE = 2048
@@ -91,7 +88,7 @@ class _Training:
     def __init__(self, model: PathModel, mesh: Mesh, sizes: Sizes, random: np.random.Generator) -> None:
         self.model, self.mesh, self.sizes, self.random = model, mesh, sizes, random
         state, count = model.state, sizes.paths
-        self.noise: Noise = state.noise(mesh, count, random)
+        self.noise = state.noise(mesh, count, random)
         scatter = np.sqrt(_SCATTER * model.T) * random.standard_normal((model.d, count))
         start = state.shifted(mesh.clock(0), state.x0[:, None], scatter)
         if state.regimes > 1:
@@ -99,17 +96,16 @@ class _Training:
         x = state.simulate(mesh, self.noise, random, start)
         y, martingale = np.zeros((2, len(mesh), model.m, count))
         z = np.zeros((len(mesh), model.m * model.d * model.generator.uses("z"), count))
-        rows = model.m * len(model.channels), sum(each.marks for each in model.channels)
-        u, marks = (np.zeros((len(mesh), each, count)) for each in rows)
+        u = np.zeros((len(mesh), model.m * len(model.channels), count))
+        marks = np.zeros((len(mesh), sum(each.marks for each in model.channels), count))
         self.slope = Slope(np.zeros(model.d), 0.0)
         self.paths = Paths(x, y, z, u, marks, martingale)
         self.unfixed = np.zeros(u.shape[1:], bool)
         """Where Û, at the node that was kept last, is the change at a jump that cannot happen."""
-        window, fits = _WINDOW / sizes.richness**0.5, [None] * (mesh.end + 1)
+        window = _WINDOW / sizes.richness**0.5
         region = _region(x[: mesh.end + 1, : model.d], state.x0[: model.d])
-        self.surrogate = Surrogate(
-            state, model.data, mesh, model.T in model.dates, window, region, list(fits)
-        )
+        fits: list[Fit | None] = [None] * (mesh.end + 1)
+        self.surrogate = Surrogate(state, model.data, mesh, model.T in model.dates, window, region, fits)
 
     def field(self, node: int, x: Array) -> list[Array]:
         def y_and_z(chunk: Array) -> tuple[Array, Array]:
@@ -128,8 +124,8 @@ class _Training:
             self.paths.u[node], self.paths.marks[node] = own.u, own.marks
             self.unfixed = np.tile(own.is_silent, (len(y), 1)) & (own.u != 0)
 
-    def control(self, node: int) -> Array:
-        """The martingale's move in the step after `node`, with the next node's û for this one's."""
+    def martingale_move(self, node: int) -> Array:
+        """In the step after `node`, with the next node's û for this one's. The paths keep its sum."""
         length, x = self.mesh.lengths[node], self.paths.x[node]
         move = np.zeros(self.paths.y.shape[1:])
         if length:
@@ -149,53 +145,64 @@ class _Training:
         mesh, stop = self.mesh, self.mesh.stop_after(node)
         now, later = self.paths.x[[node, stop], :, :_SAMPLE]
         times = float(mesh.times[node]), float(mesh.times[stop])
-        features = Features.fitted(
-            self.model.state, self.model.families_at(self.sizes.richness), *times, now, later
-        )
+        families = self.model.families_at(self.sizes.richness)
+        features = Features.fitted(self.model.state, families, *times, now, later)
         slopes = None
         if node < mesh.end and (fit := self.surrogate.fits[node + 1]) and len(fit.y):
-            slopes = fit.basis(now)[1](fit.y[self.random.integers(len(fit.y))])
+            slopes = fit.basis(now).slopes(fit.y[self.random.integers(len(fit.y))])
         return Basis.fitted(features, now, slopes, self.sizes.richness, self.random)
 
     def regression(self, basis: Basis, x: Array) -> Regression:
-        (design,) = _in_chunks(lambda chunk: basis(chunk)[:1], x)
+        (design,) = _in_chunks(lambda chunk: (basis(chunk).matrix,), x)
         return Regression(design, self.surrogate.window)
 
     def generator(self, node: int, regression: Regression) -> Array:
         reading = Reading.drawn(self.model.generator, self.mesh, node, self.sizes.paths, self.random)
         own = Linearisation(reading, self.paths, regression)
         check_finite(own.value, "generator", self.mesh.times[node])
+        self.check_u(own)
+        self.check_stability(node, own.slopes("y"))
+        self.add_slope(self.mesh.lengths[node], own.slopes("z"))
+        return own.value
+
+    def check_u(self, generator: Linearisation) -> None:
         reads = [each.row for each in self.model.generator.reads if each.block == "u"]
-        if own.needs(self.unfixed) or self.unfixed[reads].any():
+        if generator.needs(self.unfixed) or self.unfixed[reads].any():
             raise ProblemError(
                 "MonteCarlo does not support U in a regime in which its jump or switch cannot happen, since "
                 "no path shows it there. Multiply it by its rate, or with d <= 3, solve on a grid."
             )
-        rate = np.quantile(np.abs(own.slopes("y")).sum(axis=1).max(axis=0), 1 - _STIFF_PATHS)
-        if COARSEST * self.mesh.lengths.max(where=self.mesh.times < self.model.T, initial=0) * rate > _STABLE:
-            needed = COARSEST * ceil(min(self.model.T * rate / _STABLE, np.iinfo(np.int32).max))
+
+    def check_stability(self, node: int, of_y: Array) -> None:
+        rate = np.quantile(np.abs(of_y).sum(axis=1).max(axis=0), 1 - _STIFF_PATHS)
+        longest = self.mesh.lengths.max(where=self.mesh.times < self.model.T, initial=0)
+        if COARSEST * longest * rate > STABLE:
+            needed = COARSEST * ceil(min(self.model.T * rate / STABLE, np.iinfo(np.int32).max))
             raise StiffError(needed, rate, self.mesh.times[node])
-        of_z, length = own.slopes("z"), self.mesh.lengths[node]
+
+    def add_slope(self, length: float, of_z: Array) -> None:
         self.slope = Slope(
             self.slope.mean + length / self.model.T * of_z[0, : self.model.d].mean(axis=-1),
             self.slope.energy + length * float(np.square(of_z).sum(axis=1).mean(axis=-1).max()),
         )
-        return own.value
 
     def run(self, theta: float, progress: Callable[[float], None]) -> Surrogate:
         mesh, paths, fits = self.mesh, self.paths, self.surrogate.fits
         for node in reversed(range(mesh.end + 1, len(mesh))):
             self.keep(node, *self.field(node, paths.x[node]))
             if node + 1 < len(mesh):
-                self.control(node)
+                self.martingale_move(node)
         f = residual = np.zeros(paths.y.shape[1:])
         for node in reversed(range(mesh.end + 1)):
-            x, length, move, basis = paths.x[node], mesh.lengths[node], self.control(node), self.basis(node)
+            x, length = paths.x[node], mesh.lengths[node]
+            move = self.martingale_move(node)
+            basis = self.basis(node)
             regression = self.regression(basis, x)
             if not length:
                 self.keep(node, *self.field(node, x))
                 residual = residual * (paths.y[node] == paths.y[node + 1])
-                f, y = self.generator(node, regression), np.empty((0, len(basis)))
+                f = self.generator(node, regression)
+                y = np.empty((0, len(basis)))
             else:
                 target = paths.y[node + 1] + _MEMORY * residual - move + length * f
                 y = regression.coefficients(target)
