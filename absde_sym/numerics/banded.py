@@ -29,7 +29,7 @@ class Banded:
         return own + (diagonal - self.diagonal) * vector
 
     def solve(self, diagonal: Array, free: Array, right: Array) -> Array:
-        """The same for a solve. Rows that are not `free` keep only their diagonal. It overwrites `right`."""
+        """With that `diagonal`, which is all that rows that are not `free` keep. It overwrites `right`."""
         held = self.band * free[self._rows]
         held[:, 2 * self.width] = diagonal
         return lapack().dgbsv(self.width, self.width, held.T, right, overwrite_ab=True, overwrite_b=True)[2]

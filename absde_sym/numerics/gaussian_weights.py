@@ -12,6 +12,8 @@ SAMPLED = 1.8
 """From this deviation on, the sampled density is exact to rounding on data that the grid resolves."""
 _RADIUS = 63
 """Holds the weights of any narrower law."""
+_FILTER_RADIUS = 27
+"""Beyond it, the filter that turns values into a cubic spline's coefficients is below rounding."""
 _LEAST_WEIGHT = 1e-14
 """Of a spline's rule. The smaller ones alternate in sign, so that together they are below rounding."""
 
@@ -25,9 +27,8 @@ def gaussian_weights(shift: float, deviation: float, order: int, tail: float) ->
     # Too narrow to sample: use the heat flow of the difference operator, then interpolate the shift.
     radius = min(int(order + tail * deviation), _RADIUS)
     symbol, inverse_transform = _sampled_symbol(order)
-    weights = inverse_transform[_RADIUS - radius : _RADIUS + radius + 1].dot(
-        np.expm1(deviation**2 / 2 * symbol)
-    )
+    near = inverse_transform[_RADIUS - radius : _RADIUS + radius + 1]
+    weights = near.dot(np.expm1(deviation**2 / 2 * symbol))
     weights[radius] += 1
     if not shift:
         return weights, -radius
@@ -86,8 +87,7 @@ def spline_weights(shift: float, deviation: float, count: int) -> tuple[Array, A
     first = int(np.floor(at[0])) - 1
     distance = np.abs(np.arange(first, int(at[-1]) + 4) - at[:, None])
     b_splines = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
-    # Spline coefficients are this filter applied to the values; it is below rounding after 27 points.
-    prefilter = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-27, 28))
+    prefilter = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-_FILTER_RADIUS, _FILTER_RADIUS + 1))
     mean, moment = (np.convolve(w @ b_splines, prefilter) for w in (weights, weights * nodes))
     spare = int(np.argmax(np.abs(mean) + np.abs(mean[::-1]) > _LEAST_WEIGHT))
-    return mean[spare : len(mean) - spare], moment[spare : len(mean) - spare], first - 27 + spare
+    return mean[spare : len(mean) - spare], moment[spare : len(mean) - spare], first - _FILTER_RADIUS + spare

@@ -17,7 +17,9 @@ StepRule = Callable[[Array], Array | None]
 """From the values of a switch to the corrections of its step function's weights, if any."""
 
 _INSIDE = 1e-15
+"""Of its position: how far a root is kept from the end of its cell."""
 _SECTIONS = 32
+"""Of a cell, for a root's first bracket."""
 _CONVERGED = 1e-6
 """In cells. The error after a Newton step this small is its square."""
 _MOST_STEPS = 12
@@ -133,8 +135,8 @@ def _pairs(switch: Array, order: int) -> tuple[Array, ...] | None:
     if not close.any():
         return None
     row, node, bend = row[close], node[close], bend[close]
-    here = _polynomials(switch, row, node + 1, order)
-    to_the_left = (_derivative(here) @ _at_sections(order - 1)[:, 0] > 0) == (bend > 0)
+    on_the_right = _polynomials(switch, row, node + 1, order)
+    to_the_left = (_derivative(on_the_right) @ _at_sections(order - 1)[:, 0] > 0) == (bend > 0)
     cell = node + 1 - to_the_left
     coefficients = _polynomials(switch, row, cell, order)
     turn = _root_in_cell(_derivative(coefficients), bend > 0)
@@ -144,7 +146,8 @@ def _pairs(switch: Array, order: int) -> tuple[Array, ...] | None:
         return None
     twice = np.tile(keep.nonzero()[0], 2)
     side, turn = np.repeat([-1.0, 1.0], keep.sum()), turn[twice]
-    low, high, rising = np.minimum(turn, side / 2), np.maximum(turn, side / 2), side * bend[twice] > 0
+    low, high = np.minimum(turn, side / 2), np.maximum(turn, side / 2)
+    rising = side * bend[twice] > 0
     guess = (turn + side * np.sqrt(np.abs(2 * extreme / bend))[twice]).clip(low, high)
     return row[twice], cell[twice], _newton(coefficients[twice], guess, low, high, rising), rising
 
@@ -189,10 +192,11 @@ def corrected_weights(switch: Array, axes: int, order: int) -> Array | None:
     if len(live) < 2:
         return along_axis(switch, live[0], order) if live else None
     sums = switch.reshape(-1, *shape[summed[0] :])
-    positive, total = sums > 0, np.zeros(sums.shape)
+    positive = sums > 0
     best = np.argmax([np.count_nonzero(np.diff(positive, axis=axis), summed) for axis in live], axis=0)
     if best.min() == best.max():
         return along_axis(switch, live[best[0]], order)
+    total = np.zeros(sums.shape)
     for i in np.unique(best):
         part = along_axis(sums[best == i], live[i], order)
         total[best == i] = 0 if part is None else part

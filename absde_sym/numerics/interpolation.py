@@ -11,6 +11,8 @@ from .polynomials import cell_weights, lagrange
 
 _DENSE = 128
 """On up to this many points, a full matrix is quicker to build and to apply than a sparse one."""
+_VALUES_AT_ONCE = 2**18
+"""That `interpolate` gathers for one block of points."""
 _GENTLE_ORDER = 8
 """Half a cell beyond the end it magnifies noise 50 times, where order 12 does so 700 times."""
 
@@ -43,10 +45,8 @@ def taps(positions: Array, count: int, order: int, mirror: bool, gentle: bool = 
     offsets = np.arange(order)
     weights = lagrange(offsets, positions - first)
     if gentle and order > _GENTLE_ORDER:
-        for own, near in (
-            (offsets[:_GENTLE_ORDER], positions < 1),
-            (offsets[-_GENTLE_ORDER:], positions > count - 2),
-        ):
+        left, right = offsets[:_GENTLE_ORDER], offsets[-_GENTLE_ORDER:]
+        for own, near in (left, positions < 1), (right, positions > count - 2):
             weights[near] = lagrange(own, (positions - first)[near]) @ np.eye(order)[own]
     return first[..., None] + offsets, weights
 
@@ -65,18 +65,18 @@ def interpolate(values: Array, positions: Sequence[Array], order: int, mirror: b
     d = len(positions)
     lead, shape = values.shape[:-d], values.shape[-d:]
     arrays = np.broadcast_arrays(*positions)
-    columns, rows = [array.ravel() for array in arrays], values.reshape(prod(lead), -1)
+    columns = [array.ravel() for array in arrays]
+    rows = values.reshape(prod(lead), -1)
     out = np.empty((len(rows), arrays[0].size))
-    block = max(1, 2**18 // (order**d * len(rows)))
+    block = max(1, _VALUES_AT_ONCE // (order**d * len(rows)))
     for start in range(0, arrays[0].size, block):
-        axes = [
-            taps(column[start : start + block], n, order, mirror, d > 1) for column, n in zip(columns, shape)
-        ]
+        own = slice(start, start + block)
+        axes = [taps(column[own], n, order, mirror, gentle=d > 1) for column, n in zip(columns, shape)]
         flat, weights = axes[0]
         for (index, factor), count in zip(axes[1:], shape[1:]):
             flat = (flat[:, :, None] * count + index[:, None]).reshape(len(index), -1)
             weights = (weights[:, :, None] * factor[:, None]).reshape(len(index), -1)
-        out[:, start : start + block] = np.einsum("rpk,pk->rp", rows.take(flat, axis=1), weights)
+        out[:, own] = np.einsum("rpk,pk->rp", rows.take(flat, axis=1), weights)
     return out.reshape((*lead, *arrays[0].shape))
 
 

@@ -1,7 +1,6 @@
 """Discrete laws on a uniform grid: their weights, and convolutions with them. Lengths are in grid units."""
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
 
 import numpy as np
 
@@ -84,4 +83,10 @@ def convolution(
         for j, (weights, (first,)) in enumerate(marginals)
         if np.abs(shifts[j]).max() > _SAME_PLACE or j == 0
     ]
-    return partial(reduce, lambda values, stencil: stencil(values), stencils)
+
+    def convolve(values: Array) -> Array:
+        for stencil in stencils:
+            values = stencil(values)
+        return values
+
+    return convolve

@@ -38,8 +38,9 @@ class Oversampler:
         """`positions` are in grid units."""
         from scipy.ndimage import map_coordinates
 
+        key = values.ctypes.data, values.strides
         # Holding the array keeps its address from being used again.
-        if (key := (values.ctypes.data, values.strides)) not in self._splines:
+        if key not in self._splines:
             self._splines[key] = values, self._spline(values)
         fine = np.array(np.broadcast_arrays(*((each + 0.5) * self.factor - 0.5 for each in positions)))
         return map_coordinates(self._splines[key][1], fine, mode="reflect", prefilter=False)

@@ -75,7 +75,8 @@ def powers(at: Array, count: int) -> Array:
         factors[..., 0], factors[..., 1:] = 1, at[..., None]
         return np.multiply.accumulate(factors, axis=-1)
     out = np.empty((count, at.size))
-    out[0], out[1], known = 1, np.ravel(at), 2
+    out[0], out[1] = 1, np.ravel(at)
+    known = 2
     while known < count:
         more = min(known - 1, count - known)
         np.multiply(out[1 : more + 1], out[known - 1], out=out[known : known + more])

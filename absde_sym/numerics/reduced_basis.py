@@ -19,7 +19,8 @@ class ReducedBasis:
     """
 
     def __init__(self, apply: Callable[[Array], Array], allowed: Callable[[Array], Array]) -> None:
-        self.apply, self.allowed, self._unit = apply, allowed, np.ones(())
+        self.apply, self.allowed = apply, allowed
+        self._unit = np.ones(())
         self._basis: list[Array] = []
         self._images: dict[int, tuple[Array, float]] = {}
 

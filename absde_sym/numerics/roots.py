@@ -18,6 +18,10 @@ _BITS = 54
 _MOST_SECTIONS = 512
 _VALUES_AT_ONCE = 2**19
 """A bracket is cut into fewer sections, more often, rather than exceed this."""
+_MOST_DIPS = 64
+"""The lowest local minima of the samples, which alone are followed."""
+_ZOOMS, _ZOOM_SECTIONS = 5, 32
+"""Each zoom narrows a bracket 16 times, and a smooth minimum is flat to rounding after five."""
 
 
 def bisect(test: Callable[[Array], Array], low: Array, high: Array) -> Array:
@@ -83,15 +87,14 @@ def minimum(function: Callable[[Array], Array], samples: Array) -> tuple[float, 
     values = function(samples)
     padded = np.concatenate([[np.inf], values, [np.inf]])
     dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
-    dips = dips[np.argsort(values[dips], kind="stable")[:64]]
+    dips = dips[np.argsort(values[dips], kind="stable")[:_MOST_DIPS]]
     low, high = samples[np.maximum(dips - 1, 0)], samples[np.minimum(dips + 1, len(samples) - 1)]
     best = (values.min(), samples[values.argmin()])
     rows = np.arange(len(dips))
-    # Each round narrows a bracket 16 times, and a smooth minimum is flat to rounding after five.
-    for _ in range(5):
-        points = np.linspace(low, high, 33, axis=1)
+    for _ in range(_ZOOMS):
+        points = np.linspace(low, high, _ZOOM_SECTIONS + 1, axis=1)
         values = function(points)
         best = min(best, (values.min(), points.flat[values.argmin()]))
         at = values.argmin(axis=1)
-        low, high = points[rows, np.maximum(at - 1, 0)], points[rows, np.minimum(at + 1, 32)]
+        low, high = points[rows, np.maximum(at - 1, 0)], points[rows, np.minimum(at + 1, _ZOOM_SECTIONS)]
     return float(best[1]), float(best[0])

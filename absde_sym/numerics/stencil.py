@@ -17,6 +17,10 @@ _LONG = 1500
 """More weights than this are quicker by the fast Fourier transform."""
 _SMALL = 15_000
 """Fewer products than this in a row are quicker summed directly."""
+_SHORT_LINE = 200
+"""A single line with fewer points is summed directly too."""
+_WIDEST_RANGE = 1e3
+"""Of the largest value to those in the middle. A transform's rounding error follows the largest."""
 _BAND = 96
 """Rows in a block of a banded matrix product."""
 
@@ -27,8 +31,8 @@ def _mirrored_range(start: int, stop: int, count: int) -> Array:
 
 
 def _is_of_one_size(values: Array) -> bool:
-    """A transform's rounding error follows the largest value."""
-    return max(values.max(), -values.min()) < 1e3 * (1 + np.abs(values[..., values.shape[-1] // 2]).min())
+    middle = values[..., values.shape[-1] // 2]
+    return max(values.max(), -values.min()) < _WIDEST_RANGE * (1 + np.abs(middle).min())
 
 
 class _Transform:
@@ -55,16 +59,18 @@ class Stencil:
         self, weights: Array, first: int, shape: tuple[int, ...], axis: int, mirror: bool = True
     ) -> None:
         self.weights, self.count = weights, shape[axis]
-        self.axis, self.flat = axis - len(shape), len(shape) == 1
-        count, stop = self.count, first + self.count + len(weights) - 1
-        self.index = (
-            _mirrored_range(first, stop, count) if mirror else np.arange(first, stop).clip(0, count - 1)
-        )
+        self.axis = axis - len(shape)
+        self._is_line = len(shape) == 1
+        stop = first + self.count + len(weights) - 1
+        if mirror:
+            self.index = _mirrored_range(first, stop, self.count)
+        else:
+            self.index = np.arange(first, stop).clip(0, self.count - 1)
 
     def __call__(self, values: Array) -> Array:
-        if not self.flat:
+        if not self._is_line:
             return self._by_matrix(values)
-        if values.size == self.count < 200:
+        if values.size == self.count < _SHORT_LINE:
             return np.correlate(values.ravel().take(self.index), self.weights).reshape(values.shape)
         if len(self.weights) > _LONG and _is_of_one_size(values):
             return _Transform(self.weights, self.index, self.count)(values)
@@ -77,7 +83,7 @@ class Stencil:
     @property
     def footprint(self) -> int:
         """About how many numbers it holds once it has been used."""
-        if not self.flat:
+        if not self._is_line:
             return self.count**2
         width = len(self.weights) + self._block
         return width * (self._block + self.count // self._block + 1)
@@ -147,7 +153,8 @@ class StencilPair:
 
     def __init__(self, weights: tuple[Array, Array], first: int, count: int) -> None:
         self.count = count
-        (self.windows, self.left), (_, self.right) = (Stencil(w, first, (count,), 0).blocks for w in weights)
+        self.windows, self.left = Stencil(weights[0], first, (count,), 0).blocks
+        self.right = Stencil(weights[1], first, (count,), 0).blocks[1]
 
     def __call__(self, values: Array, split: int) -> tuple[Array, Array]:
         """The first on the rows of `values` before `split`, and the second on the rest."""

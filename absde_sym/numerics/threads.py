@@ -40,7 +40,9 @@ class _OneThread:
 
     def limit(self) -> None:
         with self.lock:
-            for library in _blas("scipy.linalg" in sys.modules).lib_controllers if self.users else ():
+            if not self.users:
+                return
+            for library in _blas("scipy.linalg" in sys.modules).lib_controllers:
                 if library.filepath not in self.original:
                     self.original[library.filepath] = library, library.num_threads
                     library.set_num_threads(1)

@@ -1,12 +1,12 @@
 """Gaps in a loss's law. A quantile jumps across one, so the least error in a probability may decide it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array
 from ..heaviside import corrections, crossings
-from ..polynomials import cell_basis, powers
+from ..polynomials import cell_weights
 from .pieces import Pieces, flat
 from .search import TIE, Measure, Start, Tail, search
 
@@ -19,6 +19,21 @@ _WIDEST = 1 / 4
 _NOISE = 4
 """In accuracies: what the searches' own errors can add to a difference of quantiles."""
 _SIDES = np.array([[-1], [1]])
+
+
+def _jumps(loss: Pieces, bit: int, axis: int, order: int) -> Iterator[tuple[Array, Array]]:
+    """Where the lines along an axis cross one switch, for each piece: the rows, and the loss's jumps."""
+    lines = np.moveaxis(loss.switches[bit], axis, -1)
+    line, positions, _ = crossings(lines.reshape(-1, lines.shape[-1]), order)
+    place = np.unravel_index(line, lines.shape[:-1])
+    cell, columns, _ = corrections(positions, lines.shape[-1], order)
+    stencils = cell_weights(positions, order)[1]
+    codes = np.moveaxis(loss.codes, axis, -1)[*place, cell] & ~(1 << bit)
+    for code in np.unique(codes).tolist():
+        own = codes == code
+        nodes = (*(each[own, None] for each in place), columns[own])
+        below, above = (np.moveaxis(loss.piece(c), axis, -1)[nodes] for c in (code, code | 1 << bit))
+        yield place[0][own], np.vecdot(above - below, stencils[own])
 
 
 def may_have_gaps(loss: Pieces, laws: int, accuracy: Array, order: int) -> tuple[Array, Array]:
@@ -35,19 +50,9 @@ def may_have_gaps(loss: Pieces, laws: int, accuracy: Array, order: int) -> tuple
         clearance = np.maximum(least, -most) * min(switch.shape[1:]) ** 2
         hidden |= ((clearance >= 0) & (clearance <= most - least)).reshape(-1, laws).any(axis=1)
         for axis in range(1, switch.ndim):
-            lines = np.moveaxis(switch, axis, -1)
-            line, positions, _ = crossings(lines.reshape(-1, lines.shape[-1]), order)
-            place, (cell, columns, _) = (
-                np.unravel_index(line, lines.shape[:-1]),
-                corrections(positions, lines.shape[-1], order),
-            )
-            stencils = powers(positions - cell - 0.5, order) @ cell_basis(order).T
-            codes = np.moveaxis(loss.codes, axis, -1)[*place, cell] & ~(1 << bit)
-            for code in np.unique(codes).tolist():
-                own = codes == code
-                nodes, mixture = (*(each[own, None] for each in place), columns[own]), place[0][own] // laws
-                below, above = (np.moveaxis(loss.piece(c), axis, -1)[nodes] for c in (code, code | 1 << bit))
-                found[mixture[np.abs(np.vecdot(above - below, stencils[own])) > accuracy[mixture]]] = True
+            for rows, jumps in _jumps(loss, bit, axis, order):
+                mixture = rows // laws
+                found[mixture[np.abs(jumps) > accuracy[mixture]]] = True
     return found, hidden & ~found
 
 
@@ -59,7 +64,8 @@ def undecided(
     `start` has the quantiles by the first of `tails`. The others are on coarser lattices, and show how far
     its probabilities can be trusted.
     """
-    (tail, *rivals), share, rows = tails, measure.share, np.arange(len(accuracy))
+    tail, *rivals = tails
+    share, rows = measure.share, np.arange(len(accuracy))
     noise, widths = _NOISE * accuracy, np.zeros(len(rows))
     sides = start.guess + _SIDES * noise
     masses = np.array([tail(rows, side)[0] for side in sides])
@@ -68,7 +74,8 @@ def undecided(
     errors = _SAFETY * np.abs(others - masses).max(axis=0) + least_doubt + 2 * TIE * share
     distances = np.abs(masses - share)
     near = ~(distances > errors) & ~(distances < _EXACT * share).any(axis=0)
-    doubt, left = np.minimum((errors * near).max(axis=0), _WIDEST * share), near.any(axis=0)
+    doubt = np.minimum((errors * near).max(axis=0), _WIDEST * share)
+    left = near.any(axis=0)
     on_atom = (np.abs(start.atoms - start.guess[:, None]) <= noise[:, None]).any(axis=1)
     density = (masses[0] - masses[1]) / (2 * noise)
     if len(rows := np.flatnonzero(left & ~on_atom & (density * start.spread > doubt))):

@@ -32,7 +32,7 @@ _GUESS_RANGE = 0.4
 """In normal quantiles, to each side: the stretch over which the sorted nodes give a first slope."""
 _RIVALS = 0.75, 0.55
 """The counts of nodes on the lattices that check a probability, as shares of its own on each axis."""
-_COSTS = {"lines": 0.2, "level sets": 1.0}
+_LINES_COST, _LEVEL_SETS_COST = 0.2, 1.0
 """Measured for each node visited, in evaluations of a generator at a point."""
 
 
@@ -83,11 +83,13 @@ class Evaluation:
         self.sign = -1 if measure.is_quantile and measure.share > 1 / 2 else 1
         if self.sign < 0:
             laws = replace(laws, values=-laws.values, loss=laws.loss.negated())
-            measure = Measure(measure.level or 1 - measure.share, True, highest=True)
+            measure = Measure(measure.level or 1 - measure.share, is_quantile=True, highest=True)
         self.laws, self.measure, self.order, self.work = laws, measure, order, 0.0
         self.mean = laws.mean(laws.values)
         self.centred = (flat(laws.values) - self.mean.repeat(laws.count)[:, None]).reshape(laws.values.shape)
-        self.spread = self.reach = np.sqrt(np.abs(laws.mean(np.square(self.centred))))
+        self.spread = np.sqrt(np.abs(laws.mean(np.square(self.centred))))
+        self._reach = self.spread
+        """The spread, or more where a piece may lie between the nodes."""
         self.law_error, self.undecided = law_error, np.zeros(len(self.mean))
         self._gapped, self._hidden = np.zeros((2, len(self.mean)), dtype=bool)
 
@@ -98,35 +100,30 @@ class Evaluation:
         size that the loss may have between the nodes, if it has joins there.
         """
         laws, measure, spread = self.laws, self.measure, self.spread
-        joined, slopes, unexplained = _has_joins(laws), None, spread
-        if laws.variates:
-            slopes, unexplained = self._linear_part(laws.variates)
+        joined = _has_joins(laws)
+        slopes, unexplained = self._linear_part(laws.variates) if laws.variates else (None, spread)
         # The nodes may miss a piece, so a small spread proves nothing.
-        self.reach = np.where(joined, np.maximum(spread, unit), spread)
-        unexplained = np.where(joined, self.reach, unexplained)
-        found = self.mean + spread * measure.of_standard_normal
+        self._reach = np.where(joined, np.maximum(spread, unit), spread)
+        unexplained = np.where(joined, self._reach, unexplained)
+        normal = self.mean + spread * measure.of_standard_normal
         trust = np.clip(unexplained / np.sqrt(measure.share) / (accuracy + 1e-300) - 1, 0, 1)
-        true, left = found.copy(), trust > 0
-        steps = np.minimum(accuracy, _LOOSEST * self.reach)
+        true, left = normal.copy(), trust > 0
+        stop_at = np.minimum(accuracy, _LOOSEST * self._reach)
         if laws.variates and slopes is not None and len(rows := np.flatnonzero(left & ~joined)):
             given = self.centred[rows], laws.variates, slopes[rows], spread[rows]
-            values, errors, work = along_lines(*given, measure, steps[rows])
-            allowed = (
-                _BOUND_SLACK
-                * accuracy[rows]
-                * np.maximum(self._felt(spread[rows], self.mean[rows] + values), 1)
-            )
-            true[rows], left[rows] = self.mean[rows] + values, ~(errors <= allowed)
-            self.work += _COSTS["lines"] * work
+            values, errors, work = along_lines(*given, measure, stop_at[rows])
+            true[rows] = self.mean[rows] + values
+            scale = np.maximum(self._felt(spread[rows], true[rows]), 1)
+            left[rows] = ~(errors <= _BOUND_SLACK * accuracy[rows] * scale)
+            self.work += _LINES_COST * work
         if self.law_error is not None and (laws.count > 1 or joined.any()):
             self._gapped, self._hidden = may_have_gaps(laws.loss, laws.count, accuracy, self.order)
         for wanted in np.unique(spacing[left]).tolist():
             rest, shape = np.flatnonzero(left & (spacing == wanted)), self._finer_shape(wanted)
-            for chosen in np.array_split(
-                rest, min(ceil(len(rest) * laws.count * prod(shape) / _CHUNK), len(rest))
-            ):
-                true[chosen] = self._by_level_sets(chosen, shape, steps)
-        return self.sign * np.where(trust < 1, found + trust * (true - found), true)
+            chunks = min(ceil(len(rest) * laws.count * prod(shape) / _CHUNK), len(rest))
+            for chosen in np.array_split(rest, chunks):
+                true[chosen] = self._by_level_sets(chosen, shape, stop_at)
+        return self.sign * np.where(trust < 1, normal + trust * (true - normal), true)
 
     def _felt(self, spread: Array, size: Array) -> Array:
         """Far tails can make up all of a spread, and do not move a quantile."""
@@ -164,23 +161,29 @@ class Evaluation:
         return laws.loss.of(rows), laws.weights[rows % len(laws.weights)]
 
     def _on_windows(self, chosen: Array, windows: Windows) -> tuple[Pieces, Array]:
-        (loss, weights), variates = self._on_first_lattice(chosen), self.laws.variates
+        loss, weights = self._on_first_lattice(chosen)
+        variates = self.laws.variates
         weights = windows.normal_weights(variates) if variates else windows.weights(weights, self.order)
         return windows.loss(loss, self.laws.shape, self.order), weights
 
+    def _first_windows(self, loss: Pieces, weights: Array, shape: tuple[int, ...]) -> Windows:
+        """Of that `shape`: around the tail on the axes where that is worth it, and else whole."""
+        laws = self.laws
+        first = Windows.whole(len(weights), laws.shape, laws.shape)
+        narrower = first.narrowed(loss, weights, laws.count, self.measure.share, shape)
+        whole = Windows.whole(len(weights), laws.shape, shape)
+        short = narrower.gaps < (1 if laws.variates else _NARROWER) * whole.gaps
+        low, high = np.where(short, narrower.low, whole.low), np.where(short, narrower.high, whole.high)
+        return Windows(low, high, shape)
+
     def _by_level_sets(self, chosen: Array, shape: tuple[int, ...], accuracy: Array) -> Array:
         """On ever narrower windows, for as long as the tail fills little of one, as it does around a peak."""
-        laws, found, places = self.laws, np.empty(len(chosen)), np.arange(len(chosen))
+        laws = self.laws
         loss, weights = self._on_first_lattice(chosen)
         if len(shape) == 1 and shape == laws.shape:
             return self._searched(loss, weights, chosen, accuracy)
-        windows = Windows.whole(len(weights), laws.shape, laws.shape)
-        narrower = windows.narrowed(loss, weights, laws.count, self.measure.share, shape)
-        windows = Windows.whole(len(weights), laws.shape, shape)
-        short = narrower.gaps < (1 if laws.variates else _NARROWER) * windows.gaps
-        windows = Windows(
-            np.where(short, narrower.low, windows.low), np.where(short, narrower.high, windows.high), shape
-        )
+        windows = self._first_windows(loss, weights, shape)
+        found, places = np.empty(len(chosen)), np.arange(len(chosen))
         for remaining in range(_MOST_WINDOWS, 0, -1):
             loss, weights = self._on_windows(chosen[places], windows)
             going = (windows.gaps < Windows.whole(1, laws.shape, shape).gaps).any(axis=1) & (remaining > 1)
@@ -212,7 +215,7 @@ class Evaluation:
         """After unfolding the `switch`, unless that is -1."""
         if switch >= 0:
             loss, weights = unfolded(loss, weights, switch, self.order)
-        share, spread = self.measure.share, self.reach[chosen]
+        share, spread = self.measure.share, self._reach[chosen]
         negligible = _NEGLIGIBLE * share * accuracy[chosen] / (spread + accuracy[chosen])
         return LevelSets(loss, weights, len(weights) // len(chosen), negligible, self.order)
 
@@ -226,8 +229,9 @@ class Evaluation:
     ) -> Array:
         from scipy.special import ndtr
 
-        share, spread = self.measure.share, self.reach[chosen]
-        tails = [tail := self._tail(loss, weights, switch, chosen, accuracy)]
+        share, spread = self.measure.share, self._reach[chosen]
+        tail = self._tail(loss, weights, switch, chosen, accuracy)
+        tails = [tail]
         masses = ndtr(normal_quantile(share) + _GUESS_RANGE * np.array([-1, 0, 1]))
         high, guess, low = levels_at(tail.values, tail.weights, masses.tolist())
         rate = (high - low) / (2 * _GUESS_RANGE)
@@ -241,5 +245,5 @@ class Evaluation:
             least = self.law_error * float(normal_density(normal_quantile(share)))
             widths = undecided(tails, self.measure, replace(start, guess=found), accuracy[chosen], least)
             self.undecided[chosen] = widths * self._gapped[chosen]
-        self.work += _COSTS["level sets"] * sum(each.work for each in tails)
+        self.work += _LEVEL_SETS_COST * sum(each.work for each in tails)
         return found

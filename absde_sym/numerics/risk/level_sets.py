@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..heaviside import corrections, crossings
-from .pieces import Pieces, flat
+from .pieces import Pieces, codes_of, flat
+from .segments import at_joins
 
 Partition = list[Array] | None
 """The share of each axis at each node, or None if there is one axis."""
@@ -31,6 +32,12 @@ def partition(values: Array) -> Partition:
     parts = [(square / total + 1e-30) ** 2 for square in squares]
     total = sum(parts)
     return [part / total for part in parts]
+
+
+def _segment_codes(first: Array, line: Array, which: Array) -> Array:
+    """From the code at the start of each line, and the switch that flips at the start of each segment."""
+    flips = np.bitwise_xor.accumulate(np.where(which < 0, 0, 1 << which.clip(0)))
+    return first[line] ^ flips ^ flips[which < 0][line]
 
 
 class _Segments:
@@ -58,17 +65,17 @@ class _Segments:
             parts = parts_of(is_switch, index)
             return on(weights, lines) if parts is None else on(weights, lines) * on(parts[axis], lines)
 
-        line, which, codes = self._cut([on(switch, slice(None)) for switch in loss.switches], len(before))
+        switches = [on(switch, slice(None)) for switch in loss.switches]
+        line, self.low, self.high, which = at_joins(switches, (len(before), self.count), order)
+        codes = _segment_codes(codes_of((each[:, 0] for each in switches), before.shape), line, which)
         self.row = kept.nonzero()[0][line]
         self.values, self.weights = np.empty((2, len(line), self.count))
         self.even = np.empty(len(line), dtype=bool)
         """Whether the piece is constant on the whole lattice."""
         for code in np.unique(codes).tolist():
             own = np.flatnonzero(codes == code)
-            self.values[own], self.weights[own] = (
-                on(loss.piece(code), line[own]),
-                shared(False, code, line[own]),
-            )
+            self.values[own] = on(loss.piece(code), line[own])
+            self.weights[own] = shared(False, code, line[own])
             self.even[own] = (np.ptp(flat(loss.piece(code)), axis=1) == 0)[self.row[own]]
         # The corrections of the mass and of the weighted loss, for a step up at each end.
         self.at_low, self.at_high = np.zeros((2, 2, len(line)))
@@ -80,20 +87,6 @@ class _Segments:
                 ends[:, side] = fix.sum(axis=1), np.vecdot(fix, self.values[side[:, None], columns])
         least, most = self.values.min(axis=1), self.values.max(axis=1)
         self.least, self.most = least - _OVERSHOOT * (most - least), most + _OVERSHOOT * (most - least)
-
-    def _cut(self, switches: list[Array], lines: int) -> tuple[Array, Array, Array]:
-        """Sets the ends. Returns each segment's line, the switch at which it starts or -1, and its code."""
-        found = [(np.arange(lines), np.full(lines, -1.0)), *(crossings(s, self.order)[:2] for s in switches)]
-        which = np.repeat(np.arange(-1, len(switches)), [len(line) for line, _ in found])
-        line, low = map(np.concatenate, zip(*found))
-        by_place = np.lexsort((low, line)) if switches else slice(None)
-        line, self.low, which = line[by_place], low[by_place], which[by_place]
-        self.high = np.where(np.roll(which, -1) < 0, self.count, np.roll(self.low, -1))
-        first = sum(
-            ((s[:, 0] > 0).astype(np.int64) << i for i, s in enumerate(switches)), np.zeros(lines, int)
-        )
-        flips = np.bitwise_xor.accumulate(np.where(which < 0, 0, 1 << which.clip(0)))
-        return line, which, first[line] ^ flips ^ flips[which < 0][line]
 
     def corrections(self, levels: Array) -> Array:
         """Of the mass and of the weighted loss above the level of each row. A level of NaN gets none."""
@@ -127,8 +120,9 @@ class LevelSets:
         def parts_of(is_switch: bool, index: int) -> Partition:
             return partition(loss.switches[index] if is_switch else loss.piece(index))
 
-        self.laws, axes = laws, range(weights.ndim - 1)
+        self.laws = laws
         self.values, self.weights = (each.reshape(len(each) // laws, -1) for each in (loss.values, weights))
+        axes = range(weights.ndim - 1)
         self.axes = [_Segments(loss, weights, j, parts_of, negligible.repeat(laws), order) for j in axes]
         self.work = sum(each.values.size for each in self.axes)
 

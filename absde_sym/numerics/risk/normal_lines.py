@@ -27,7 +27,8 @@ def _fit(variates: tuple[float, ...]) -> tuple[Array, Array, Array]:
     """By weighted least squares. Each matrix maps a line's values: to the powers' coefficients in the fit p,
     to those in r and then E[p], where ∫p·φ from z up is r(z)·φ(z) + E[p]·Φ(-z), and to the residuals."""
     at = np.array(variates)
-    degree, root = min(len(at) - 2, _HIGHEST_DEGREE), np.sqrt(normal_density(at) / normal_density(at).sum())
+    degree = min(len(at) - 2, _HIGHEST_DEGREE)
+    root = np.sqrt(normal_density(at) / normal_density(at).sum())
     basis, triangle = np.linalg.qr(root[:, None] * hermevander(at, degree), mode="complete")
     hermite = np.linalg.solve(triangle[: degree + 1], basis[:, : degree + 1].T * root)
     powers = np.array([np.pad(herme2poly([0] * n + [1]), (0, degree - n)) for n in range(degree + 1)]).T
@@ -60,27 +61,25 @@ class _Lines:
         from scipy.special import ndtr
 
         own = slice(None) if len(rows) == len(self.values) else rows
-        values, powers, partial, level = (
-            self.values[own],
-            self.powers[:, own],
-            self.partial[:, own],
-            levels[:, None],
-        )
+        values, level = self.values[own], levels[:, None]
+        powers, partial = self.powers[:, own], self.partial[:, own]
         at, count = self.variates, len(self.variates)
+        gap = at[1] - at[0]
         # By weight, so that nodes far out on the wrong side of the level do not count.
         below = np.searchsorted(
             np.cumsum(self.along) - self.along / 2, (values <= level[..., None]) @ self.along
         )
         cell = below.clip(1, count - 1) - 1
         index = cell + count * np.arange(cell.size).reshape(cell.shape)
-        left, right, gap = values.take(index), values.take(index + 1), at[1] - at[0]
+        left, right = values.take(index), values.take(index + 1)
         low, high = at[cell] - gap * (below == 0), at[cell + 1] + gap * (below == count)
         root = np.fmin(np.fmax(at[cell] + gap * (level - left) / (right - left), low), high)
         slopes = powers[1:] * np.arange(1, len(powers))[:, None, None]
         for _ in range(_NEWTON_STEPS):
             slope = np.maximum(_horner(slopes, root), 1e-300)
             root = np.fmin(np.fmax(root - (_horner(powers, root) - level) / slope, low), high)
-        self.roots[own], self.work = root, self.work + values.size
+        self.roots[own] = root
+        self.work += values.size
         mass, density = ndtr(-root), normal_density(root)
         excess = _horner(partial[:-1], root) * density + (partial[-1] - level) * mass
         density = np.where((low < root) & (root < high), density / slope, 0)
@@ -113,7 +112,8 @@ def along_lines(
 
     `slopes` has those of their linear parts, with a column for each variate.
     """
-    found, errors, work, share = np.empty(len(values)), np.empty(len(values)), 0.0, measure.share
+    found, errors = np.empty(len(values)), np.empty(len(values))
+    work, share = 0.0, measure.share
     best = np.abs(slopes).argmax(axis=1)
     for axis in np.unique(best).tolist():
         rows, others = np.flatnonzero(best == axis), [at for j, at in enumerate(variates) if j != axis]
@@ -122,11 +122,12 @@ def along_lines(
         own[falling] = own[falling, :, ::-1]
         across = reduce(np.multiply.outer, map(normal_density, others), np.ones(1)).ravel()
         lines, size = _Lines(own, variates[axis], across / across.sum()), spread[rows]
-        guess = size * Measure(share, True).of_standard_normal
+        guess = size * Measure(share, is_quantile=True).of_standard_normal
         start = Start(guess, size, size, np.empty((len(rows), 0)))
         found[rows], quantiles, ended = search(lines, measure, start, accuracy[rows], _MOST_STEPS)
         # A quantile feels a wrong mass at once. A shortfall feels it times its distance from the level.
         masses = lines.misplaced(quantiles) + lines.aliased(others) * (1 if measure.is_quantile else 0.25)
         error = masses * size / share + lines.misfit / np.sqrt(share)
-        errors[rows], work = np.where(ended, error, np.inf), work + lines.work
+        errors[rows] = np.where(ended, error, np.inf)
+        work += lines.work
     return found, errors, work

@@ -1,6 +1,6 @@
 """A piecewise smooth function on a lattice, as its switches and the continuation of each piece."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import chain, repeat
@@ -24,9 +24,15 @@ def flat(values: Array) -> Array:
     return values.reshape(len(values), -1)
 
 
+def codes_of(switches: Iterable[Array], shape: tuple[int, ...] = ()) -> Array:
+    """Bit i of a code says that switch i is positive. `shape` is that of the codes if there is no switch."""
+    bits = ((switch > 0).astype(np.int64) << i for i, switch in enumerate(switches))
+    return sum(bits, np.zeros(shape, np.int64))
+
+
 @dataclass(frozen=True)
 class Pieces:
-    """Arrays have an axis of rows and then the lattice's. Bit i of a code says that switch i is positive.
+    """Arrays have an axis of rows and then the lattice's.
 
     `piece` maps a code to that piece's formula at every node.
     """
@@ -36,10 +42,7 @@ class Pieces:
 
     @cached_property
     def codes(self) -> Array:
-        return sum(
-            ((switch > 0).astype(np.int64) << i for i, switch in enumerate(self.switches)),
-            np.zeros((), np.int64),
-        )
+        return codes_of(self.switches)
 
     @cached_property
     def present(self) -> list[int]:
@@ -80,9 +83,8 @@ def _switches(evaluate: Function, axes: int) -> tuple[Array, list[Array]]:
     """The function's values, and those of its switches that vary over the nodes."""
     met: list[Array] = []
     values = evaluate(met.append)
-    return values, [np.broadcast_to(each, values.shape) for each in met if _is_live(each, axes)][
-        :_MOST_SWITCHES
-    ]
+    live = [np.broadcast_to(each, values.shape) for each in met if _is_live(each, axes)]
+    return values, live[:_MOST_SWITCHES]
 
 
 def switch_of(index: int, sign: int, evaluate: Function, axes: int) -> Function:

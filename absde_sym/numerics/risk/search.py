@@ -17,6 +17,10 @@ _BESIDE = 1e-12
 """Of its size: how far below an atom a level lies that counts the atom in its tail."""
 _LONGEST_STEP = 4
 """In spreads, or in lengths of the last step."""
+_LOCAL = 100
+"""A secant is trusted if its length squared is at most this many times the accuracy times the spread."""
+_FLAT_GAP, _FLAT_RATE = 1e3 * TIE, 1e4
+"""A tail is flat at the wanted mass if its normal quantile is that near, with a rate of that many spreads."""
 _MOST_STEPS = 70
 """Enough to bisect down to rounding error."""
 
@@ -84,10 +88,8 @@ def search(
     share, count = measure.share, len(accuracy)
     target = normal_quantile(share * (1 - TIE if measure.highest else 1 + TIE))
     beside = _BESIDE * (np.abs(start.guess) + start.spread) + 1e-300
-    accuracy, marks = (
-        np.maximum(accuracy, 4 * beside),
-        np.hstack([start.atoms, start.atoms - beside[:, None]]),
-    )
+    accuracy = np.maximum(accuracy, 4 * beside)
+    marks = np.hstack([start.atoms, start.atoms - beside[:, None]])
     values, quantiles, found = np.empty(count), np.empty(count), np.zeros(count, dtype=bool)
     active, level, flat = np.arange(count), start.guess, np.zeros(count, dtype=bool)
     last, last_gap, older_gap = np.full((3, count), np.nan)
@@ -96,30 +98,32 @@ def search(
         mass, excess, density = tail(active, level)
         allowed, spread = accuracy[active], start.spread[active]
         gap = normal_quantile(mass) - target
-        rising, inside = gap > 0, (mass > _LEAST_MASS) & (mass < 1 - _LEAST_MASS)
+        rising = gap > 0
+        inside = (mass > _LEAST_MASS) & (mass < 1 - _LEAST_MASS)
         low, high = np.where(rising, level, low), np.where(rising, high, level)
         moved, width = np.abs(level - last), high - low
         if density is None:
             measured = moved > 2 * beside[active]
             rate = np.where(measured, (level - last) / (last_gap - gap), np.fmax(start.rate[active], allowed))
-            near = measured & (moved**2 <= 100 * allowed * spread)
+            near = measured & (moved**2 <= _LOCAL * allowed * spread)
         else:
             rate = normal_density(gap + target) / density
             measured = near = np.ones(len(active), dtype=bool)
         # The wanted mass lies above a whole stretch of levels, and only bisection finds its end.
-        flat |= measured & (np.abs(gap) < 1e3 * TIE) & ~(np.abs(rate) < 1e4 * spread)
+        flat |= measured & (np.abs(gap) < _FLAT_GAP) & ~(np.abs(rate) < _FLAT_RATE * spread)
         step = gap * rate
         longest = _LONGEST_STEP * np.fmax(spread, moved)
         smooth = inside & (rate > 0) & (np.abs(step) < np.minimum(width, longest)) & ~flat
         smooth &= ~(np.abs(gap) > np.abs(older_gap) / 2) | np.isinf(width)
         step = np.where(smooth, step, 0)
-        slope, distance = np.abs(1 - mass / share), np.abs(gap) * np.fmax(rate, spread)
+        distance = np.abs(gap) * np.fmax(rate, spread)
         quantiles[active] = level + step
         if measure.is_quantile:
             values[active] = level + step
             error = distance * (1 if density is None else np.minimum(4 * np.abs(gap), 1))
             error = np.minimum(np.where(smooth & near, error, np.inf), width)
         else:
+            slope = np.abs(1 - mass / share)
             values[active] = level + excess / share - slope * np.abs(step) / 2
             known = np.where(near & smooth, np.minimum(slope + 0.1 * (density is None), 1), 1)
             error = slope * np.minimum(np.where(inside, distance * known, np.inf), width)

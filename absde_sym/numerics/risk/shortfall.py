@@ -7,6 +7,8 @@ from ..heaviside import corrections, crossings
 from ..polynomials import cell_weights
 from .segments import Segments
 
+_MOST_STEPS = 40
+
 
 class _Tails:
     """Integrals of the weight, and of the weighted loss, over the part of each row above a level.
@@ -65,14 +67,14 @@ class _Tails:
 def _bracket(loss: Array, weights: Array, share: float, laws: int) -> tuple[Array, Array, Array, Array]:
     """From the sorted nodes of so many `laws`: a guess of the quantile, bounds, and the density there."""
     rows, last = np.arange(len(loss)), loss.shape[1] - 1
-    order = np.argsort(-loss, axis=1, kind="stable")
-    sorted_weights = np.take_along_axis(weights, order, axis=1)
+    falling = np.argsort(-loss, axis=1, kind="stable")
+    sorted_weights = np.take_along_axis(weights, falling, axis=1)
     cumulative = np.cumsum(sorted_weights, axis=1) - sorted_weights / 2
     place = (cumulative < share).sum(axis=1)
 
     def node(offset: int | Array) -> tuple[Array, Array]:
         at = np.clip(place + offset, 0, last)
-        return loss[rows, order[rows, at]], cumulative[rows, at]
+        return loss[rows, falling[rows, at]], cumulative[rows, at]
 
     (upper, before), (lower, after) = node(-1), node(0)
     fraction = np.nan_to_num(np.log(share / before) / np.log(after / before), posinf=0, neginf=0).clip(0, 1)
@@ -81,13 +83,15 @@ def _bracket(loss: Array, weights: Array, share: float, laws: int) -> tuple[Arra
     slack = laws * weights.max(axis=1, keepdims=True)
     earlier, later = ((cumulative < share + side * 1.5 * slack).sum(axis=1) - place for side in (-1, 1))
     low, high = node(np.maximum(later, 4))[0], node(np.minimum(earlier - 1, -5))[0]
-    guess, density = upper + fraction * (lower - upper), share * np.log(most / least) / (top - bottom)
+    guess = upper + fraction * (lower - upper)
+    density = share * np.log(most / least) / (top - bottom)
     # A tail that is a small cap around a maximum can fall between two nodes. Treat it as a parabola.
-    summit = order[:, 0].clip(1, last - 1)
-    before, here, after = (loss[rows, summit + k] for k in (-1, 0, 1))
-    bend = 2 * here - before - after
-    capped = (weights[rows, summit] > share / 3) & (bend > 0) & (summit == order[:, 0])
-    peak, depth = here + (after - before) ** 2 / (8 * bend), bend / 8 * (share / weights[rows, summit]) ** 2
+    summit = falling[:, 0].clip(1, last - 1)
+    left, here, right = (loss[rows, summit + k] for k in (-1, 0, 1))
+    bend = 2 * here - left - right
+    capped = (weights[rows, summit] > share / 3) & (bend > 0) & (summit == falling[:, 0])
+    peak = here + (right - left) ** 2 / (8 * bend)
+    depth = bend / 8 * (share / weights[rows, summit]) ** 2
     high = np.where(place <= 5, np.maximum(high, here + np.abs(bend)), high)
     guess = np.where(capped, peak - depth, guess).clip(low, high)
     return guess, low, high, np.where(capped, share / (2 * depth), density)
@@ -127,10 +131,9 @@ def mixture_shortfall(
     """The same for a mixture of laws. Their rows follow one another, and their weights sum to one."""
     count = len(accuracy)
     by_row = np.argsort(segments.row % count, kind="stable")
-    merged = Segments(
-        *(each[by_row] for each in (segments.row % count, segments.low, segments.high, segments.values))
-    )
-    tails = _Tails(merged, weights[segments.row[by_row]], order)
+    rows = segments.row[by_row]
+    merged = Segments(rows % count, segments.low[by_row], segments.high[by_row], segments.values[by_row])
+    tails = _Tails(merged, weights[rows], order)
     loss, weights = (np.hstack(np.split(each, len(loss) // count)) for each in (loss, weights))
     return _minimum(tails, loss, weights, level, accuracy)
 
@@ -143,9 +146,10 @@ def _minimum(tails: _Tails, loss: Array, weights: Array, level: float, accuracy:
     # Rows: a bound on the quantile, and the value and slope there once they are known.
     below, above = (np.stack([end, end * np.nan, end * np.nan]) for end in (low, high))
     result, last = np.empty(len(loss)), None
-    for iteration in range(40):
+    for iteration in range(_MOST_STEPS):
         mass, excess = tails.above(active, quantile)
-        here = _, value, slope = np.stack([quantile, quantile + excess / share, 1 - mass / share])
+        value, slope = quantile + excess / share, 1 - mass / share
+        here = np.stack([quantile, value, slope])
         below, above = np.where(slope < 0, here, below), np.where(slope < 0, above, here)
         curvature = density / share if last is None else (slope - last[2]) / (quantile - last[0])
         newton = quantile - slope / curvature

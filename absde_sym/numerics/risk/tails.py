@@ -3,6 +3,8 @@
 The quantile's place is then known beforehand, and the shortfall is a fixed weighted sum.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
@@ -13,9 +15,20 @@ _NEWTON_STEPS = 5
 """From a guess within a cell. The place need not be exact: the shortfall is stationary in it."""
 
 
-def _upper_tail(weights: Array, share: float, order: int) -> tuple[Array, ...]:
-    """For each row: the weights of the tail's mean and of its first value, its nodes, its start,
-    and the relative error of its mass, which is large only where the weights are rough."""
+class _Tail(NamedTuple):
+    """Each field has an entry for each row of weights."""
+
+    mean: Array
+    """The weights that give its mean."""
+    first: Array
+    """The weights that give its first value."""
+    inside: Array
+    start: Array
+    defect: Array
+    """The relative error of its mass, which is large only where the weights are rough."""
+
+
+def _upper_tail(weights: Array, share: float, order: int) -> _Tail:
     rows, count = np.arange(len(weights))[:, None], weights.shape[1]
     beyond = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     node = np.maximum((beyond > share).sum(axis=1) - 1, 0)
@@ -33,7 +46,7 @@ def _upper_tail(weights: Array, share: float, order: int) -> tuple[Array, ...]:
     np.add.at(at_start, (rows, columns), lagrange)
     # Any mass that is still missing is made up at the start of the tail.
     mean = (weights * step + (share - mass)[:, None] * at_start) / share
-    return mean, at_start, inside, start, np.abs(mass / share - 1)
+    return _Tail(mean, at_start, inside, start, np.abs(mass / share - 1))
 
 
 class TailRule:
@@ -42,13 +55,13 @@ class TailRule:
     def __init__(self, weights: Array, share: float, order: int) -> None:
         self.weights, self.share = np.atleast_2d(weights), share
         both = _upper_tail(np.concatenate([self.weights, self.weights[:, ::-1]]), share, order)
-        count = len(self.weights)
-        upper, lower = [part[:count] for part in both[:3]], [part[count:, ::-1] for part in both[:3]]
-        self._sums = np.stack([upper[0], lower[0], upper[1], lower[1]], axis=-1)
-        self._signs = np.where(upper[2], -1.0, 1.0), np.where(lower[2], -1.0, 1.0)
-        self.places = np.stack([both[3][:count], self.weights.shape[1] - 1 - both[3][count:]], axis=-1)
+        count, nodes = self.weights.shape
+        upper, lower = np.s_[:count], np.s_[count:, ::-1]
+        self._sums = np.stack([both.mean[upper], both.mean[lower], both.first[upper], both.first[lower]], -1)
+        self._signs = np.where(both.inside[upper], -1.0, 1.0), np.where(both.inside[lower], -1.0, 1.0)
+        self.places = np.stack([both.start[:count], nodes - 1 - both.start[count:]], axis=-1)
         """Where the upper and the lower tail start, counted in nodes."""
-        self._defect = np.maximum(both[4][:count], both[4][count:])
+        self._defect = np.maximum(both.defect[:count], both.defect[count:])
 
     def __call__(self, loss: Array) -> tuple[Array, Array]:
         """The mean of the worse tail in each row, and about how far the shortfall can exceed it.

@@ -93,10 +93,10 @@ class Windows:
         return matrices
 
     def loss(self, loss: Pieces, first: tuple[int, ...], order: int) -> Pieces:
-        return loss.mapped(partial(_keeping_constants, self._matrices(first, order, False)))
+        return loss.mapped(partial(_keeping_constants, self._matrices(first, order, mirror=False)))
 
     def weights(self, weights: Array, order: int) -> Array:
-        matrices = self._matrices(weights.shape[1:], order, True)
+        matrices = self._matrices(weights.shape[1:], order, mirror=True)
         return _resampled(
             [matrix * gap[:, None, None] for matrix, gap in zip(matrices, self.gaps.T)], weights
         )
@@ -114,7 +114,8 @@ class Windows:
         self, loss: Pieces, weights: Array, laws: int, share: float, shape: tuple[int, ...]
     ) -> "Windows":
         """Around the tail, from the loss and the weights at these windows' nodes."""
-        inside, low, high = _may_be_in_tail(loss, weights, laws, share), self.low.copy(), self.high.copy()
+        inside = _may_be_in_tail(loss, weights, laws, share)
+        low, high = self.low.copy(), self.high.copy()
         for j, (count, gap) in enumerate(zip(self.shape, self.gaps.T)):
             along = inside.max(axis=tuple(1 + i for i in range(len(shape)) if i != j))
             first, last = along.argmax(axis=1) - 0.5, count - along[:, ::-1].argmax(axis=1) + 0.5
