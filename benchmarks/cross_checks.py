@@ -215,10 +215,14 @@ def _gap(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def by_steps(r: Dice, model: Model, found: np.ndarray) -> float:
-    """The θ-scheme's own estimate rests on a solve to a tolerance, so here fewer steps give its error."""
+    """The θ-scheme's own estimate rests on a solve to a tolerance, so here other step counts give it."""
     steps = STEPS[len(model.x)]
     fine, *coarse = (ab.solve(model.problem(), ab.ThetaScheme(steps=steps // k)) for k in (1, 2, 3))
     allowed = max(_gap(_values(fine), _values(each)) for each in coarse) / (SLOWEST_GAIN - 1)
+    if "exercise" not in model.rest and model.rest.keys() & {"lower", "upper"}:
+        # Errors in √Δt and in Δt, of opposite signs, can leave all coarser results alike.
+        finer = ab.solve(model.problem(), ab.ThetaScheme(steps=2 * steps))
+        allowed = max(allowed, _gap(_values(fine), _values(finer)) / (1 - 1 / SLOWEST_GAIN))
     if np.any(fine.contact(0, fine.x0)):
         # On the obstacle all counts agree, though the boundary may be a step's diffusion away.
         allowed = max(allowed, np.sqrt(model.T / steps))

@@ -9,7 +9,7 @@ from math import sqrt
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import ProblemError, SolverError
 from ..numerics.arrays import Array
 from .choice import suited
 from .error_control.scheme import ErrorControl
@@ -42,7 +42,9 @@ class CrossChecked:
 
     def solve(self, model: Model, request: Request) -> Outcome:
         outcome, at_start = self.scheme.solve(model, request), replace(request, region=None)
-        estimate = self._by_tolerance(model, at_start, outcome) or self._by_halving(model, at_start, outcome)
+        estimate = self._by_tolerance(model, at_start, outcome)
+        if estimate is None:
+            estimate = self._by_other_steps(model, at_start, outcome)
         doubts = list(outcome.doubts)
         if not estimate < _USELESS:
             remedy = "Take more steps, or solve to a tolerance."
@@ -67,16 +69,22 @@ class CrossChecked:
                 return gap + tol
             tol, found = max(_SHARE * gap / 2, _TIGHTEST), gap + tol
 
-    def _by_halving(self, model: Model, request: Request, outcome: Outcome) -> float:
-        """Where the other method fails. The larger of two gaps guards against an agreement by chance."""
+    def _by_other_steps(self, model: Model, request: Request, outcome: Outcome) -> float:
+        """Where the other method fails. The largest of several gaps guards against an agreement by chance."""
+        steps, dx = self.scheme.steps, self.scheme.dx
+        if steps < 3:
+            return np.inf
         # On an obstacle all step counts agree, though its boundary may be a step's diffusion away.
-        scheme, is_held = self.scheme, any(np.abs(outcome.at_start[model.components :]) > 1 / 2)
-        gaps = [is_held * sqrt(model.T / scheme.steps) * (_SLOWEST_GAIN - 1)]
-        for factor in 2, 3:
-            dx = scheme.dx and scheme.dx * sqrt(factor)
-            coarse = replace(scheme, steps=max(scheme.steps // factor, 1), dx=dx, keep="start")
+        is_held = any(np.abs(outcome.at_start[model.components :]) > 1 / 2)
+        errors = [is_held * sqrt(model.T / steps)]
+        trials = [(steps // factor, _SLOWEST_GAIN - 1) for factor in (2, 3)]
+        if model.is_reflected:
+            # Errors in √Δt and in Δt, of opposite signs, can leave all coarser results alike.
+            trials.append((2 * steps, 1 - 1 / _SLOWEST_GAIN))
+        for count, share_of_error in trials:
             try:
-                gaps.append(self._gap(model, outcome, coarse.solve(model, request)))
-            except SolverError:
+                other = replace(self.scheme, steps=count, dx=dx and dx * sqrt(steps / count), keep="start")
+                errors.append(self._gap(model, outcome, other.solve(model, request)) / share_of_error)
+            except (ProblemError, SolverError):
                 return np.inf
-        return max(gaps) / (_SLOWEST_GAIN - 1) if scheme.steps >= 3 else np.inf
+        return max(errors)

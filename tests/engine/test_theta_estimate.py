@@ -9,6 +9,7 @@ from absde_sym import (
     ProblemError,
     ThetaScheme,
     Y,
+    Z,
     load_solution,
     solve,
     sweep,
@@ -38,7 +39,7 @@ def test_the_estimate_is_just_above_the_error(name, settings):
 
 
 @pytest.mark.parametrize("name", ["hu_jiang_2", "american_put"])
-def test_fewer_steps_serve_where_the_other_method_fails(name, monkeypatch):
+def test_other_step_counts_serve_where_the_other_method_fails(name, monkeypatch):
     monkeypatch.setattr(cross_check, "_EFFORT", 1e-9)
     solution = solve(bundled(name), ThetaScheme(steps=30, estimate=True))
     assert 3 < solution.error_estimate / start_error(solution, name) < 40
@@ -75,3 +76,15 @@ def test_a_boundary_that_every_step_count_misses(effort, monkeypatch):
     problem = Problem(0, T=0.4, terminal=payoff, upper=payoff + 0.07)
     solution = solve(problem, ThetaScheme(steps=48, estimate=True))
     assert solution.z0 == 0 and solution.error_estimate > abs(solve(problem, tol=1e-3).z0) > 0.01
+
+
+def test_coarser_steps_that_agree_by_chance_do_not_hide_the_error(monkeypatch):
+    """The error rises from 16 to 24 steps, and falls like √Δt only after 48."""
+    payoff = sp.Max(1.258 - x, 0)
+    state = {"x0": 1.147, "drift": 0.085 * x, "diffusion": 0.4435 * x}
+    problem = Problem(
+        sp.sin(Z(t)) / 3 - 0.709 * Y(t), T=0.816, terminal=payoff, upper=payoff + 0.039, **state
+    )
+    monkeypatch.setattr(cross_check, "_EFFORT", 1e-9)
+    solution = solve(problem, ThetaScheme(steps=48, estimate=True))
+    assert solution.error_estimate > abs(solution.y0 - solve(problem, tol=1e-4).y0) > 5e-3
