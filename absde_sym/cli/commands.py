@@ -4,30 +4,24 @@ import ast
 import os
 import shlex
 from collections import Counter
-from collections.abc import Callable
-from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option, Typer
 
 from .. import __version__
-from ..errors import ProblemError, UsageError
+from ..errors import UsageError
 from . import options as opt
 from .outputs import check_files, is_table, write_figure, write_table
+from .reporting import for_each, present_study, say_verdict
+from .solver_options import chosen_scheme, solve_options
 from .starter import STARTER
-from .targets import bundled, modules_of, resolve
-from .terminal import EXPECTED, FAILED, Terminal, terminal
+from .targets import bundled, modules_of
+from .terminal import FAILED, terminal
 from .workers import workers
 
 if TYPE_CHECKING:
-    from ..engine.simulation.scheme import MonteCarlo
-    from ..engine.theta.scheme import ThetaScheme
     from ..inputs.problem import Problem
-    from ..proof.verdict import Verdict
-    from ..solving import SolveOptions
-    from ..studies.rates import Convergence
-    from ..studies.sweeps import Sweep
 
 app = Typer(
     help="Verify and solve anticipated backward SDEs written in SymPy.",
@@ -38,72 +32,6 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-_STYLES = {"proved": "green", "refuted": "red", "numerical": "yellow", "undecided": "yellow"}
-
-
-def _for_each(
-    session: Terminal,
-    target: str,
-    settings: dict[str, Fraction],
-    job: Callable[["Problem", bool], dict[str, Any]],
-    one_file: bool = False,
-) -> None:
-    """Run `job(problem, alone)` on each problem. One that is broken or fails does not stop the others."""
-    found = resolve(target, settings)
-    if one_file and len(found) > 1:
-        raise UsageError(
-            f"{target} has {len(found)} problems, but a file holds one result. Choose one with file.py:name."
-        )
-    for index, (name, problem) in enumerate(found):
-        if len(found) > 1:
-            session.say("\n" * bool(index) + f"== {name}", "bold")
-        try:
-            if isinstance(problem, ProblemError):
-                raise problem
-            session.records.append({**session.worded_data(job(problem, len(found) == 1)), "name": name})
-        except EXPECTED as fault:
-            session.records.append({"name": name, "status": "error", "error": session.fail(fault)})
-
-
-def _say_verdict(session: Terminal, verdict: "Verdict") -> None:
-    *details, last = str(verdict).split("\n")
-    session.say("\n".join(details))
-    session.say(session.worded(last), _STYLES[verdict.status])
-
-
-def _scheme(
-    steps: int | None,
-    theta: str | None,
-    dx: float | None,
-    estimate: bool,
-    tol: float | None,
-    seed: int | None,
-    keep: str = "start",
-) -> "ThetaScheme | MonteCarlo | None":
-    from ..engine.simulation.scheme import MonteCarlo
-    from ..engine.theta.scheme import ThetaScheme
-
-    weights = None if theta is None else opt.floats(theta, "--theta")
-    every: dict[str, Any] = {"steps": steps, "theta": weights, "dx": dx, "estimate": estimate or None}
-    given = {name: value for name, value in every.items() if value is not None}
-    if seed is not None:
-        if dx is not None:
-            raise UsageError(
-                "--seed chooses a simulation, which has no grid for --dx. Give only one of them."
-            )
-        # A simulation always estimates its error.
-        given.pop("estimate", None)
-        return MonteCarlo(seed=seed, **given)
-    if not given:
-        return None
-    if tol is not None:
-        raise UsageError(
-            f"--{next(iter(given))} chooses the θ-scheme, whose fixed steps cannot meet --tol. "
-            "Give only one of them."
-        )
-    given["keep"] = keep
-    return ThetaScheme(**given)
 
 
 def _print_version(wanted: bool) -> None:
@@ -141,12 +69,12 @@ def verify(
                 return {"status": "skipped", "reason": "no exact solution"}
             with session.progress():
                 verdict = verifying.verify(problem, timeout=timeout)
-            _say_verdict(session, verdict)
+            say_verdict(session, verdict)
             session.status = max(session.status, FAILED * (verdict.status in ("refuted", "undecided")))
             return verdict.to_dict()
 
         check_files(modules_of(target), output)
-        _for_each(session, target, opt.settings(settings), job)
+        for_each(session, target, opt.settings(settings), job)
         records = session.records
         if len(records) > 1:
             statuses = Counter(record["status"] for record in records)
@@ -193,24 +121,19 @@ def solve(
         if keep == "start" and draws:
             raise UsageError("--plot and --paths need every time, so they cannot go with --keep start.")
         kept = keep or ("all" if draws or saves else "start")
-        scheme = _scheme(steps, theta, dx, estimate, tol, seed, kept)
+        scheme = chosen_scheme(steps, theta, dx, estimate, tol, seed, kept)
         if keep == "start" and (scheme is None or seed is not None):
             raise UsageError("--keep start is for the θ-scheme. Add --steps, or leave it out.")
         if draws or kept == "start":
             # Advice to keep less could not be followed, or would change nothing.
             session.options.discard("keep")
-        options: SolveOptions = {
-            "tol": tol,
-            "region": opt.ranges(region),
-            "effort": effort,
-            "max_memory": max_memory,
-        }
+        options = solve_options(tol, region, effort, max_memory)
 
         def job(problem: "Problem", alone: bool) -> dict[str, Any]:
             solving.read_options(problem, scheme, **options)
             verdict = None if problem.exact is None else verifying.verify(problem, timeout=timeout)
             if verdict is not None:
-                _say_verdict(session, verdict)
+                say_verdict(session, verdict)
                 if not force:
                     stop_if_refuted(verdict)
                 session.say("")
@@ -228,19 +151,7 @@ def solve(
                     write_figure(path, draw())
             return record
 
-        _for_each(session, target, opt.settings(settings), job, one_file=bool(plot or paths or output))
-
-
-def _present(
-    session: Terminal, study: "Convergence | Sweep", plot: Path | None, output: Path | None
-) -> dict[str, Any]:
-    table = session.worded_table(study.table())
-    session.show(table)
-    if output:
-        write_table(output, table, session.worded_data(study.to_dict()))
-    if plot:
-        write_figure(plot, study.plot())
-    return study.to_dict()
+        for_each(session, target, opt.settings(settings), job, one_file=bool(plot or paths or output))
 
 
 @app.command()
@@ -283,11 +194,11 @@ def converge(
                     progress=progress,
                 )
             if study.verdict is not None:
-                _say_verdict(session, study.verdict)
+                say_verdict(session, study.verdict)
                 session.say("")
-            return _present(session, study, plot, output)
+            return present_study(session, study, plot, output)
 
-        _for_each(session, target, opt.settings(settings), job, one_file=bool(plot or output))
+        for_each(session, target, opt.settings(settings), job, one_file=bool(plot or output))
 
 
 @app.command()
@@ -320,20 +231,15 @@ def sweep(
 
         check_files(modules_of(target), output, plot)
         axes, fixed = opt.axes_and_settings(over, settings)
-        scheme = _scheme(steps, theta, dx, estimate, tol, seed)
-        options: SolveOptions = {
-            "tol": tol,
-            "region": opt.ranges(region),
-            "effort": effort,
-            "max_memory": max_memory,
-        }
+        scheme = chosen_scheme(steps, theta, dx, estimate, tol, seed)
+        options = solve_options(tol, region, effort, max_memory)
 
         def job(problem: "Problem", alone: bool) -> dict[str, Any]:
             with workers(jobs, scheduler) as executor, session.progress() as progress:
                 study = sweeps.sweep(problem, axes, executor, scheme=scheme, progress=progress, **options)
-            return _present(session, study, plot, output)
+            return present_study(session, study, plot, output)
 
-        _for_each(session, target, fixed, job, one_file=bool(plot or output))
+        for_each(session, target, fixed, job, one_file=bool(plot or output))
 
 
 @app.command("list")

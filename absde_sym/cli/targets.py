@@ -65,13 +65,14 @@ def _each(path: Path, chosen: str | None) -> Iterator[tuple[str, "Problem | Prob
 
 def resolve(target: str, values: dict[str, Fraction]) -> list[tuple[str, "Problem | ProblemError"]]:
     """Each problem by name, with its own parameters from `--set`, or why its module is broken."""
-    found, results = list(_each(*_locate(target))), list[tuple[str, "Problem | ProblemError"]]()
+    found = list(_each(*_locate(target)))
     if not found:
         raise UsageError(f"{target} has no problem modules. Start one with absde new.")
     known = {symbol.name for _, p in found if not isinstance(p, ProblemError) for symbol in p.parameters}
     if unknown := sorted(set(values) - known):
         choices = ", ".join(sorted(known)) or "none"
         raise UsageError(f"--set {unknown[0]}: no such parameter. The parameters are: {choices}.")
+    results = []
     for name, problem in found:
         if not isinstance(problem, ProblemError):
             own = {s: values[s.name] for s in problem.parameters if s.name in values}
