@@ -98,19 +98,18 @@ def read_options(
         raise ProblemError("A ThetaScheme takes fixed steps and cannot meet tol. Give only one of them.")
     memory = MemoryLimit(_positive(max_memory, "max_memory"))
     request = Request(_read_region(region, problem.d), memory, progress or (lambda *_: None))
-    control = ErrorControl(
-        _positive(DEFAULT_TOL if tol is None else tol, "tol", 1), _positive(effort, "effort")
-    )
+    tol = None if tol is None else _positive(tol, "tol", 1)
+    effort = _positive(effort, "effort")
     if isinstance(scheme, MonteCarlo):
-        return _Simulation(scheme, tol and control.tol, control.effort), request
+        return _Simulation(scheme, tol, effort), request
     if scheme is not None and scheme.estimate:
         barriers = barriers_of(problem)
         return CrossChecked(scheme, lambda model, outcome: _at_start(model, outcome, barriers)[0]), request
-    return scheme or control, request
+    return scheme or ErrorControl(tol or DEFAULT_TOL, effort), request
 
 
 def _at_start(model: Model, outcome: Outcome, barriers: Barriers | None) -> tuple[Array, list[str]]:
-    """Y(0) and Z(0) in the first regime, and any doubt that an exercise date at 0 leaves."""
+    """Y(0) and Z(0) in `regime0`, and any doubt that an exercise date at 0 leaves."""
     layout, field, doubts = model.layout, outcome.at_start, []
     if barriers is not None:
         start = np.zeros(1), list(model.dynamics.x0[:, None])

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MAX_PANELS = 12
 _BAND_PATHS = 2000
 _BOUNDARY_POINTS = (500, 160, 80)
+"""Along each side of the picture of a free boundary, by dimension."""
 _MOST_Z = 3
 """In more dimensions than this, only the first column of Z is drawn."""
 _SIMULATED_BAND_PATHS = 400
@@ -25,8 +26,9 @@ _SIMULATED_BAND_PATHS = 400
 
 def new_panels(title: str | None, count: int) -> tuple["Figure", list["Axes"]]:
     """A figure that pyplot knows, so that `plt.show()` and notebooks display it."""
-    pyplot, count = require("matplotlib.pyplot", "plot"), min(count, _MAX_PANELS)
-    columns = count if count <= 3 else 2 if count == 4 else 3
+    pyplot = require("matplotlib.pyplot", "plot")
+    count = min(count, _MAX_PANELS)
+    columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     figure = pyplot.figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
     if title:
@@ -62,10 +64,8 @@ def _mark_doubt(solution: Record, axes: "Axes") -> None:
 
 def _line(solution: Record, count: int) -> tuple[Array, Array]:
     """Points along x[0] through x0: that coordinate, and the states with an axis left for the times."""
-    line, x = (
-        np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], count),
-        np.tile(solution.start, (count, 1, 1)),
-    )
+    line = np.linspace(solution.bounds[0, 0], solution.bounds[1, 0], count)
+    x = np.tile(solution.start, (count, 1, 1))
     x[:, 0, 0] = line
     return line, x
 
@@ -74,7 +74,8 @@ def _draw_boundary(solution: Record, axes: "Axes", equation: int, regime: int) -
     """A curve for each obstacle that is met, or its points at the exercise dates."""
     held_by = solution.barriers or solution.fitted
     assert held_by is not None
-    dates, (line, x) = held_by.dates, _line(solution, _BOUNDARY_POINTS[min(solution.d, _MOST_Z) - 1])
+    dates = held_by.dates
+    line, x = _line(solution, _BOUNDARY_POINTS[min(solution.d, len(_BOUNDARY_POINTS)) - 1])
     t = np.array(dates) if dates else np.linspace(0, solution.T, len(line))
     sides = solution._contact(t, x[..., 0] if solution.d == 1 else x, regime)[..., equation]
     for side, name, colour in (-1, "lower", "white"), (1, "upper", "red"):
@@ -93,7 +94,8 @@ def _draw_boundary(solution: Record, axes: "Axes", equation: int, regime: int) -
 
 
 def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
-    t, (line, x) = np.linspace(0, solution.T, 81), _line(solution, 161)
+    t = np.linspace(0, solution.T, 81)
+    line, x = _line(solution, 161)
     by_regime = {regime: _fields(solution, t, x, regime) for regime in regimes}
     fields = {
         f"{name}{f', regime {regime}' * (solution.layout.regimes > 1)}": own[name]
@@ -101,11 +103,10 @@ def plot_surfaces(solution: Record, regimes: Sequence[int]) -> "Figure":
         for regime, own in by_regime.items()
     }
     figure, panels = new_panels(_title(solution), len(fields))
-    # The Y's come first, in the same order.
-    for axes, (i, regime) in (
-        zip(panels, product(range(solution.m), regimes)) if solution.has_obstacles else ()
-    ):
-        _draw_boundary(solution, axes, i, regime)
+    if solution.has_obstacles:
+        # The Y's come first, in the same order.
+        for axes, (i, regime) in zip(panels, product(range(solution.m), regimes)):
+            _draw_boundary(solution, axes, i, regime)
     for axes, (name, values) in zip(panels, fields.items()):
         # Z has a spike at a jump in the terminal data, which must not set the colour scale.
         spare = 1e-6 * (1 + np.abs(values).mean())
@@ -137,9 +138,8 @@ def plot_paths(solution: Record, count: int, seed: int) -> "Figure":
     fields: dict[str, Array] = {}
     for regime in np.unique(regimes).tolist():
         here = regimes == regime
-        for name, values in _fields(
-            solution, np.broadcast_to(t[:, None], here.shape)[here], x[here], regime
-        ).items():
+        times = np.broadcast_to(t[:, None], here.shape)[here]
+        for name, values in _fields(solution, times, x[here], regime).items():
             fields.setdefault(name, np.empty(here.shape))[here] = values
     figure, panels = new_panels(_title(solution), len(fields))
     for axes, (name, values) in zip(panels, fields.items()):

@@ -90,7 +90,9 @@ class Record:
     @property
     def last_time(self) -> float:
         """The latest that it holds: T, or 0."""
-        return float(self.dense.edges[0]) if self.output else self.T if self.fitted else 0.0
+        if self.output:
+            return float(self.dense.edges[0])
+        return self.T if self.fitted else 0.0
 
     @property
     def has_obstacles(self) -> bool:
@@ -185,15 +187,16 @@ class Record:
 
     def _contact(self, t: ArrayLike, x: ArrayLike, regime: int | None = None) -> Array:
         """With a last axis for the equations."""
-        (times, *states), own = self._points(t, x), self.layout.y(self._regime(regime))
+        times, *states = self._points(t, x)
+        regime = self._regime(regime)
         if self.is_simulated:
             if self.fitted is None:
                 raise ProblemError(_SIMULATED_START_ONLY)
-            sides = self._regressed(times, states, self._regime(regime))[1]
+            sides = self._regressed(times, states, regime)[1]
         elif self.barriers is None:
             sides = np.zeros((self.m, times.size), int)
         else:
-            sides = self._reflected(times, states)[1][own]
+            sides = self._reflected(times, states)[1][self.layout.y(regime)]
         return sides.T.reshape(*times.shape, self.m)
 
     def _components(self, t: ArrayLike, x: ArrayLike, components: list[int]) -> Array:

@@ -81,9 +81,9 @@ class Solution(Record):
             return self.y(t, x, regime) - self.y(t, x)
         count = self.layout.sources
         if not count or (source is None and count > 1):
-            choices = [f"source=0 to source={count - 1}"] * bool(count) + ["regime=j"] * (
-                self.layout.regimes > 1
-            )
+            choices = [f"source=0 to source={count - 1}"] if count else []
+            if self.layout.regimes > 1:
+                choices.append("regime=j")
             raise ProblemError(f"Say which change you mean, with {', '.join([*choices, 'size=...'])}.")
         own = self.layout.u(self._regime(regime), checked_index(source or 0, "source", count))
         values = self._components(t, x, own)
@@ -168,11 +168,9 @@ class Solution(Record):
         axes = [np.linspace(low, high, points) for low, high in self.bounds.T]
         names = ["x"] if self.d == 1 else [f"x_{j}" for j in range(self.d)]
         x = axes[0] if self.d == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        clock, regimes, shared = (
-            t.reshape(-1, *[1] * self.d),
-            range(self.layout.regimes),
-            ["regime", "t", *names, "equation"],
-        )
+        clock = t.reshape(-1, *[1] * self.d)
+        regimes = range(self.layout.regimes)
+        shared = ["regime", "t", *names, "equation"]
         variables: dict[str, Any] = {
             "Y": (shared, [self._evaluate(clock, x, False, k) for k in regimes]),
             "Z": ([*shared, "noise"], [self._evaluate(clock, x, True, k) for k in regimes]),
@@ -186,9 +184,10 @@ class Solution(Record):
         attributes = {"name": self.name or "", "problem": self.description, "method": self.stats["method"]}
         attributes |= {"note": _UNCOVERED} if self.is_simulated else {}
         dataset = xarray.Dataset(variables, {"t": t, **dict(zip(names, axes))}, attributes)
-        dataset = (
-            dataset.squeeze("regime") if len(regimes) == 1 else dataset.assign_coords(regime=list(regimes))
-        )
+        if len(regimes) == 1:
+            dataset = dataset.squeeze("regime")
+        else:
+            dataset = dataset.assign_coords(regime=list(regimes))
         return dataset.squeeze(["equation", "noise"]) if self.m == self.d == 1 else dataset
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -29,8 +29,6 @@ from .record import Record
 FORMAT = "absde_sym.solution"
 VERSION = 3
 """The newest. A file has the oldest version that can hold its solution."""
-
-
 FEATURES = {
     "grid",
     "simulation",
@@ -42,17 +40,19 @@ FEATURES = {
     "volatility matrix",
 }
 """What this release can read. A file of version 3 lists its own, so that a new one needs no new version."""
+_MISMATCH = "its header does not match its arrays"
 
 
 def _features(solution: Record) -> list[str]:
-    found: dict[str, Any] = {
+    found = {
         "grid": True,
-        "jumps": solution.layout.sources,
+        "jumps": solution.layout.sources > 0,
         "regimes": solution.layout.regimes > 1,
+        "obstacles": solution.barriers is not None,
+        "error map": solution.error_map is not None,
+        "stretch": solution.dense.chart.stretch is not None,
+        "volatility matrix": is_general(solution.dynamics, solution.layout),
     }
-    found |= {"obstacles": solution.barriers, "error map": solution.error_map is not None}
-    found["stretch"] = solution.dense.chart.stretch is not None
-    found["volatility matrix"] = is_general(solution.dynamics, solution.layout)
     return [name for name, present in found.items() if present]
 
 
@@ -80,8 +80,8 @@ def _shared_fields(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _simulation_contents(solution: Record) -> tuple[dict[str, Any], dict[str, Any]]:
-    header = {"version": 3, "features": ["simulation"], "regimes": solution.layout.regimes}
-    header |= {"regime0": solution.regime0}
+    regimes = {"regimes": solution.layout.regimes, "regime0": solution.regime0}
+    header = {"version": 3, "features": ["simulation"], **regimes}
     arrays: dict[str, Any] = {"error_estimate": solution.error_estimate}
     if solution.fitted is not None:
         header["fit"], arrays["fit"] = packed(solution.fitted.surrogate)
@@ -149,12 +149,10 @@ def _read(archive: Mapping[str, Array], name: str, *shape: int | None, finite: b
 def _assemble_simulation(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
     read = partial(_read, archive)
     x0, at_start, fitted = read("x0", None), read("start_values", None), None
-    layout, regime0 = (
-        Layout(len(at_start) // (1 + len(x0)), len(x0), int(header["regimes"])),
-        header["regime0"],
-    )
+    layout = Layout(len(at_start) // (1 + len(x0)), len(x0), int(header["regimes"]))
+    regime0 = header["regime0"]
     if len(at_start) % (1 + len(x0)) or regime0 not in range(layout.regimes):
-        raise ValueError("its header does not match its arrays")
+        raise ValueError(_MISMATCH)
     if "fit" in header:
         fitted = Fitted(unpacked(header["fit"], read("fit", None, finite=False)))
         # A fit that cannot be read must fail here, and not at a later query.
@@ -174,60 +172,61 @@ def _assemble_simulation(header: dict[str, Any], archive: Mapping[str, Array]) -
     )
 
 
-def _assemble(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
-    if "simulation" in header.get("features", ()):
-        return _assemble_simulation(header, archive)
-    d, order, stride = len(header["shapes"]), int(header["order"]), int(header["stride"])
-    read = partial(_read, archive)
+def _read_dense(header: dict[str, Any], archive: Mapping[str, Array]) -> Dense:
+    shapes, order, stride = tuple(header["shapes"]), int(header["order"]), int(header["stride"])
+    d, read = len(shapes), partial(_read, archive)
+    if not (set(shapes) <= set(SHAPES) and 1 <= d <= 3 and 2 <= order <= 16):
+        raise ValueError(_MISMATCH)
     edges, nodes = read("edges", None), read("nodes", None)
     values = read("values", (len(edges) - 2) * stride + len(nodes), *[None] * (d + 1))
-    regimes, regime0, sources = (
-        int(header.get(*each)) for each in (("regimes", 1), ("regime0", 0), ("sources", 0))
-    )
-    barriers = Barriers(header["obstacles"], header["exercise"]) if "obstacles" in header else None
-    contacts = barriers is not None and barriers.dates is None
-    layout = Layout(values.shape[1] // max(regimes * (1 + d + sources + contacts), 1), d, regimes, sources)
-    if not (
-        set(header["shapes"]) <= set(SHAPES)
-        and 1 <= d <= 3
-        and 2 <= order <= 16
-        and layout.components + contacts * layout.m == values.shape[1]
-        and 0 <= regime0 < regimes
-    ):
-        raise ValueError("its header does not match its arrays")
     anchor, scale, offset = (read(name, d) for name in ("anchor", "scale", "offset"))
     stretch = read("stretch", d, 2) if "stretch" in archive else None
-    chart = Chart(tuple(header["shapes"]), anchor, scale, offset, read("matrix", d, d), stretch)
+    chart = Chart(shapes, anchor, scale, offset, read("matrix", d, d), stretch)
     warp = Warp(tuple(map(tuple, read("warp", len(archive["warp"]), 3).tolist())))
     origin, spacing = (tuple(read(name, d).tolist()) for name in ("origin", "spacing"))
     grid = Grid(origin, spacing, values.shape[2:], warp)
-    controlled = "tol" in header["stats"]
-    estimated = controlled or "error_estimate" in archive
     velocity = read("velocity", d) if header["version"] == 2 or "velocity" in archive else None
-    dense, x0 = Dense(chart, grid, order, edges, nodes, stride, values, velocity), read("x0", d)
-    errors = read("errors", len(edges), 2, finite=False) if controlled else None
+    return Dense(chart, grid, order, edges, nodes, stride, values, velocity)
+
+
+def _read_layout(header: dict[str, Any], dense: Dense, has_contact: bool) -> Layout:
+    d, rows = dense.grid.d, dense.values.shape[1]
+    regimes, sources = int(header.get("regimes", 1)), int(header.get("sources", 0))
+    layout = Layout(rows // max(regimes * (1 + d + sources + has_contact), 1), d, regimes, sources)
+    if layout.components + has_contact * layout.m != rows:
+        raise ValueError(_MISMATCH)
+    return layout
+
+
+def _assemble_grid(header: dict[str, Any], archive: Mapping[str, Array]) -> Record:
+    read, dense = partial(_read, archive), _read_dense(header, archive)
+    barriers = Barriers(header["obstacles"], header["exercise"]) if "obstacles" in header else None
+    layout = _read_layout(header, dense, has_contact=barriers is not None and barriers.dates is None)
+    d, regime0 = layout.d, int(header.get("regime0", 0))
+    if regime0 not in range(layout.regimes):
+        raise ValueError(_MISMATCH)
+    x0 = read("x0", d)
+    start = np.zeros(1), list(x0[:, None])
     if "start_values" in archive:
         at_start = read("start_values", layout.equations * (1 + d))
     else:
-        at_start = dense.at(np.zeros(1), list(x0[:, None]), [*layout.y(regime0), *layout.z(regime0)])[:, 0]
+        at_start = dense.at(*start, [*layout.y(regime0), *layout.z(regime0)])[:, 0]
     if barriers is not None:
         # A formula that cannot be read must fail here, and not at a later query.
-        barriers.apply(
-            np.zeros((values.shape[1], 1)), layout, np.zeros(1), list(x0[:, None]), float(header["T"])
-        )
+        barriers.apply(np.zeros((dense.values.shape[1], 1)), layout, *start, float(header["T"]))
+    controlled = "tol" in header["stats"]
+    estimated = controlled or "error_estimate" in archive
+    errors = read("errors", len(dense.edges), 2, finite=False) if controlled else None
     if "error_map" in archive:
-        errors = read("error_map", len(edges), 2, *[None] * d, finite=False)
+        errors = read("error_map", len(dense.edges), 2, *[None] * d, finite=False)
+    coefficients = table_rows(layout, "volatility matrix" in header.get("features", ()))
     return Record(
         output=Deferred((dense, errors)),
         at_start=at_start,
         layout=layout,
         regime0=regime0,
         bounds=read("region", 2, d),
-        dynamics=read(
-            "dynamics",
-            table_rows(layout, "volatility matrix" in header.get("features", ())),
-            *[None] * (d + 1),
-        ),
+        dynamics=read("dynamics", coefficients, *[None] * (d + 1)),
         start=x0,
         error_estimate=float(read("error_estimate", finite=False)) if estimated else None,
         barriers=barriers,
@@ -254,12 +253,13 @@ def read_record(path: str | PathLike[str]) -> Record:
                         f"{path} has format version {header['version']}, which is newer than this "
                         f"release's {VERSION}. Upgrade absde_sym to read it."
                     )
-                if unknown := sorted(set(header.get("features", ())) - FEATURES):
+                features = set(header.get("features", ()))
+                if unknown := sorted(features - FEATURES):
                     raise ProblemError(
                         f"{path} has {', '.join(unknown)}, which this release lacks. Upgrade absde_sym to "
                         "read it."
                     )
-                return _assemble(header, archive)
+                return (_assemble_simulation if "simulation" in features else _assemble_grid)(header, archive)
     except (FileNotFoundError, IsADirectoryError, PermissionError) as fault:
         raise ProblemError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
     except ProblemError:

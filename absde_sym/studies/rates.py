@@ -31,7 +31,9 @@ Thetas = Sequence[float] | Iterable[Sequence[float]] | Array
 """The weights (θ1, θ2, θ3), or several such triples."""
 
 _DEFAULT_STEPS = ((28, 44, 60, 76, 92), (10, 14, 20, 28), (4, 6, 8, 12))
+"""By dimension. The first are the paper's."""
 _ROUNDING = 1e-12
+"""An error below this share of the solution's size has no rate."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,7 +114,8 @@ def _rate(steps: tuple[int, ...], errors: Array, floor: float) -> float:
 def _schemes(steps: Iterable[int], theta: Any) -> list[list[ThetaScheme]]:
     if not isinstance(steps, Iterable) or not (counts := list(steps)):
         raise ProblemError(f"steps must be a list of step counts, such as [20, 40, 80], not {steps!r}.")
-    several = isinstance(theta, Iterable) and len(theta := list(theta)) > 0 and isinstance(theta[0], Iterable)
+    theta = list(theta) if isinstance(theta, Iterable) else theta
+    several = isinstance(theta, list) and bool(theta) and isinstance(theta[0], Iterable)
     rows = [{ThetaScheme(each, n, keep="start") for n in counts} for each in (theta if several else [theta])]
     return [sorted(row, key=lambda scheme: scheme.steps) for row in rows]
 
@@ -147,11 +150,12 @@ def convergence(
         solutions.append(result)
     values = np.array([_start(solution) for solution in solutions]).reshape(len(schemes), len(schemes[0]), -1)
     doubts = list(dict.fromkeys(message for solution in solutions for message in solution.warnings))
-    floor = _ROUNDING * max(1.0, np.abs(values).max())
+    size = max(1.0, np.abs(values).max())
+    floor = _ROUNDING * size
     if verdict is not None:
         target, note = _exact_start(problem), f"Errors are against the exact solution ({verdict.status})."
     else:
-        change = np.abs(values[:, -1] - values[:, 0]).max(axis=1).min() / max(1.0, np.abs(values).max())
+        change = np.abs(values[:, -1] - values[:, 0]).max(axis=1).min() / size
         tol = float(np.clip(change / 2000, 1e-10, 1e-5))
         finer = solve_quietly(problem, tol=tol, max_memory=max_memory, progress=progress)
         target, doubts = _start(finer), [*doubts, *finer.warnings]

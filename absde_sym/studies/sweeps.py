@@ -138,8 +138,10 @@ class Sweep(Report):
         first, *others = self.values
         quantities: dict[str, Curves] = {}
         for point in self:
+            if point.solution is None:
+                continue
             label = ", ".join(f"{name} = {point.parameters[name]:g}" for name in others)
-            for name, value in zip(point.solution.shown(), point.solution.at_start) if point.solution else ():
+            for name, value in zip(point.solution.shown(), point.solution.at_start):
                 curve = quantities.setdefault(name, {}).setdefault(label, [])
                 curve.append((point.parameters[first], value))
         if not quantities:

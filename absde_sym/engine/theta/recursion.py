@@ -43,8 +43,10 @@ class Recursion:
 
         At an exercise date there are two: the one after the choice, and then the one before it.
         """
-        m, bounds, period = self.m, self.bounds, 1 + min((len(times) - 1) // _CHECKS, 7)
-        reflects, dt, mixing = bounds is not None and bounds.obstacles.dates is None, 0.0, np.empty(0)
+        m, bounds = self.m, self.bounds
+        period = 1 + min((len(times) - 1) // _CHECKS, 7)
+        reflects = bounds is not None and bounds.obstacles.dates is None
+        dt, mixing = 0.0, np.empty(0)
         yield field
         generator, predicted = next(generators), None
         for n, (end, start) in enumerate(zip(times.tolist(), times[1:].tolist())):
@@ -57,7 +59,8 @@ class Recursion:
             means, z = self.one_step(start, end, integrands, 2 * m)
             # On a large grid these would set the peak of the memory.
             del y, f, f_minus, integrands
-            generator, y_bar = next(generators), self._reflected(start, means[:m]) if reflects else means[:m]
+            generator = next(generators)
+            y_bar = self._reflected(start, means[:m]) if reflects else means[:m]
             f_bar = generator(np.concatenate([y_bar, z]))
             y = means[m:] + self.theta[0] * dt * f_bar
             field = np.concatenate([self._reflected(start, y) if reflects else y, z])

@@ -24,6 +24,7 @@ from .recursion import Recursion
 
 MAX_STEPS = 1_000_000
 _KEPT_UNASKED = 2**21
+"""Floats: the 16 MiB of keep="auto"."""
 _WORKING_FIELDS, _WORKING_ARRAYS = 4, 14
 """Held during a step: whole fields, and arrays of the size of Y."""
 _COARSE_ERROR = 0.2
@@ -105,10 +106,8 @@ class ThetaScheme:
             f"{steps} steps on a grid of {' × '.join(map(str, grid.shape))} points",
             'Reduce steps or the region, pass a larger dx or keep="start"',
         )
-        space, kept = (
-            analysis.space(grid, precision),
-            np.zeros((count, model.components + model.m * model.is_reflected, *window.shape)),
-        )
+        space, own = analysis.space(grid, precision), model.components
+        kept = np.zeros((count, own + model.m * model.is_reflected, *window.shape))
         coarsest = np.minimum(0.7 * analysis.deviation, 2 * precision.feature)
         context = Context(space, levels, Coarsening(space, coarsest, _COARSE_ERROR / steps**2))
         crop = (slice(None), *inside)
@@ -119,10 +118,7 @@ class ThetaScheme:
         generators = model.program.one_by_one(context, stops)
         try:
             with threads_for(grid.size):
-                falling, own = (
-                    recursion.fields(_last_field(model, space), stops, generators),
-                    model.components,
-                )
+                falling = recursion.fields(_last_field(model, space), stops, generators)
                 for n, (level, field) in enumerate(zip(_levels_of(edges, levels.dt), falling)):
                     if level >= 0:
                         levels.store(level, field)
@@ -159,9 +155,8 @@ def _with_dates(model: Model, times: Array) -> tuple[Array, Array, Array]:
         return times[::-1], times[::-1], reach
     dates = dates[np.diff(dates, append=np.inf) > 2 * SAME_DATE * model.T]
     level, share = bracket(dates / times[1])
-    stops = np.union1d(np.delete(times, level[(share == 1) & (level > 0) & (level < len(times) - 1)]), dates)[
-        ::-1
-    ]
+    replaced = level[(share == 1) & (level > 0) & (level < len(times) - 1)]
+    stops = np.union1d(np.delete(times, replaced), dates)[::-1]
     if (share < 1).any() and len(reach):
         reach = np.array([times, np.full(len(times), model.horizon)])
     return stops, np.sort([*stops, *dates])[::-1], reach
