@@ -5,7 +5,6 @@ Every step is an identity, so a zero numerator is a proof. A nonzero one proves 
 """
 
 from collections import Counter
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 from math import floor
@@ -14,9 +13,9 @@ import sympy as sp
 
 from ...language.branches import Branch, Uncovered, oriented
 from ...language.integrals import rebound
+from .quotients import GiveUp, Monomial, Polynomial, Quotient, added, one_term, summed
 from .region import Region
 
-MAX_TERMS = 40_000
 _MAX_EXPONENTS = 60
 """Exponents are compared in pairs, so the cost is quadratic in their number."""
 _MAX_REDUCED_TERMS = 40
@@ -24,81 +23,7 @@ _MAX_REDUCED_TERMS = 40
 _MAX_FACTORED_OPS, _MAX_DEGREE = 200, 200
 """Beyond these, SymPy's `factor` can take seconds."""
 
-Monomial = frozenset[tuple[int, Fraction]]
-"""Atoms, by number, with their powers. Atom 0 is the imaginary unit."""
-Polynomial = dict[Monomial, Fraction]
-Factor = frozenset[tuple[Monomial, Fraction]]
-
 _ODD = (sp.erf, sp.erfi, sp.erfinv, sp.atan, sp.asin, sp.asinh, sp.atanh, sp.Si)
-
-
-class _GiveUp(Exception):
-    """The expression is too large, or undefined."""
-
-
-def _sum(parts: list[Polynomial]) -> Polynomial:
-    total: Polynomial = {}
-    for part in parts:
-        for monomial, coefficient in part.items():
-            total[monomial] = total.get(monomial, 0) + coefficient
-    return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
-
-
-def _monomial(powers: dict[int, Fraction], coefficient: Fraction) -> Polynomial:
-    if 0 in powers:
-        pairs, powers[0] = divmod(powers[0], 2)
-        coefficient = -coefficient if pairs % 2 else coefficient
-    return {frozenset(item for item in powers.items() if item[1]): coefficient}
-
-
-def _product(left: Polynomial, right: Polynomial) -> Polynomial:
-    if len(left) * len(right) > 10 * MAX_TERMS:
-        raise _GiveUp
-    parts = []
-    for a, first in left.items():
-        for b, second in right.items():
-            powers = dict(a)
-            for atom, power in b:
-                powers[atom] = powers[atom] + power if atom in powers else power
-            parts.append(_monomial(powers, first * second))
-    return _sum(parts)
-
-
-@dataclass(frozen=True)
-class _Quotient:
-    top: Polynomial
-    bottom: Counter[Factor]
-
-    @staticmethod
-    def of(number: Fraction | int, atom: int = 0, power: Fraction | int = 0) -> "_Quotient":
-        return _Quotient(_monomial({atom: Fraction(power)}, Fraction(number)) if number else {}, Counter())
-
-    def __mul__(self, other: "_Quotient") -> "_Quotient":
-        return _Quotient(_product(self.top, other.top), self.bottom + other.bottom)
-
-    def __pow__(self, exponent: int) -> "_Quotient":
-        if len(self.top) == 1 and not self.bottom and abs(exponent) < 10_000:
-            ((monomial, coefficient),) = self.top.items()
-            return _Quotient(
-                _monomial({a: p * exponent for a, p in monomial}, coefficient**exponent), Counter()
-            )
-        if exponent >= 0:
-            half = self ** (exponent // 2) if exponent > 1 else _Quotient.of(1)
-            return half * half * (self if exponent % 2 else _Quotient.of(1))
-        if not self.top:
-            raise _GiveUp
-        # Dividing by one of its terms gives proportional denominators one form.
-        lead = min(self.top, key=sorted)
-        scale = _Quotient({lead: self.top[lead]}, Counter()) ** -1
-        factor = frozenset(_product(self.top, scale.top).items())
-        top = reduce(_product, map(dict, self.bottom.elements()), scale.top)
-        return _Quotient(top, Counter({factor: 1} if len(factor) > 1 else {})) ** -exponent
-
-
-def _total(parts: list[_Quotient]) -> _Quotient:
-    bottom = reduce(Counter.__or__, (part.bottom for part in parts if part.top), Counter[Factor]())
-    tops = [reduce(_product, map(dict, (bottom - part.bottom).elements()), part.top) for part in parts]
-    return _Quotient(_sum(tops), bottom)
 
 
 def _fraction(number: sp.Rational) -> Fraction:
@@ -114,27 +39,27 @@ class _Algebra:
         self.exponents: dict[int, sp.Expr] = {}
         self.quotients: list[sp.Expr] = []
         """The exponents that have a denominator."""
-        self.forms: dict[sp.Expr, _Quotient] = {}
+        self.forms: dict[sp.Expr, Quotient] = {}
 
     def _atom(self, expr: sp.Expr) -> int:
         if expr not in self.atoms:
             self.atoms.append(expr)
         return self.atoms.index(expr)
 
-    def form(self, expr: sp.Expr) -> _Quotient:
+    def form(self, expr: sp.Expr) -> Quotient:
         if expr not in self.forms:
             self.forms[expr] = self._form(expr)
         return self.forms[expr]
 
-    def _form(self, expr: sp.Expr) -> _Quotient:
+    def _form(self, expr: sp.Expr) -> Quotient:
         if expr.is_Rational:
-            return _Quotient.of(_fraction(expr))
+            return Quotient.of(_fraction(expr))
         if expr in (sp.nan, sp.zoo, sp.oo, -sp.oo) or isinstance(expr, Uncovered):
-            raise _GiveUp
+            raise GiveUp
         if expr.is_Add:
-            return _total(list(map(self.form, expr.args)))
+            return summed(list(map(self.form, expr.args)))
         if expr.is_Mul:
-            return reduce(_Quotient.__mul__, map(self.form, expr.args))
+            return reduce(Quotient.__mul__, map(self.form, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self.form(expr.base) ** int(expr.exp)
         if expr.is_Pow and expr.exp.is_Rational:
@@ -148,28 +73,30 @@ class _Algebra:
         if isinstance(expr, sp.erfc):
             return self.form(1 - sp.erf(expr.args[0]))
         if isinstance(expr, sp.log):
-            return _total(
-                [self._log(factor) * _Quotient.of(power) for factor, power in self._factors(expr.args[0])]
-            )
+            factors = self._factors(expr.args[0])
+            return summed([self._log(factor) * Quotient.of(power) for factor, power in factors])
         if isinstance(expr, Branch):
             key, same = oriented(expr.args[0])
             step = self._opaque(Branch(key, 1, 0))
             above, below = expr.args[1:] if same else expr.args[:0:-1]
-            return _total([step * self.form(above - below), self.form(below)])
+            return summed([step * self.form(above - below), self.form(below)])
         return self._opaque(rebound(expr))
 
-    def _wave(self, expr: sp.Expr) -> _Quotient:
+    def _wave(self, expr: sp.Expr) -> Quotient:
         circular = isinstance(expr, sp.sin | sp.cos | sp.tan)
         up, down = (
-            self._exp(side * expr.args[0] * (sp.I if circular else 1)) * _Quotient.of(Fraction(1, 2))
+            self._exp(side * expr.args[0] * (sp.I if circular else 1)) * Quotient.of(Fraction(1, 2))
             for side in (1, -1)
         )
-        even, odd = _total([up, down]), _total([up, down * _Quotient.of(-1)]) * _Quotient.of(1, 0, -circular)
+        even = summed([up, down])
+        odd = summed([up, down * Quotient.of(-1)])
+        if circular:
+            odd *= Quotient.of(1, atom=0, power=-1)
         if isinstance(expr, sp.tan | sp.tanh):
             return odd * even**-1
         return even if isinstance(expr, sp.cos | sp.cosh) else odd
 
-    def _opaque(self, expr: sp.Expr) -> _Quotient:
+    def _opaque(self, expr: sp.Expr) -> Quotient:
         """An atom, shared with any earlier one whose arguments are provably the same."""
         for i, known in enumerate(self.atoms[:] if expr.args and expr not in self.atoms else ()):
             if type(known) is not type(expr) or len(known.args) != len(expr.args):
@@ -177,8 +104,8 @@ class _Algebra:
             for sign in (1, -1) if isinstance(expr, _ODD) else (1,):
                 pairs = zip(known.args, expr.args)
                 if all(self.is_zero(a - sign * b) if isinstance(a, sp.Expr) else a == b for a, b in pairs):
-                    return _Quotient.of(sign, i, 1)
-        return _Quotient.of(1, self._atom(expr), 1)
+                    return Quotient.of(sign, i, 1)
+        return Quotient.of(1, self._atom(expr), 1)
 
     def _factors(self, base: sp.Expr) -> list[tuple[sp.Expr, Fraction]]:
         """Powers whose product is `base`. All but the last are of certainly positive factors."""
@@ -197,25 +124,25 @@ class _Algebra:
                 rest *= sign**power
         return factors + [(rest, Fraction(1))] * (rest != 1)
 
-    def _root(self, base: sp.Expr, exponent: Fraction) -> _Quotient:
-        total = _Quotient.of(1)
+    def _root(self, base: sp.Expr, exponent: Fraction) -> Quotient:
+        total = Quotient.of(1)
         for factor, power in self._factors(base):
             if isinstance(factor, sp.exp) or factor == sp.E:
                 total *= self._exp(factor.as_base_exp()[1] * sp.Rational(power * exponent))
                 continue
-            atom = self._atom(
-                factor if factor.is_Symbol or factor == sp.pi else sp.Function("radicand")(factor)
-            )
-            if self.atoms[atom] != factor:
+            if factor.is_Symbol or factor == sp.pi:
+                atom = self._atom(factor)
+            else:
+                atom = self._atom(sp.Function("radicand")(factor))
                 self.radicands[atom] = factor
-            total *= _Quotient.of(1, atom, power * exponent)
+            total *= Quotient.of(1, atom, power * exponent)
         return total
 
-    def _log(self, factor: sp.Expr) -> _Quotient:
+    def _log(self, factor: sp.Expr) -> Quotient:
         value = sp.log(factor)
         return self._opaque(value) if isinstance(value, sp.log) else self.form(value)
 
-    def _related_exp(self, argument: sp.Expr) -> _Quotient | None:
+    def _related_exp(self, argument: sp.Expr) -> Quotient | None:
         """Through an earlier exponent that differs by no quotient, as d₁²/2 and d₂²/2 do for a call."""
         if argument in self.quotients or not argument.has(sp.log) or argument.has(sp.exp):
             return None
@@ -225,8 +152,9 @@ class _Algebra:
                 return self._exp(known) * self._exp(gap)
         return None
 
-    def _exp(self, argument: sp.Expr) -> _Quotient:
-        form, total = self._reduced(self.form(argument)), _Quotient.of(1)
+    def _exp(self, argument: sp.Expr) -> Quotient:
+        form = self._reduced(self.form(argument))
+        total = Quotient.of(1)
         if form.bottom and (related := self._related_exp(argument)):
             return related
         if form.bottom:
@@ -239,13 +167,12 @@ class _Algebra:
             if isinstance(piece, sp.log) and self.region.sign(piece.args[0]) == 1:
                 total *= self._root(piece.args[0], power)
             elif piece == sp.I * sp.pi and 12 % power.denominator == 0:
-                total *= self.form(
-                    sp.cos(sp.pi * sp.Rational(power)) + sp.I * sp.sin(sp.pi * sp.Rational(power))
-                )
+                angle = sp.pi * sp.Rational(power)
+                total *= self.form(sp.cos(angle) + sp.I * sp.sin(angle))
             else:
                 atom = self._atom(sp.Function("exponential")(piece))
                 self.exponents[atom] = piece
-                total *= _Quotient.of(1, atom, power)
+                total *= Quotient.of(1, atom, power)
         return total
 
     def _expr(self, monomial: Monomial) -> sp.Expr:
@@ -258,17 +185,18 @@ class _Algebra:
             )
         )
 
-    def _reduced(self, form: _Quotient) -> _Quotient:
+    def _reduced(self, form: Quotient) -> Quotient:
         """Multiply out the whole powers of each radicand."""
         while atoms := {a for monomial in form.top for a, p in monomial if a in self.radicands and floor(p)}:
-            atom, groups = max(atoms), dict[int, list[Polynomial]]()
+            atom = max(atoms)
+            groups = dict[int, list[Polynomial]]()
             for monomial, coefficient in form.top.items():
                 powers = dict(monomial)
                 whole, powers[atom] = divmod(powers.get(atom, Fraction(0)), 1)
-                groups.setdefault(whole, []).append(_monomial(powers, coefficient))
+                groups.setdefault(whole, []).append(one_term(powers, coefficient))
             base = self.form(self.radicands[atom])
-            form = _total(
-                [_Quotient(_sum(group), form.bottom) * base**whole for whole, group in groups.items()]
+            form = summed(
+                [Quotient(added(group), form.bottom) * base**whole for whole, group in groups.items()]
             )
         return form
 
@@ -288,10 +216,10 @@ class _Algebra:
                 same = next((other for other in merged if self.is_zero(exponent - other)), exponent)
                 merged.setdefault(same, []).extend(group)
             groups = merged
-        return {exponent: total for exponent, group in groups.items() if (total := _sum(group))}
+        return {exponent: total for exponent, group in groups.items() if (total := added(group))}
 
     def is_zero(self, expr: sp.Expr) -> bool:
-        return not self._by_exponent(self._reduced(_Quotient(self.form(expr).top, Counter())).top)
+        return not self._by_exponent(self._reduced(Quotient(self.form(expr).top, Counter())).top)
 
     def _written(self, polynomial: Polynomial) -> sp.Expr:
         return sp.Add(*(sp.Rational(c) * self._expr(monomial) for monomial, c in polynomial.items()))
@@ -300,7 +228,7 @@ class _Algebra:
         form = self._reduced(self.form(expr))
         groups = self._by_exponent(form.top)
         if sum(map(len, groups.values())) > _MAX_REDUCED_TERMS:
-            raise _GiveUp
+            raise GiveUp
         top = sp.Add(*(sp.exp(exponent) * _factored(self._written(c)) for exponent, c in groups.items()))
         return top / sp.Mul(*(self._written(dict(factor)) ** n for factor, n in form.bottom.items()))
 
@@ -316,7 +244,7 @@ def is_zero(expr: sp.Expr, region: Region) -> bool:
     """True only if `expr` is zero wherever it is defined in `region`."""
     try:
         return expr == 0 or _Algebra(region).is_zero(expr)
-    except _GiveUp:
+    except GiveUp:
         return False
 
 
@@ -324,6 +252,6 @@ def reduced(expr: sp.Expr, region: Region) -> sp.Expr:
     """The same function with every cancellation made, if that is short and real. Otherwise `expr`."""
     try:
         result = _Algebra(region).reduced(expr)
-    except _GiveUp:
+    except GiveUp:
         return expr
     return expr if result.has(sp.I) else result
