@@ -14,9 +14,15 @@ def times(a: Pair, b: Pair) -> Pair:
 
 
 def inverse(a: Pair) -> Pair:
-    return (
-        (1 / a[0], ZERO) if a[1] == 0 else (a[0] / (a[0] ** 2 + a[1] ** 2), -a[1] / (a[0] ** 2 + a[1] ** 2))
-    )
+    if a[1] == 0:
+        return 1 / a[0], ZERO
+    norm = a[0] ** 2 + a[1] ** 2
+    return a[0] / norm, -a[1] / norm
+
+
+def real_part(factor: Pair, exponent: Pair) -> sp.Expr:
+    """Re[factor·exp(exponent)]."""
+    return sp.exp(exponent[0]) * (factor[0] * sp.cos(exponent[1]) - factor[1] * sp.sin(exponent[1]))
 
 
 def parts(expr: sp.Expr) -> Pair:

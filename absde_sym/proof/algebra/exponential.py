@@ -7,7 +7,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from .complex_numbers import parts
+from .complex_numbers import parts, real_part
 from .no_rule import NoRule
 from .normal_form import is_zero
 from .points import sign_at
@@ -16,6 +16,11 @@ from .terms import ONE, ZERO
 
 Quasipolynomial = dict[tuple[sp.Expr, int], sp.Expr]
 """The coefficient of exp(λτ)·τ**n, for each λ and n."""
+
+
+def real_value(terms: Quasipolynomial, span: sp.Expr) -> sp.Expr:
+    """The real part at τ = `span`."""
+    return sp.Add(*(real_part(parts(c), parts(rate * span)) * span**n for (rate, n), c in terms.items()))
 
 
 def _factors(block: sp.Matrix, s: sp.Symbol) -> list[list[sp.Expr]]:
@@ -73,8 +78,9 @@ class Exponential:
         if block.rows == 1:
             return [shift]
         block = (block - shift * sp.eye(block.rows)).applyfunc(sp.expand_mul)
-        is_real = block.rows == 2 and all(each in self.nonnegative for each in (block[0, 1], block[1, 0]))
-        is_real = is_real or (block.rows == 2 and bool((block[0, 1] * block[1, 0]).is_nonnegative))
+        b, c = block[0, 1], block[1, 0]
+        is_signed = (b in self.nonnegative and c in self.nonnegative) or (b * c).is_nonnegative
+        is_real = block.rows == 2 and bool(is_signed) and not block.has(sp.I)
         for factor in _factors(block, sp.Dummy()):
             if len(factor) > 3:
                 raise NoRule("the eigenvalues of the state's generator have no closed form in square roots")
@@ -82,7 +88,7 @@ class Exponential:
                 roots.append(-factor[1] / factor[0])
                 continue
             middle, product = -factor[1] / (2 * factor[0]), factor[2] / factor[0]
-            root = _root(middle**2 - product, is_real and not block.has(sp.I))
+            root = _root(middle**2 - product, is_real)
             roots += [middle + root, middle - root]
         return [sp.expand_mul(shift + root) for root in roots]
 

@@ -2,9 +2,8 @@
 
 import sympy as sp
 
-from .complex_numbers import parts
-from .exponential import Exponential
-from .integrals import definite_integral, real_part
+from .exponential import Exponential, real_value
+from .integrals import definite_integral
 from .no_rule import NoRule
 from .terms import coefficients
 
@@ -40,10 +39,7 @@ def _steadily(matrix: sp.Matrix, vector: sp.Matrix, span: sp.Expr) -> sp.Matrix:
     names = {each: sp.Dummy(real=True) for each in vector if not each.is_Rational}
     named = sp.Matrix([names.get(each, each) for each in vector])
     entries = Exponential(sp.ImmutableMatrix(matrix), (), matrix.free_symbols).times(named)
-    values = [
-        sp.Add(*(real_part(parts(c), parts(rate * span)) * span**n for (rate, n), c in entry.items()))
-        for entry in entries
-    ]
+    values = [real_value(entry, span) for entry in entries]
     return sp.Matrix(values).xreplace({name: each for each, name in names.items()})
 
 
@@ -64,7 +60,9 @@ def flowed(matrix: sp.Matrix, r: sp.Symbol, vector: sp.Matrix, start: sp.Expr, e
     """
     if not matrix.has(r):
         return _steadily(matrix, vector, sp.expand_mul(end - start))
-    now, then, path = sp.Dummy("s", real=True), sp.Dummy("s", real=True), sp.zeros(matrix.rows, 1)
+    now = sp.Dummy("s", real=True)
+    then = sp.Dummy("s", real=True)
+    path = sp.zeros(matrix.rows, 1)
     for rows in sp.Matrix(matrix).strongly_connected_components():
         flow = _block_flow(sp.Matrix(matrix.extract(rows, rows)), r, then, now)
         forcing = matrix[rows, :].xreplace({r: then}) * path.xreplace({now: then})

@@ -51,6 +51,11 @@ class Size:
     def is_known(self) -> bool:
         return isfinite(self.time)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the bound is at most a multiple of 1 + |x|."""
+        return largest([self, Size(far=1)]) == Size(far=1)
+
 
 BOUNDED, UNKNOWN = Size(), Size(*[inf] * len(fields(Size)))
 
@@ -98,9 +103,8 @@ class Growth:
 
     def _by_rule(self, expr: sp.Expr) -> Size:
         if expr.is_Symbol:
-            if (self.clock and expr == self.clock[0]) or all(
-                not end.is_infinite for end in self.region.spans[expr]
-            ):
+            is_clock = self.clock and expr == self.clock[0]
+            if is_clock or not any(end.is_infinite for end in self.region.spans[expr]):
                 return BOUNDED
             return Size(normal=1) if expr in self.normal else Size(far=1)
         if expr.is_Add or isinstance(expr, Branch):
@@ -145,11 +149,14 @@ class Growth:
 
     def _vanishing_order(self, factor: sp.Expr) -> float:
         """p if the factor is a multiple of (T - t)**p with p > 0, and otherwise 0."""
-        base, power = factor.as_base_exp()
-        line = self.clock and coefficients(base, self.clock[0], 1)
-        if not (self.clock and line and power.is_Rational and power > 0) or self._moves(sp.Tuple(*line)):
+        if self.clock is None:
             return 0.0
-        return float(power) if sp.expand(line[0] + line[1] * self.clock[1]) == 0 else 0.0
+        time, end = self.clock
+        base, power = factor.as_base_exp()
+        line = coefficients(base, time, 1)
+        if not (line and power.is_Rational and power > 0) or self._moves(sp.Tuple(*line)):
+            return 0.0
+        return float(power) if sp.expand(line[0] + line[1] * end) == 0 else 0.0
 
     def _minorants(self, total: sp.Add) -> list[sp.Expr]:
         signs = {self.region.weak_sign(term) for term in total.args}
@@ -157,9 +164,8 @@ class Growth:
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Size:
         if exponent.is_number:
-            return (self._size(base) if exponent.is_positive else self._reciprocal(base)) ** abs(
-                float(exponent)
-            )
+            size = self._size(base) if exponent.is_positive else self._reciprocal(base)
+            return size ** abs(float(exponent))
         if self._size(exponent) != BOUNDED:
             return self._exponential(exponent * sp.log(base, evaluate=base.is_number))
         inverse = BOUNDED if self.region.weak_sign(exponent) == 1 else self._reciprocal(base)
@@ -226,10 +232,12 @@ class Growth:
     def _reciprocal_in_one_variable(self, expr: sp.Expr) -> Size:
         """With no zero inside its span, a function is bounded below but for its behaviour at the ends."""
         variable, *others = expr.free_symbols & self.region.spans.keys()
-        (low, high), whole = self.region.spans[variable], replace(self.region, levels={})
+        low, high = self.region.spans[variable]
+        whole = replace(self.region, levels={})
         is_clock = self.clock is not None and variable == self.clock[0]
         if self.clock and is_clock and high.is_infinite:
-            high, whole = self.clock[1], replace(whole, levels=until(*self.clock, whole.conditions).levels)
+            high = self.clock[1]
+            whole = replace(whole, levels=until(*self.clock, whole.conditions).levels)
         if others or expr.has(Branch) or not certain_sign(expr, whole):
             return UNKNOWN
         sizes = []
@@ -248,7 +256,9 @@ class Growth:
 
     def _integral(self, integral: sp.Integral) -> Size:
         """A Gaussian weight integrates whatever grows more slowly. A finite range needs no weight."""
-        region, size, normal = self.region, BOUNDED, set(self.normal)
+        region = self.region
+        size = BOUNDED
+        normal = set(self.normal)
         factors = sp.Mul.make_args(integral.function)
         exponent = sp.Add(*(factor.args[0] for factor in factors if isinstance(factor, sp.exp)))
         for variable, low, high in integral.limits:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from ...language.branches import Branch
 from ...language.limits import is_singular
-from .complex_numbers import Pair, inverse, times
+from .complex_numbers import Pair, inverse, real_part, times
 from .provisos import Provisos
 from .terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
 
@@ -14,11 +14,6 @@ from .terms import ONE, ZERO, Term, coefficients, decompose, larger, smaller
 def quadratic(term: Term, v: sp.Symbol) -> list[Pair]:
     """The complex coefficients of exponent + i·phase."""
     return list(zip(coefficients(term.exponent, v, 2) or (), coefficients(term.phase, v, 2) or ()))
-
-
-def real_part(factor: Pair, exponent: Pair) -> sp.Expr:
-    """Re[factor·exp(exponent)]."""
-    return sp.exp(exponent[0]) * (factor[0] * sp.cos(exponent[1]) - factor[1] * sp.sin(exponent[1]))
 
 
 def _root_antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
@@ -44,9 +39,12 @@ def _antiderivative(term: Term, r: sp.Symbol) -> sp.Expr | None:
     flat = real_part((r ** (n + 1) / (n + 1), ZERO), c)
     if b == (0, 0):
         return flat
-    reciprocal, factor, total = inverse(b), (ONE, ZERO), (ZERO, ZERO)
+    reciprocal = inverse(b)
+    factor = (ONE, ZERO)
+    total = (ZERO, ZERO)
     for k in range(n + 1):
-        factor, weight = times(factor, reciprocal), (-1) ** k * sp.ff(n, k) * r ** (n - k)
+        factor = times(factor, reciprocal)
+        weight = (-1) ** k * sp.ff(n, k) * r ** (n - k)
         total = (total[0] + weight * factor[0], total[1] + weight * factor[1])
     return Branch(b[0] ** 2 + b[1] ** 2, real_part(total, (c[0] + b[0] * r, c[1] + b[1] * r)), flat)
 
@@ -65,8 +63,8 @@ def definite_integral(
     expr: sp.Expr, r: sp.Symbol, start: sp.Expr, end: sp.Expr, provisos: Provisos | None = None
 ) -> sp.Expr:
     """The integral of `expr` over `r`. An infinite limit needs `provisos`, to hold the rates of decay."""
-    total, provisos = [], provisos or Provisos()
-    poles = []
+    provisos = provisos or Provisos()
+    total, poles = [], []
     for term, coefficient in decompose(expr, r).items():
         primitive = _antiderivative(replace(term, lower=frozenset(), upper=frozenset()), r)
         if primitive is None:

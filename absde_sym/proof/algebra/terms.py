@@ -7,7 +7,9 @@ import sympy as sp
 
 from ...language.branches import Branch
 
-MAX_TERMS = 400
+_MAX_TERMS = 400
+MAX_POWER = 64
+"""A higher power of a sum is not multiplied out."""
 ZERO, ONE = sp.S.Zero, sp.S.One
 
 
@@ -55,20 +57,20 @@ def coefficients(expr: sp.Expr, v: sp.Symbol, degree: int) -> list[sp.Expr] | No
         return [expr] + [ZERO] * degree
     if expr == v:
         return [ZERO, ONE] + [ZERO] * (degree - 1)
-    repeated = expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= degree
-    if not (expr.is_Add or expr.is_Mul or repeated):
-        return None
-    free, held = (
-        sp.sift(expr.args, lambda arg: not arg.has(v), binary=True) if expr.is_Add else ((), expr.args)
-    )
-    total = [sp.Add(*free) if expr.is_Add else ONE] + [ZERO] * degree
-    for arg in [expr.base] * int(expr.exp) if repeated else held:
-        part = coefficients(arg, v, degree)
-        if part is None:
-            return None
-        if expr.is_Add:
+    if expr.is_Add:
+        free, held = sp.sift(expr.args, lambda arg: not arg.has(v), binary=True)
+        total = [sp.Add(*free)] + [ZERO] * degree
+        for arg in held:
+            if (part := coefficients(arg, v, degree)) is None:
+                return None
             total = [a + b for a, b in zip(total, part)]
-            continue
+        return total
+    if not (expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= degree)):
+        return None
+    total = [ONE] + [ZERO] * degree
+    for arg in expr.args if expr.is_Mul else [expr.base] * int(expr.exp):
+        if (part := coefficients(arg, v, degree)) is None:
+            return None
         full = [
             sp.Add(*(a * part[k - i] for i, a in enumerate(total) if 0 <= k - i <= degree))
             for k in range(2 * degree + 1)
@@ -106,7 +108,7 @@ def _product(a: Term, b: Term) -> Terms:
     )
 
 
-def multiplied(left: Terms, right: Terms) -> Terms:
+def _multiplied(left: Terms, right: Terms) -> Terms:
     return _added(
         *({term: c * left[a] * right[b] for term, c in _product(a, b).items()} for a in left for b in right)
     )
@@ -126,8 +128,8 @@ def _stepped(switch: sp.Expr, above: Terms, below: Terms, v: sp.Symbol) -> Terms
     if (line := coefficients(switch, v, 1)) is not None:
         root = frozenset([sp.expand_mul(-line[0] / line[1])] if line[1] != 0 else [])
         right, left = {Term(lower=root): ONE}, {Term(upper=root): ONE}
-        rising = _added(multiplied(right, above), multiplied(left, below))
-        falling = _added(multiplied(left, above), multiplied(right, below))
+        rising = _added(_multiplied(right, above), _multiplied(left, below))
+        falling = _added(_multiplied(left, above), _multiplied(right, below))
         flat = _by_sign(line[0], above, below)
         return _by_sign(line[1], rising, _by_sign(-line[1], falling, flat)) if root else flat
     parts = decompose(switch, v)
@@ -139,7 +141,8 @@ def _stepped(switch: sp.Expr, above: Terms, below: Terms, v: sp.Symbol) -> Terms
         return None
     if constant == 0:
         return _by_sign(scale, above, below)
-    level, same_sign = term.exponent - sp.log(-constant / scale), _by_sign(constant, above, below)
+    level = term.exponent - sp.log(-constant / scale)
+    same_sign = _by_sign(constant, above, below)
     if (constant * scale).is_nonnegative:
         return same_sign
     up, down = _stepped(level, above, below, v), _stepped(level, below, above, v)
@@ -194,13 +197,13 @@ def decompose(expr: sp.Expr, v: sp.Symbol) -> Terms:
     if expr.is_Add:
         return _added(*(decompose(arg, v) for arg in expr.args))
     terms: Terms | None
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 64):
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= MAX_POWER):
         factors = (
             [decompose(arg, v) for arg in expr.args]
             if expr.is_Mul
             else [decompose(expr.base, v)] * int(expr.exp)
         )
-        terms = reduce(lambda a, b: multiplied(a, b) if len(a) <= MAX_TERMS else a, factors)
+        terms = reduce(lambda a, b: _multiplied(a, b) if len(a) <= _MAX_TERMS else a, factors)
     else:
         terms = _function(expr, v)
-    return terms if terms is not None and len(terms) <= MAX_TERMS else {Term(other=expr): ONE}
+    return terms if terms is not None and len(terms) <= _MAX_TERMS else {Term(other=expr): ONE}

@@ -34,7 +34,9 @@ def _side(equation: Equation, regime: int, i: int) -> sp.Expr:
 
 
 def _sides(equation: Equation, regime: int, i: int) -> list[sp.Expr]:
-    side, u, xs = _side(equation, regime, i), _unknown(equation, regime, i), equation.x
+    side = _side(equation, regime, i)
+    u = _unknown(equation, regime, i)
+    xs = equation.x
     low, high = equation.regimes[regime].obstacles[i]
     if low is None and high is None:
         return [side]

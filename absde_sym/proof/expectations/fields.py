@@ -42,7 +42,8 @@ class Fields:
         if key not in self._known:
             own = self.equation.regimes[regime]
             assert own.exact is not None
-            before, after = tuple(map(branched, own.exact)), (terminal_data if reflected else given_data)(own)
+            before = tuple(map(branched, own.exact))
+            after = (terminal_data if reflected else given_data)(own)
             slopes = map(branched, own.terminal_z or own.z_of(after))
             self._known[key] = (*before, *own.z_of(before)), (*after, *slopes)
         return self._known[key]
@@ -68,12 +69,11 @@ class Fields:
             return here
         if value.regime >= 0:
             return self._read(value, value.regime, shift) - here
-        xs, drawn = self.equation.x, shift | self._marks(value.source, regime, shift, noises)
+        xs = self.equation.x
+        drawn = shift | self._marks(value.source, regime, shift, noises)
         landing = self.equation.regimes[regime].jumps[value.source].landing(xs)
-        return (
-            self._read(value, regime, shift | {x: branched(e).xreplace(drawn) for x, e in zip(xs, landing)})
-            - here
-        )
+        landed = shift | {x: branched(e).xreplace(drawn) for x, e in zip(xs, landing)}
+        return self._read(value, regime, landed) - here
 
     def along(self, expr: sp.Expr, states: States, regimes: Regimes) -> tuple[sp.Expr, list[Noise]]:
         """`expr` with the solution put in at each time in `states`, and the noises that stand for its marks.

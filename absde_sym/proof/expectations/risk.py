@@ -21,7 +21,8 @@ from .transition import conditional_mean, in_one_noise
 
 def _direction(loss: sp.Expr, w: sp.Symbol) -> sp.Expr | None:
     """From what is known at t: positive where the loss rises. None unless it is monotone and continuous."""
-    line, risks = Region({w: LINE}), [each for each in hazards(loss) if each.node.has(w)]
+    line = Region({w: LINE})
+    risks = [each for each in hazards(loss) if each.node.has(w)]
     # A pole may hide on a join.
     if may_jump(loss, (w,)) or (risks and loss.has(Branch)) or not all(is_clear(h, line) for h in risks):
         return None
@@ -39,11 +40,13 @@ def _of_monotone(
     node: RiskMeasure, affine: AffineState, later: Vector, now: Vector, end: sp.Expr, provisos: Provisos
 ) -> sp.Expr | None:
     """One tail or the other, whichever way the loss runs."""
-    (loss, level), w = node.args, sp.Dummy("w", real=True)
+    loss, level = node.args
+    w = sp.Dummy("w", real=True)
     found = in_one_noise(affine, loss, w, later, now, (t, end))
     if found is None or (direction := _direction(found[0], w)) is None:
         return None
-    (moved, deviation), quantile = found, sp.sqrt(2) * sp.erfinv(2 * level - 1)
+    moved, deviation = found
+    quantile = sp.sqrt(2) * sp.erfinv(2 * level - 1)
     if not isinstance(node, CVaR):
         right, left = (moved.xreplace({w: side * quantile}) for side in (1, -1))
         return Branch(direction, right, left).xreplace(deviation)

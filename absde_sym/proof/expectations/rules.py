@@ -3,9 +3,9 @@
 import sympy as sp
 
 from ...language.branches import Branch
-from ..algebra.complex_numbers import inverse, times
+from ..algebra.complex_numbers import inverse, real_part, times
 from ..algebra.growth import is_tame
-from ..algebra.integrals import quadratic, real_part
+from ..algebra.integrals import quadratic
 from ..algebra.provisos import Provisos
 from ..algebra.terms import ONE, ZERO, Term, coefficients, decompose
 
@@ -19,10 +19,8 @@ def _smooth_rule(term: Term, w: sp.Symbol) -> sp.Expr:
     before, moment = (ZERO, ZERO), (ONE, ZERO)
     for n in range(term.power):
         first, second = times(mean, moment), times(variance, before)
-        before, moment = (
-            moment,
-            (sp.expand_mul(first[0] + n * second[0]), sp.expand_mul(first[1] + n * second[1])),
-        )
+        before = moment
+        moment = sp.expand_mul(first[0] + n * second[0]), sp.expand_mul(first[1] + n * second[1])
     gain = times(b, mean)
     size = (
         precision[0] ** -sp.S.Half
@@ -49,11 +47,9 @@ def _erf_rule(term: Term, w: sp.Symbol) -> sp.Expr | None:
             for end, side in ((low, 1), (high, -1))
         ]
         mass = (tails[0] - tails[1]) / sp.S(2)
-    elif (
-        isinstance(term.other, sp.erf)
-        and low is high is None
-        and (line := coefficients(term.other.args[0], w, 1))
-    ):
+    elif isinstance(term.other, sp.erf) and low is None and high is None:
+        if (line := coefficients(term.other.args[0], w, 1)) is None:
+            return None
         mass = sp.erf((line[0] + line[1] * tilt * variance) / sp.sqrt(1 + 2 * line[1] ** 2 * variance))
     else:
         return None

@@ -15,9 +15,8 @@ from ...language.branches import branched
 from ...language.equation import Equation, Vector
 from ...language.state import affine_state
 from ...language.symbols import t
-from ..algebra.complex_numbers import parts
-from ..algebra.exponential import Exponential, Quasipolynomial
-from ..algebra.integrals import real_part
+from ..algebra.complex_numbers import parts, real_part
+from ..algebra.exponential import Exponential, Quasipolynomial, real_value
 from ..algebra.no_rule import NoRule
 from ..algebra.provisos import Provisos
 from ..algebra.terms import ZERO
@@ -95,7 +94,9 @@ class _Space:
         def slope(expr: sp.Expr, axis: int) -> sp.Expr:
             return expr.diff(self.vs[axis]) + self.z[axis] * expr
 
-        g, axes, covariance = _monomial(self.vs, powers), range(len(self.vs)), own.noise * own.noise.T
+        g = _monomial(self.vs, powers)
+        axes = range(len(self.vs))
+        covariance = own.noise * own.noise.T
         return sp.Add(
             *(own.drift[i] * slope(g, i) for i in axes),
             *(covariance[i, j] * slope(slope(g, i), j) / 2 for i in axes for j in axes),
@@ -147,12 +148,7 @@ class Semigroup:
         return vs, {i: dynamics(self.equation, i, vs, logs) for i in regimes}
 
     def _by_modes(
-        self,
-        exprs: Mapping[int, sp.Expr],
-        regime: int,
-        later: Vector,
-        now: Vector,
-        delay: sp.Expr,
+        self, exprs: Mapping[int, sp.Expr], regime: int, later: Vector, now: Vector, delay: sp.Expr
     ) -> sp.Expr:
         logs = self.state.logs
         vs, regimes = self._in(list(exprs), logs)
@@ -191,7 +187,8 @@ class Semigroup:
         limit = least(end.path_moments for end in self.state.ends if end.at.is_infinite)
         if limit.is_number and not limit > degree:
             raise NoRule(f"the state is not shown to have the moment of order {degree} along its path")
-        self.provisos.marks += [] if limit.is_number else [branched(limit - degree)]
+        if not limit.is_number:
+            self.provisos.marks.append(branched(limit - degree))
 
     def _chances(self, regimes: list[int], regime: int, delay: sp.Expr) -> dict[int, sp.Expr]:
         """One row of exp(delay·Q), for constant rates."""
@@ -202,12 +199,7 @@ class Semigroup:
         rates = {rate for own in leaving.values() for rate in own.values()}
         start = sp.Matrix([int(i == regime) for i in regimes])
         row = Exponential(sp.ImmutableMatrix(rows), rates, self._constants).times(start)
-        return {
-            j: sp.Add(
-                *(real_part(parts(c), parts(rate * delay)) * delay**n for (rate, n), c in terms.items())
-            )
-            for j, terms in zip(regimes, row)
-        }
+        return {j: real_value(terms, delay) for j, terms in zip(regimes, row)}
 
     def _shared_gaussian(self, regimes: list[int]) -> State | None:
         """The state, if it is one and the same Gaussian diffusion in all these regimes."""
@@ -233,7 +225,8 @@ class Semigroup:
 
         `exprs` has every regime to which the chain can go on.
         """
-        regimes, delay = onward(self.equation, regime), sp.expand_mul(span[1] - span[0])
+        regimes = onward(self.equation, regime)
+        delay = sp.expand_mul(span[1] - span[0])
         if self.state.fault:
             raise NoRule(self.state.fault)
         own = [self.equation.regimes[i] for i in regimes]

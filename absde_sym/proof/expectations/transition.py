@@ -9,8 +9,7 @@ from ...language.equation import Equation, Vector
 from ...language.state import AffineState
 from ...language.symbols import t
 from ..algebra.cases import may_jump
-from ..algebra.complex_numbers import parts
-from ..algebra.integrals import real_part
+from ..algebra.complex_numbers import parts, real_part
 from ..algebra.no_rule import NoRule
 from ..algebra.normal_form import is_zero
 from ..algebra.provisos import Provisos
@@ -40,19 +39,22 @@ def _is_brownian(state: AffineState) -> bool:
 def _draw(state: AffineState, x: Vector, start: sp.Expr, end: sp.Expr) -> _Draw:
     d = len(x)
     flow, mean, covariance = normal_law(state, start, end)
-    noises, root = [sp.Dummy("w", real=True) for _ in x], sp.zeros(d)
+    noises = [sp.Dummy("w", real=True) for _ in x]
+    root = sp.zeros(d)
     deviations: dict[sp.Symbol, sp.Expr] = {}
     for j in range(d):
         name = sp.Dummy("s", positive=True)
         variance = (covariance[j, j] - sum(root[j, k] ** 2 for k in range(j))).xreplace(deviations)
         if sp.expand(variance) == 0 or (j and is_zero(variance, Region({}))):
             continue
-        root[j, j], deviations[name] = name, sp.sqrt(sp.factor_terms(sp.expand_mul(variance)))
+        root[j, j] = name
+        deviations[name] = sp.sqrt(sp.factor_terms(sp.expand_mul(variance)))
         for i in range(j + 1, d):
             root[i, j] = (covariance[i, j] - sum(root[i, k] * root[j, k] for k in range(j))) / name
     if d > 1 and _is_brownian(state):
         name = sp.Dummy("s", positive=True)
-        root, deviations = state.noise * name, {name: sp.sqrt(sp.expand_mul(end - start))}
+        root = state.noise * name
+        deviations = {name: sp.sqrt(sp.expand_mul(end - start))}
     later = bent(state, flow * straightened(state, x) + mean + root * sp.Matrix(noises))
     return _Draw(later, noises, {name: branched(value) for name, value in deviations.items()})
 
@@ -89,23 +91,28 @@ def in_one_noise(
 
     With it comes the value of the positive symbol that stands for the deviation.
     """
-    vs, name = [sp.Dummy(real=True) for _ in later], sp.Dummy("s", positive=True)
+    vs = [sp.Dummy(real=True) for _ in later]
+    name = sp.Dummy("s", positive=True)
     flow, shift, covariance = normal_law(state, *span)
-    mean, expr = flow * straightened(state, now) + shift, expr.xreplace(dict(zip(later, bent(state, vs))))
+    mean = flow * straightened(state, now) + shift
+    expr = expr.xreplace(dict(zip(later, bent(state, vs))))
     slopes = sp.Matrix([expr.diff(v) for v in vs])
     if len(vs) > 1 and not (slopes.has(*vs) or expr.has(Branch)):
         moved = expr.xreplace(dict(zip(vs, mean))) + name * w
     else:
         expr = sp.powsimp(expr, deep=True, combine="exp") if len(vs) > 1 else expr
         directions = _directions(expr, vs) if len(vs) > 1 else {(sp.S.One,)}
-        if len(directions) != 1 or sp.Tuple(*(direction := directions.pop())).has(t, *now):
+        if len(directions) != 1:
+            return None
+        (direction,) = directions
+        if sp.Tuple(*direction).has(t, *now):
             return None
         slopes, lead = sp.Matrix(direction), vs[direction.index(1)]
         moved = expr.xreplace(dict.fromkeys(vs, sp.S.Zero) | {lead: slopes.dot(mean) + name * w})
     variance = sp.factor_terms(sp.expand_mul((slopes.T * covariance * slopes)[0]))
-    return (moved.xreplace({name: sp.S.Zero}) if variance == 0 else moved), {
-        name: branched(sp.sqrt(variance))
-    }
+    if variance == 0:
+        moved = moved.xreplace({name: sp.S.Zero})
+    return moved, {name: branched(sp.sqrt(variance))}
 
 
 def _by_transform(
@@ -119,7 +126,8 @@ def _by_transform(
     if (found := modes(expr.xreplace(dict(zip(later, bent(state, vs)))), vs)) is None:
         return None
     flow, shift, covariance = normal_law(state, *span)
-    mean, total = flow * straightened(state, now) + shift, []
+    mean = flow * straightened(state, now) + shift
+    total = []
 
     def moment(centre: sp.Matrix, axes: list[int]) -> sp.Expr:
         if not axes:
@@ -169,7 +177,8 @@ def conditional_mean(
     is_tangled = len(now) > 1 and not _is_brownian(state.affine)
     if is_tangled and (smooth := _by_transform(state.affine, expr, later, now, span)) is not None:
         return smooth
-    draw, own = _draw(state.affine, now, *span), Provisos(unbounded=provisos.unbounded)
+    draw = _draw(state.affine, now, *span)
+    own = Provisos(unbounded=provisos.unbounded)
     terms = sp.Add.make_args(expr.xreplace(dict(zip(later, draw.state))))
     mean = sp.Add(*(_along_one_noise(term, draw.noises) for term in terms))
     for noise in reversed(draw.noises):

@@ -1,4 +1,4 @@
-"""The range of any other one-dimensional diffusion: walk outward from x0 to the first end on each side."""
+"""The range of a diffusion on a line that is not Gaussian: walk from x0 to the first end on each side."""
 
 from dataclasses import dataclass, replace
 from functools import cmp_to_key
@@ -9,7 +9,7 @@ from ...language.branches import Branch, branched, readable
 from ...language.equation import Equation
 from ...language.symbols import t
 from ..algebra.cases import certain_sign, is_real
-from ..algebra.growth import BOUNDED, Growth, Size, largest
+from ..algebra.growth import BOUNDED, Growth
 from ..algebra.hazards import Need, hazards
 from ..algebra.points import LINE, Span, compare
 from ..algebra.region import Region
@@ -102,7 +102,7 @@ class _Diffusion:
         """An infinite end, if both coefficients grow at most linearly on `span`."""
         growth = Growth(self.clock.within({self.x: span}), clock=(t, self.T))
         drift, noise = growth.of(self.drift), growth.of(self.noise)
-        if largest([drift, noise, Size(far=1)]) != Size(far=1):
+        if not (drift.is_linear and noise.is_linear):
             return None
         return End(0, -side * sp.oo, side, gaussian_tail=noise == BOUNDED)
 
@@ -158,10 +158,9 @@ class _Diffusion:
             except _Unknown as unknown:
                 limits.append(unknown.at)
                 faults.append(unknown.reason)
-        if faults:
-            span = (limits[0], limits[1]) if compare(*limits) == -1 else LINE
-            return State((span,), fills=False, fault=faults[0])
         span = (limits[0], limits[1])
+        if faults:
+            return State((span if compare(*span) == -1 else LINE,), fills=False, fault=faults[0])
         # With no special point, a branch without noise would have to cover the whole line.
         fills = bool(points) or not self.noise.has(Branch) or certain_sign(self.noise, self.clock) is not None
         return self._checked(State((span,), tuple(found), fills=fills))

@@ -44,7 +44,8 @@ class _Axis:
 
     def _zeros(self) -> list[sp.Expr]:
         """Numbers at which the noise may vanish whatever the other coordinates are, in order."""
-        start, exprs = self.equation.x0[self.axis], [*self.noise, *switches(self.noise)]
+        start = self.equation.x0[self.axis]
+        exprs = [*self.noise, *switches(self.noise)]
         own = (factor for expr in exprs if expr != 0 for factor in factors(expr) if factor.has(self.x))
         found = {ZERO, start, *(root for factor in own for root in all_roots(factor, self.x) or ())}
         return sorted((each for each in found if each.is_number and each.is_real), key=float)
@@ -65,7 +66,8 @@ class _Axis:
 
     def holds(self, at: sp.Expr, side: int, spans: list[Span]) -> bool:
         """Whether the state does not leave through this face."""
-        face, there = self.face(spans), sp.Tuple(self.drift, *self.noise).xreplace({self.x: at})
+        face = self.face(spans)
+        there = sp.Tuple(self.drift, *self.noise).xreplace({self.x: at})
         is_quiet = all(is_zero(*case) for entry in there[1:] for case in cases(entry, face))
         return is_quiet and not is_singular(there) and has_sign(side * there[0], face, weak=True)
 
@@ -88,7 +90,9 @@ class _Axis:
         resting = replace(unknown, boundary=Boundary.STICKY, certain=False)
         if (near := self._near(end, spans)) is None:
             return resting
-        (drift, slope), face, own = near, self.face(spans), sp.Tuple(self.drift, *self.noise)
+        drift, slope = near
+        face = self.face(spans)
+        own = sp.Tuple(self.drift, *self.noise)
         is_inside = self.clock.conditions.sign(end.side * (self.equation.x0[self.axis] - end.at)) == 1
         is_alone = not own.has(*(set(self.equation.x) - {self.x})) and has_sign(slope, face)
         if is_alone and drift == 0:

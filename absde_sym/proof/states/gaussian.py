@@ -54,9 +54,9 @@ def _basis(affine: AffineState, clock: Region) -> tuple[sp.Matrix, tuple[int, ..
     basis, spanning = basis[: len(free), :], reached[list(free), :]
     is_spanned = all(is_zero(gap, clock) for gap in reached - basis.T * spanning)
     is_continuous = all(sign_on(each.guard, clock.box(each.guard)) for each in hazards(sp.Tuple(*basis)))
-    return (
-        (basis, free) if is_spanned and is_continuous and (not free or _is_regular(spanning, clock)) else None
-    )
+    if is_spanned and is_continuous and (not free or _is_regular(spanning, clock)):
+        return basis, free
+    return None
 
 
 def _pinned(equation: Equation, affine: AffineState, clock: Region) -> dict[sp.Symbol, sp.Expr] | None:
@@ -69,7 +69,8 @@ def _pinned(equation: Equation, affine: AffineState, clock: Region) -> dict[sp.S
         flow, shift, _ = normal_law(replace(affine, noise=0 * affine.noise), sp.S.Zero, t)
     except NoRule:
         return None
-    (basis, free), mean = found, flow * straightened(affine, equation.x0) + shift
+    basis, free = found
+    mean = flow * straightened(affine, equation.x0) + shift
     if mean.has(sp.Integral):
         return None
     values = bent(affine, mean + basis.T * (straightened(affine, equation.x) - mean)[list(free), :])
@@ -82,7 +83,8 @@ def _square_moments(affine: AffineState, clock: Region) -> float:
     variance, rate = (enclosed(part, clock.box(part)) for part in parts)
     if affine.logs != (False,) or variance is None or rate is None:
         return 0.0
-    span, exponent = float(clock.spans[t][1]), 2 * max(float(rate.b), 0.0)
+    span = float(clock.spans[t][1])
+    exponent = 2 * max(float(rate.b), 0.0)
     if not exponent * span < _LARGEST_EXPONENT or not variance.b > 0:
         return 0.0
     return _SAFETY / (2 * float(variance.b) * span * math.exp(exponent * span))

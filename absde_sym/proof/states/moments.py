@@ -10,19 +10,16 @@ If the generator takes V to at most a multiple of V, then E[sup V**θ] is finite
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from math import inf
 
 import sympy as sp
 
 from ...language.equation import Vector
 from ...language.symbols import t
-from ..algebra.growth import BOUNDED, Growth, Size, largest
-from ..algebra.region import Region, enclosed
+from ..algebra.growth import BOUNDED, Growth, Size
+from ..algebra.region import Region, upper_bound
 from ..algebra.terms import ZERO, coefficients
 from .dynamics import Dynamics, Move
 from .marks import GAMMA, NORMAL, spans_of
-
-_LINEAR = Size(far=1)
 
 
 def least(limits: Iterable[sp.Expr]) -> sp.Expr:
@@ -51,12 +48,9 @@ class Moments:
     def size(self, expr: sp.Expr) -> Size:
         return Growth(self.region, clock=(t, self.T)).of(expr)
 
-    def _is_linear(self, exprs: Iterable[sp.Expr]) -> bool:
-        return largest([_LINEAR, *map(self.size, exprs)]) == _LINEAR
-
     @property
     def has_linear_coefficients(self) -> bool:
-        return self._is_linear(entry for each in self.regimes for entry in (*each.drift, *each.noise))
+        return all(self.size(e).is_linear for each in self.regimes for e in (*each.drift, *each.noise))
 
     @property
     def has_bounded_rates(self) -> bool:
@@ -76,10 +70,8 @@ class Moments:
             return sp.oo
         if conditions.covers(tilt):
             return {1: 1 / tilt, -1: sp.oo}.get(conditions.sign(tilt) or 0, ZERO)
-        values = enclosed(tilt, self.region.box(tilt))
-        if values is None or not 0 < values.b < inf:
-            return ZERO
-        return 1 / sp.Rational(sp.Float(values._mpi_[1], 30))
+        bound = upper_bound(tilt, self.region)
+        return 1 / bound if 0 < bound < sp.oo else ZERO
 
     def _untilted(self, exponent: sp.Expr, move: Move) -> tuple[sp.Expr, sp.Expr]:
         """The exponent without its terms that are linear in a gamma noise, and the limit that those set."""
@@ -104,7 +96,7 @@ class Moments:
         if size.exponential and rest.has(*_noises(move, GAMMA)):
             return ZERO
         in_state = replace(size, exponential=0.0, normal=0.0) * self.size(move.rate)
-        return limit if largest([in_state, _LINEAR]) == _LINEAR and self._has_steady_shapes(move) else ZERO
+        return limit if in_state.is_linear and self._has_steady_shapes(move) else ZERO
 
     def powers(self) -> sp.Expr:
         """E[sup |V|**p] is finite for every p below this."""
@@ -148,9 +140,8 @@ class Moments:
         }
         if set(limits.values()) == {sp.oo}:
             return limits
-        return {
-            (axis, side): limit
-            if all(self._is_restoring(each.drift[axis], self.vs[axis]) for each in self.regimes)
-            else ZERO
-            for (axis, side), limit in limits.items()
-        }
+        restores = [
+            all(self._is_restoring(each.drift[axis], v) for each in self.regimes)
+            for axis, v in enumerate(self.vs)
+        ]
+        return {(axis, side): limit if restores[axis] else ZERO for (axis, side), limit in limits.items()}

@@ -54,7 +54,8 @@ def _slopes(expr: sp.Expr, factors: Vector, growth: Growth) -> list[sp.Expr] | N
     for v in factors:
         if (line := coefficients(rest, v, 1)) is None:
             return None
-        rest, slopes = line[0], [*slopes, line[1]]
+        rest, slope = line
+        slopes.append(slope)
     return slopes if all(growth.of(each) == BOUNDED for each in (rest, *slopes)) else None
 
 

@@ -77,7 +77,8 @@ class Shares:
 
     def _exponential(self, term: sp.Expr) -> Bound:
         """That of exp(term), by the exponential moments of a coordinate in which the term is linear."""
-        whole, moving = self._as_a_whole(sp.exp(term)), [x for x in self.axes if term.has(x)]
+        whole = self._as_a_whole(sp.exp(term))
+        moving = [x for x in self.axes if term.has(x)]
         line = coefficients(term, moving[0], 1) if len(moving) == 1 else None
         if _is_finite(whole) or line is None:
             return whole

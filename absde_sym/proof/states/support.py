@@ -79,6 +79,11 @@ class SteeredSupport:
     state: State
     carried: tuple[int, ...]
 
+    @property
+    def _xs(self) -> list[sp.Symbol]:
+        """The carried coordinates."""
+        return [self.equation.x[j] for j in self.carried]
+
     @cached_property
     def _steered(self) -> dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
         spans = enumerate(zip(self.equation.x, self.state.spans))
@@ -87,13 +92,15 @@ class SteeredSupport:
     @cached_property
     def _step(self) -> tuple[Vector, Vector] | None:
         """Two times, and the carried coordinates at the second, if the others are held from the first."""
-        xs, times = [self.equation.x[j] for j in self.carried], sp.symbols("a b", real=True, cls=sp.Dummy)
+        xs = self._xs
+        times = sp.symbols("a b", real=True, cls=sp.Dummy)
         if not xs:
             return times, ()
         drift = sp.Matrix([branched(self.equation.drift[j]) for j in self.carried])
-        if not all(each.is_polynomial(*xs) for each in drift) or (slope := drift.jacobian(xs)).has(
-            *self.equation.x
-        ):
+        if not all(each.is_polynomial(*xs) for each in drift):
+            return None
+        slope = drift.jacobian(xs)
+        if slope.has(*self.equation.x):
             return None
         matrix = slope.row_join(drift.xreplace(dict.fromkeys(xs, ZERO))).col_join(sp.zeros(1, len(xs) + 1))
         try:
@@ -105,23 +112,25 @@ class SteeredSupport:
     def _after(self, controls: tuple[Vector, ...], time: sp.Expr) -> Vector:
         """The carried coordinates, if the others hold each of the `controls` for an equal time."""
         assert self._step is not None
-        (times, moved), xs = self._step, [self.equation.x[j] for j in self.carried]
+        times, moved = self._step
         values = tuple(self.equation.x0[j] for j in self.carried)
         for k, control in enumerate(controls):
             span = (time * (k + end) / len(controls) for end in (0, 1))
-            at = dict(zip([*times, *self._steered, *xs], [*span, *control, *values]))
+            at = dict(zip([*times, *self._steered, *self._xs], [*span, *control, *values]))
             values = tuple(each.xreplace(at) for each in moved)
         return values
 
     def points(self, time: sp.Expr) -> Iterator[Point]:
-        spans, carried = self._steered.values(), [self.equation.x[j] for j in self.carried]
+        if self._step is None:
+            return
+        spans = self._steered.values()
         usual = [
             tuple(between(*span, _FRACTIONS[(n + j) % len(_FRACTIONS)]) for j, span in enumerate(spans))
             for n in range(len(_FRACTIONS))
         ]
-        for first, second, last in (usual[n:] + usual[:n] for n in range(len(usual) if self._step else 0)):
+        for first, second, last in (usual[n:] + usual[:n] for n in range(len(usual))):
             values = self._after((first, second), time)
-            yield {t: time, **dict(zip(self._steered, last)), **dict(zip(carried, values))}
+            yield {t: time, **dict(zip(self._steered, last)), **dict(zip(self._xs, values))}
 
     def _corners(self, time: sp.Expr) -> list[Vector]:
         def near(span: tuple[sp.Expr, sp.Expr]) -> Iterator[sp.Expr]:
@@ -141,7 +150,7 @@ class SteeredSupport:
             return False
         if not self.carried:
             return True
-        there = tuple(point[self.equation.x[j]] for j in self.carried)
+        there = tuple(point[x] for x in self._xs)
         simplices = combinations(self._corners(point[t]), len(there) + 1)
         return point in self.points(point[t]) or any(_in_simplex(each, there) for each in simplices)
 

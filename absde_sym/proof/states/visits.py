@@ -68,8 +68,9 @@ class Visits:
     def points(self, regime: int, time: sp.Expr) -> Iterator[Point]:
         """A few of them, which at most one jump leads to."""
         start = self._undisturbed(time) if self.state.is_defined else None
-        for i in self._switched(self.equation.regime0, start) if start else ():
-            assert start is not None
+        if start is None:
+            return
+        for i in self._switched(self.equation.regime0, start):
             yield from (p for p in (start, *self._landings(i, start)) if regime in self._switched(i, p))
 
     def _spreading(self, point: Point) -> Iterator[int]:
