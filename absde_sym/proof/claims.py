@@ -1,6 +1,6 @@
-"""The identities that must vanish for `exact` to be the solution."""
+"""`exact` in one regime, and the identities that it must meet: the PDE, and its limits at the ends."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,15 +17,12 @@ from .algebra.hazards import Hazard, hazards
 from .algebra.no_rule import NoRule
 from .algebra.points import Point, sign_at
 from .algebra.region import Region, until
+from .expectations.realness import generator_hazards
 from .expectations.residual import Substitution
 from .pushes import Push, Sides
-from .states.reach import is_reached_directly, state_of
-from .states.state import End, State, corners
+from .states.reach import state_of
+from .states.state import State, corners
 from .states.support import GaussianSupport, SteeredSupport, support_of
-from .states.visits import Visits
-
-_VISITING_TIMES = (sp.Rational(3, 7), sp.Rational(96, 97), sp.Rational(1, 97))
-"""Shares of T."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Identity:
     """Why a failure does not refute, if that is not for want of a path to it."""
 
 
-def with_values(equation: Equation, values: Mapping[sp.Symbol, sp.Expr]) -> Equation:
+def _with_values(equation: Equation, values: Mapping[sp.Symbol, sp.Expr]) -> Equation:
     """With `values` put in for the parameters, as limits where they make a formula 0/0."""
 
     def at(expr: sp.Expr) -> sp.Expr:
@@ -76,10 +73,8 @@ class Claims:
         state: State | None = None,
     ) -> None:
         self._symbolic, self._values = equation, values
-        self.whole, self.regime = (
-            with_values(equation, values),
-            equation.regime0 if regime is None else regime,
-        )
+        self.whole = _with_values(equation, values)
+        self.regime = equation.regime0 if regime is None else regime
         self.equation = self.whole.regimes[self.regime]
         self.conditions = conditions or Conditions()
         self.conditions.sign(self.equation.T)
@@ -87,10 +82,10 @@ class Claims:
         self.blockers, self.gaps = list[str](), list[str]()
         self.t, self.T = sp.Dummy("t", positive=True), self.equation.T
         self.x = [self.state.coordinate(axis, x.name) for axis, x in enumerate(equation.x)]
-        self._inward = {t: self.t, **dict(zip(equation.x, self.x))}
-        self.outward = {new: old for old, new in (*self._inward.items(), *values.items()) if new.is_Dummy}
+        self.inward = {t: self.t, **dict(zip(equation.x, self.x))}
+        self.outward = {new: old for old, new in (*self.inward.items(), *values.items()) if new.is_Dummy}
         self.region = until(self.t, self.T, self.conditions).within(dict(zip(self.x, self.state.spans)))
-        self.pinned = {self._inward[x]: self.inside(value) for x, value in self.state.pinned.items()}
+        self.pinned = {self.inward[x]: self.inside(value) for x, value in self.state.pinned.items()}
         self.exact = [self.inside(u) for u in self.equation.exact or ()]
         self.means: list[sp.Expr] = []
         """E[f] along the solution. It, `residuals` and `hazards` are filled by `pde`."""
@@ -122,11 +117,20 @@ class Claims:
         return list(map(self.in_regime, self.state.regimes))
 
     def inside(self, expr: sp.Expr) -> sp.Expr:
-        return branched(branched(expr).xreplace({**self._values, **self._inward}))
+        return branched(branched(expr).xreplace({**self._values, **self.inward}))
 
     def shown(self, expr: sp.Expr) -> sp.Expr:
         """In the user's symbols and SymPy's own functions."""
         return unbranched(expr.xreplace(self.outward))
+
+    def in_words(self, place: Mapping[sp.Symbol, sp.Expr], separator: str = ", ") -> str:
+        return separator.join(f"{self.shown(symbol)} = {self.shown(at)}" for symbol, at in place.items())
+
+    def z(self, i: int) -> list[sp.Expr]:
+        """Z of equation i along `exact`, on each axis."""
+        assert self.equation.exact is not None
+        d = self.equation.d
+        return list(map(self.inside, self.equation.z_of(self.equation.exact)[i * d : (i + 1) * d]))
 
     def has_join_in_space(self, *exprs: sp.Expr) -> bool:
         return any(key.has(*self.x) for key in switches(exprs))
@@ -139,77 +143,23 @@ class Claims:
         pieces = [piece for piece, _ in cases(across, self.region)] if len(self.x) > 1 else [across]
         return all(any(sp.expand(each) != 0 for each in piece) for piece in pieces)
 
-    def region_of(self, identity: Identity) -> Region:
-        """The free coordinates. A join that moves must also lie inside the state's range."""
-        spans = {symbol: span for symbol, span in self.region.spans.items() if symbol not in identity.fixed}
-        levels = {} if self.t in identity.fixed else dict(self.region.levels)
-        for symbol, root in identity.fixed.items():
-            if root.free_symbols & set(spans) and any(
-                not end.is_infinite for end in self.region.spans[symbol]
-            ):
-                levels[root] = self.region.spans[symbol]
+    def region_at(self, fixed: Mapping[sp.Symbol, sp.Expr]) -> Region:
+        """The coordinates that are not `fixed`. A join that moves must also lie inside the state's range."""
+        spans = {symbol: span for symbol, span in self.region.spans.items() if symbol not in fixed}
+        levels = {} if self.t in fixed else dict(self.region.levels)
+        for symbol, root in fixed.items():
+            span = self.region.spans[symbol]
+            if root.free_symbols & set(spans) and any(not end.is_infinite for end in span):
+                levels[root] = span
         return Region(spans, levels, self.conditions)
 
     @cached_property
-    def _support(self) -> GaussianSupport | SteeredSupport | None:
+    def support(self) -> GaussianSupport | SteeredSupport | None:
         return support_of(self.equation, self.state, until(t, self.T, self.conditions))
-
-    def _visited_at(self, time: sp.Expr) -> Iterable[Point]:
-        if not self.whole.is_diffusion:
-            return Visits(self.whole, self.state).points(self.regime, time)
-        return self._support.points(time) if self._support else ()
-
-    def visited(self, identity: Identity) -> Iterator[Point]:
-        """A few reachable points, in the free coordinates, that sampling may miss."""
-        if identity.fixed.keys() - {self.t} or not self.T.is_number:
-            return
-        times = [identity.fixed[self.t]] if identity.fixed else [self.T * share for share in _VISITING_TIMES]
-        for point in (point for time in times for point in self._visited_at(time)):
-            yield {self._inward[s]: at for s, at in point.items() if self._inward[s] not in identity.fixed}
-
-    def _is_smooth_at(self, point: Point) -> bool:
-        """Whether the point is off every join in space and every singularity of `exact`."""
-        keys = [key for key in switches(self.exact) if key.has(*self.x)]
-        return all(
-            sign_at(each, point) for each in (*keys, *(h.guard for h in hazards(sp.Tuple(*self.exact))))
-        )
-
-    def is_reachable(self, point: Point, smoothness: bool = True) -> bool:
-        """Whether the state certainly comes arbitrarily near a point (t, x) with positive probability.
-
-        Unless the state fills its range, a lack of `smoothness` counts only where the noise is regular.
-        """
-        state, time = self.state, point[self.t]
-        if time == 0:
-            is_first = self.regime == self.whole.regime0
-            return is_first and all(point[x] == start for x, start in zip(self.x, self.equation.x0))
-        if time != self.T and not until(self.t, self.T, self.conditions).holds_at(point):
-            return False
-        if not self.whole.is_diffusion:
-            visits, there = Visits(self.whole, state), {self.outward[s]: v for s, v in point.items()}
-            is_rough = self.has_join_in_space(*self.exact) or (
-                smoothness and sp.Tuple(*self.exact).has(*self.x)
-            )
-            return (not is_rough or visits.is_noisy(self.regime, there)) and visits.holds(self.regime, there)
-        if not state.fills:
-            there, support = (
-                {self.outward[s]: v for s, v in point.items()},
-                None if smoothness else self._support,
-            )
-            return is_reached_directly(self.equation, there) or bool(
-                support and self._is_smooth_at(point) and support.holds(there)
-            )
-        resting = {
-            self.x[e.axis] for e in self._resting_ends() if e.certain and point[self.x[e.axis]] == e.at
-        }
-        return Region({x: self.region.spans[x] for x in self.x if x not in resting}).holds_at(point)
-
-    def _resting_ends(self) -> list[End]:
-        return [end for end in self.state.ends if end.holds_mass]
 
     def places(self) -> list[Point]:
         """The sets on which the state spends time: the inside of its range, and each face that holds it."""
-        faces = ({self.x[end.axis]: end.at for end in ends} for ends in corners(self._resting_ends()))
+        faces = ({self.x[end.axis]: end.at for end in ends} for ends in corners(self.state.resting_ends))
         return [dict(self.pinned), *faces]
 
     def substitution(self, symbolic: bool) -> Substitution:
@@ -223,13 +173,14 @@ class Claims:
         substitution = self.substitution(symbolic)
         try:
             self.means = list(map(self.inside, substitution.generator()))
-            locals_, needs = substitution.local(), substitution.hazards()
+            locals_ = substitution.local()
+            needs, free = generator_hazards(substitution)
         except NoRule as missing:
             self.blockers.append(f"The PDE cannot be checked: {missing}.")
             return []
         if not self.expectations_exist(substitution):
             return []
-        spans = {symbol: tuple(map(self.inside, span)) for symbol, span in substitution.spans.items()}
+        spans = {symbol: tuple(map(self.inside, span)) for symbol, span in free.items()}
         region = self.region.within({s: (a, b) for s, (a, b) in spans.items() if a.is_number and b.is_number})
         self.hazards = [(replace(each, guard=self.inside(each.guard)), region) for each in needs]
         return [self.inside(local) + mean for local, mean in zip(locals_, self.means)]
@@ -293,13 +244,15 @@ class Claims:
                 "weight decay faster."
             )
             return False
-        for integrand in provisos.unbounded[:1]:
-            self.blockers.append(f"No rule shows that {readable(integrand)} is integrable.")
+        if provisos.unbounded:
+            self.blockers.append(f"No rule shows that {readable(provisos.unbounded[0])} is integrable.")
         return True
 
     def terminal(self, i: int) -> Iterator[Identity]:
         """`exact` tends to the terminal data at T, and equals it if a branch gives T its own value."""
-        end, u, data = {self.t: self.T}, self.exact[i], given_data(self.equation)[i]
+        end = {self.t: self.T}
+        u = self.exact[i]
+        data = given_data(self.equation)[i]
         for place in self.places():
             fixed = end | {x: value.xreplace(end) for x, value in place.items()}
             limit = one_sided(u.xreplace(place), self.t, self.T, -1)
@@ -331,7 +284,7 @@ class Claims:
 
     def boundaries(self) -> Iterator[Identity]:
         """Where the state rests on an end, a branch must not give `exact` a value of its own either."""
-        for end in self._resting_ends():
+        for end in self.state.resting_ends:
             x = self.x[end.axis]
             for i, u in enumerate(self.exact):
                 limit = one_sided(u, x, end.at, end.side)

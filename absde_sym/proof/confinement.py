@@ -11,11 +11,11 @@ from .claims import Claims, Identity
 from .joins import zero_sets
 from .pushes import Push
 from .reflection import ON_A_JUMP, jumps_of, lacks_value, pushed, sides_at
-from .states.state import Boundary
 
 
 def _inside(claims: Claims, i: int, place: Point, doubt: str | None = None) -> Iterator[Identity]:
-    u, sides = claims.exact[i].xreplace(place), sides_at(claims, i, place)
+    u = claims.exact[i].xreplace(place)
+    sides = sides_at(claims, i, place)
     if sides is None or is_singular(u):
         lacks_value(claims, place)
     else:
@@ -35,14 +35,15 @@ def _on_jumps(claims: Claims, switch: sp.Expr) -> Iterator[Point]:
 def _on_ends(claims: Claims, i: int) -> Iterator[Point]:
     """Those ends of the range that the state may touch, and at which an obstacle may jump."""
     switches = sp.Tuple(*jumps_of(claims.equation.obstacles[i]))
-    for end in claims.state.ends:
-        if end.boundary is not Boundary.UNREACHED and switches.has(claims.equation.x[end.axis]):
+    for end in claims.state.reached_ends:
+        if switches.has(claims.equation.x[end.axis]):
             yield {claims.x[end.axis]: end.at}
 
 
 def confinement(claims: Claims) -> Iterator[Identity]:
     for i in filter(claims.is_reflected, range(claims.equation.m)):
-        switches, always = jumps_of(claims.sides[i]), claims.is_always_reflected(i)
+        switches = jumps_of(claims.sides[i])
+        always = claims.is_always_reflected(i)
         is_regular = claims.state.is_diffuse if always else claims.state.fills
         if not is_regular and sp.Tuple(*switches).has(*claims.x):
             claims.blockers.append(

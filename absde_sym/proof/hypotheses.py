@@ -14,17 +14,13 @@ from ..language.limits import beside, is_singular, one_sided
 from .algebra.cases import cases, is_clear, is_real
 from .algebra.hazards import Hazard, Need, hazards
 from .algebra.region import Region
-from .claims import Claims, Identity
+from .claims import Claims
 from .jump_martingales import jump_martingale_fault
 from .martingale import martingale_fault
-from .states.state import Boundary, End, corners
+from .states.state import End, corners
 from .variation import reflection_fault
 
 _UNCOVERED = "A Piecewise in {} does not cover every point. Add a default branch."
-
-
-def _region_at(claims: Claims, place: dict[sp.Symbol, sp.Expr]) -> Region:
-    return claims.region_of(Identity("smoothness", 0, sp.S.Zero, place))
 
 
 def _smoothness_faults(claims: Claims, u: sp.Expr) -> Iterator[str]:
@@ -50,9 +46,10 @@ def _smoothness_faults(claims: Claims, u: sp.Expr) -> Iterator[str]:
 def _boundary_faults(claims: Claims, u: sp.Expr, end: End) -> Iterator[str]:
     """At a boundary that the state reaches, u must extend smoothly, or Itô's formula gains a local time."""
     x = claims.x[end.axis]
-    place, near = {x: end.at}, beside(u, x, end.at, end.side)
+    place = {x: end.at}
+    near = beside(u, x, end.at, end.side)
     there = (replace(hazard, guard=hazard.guard.xreplace(place)) for hazard in hazards(near))
-    if is_singular(near) or not all(is_clear(hazard, _region_at(claims, place)) for hazard in there):
+    if is_singular(near) or not all(is_clear(hazard, claims.region_at(place)) for hazard in there):
         yield (
             f"The state {'reaches' if end.certain else 'may reach'} {claims.shown(x)} = {end.at}, and exact "
             "is not shown to be smooth up to that boundary."
@@ -65,35 +62,34 @@ def _corner_faults(claims: Claims, u: sp.Expr) -> Iterator[str]:
     A state with no density may also sit just where u fails to reach its limit at 0 or at T.
     """
     state, zero = claims.state, sp.S.Zero
-    reached = [end for end in state.ends if end.boundary is not Boundary.UNREACHED]
-    faces = [{claims.x[end.axis]: end.at for end in ends} for ends in corners(reached) if len(claims.x) > 1]
+    reached = state.reached_ends if len(claims.x) > 1 else []
+    faces = [{claims.x[end.axis]: end.at for end in ends} for ends in corners(reached)]
     places = [face for face in faces if len(face) > 1 or u.has(Branch)]
     places += [{claims.t: zero} | face for face in faces if face.items() <= claims.origin.items()]
     if claims.whole.is_diffusion and not state.fills:
         places += [{claims.t: time} | face for time in (zero, claims.T) for face in ({}, *faces)]
     for place in places:
-        time, region = place.get(claims.t), _region_at(claims, place)
+        time = place.get(claims.t)
+        region = claims.region_at(place)
         near = u if time is None else beside(u, claims.t, time, 1 if time == 0 else -1)
         face = [(x, at) for x, at in place.items() if x != claims.t]
         touching = (p for p, part in cases(near, claims.region) if all(at in part.spans[x] for x, at in face))
         risks = (each for piece in touching for each in hazards(piece))
         guards = (replace(each, guard=each.guard.xreplace(place)) for each in risks)
         if is_singular(near) or not all(not is_singular(h.guard) and is_clear(h, region) for h in guards):
-            where = " and ".join(f"{claims.shown(s)} = {claims.shown(at)}" for s, at in place.items())
+            where = claims.in_words(place, " and ")
             yield f"exact is not shown to be smooth up to {where}, which a proof needs for this state."
 
 
 def _is_real_everywhere(claims: Claims, hazard: Hazard, region: Region) -> bool:
     """Inside the range, and on each end that holds it, for the present state and for each later one."""
     hazard = hazard if claims.state.fills else replace(hazard, everywhere=True)
-    resting = [(claims.x[end.axis], end.at) for end in claims.state.ends if end.holds_mass]
+    resting = [(claims.x[end.axis], end.at) for end in claims.state.resting_ends]
 
     def values(s: sp.Symbol) -> set[sp.Expr]:
         is_later = s not in claims.x
-        return {
-            s,
-            *(at for x, at in resting if s == x or (is_later and region.spans.get(s) == region.spans[x])),
-        }
+        ends = (at for x, at in resting if s == x or (is_later and region.spans.get(s) == region.spans[x]))
+        return {s, *ends}
 
     symbols = list(hazard.guard.free_symbols)
     places = (
@@ -133,7 +129,7 @@ def _obstacle_faults(claims: Claims) -> Iterator[str]:
 
 
 def _faults(claims: Claims) -> list[str]:
-    reached = [end for end in claims.state.ends if end.boundary is not Boundary.UNREACHED]
+    reached = claims.state.reached_ends
     faults = [fault for u in claims.exact for fault in _smoothness_faults(claims, u)]
     faults += [fault for u in claims.exact for end in reached for fault in _boundary_faults(claims, u, end)]
     faults += [fault for u in claims.exact for fault in _corner_faults(claims, u)]

@@ -88,7 +88,8 @@ def _continuous_parts(claims: Claims, u: sp.Expr, switch: sp.Expr) -> list[sp.Ex
 
 
 def _across(claims: Claims, i: int, factor: sp.Expr, surface: Surface) -> Iterator[Identity]:
-    (variable, root), u = surface, claims.exact[i]
+    variable, root = surface
+    u = claims.exact[i]
     is_held = claims.is_always_reflected(i)
     is_in_time = variable == claims.t and not (is_held and factor.has(*claims.x))
     parts = _continuous_parts(claims, u, factor) if is_in_time else [u, u.diff(variable)]

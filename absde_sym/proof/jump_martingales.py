@@ -36,19 +36,19 @@ def _fits(claims: Claims, factors: list[sp.Expr], steep: list[int], time: float)
     qs = {claims.x[axis]: sp.Dummy(positive=True) for axis in steep}
     spans, ends = dict(claims.region.spans), []
     for end in claims.state.ends:
-        if end.axis not in steep:
-            ends.append((claims.x[end.axis], end, end.path_moments))
+        x = claims.x[end.axis]
+        if x in qs:
+            ends.append((qs[x], End(end.axis, sp.exp(end.at), end.side), end.exponential_moments))
         else:
-            ends.append(
-                (qs[claims.x[end.axis]], End(end.axis, sp.exp(end.at), end.side), end.exponential_moments)
-            )
+            ends.append((x, end, end.path_moments))
     for x, q in qs.items():
         spans[q] = tuple(map(sp.exp, spans.pop(x)))
     edges = {
         s: tuple(end.at for own, end, _ in ends if own == s and not end.at.is_infinite) for s, _, _ in ends
     }
     region = Region(spans, claims.region.levels, claims.conditions)
-    growth, size = Growth(region, edges=edges, clock=(claims.t, claims.T)), BOUNDED
+    growth = Growth(region, edges=edges, clock=(claims.t, claims.T))
+    size = BOUNDED
     moved = sp.Tuple(*factors).xreplace({x: sp.log(q) for x, q in qs.items()})
     for factor in moved:
         size *= growth.of(factor)
@@ -59,7 +59,8 @@ def _fits(claims: Claims, factors: list[sp.Expr], steep: list[int], time: float)
 
 def is_integrable(claims: Claims, expr: sp.Expr, rate: sp.Expr = sp.S.One, time: float = 0.0) -> bool:
     """Whether a bound on rate·expr is within the moments, and grows at T more slowly than (T - t)**-time."""
-    gauges = [[], steep] if (steep := _steep_axes(claims)) else [[]]
+    steep = _steep_axes(claims)
+    gauges = [[], steep] if steep else [[]]
 
     def fits(term: sp.Expr) -> bool:
         return any(_fits(claims, [term, rate], gauge, time) for gauge in gauges)
@@ -79,9 +80,7 @@ def _changes(claims: Claims, i: int) -> Iterator[tuple[str, sp.Expr, sp.Expr]]:
 
 def jump_martingale_fault(claims: Claims, i: int) -> str | None:
     """None if all three martingales of equation i are shown to be true ones in this regime."""
-    m, d, exact = claims.equation.m, claims.equation.d, claims.equation.exact
-    assert exact is not None
-    where = f" in equation {i}" if m > 1 else ""
+    where = f" in equation {i}" if claims.equation.m > 1 else ""
     beyond = "is within the moments that the state is known to have."
     for kind, rate, u in _changes(claims, i):
         if rate != 0 and not is_integrable(claims, u, claims.inside(rate)):
@@ -89,8 +88,7 @@ def jump_martingale_fault(claims: Claims, i: int) -> str | None:
                 f"The compensated {kind}{where} are not shown to be a true martingale: no bound on their "
                 f"rate times exact {beyond}"
             )
-    z = map(claims.inside, claims.equation.z_of(exact)[i * d : (i + 1) * d])
-    if all(is_integrable(claims, each, time=1 / 2) for each in z):
+    if all(is_integrable(claims, each, time=1 / 2) for each in claims.z(i)):
         return None
     if is_integrable(claims, claims.exact[i]) and is_integrable(claims, claims.means[i], time=1):
         return None

@@ -13,10 +13,10 @@ from .algebra.no_rule import NoRule
 from .claims import Claims, Identity
 from .confinement import confinement
 from .hypotheses import missing_hypotheses
+from .identities import identities, is_shown
 from .joins import joins
 from .reflection import at_dates, start, terminal
 from .rounding import Rounding
-from .verifying import identities, is_shown
 from .witnesses import search
 
 
@@ -29,17 +29,12 @@ def _check_push(claims: Claims, identity: Identity, rounding: Rounding) -> None:
     """No source term mends an inequality, so one that is not proved is refused."""
     if is_shown(claims, identity):
         return
-    region = claims.region_of(identity)
+    region = claims.region_at(identity.fixed)
     witness = search(claims, identity, identity.expr, region, rounding.explains, thorough=True).witness
-    names = [
-        name for name, side in zip(("lower", "upper"), claims.sides[identity.equation]) if side is not None
-    ]
-    names += ["exercise"] * (claims.equation.exercise is not None)
-    fault = (
-        f"does not fit {' and '.join(names)}: {witness}"
-        if witness
-        else f"is not shown to fit {' and '.join(names)}"
-    )
+    sides = zip(("lower", "upper"), claims.sides[identity.equation])
+    names = [name for name, side in sides if side is not None]
+    given = " and ".join(names + ["exercise"] * (claims.equation.exercise is not None))
+    fault = f"does not fit {given}: {witness}" if witness else f"is not shown to fit {given}"
     raise ProblemError(
         f"exact {fault}. No source term can mend that. Choose a smooth exact that stays between the "
         "obstacles and meets the terminal data."
@@ -52,12 +47,9 @@ def _check_exact(claims: Claims, rounding: Rounding) -> None:
             _check_push(claims, identity, rounding)
         elif any(
             search(claims, identity, piece, part, rounding.explains, thorough=False).witness
-            for piece, part in cases(identity.expr, claims.region_of(identity))
+            for piece, part in cases(identity.expr, claims.region_at(identity.fixed))
         ):
-            where = ", ".join(
-                f"{claims.shown(symbol)} = {claims.shown(at)}" for symbol, at in identity.fixed.items()
-            )
-            where += f" in regime {claims.regime}" * bool(claims.whole.rates)
+            where = claims.in_words(identity.fixed) + f" in regime {claims.regime}" * bool(claims.whole.rates)
             fault = "differs from terminal" if identity.condition == "terminal" else "has a kink or a jump"
             raise ProblemError(
                 f"exact {fault} at {where}, which no source term can produce. Choose a smooth exact that "
@@ -83,7 +75,7 @@ def _check_hypotheses(problem: Problem) -> None:
     """With jumps, regimes or obstacles, a formal source is too easily that of no solution."""
     regimes = Claims(problem._equation, problem.parameters).in_each_regime()
     for claims in regimes:
-        list(identities(claims))
+        list(identities(claims))  # Stating them fills the blockers, the means and the hazards.
     if missing := [*regimes[0].blockers, *missing_hypotheses(regimes)]:
         raise ProblemError(f"{missing[0]} So no source term would be proved. Choose another exact or state.")
 
@@ -99,7 +91,8 @@ def manufacture(generator: Any, *, exact: Any, T: Any, **rest: Any) -> Problem:
         raise ProblemError("manufacture needs the solution to aim for. Give exact=...")
     draft = Problem(generator, exact=exact, T=T, **rest)
     equation = draft._equation
-    claims, rounding = Claims(equation, draft.parameters), Rounding(draft, _beyond_a_source)
+    claims = Claims(equation, draft.parameters)
+    rounding = Rounding(draft, _beyond_a_source)
     regimes = [claims.in_regime(j) for j in range(len(equation.regimes))]
     for each in regimes:
         _check_exact(each, rounding)

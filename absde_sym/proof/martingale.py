@@ -8,7 +8,7 @@ By Itô's formula M(t) = u(t, X(t)) - u(0, x0) + ∫E[f] ds. Either of two argum
 """
 
 from dataclasses import replace
-from math import ceil
+from math import ceil, inf
 
 import sympy as sp
 
@@ -38,14 +38,16 @@ def growth_of(claims: Claims) -> Growth:
 
 def _order(size: Size, end: End) -> float:
     """The power of 1/y, with y as in `End`, that a moment must match."""
-    return float("inf") if size.some_power else size.far if end.at.is_infinite else size.edge
+    if size.some_power:
+        return inf
+    return size.far if end.at.is_infinite else size.edge
 
 
 def _has_moment(claims: Claims, size: Size, end: End, limit: sp.Expr) -> bool:
     order = _order(size, end)
     if limit == sp.oo or order == 0:
         return True
-    return order < float("inf") and claims.conditions.sign(limit - exact_order(order)) == 1
+    return order < inf and claims.conditions.sign(limit - exact_order(order)) == 1
 
 
 def _has_gaussian_moment(claims: Claims, size: Size) -> bool:
@@ -69,7 +71,9 @@ def _is_removable(claims: Claims, u: sp.Expr, end: End, order: float) -> bool:
     """Whether u is analytic at the end before T, as erf(x/√(T - t))/x is at 0: its Laurent terms vanish."""
     if u.has(Branch) or order > _MAX_POLE_ORDER:
         return False
-    x, y, zero = claims.x[end.axis], sp.Dummy(positive=True), sp.S.Zero
+    x = claims.x[end.axis]
+    y = sp.Dummy(positive=True)
+    zero = sp.S.Zero
     near = u.xreplace({x: -end.side / y if end.at.is_infinite else end.at + end.side * y})
     top = sp.expand_mul(near * y ** ceil(order))
     at_end = (replace(hazard, guard=hazard.guard.xreplace({y: zero})) for hazard in hazards(top))
@@ -122,10 +126,8 @@ def _generator_is_integrable(claims: Claims, mean: sp.Expr) -> bool:
 
 def martingale_fault(claims: Claims, i: int) -> str | None:
     """None if the martingale of equation i is shown to be a true one. Otherwise what is missing."""
-    m, d = claims.equation.m, claims.equation.d
-    assert claims.equation.exact is not None
-    row = claims.equation.z_of(claims.equation.exact)[i * d : (i + 1) * d]
-    u, mean, *z = (claims.inside(e).xreplace(claims.pinned) for e in (claims.exact[i], claims.means[i], *row))
+    u, mean = (claims.inside(e).xreplace(claims.pinned) for e in (claims.exact[i], claims.means[i]))
+    z = (each.xreplace(claims.pinned) for each in claims.z(i))
     if all(_is_integrable(claims, each, 1 / 2, along_path=True) for each in z):
         return None
     if not value_is_integrable(claims, u):
@@ -134,7 +136,8 @@ def martingale_fault(claims: Claims, i: int) -> str | None:
         culprit = "the generator"
     else:
         return None
+    where = f" in equation {i}" if claims.equation.m > 1 else ""
     return (
-        f"∫Z dW{f' in equation {i}' if m > 1 else ''} is not shown to be a true martingale: no bound on Z, "
-        f"or on {culprit}, is within the moments that the state is known to have.{_known_moments(claims, u)}"
+        f"∫Z dW{where} is not shown to be a true martingale: no bound on Z, or on {culprit}, is within the "
+        f"moments that the state is known to have.{_known_moments(claims, u)}"
     )

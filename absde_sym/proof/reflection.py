@@ -32,25 +32,25 @@ def pushed(condition: str, i: int, push: Push, fixed: Point, doubt: str | None =
     return Identity(condition, i, push.residual, fixed, doubt is None, push=push, doubt=doubt)
 
 
-def changed(sides: Sides, change: Callable[[sp.Expr], sp.Expr | None]) -> Sides | None:
+def _changed(sides: Sides, change: Callable[[sp.Expr], sp.Expr | None]) -> Sides | None:
     """None if an obstacle has no value after the change."""
     low, high = (None if side is None else change(side) for side in sides)
     lost = (old is not None and (new is None or is_singular(new)) for old, new in zip(sides, (low, high)))
     return None if any(lost) else (low, high)
 
 
-def placed(sides: Sides, place: Point) -> Sides | None:
-    return changed(sides, lambda side: side.xreplace(place))
+def _placed(sides: Sides, place: Point) -> Sides | None:
+    return _changed(sides, lambda side: side.xreplace(place))
 
 
 def sides_at(claims: Claims, i: int, place: Point) -> Sides | None:
     """Also at t = 0 or x = 0, where symbols that carry a sign would drop an obstacle's own branch."""
     outside = {claims.outward[symbol]: at for symbol, at in place.items()}
-    return changed(claims.equation.obstacles[i], lambda side: claims.inside(side.xreplace(outside)))
+    return _changed(claims.equation.obstacles[i], lambda side: claims.inside(side.xreplace(outside)))
 
 
 def _limits(sides: Sides, variable: sp.Symbol, at: sp.Expr, side: int) -> Sides | None:
-    return changed(sides, partial(one_sided, variable=variable, at=at, side=side))
+    return _changed(sides, partial(one_sided, variable=variable, at=at, side=side))
 
 
 def _between(value: sp.Expr, sides: Sides) -> sp.Expr:
@@ -60,7 +60,7 @@ def _between(value: sp.Expr, sides: Sides) -> sp.Expr:
 
 
 def lacks_value(claims: Claims, place: Point) -> None:
-    where = ", ".join(f"{claims.shown(symbol)} = {claims.shown(at)}" for symbol, at in place.items())
+    where = claims.in_words(place)
     claims.blockers.append(f"exact or an obstacle has no value, or no bounded limit, at {where}.")
 
 
@@ -99,7 +99,7 @@ def variational(claims: Claims, identity: Identity) -> Iterator[Identity]:
     i, place = identity.equation, dict(identity.fixed)
     if not claims.is_always_reflected(i):
         yield identity
-    elif (sides := placed(claims.sides[i], place)) is None:
+    elif (sides := _placed(claims.sides[i], place)) is None:
         lacks_value(claims, place)
     else:
         push = Push.at(claims.exact[i].xreplace(place), sides, -identity.expr, is_inside=True)
@@ -111,10 +111,11 @@ def at_kink(claims: Claims, identity: Identity) -> Identity:
 
     The state crosses the join at once, so an obstacle that jumps there acts with the tightest of its values.
     """
-    ((variable, root),), i = identity.fixed.items(), identity.equation
+    ((variable, root),) = identity.fixed.items()
+    i = identity.equation
     claims.kinks.append((i, variable - root, identity.expr))
     value = one_sided(claims.exact[i], variable, root, 1)
-    views = [placed(claims.sides[i], {variable: root})]
+    views = [_placed(claims.sides[i], {variable: root})]
     views += [_limits(claims.sides[i], variable, root, side) for side in (1, -1)]
     known = [view for view in views if view is not None]
     if value is None or len(known) < len(views):
@@ -148,15 +149,17 @@ def _instant(claims: Claims, i: int, time: sp.Expr, place: Point, data: sp.Expr 
     fixed = now | {x: value.xreplace(now) for x, value in place.items()}
     before = one_sided(u, claims.t, time, -1)
     after = one_sided(u, claims.t, time, 1) if data is None else data.xreplace(fixed)
-    along = placed(claims.sides[i], place)
-    sides = earlier = along and placed(along, now)
+    along = _placed(claims.sides[i], place)
+    sides = earlier = along and _placed(along, now)
     if along and claims.is_always_reflected(i):
         earlier = _limits(along, claims.t, time, -1)
     if before is None or after is None or is_singular(after) or sides is None or earlier is None:
         lacks_value(claims, fixed)
         return
     dated = claims.equation.exercise is not None
-    condition = "terminal" if data is not None else "exercise" if dated else "smoothness"
+    condition = "exercise" if dated else "smoothness"
+    if data is not None:
+        condition = "terminal"
     target = after if earlier == sides else _between(after, sides)
     is_idle = dated and data is None and before == after and _is_inside_after(claims, u, along, time)
     yield pushed(condition, i, Push.at(before, earlier, branched(before - target), is_idle), fixed)
@@ -205,11 +208,14 @@ def terminal(claims: Claims) -> Iterator[Identity]:
 
 def start(claims: Claims) -> Iterator[Identity]:
     """At t = 0 and x0, `exact` is its limit, as any obstacles that act then reflect it."""
-    for i, u in enumerate(claims.equation.exact or () if claims.regime == claims.whole.regime0 else ()):
+    if claims.regime != claims.whole.regime0:
+        return
+    for i, u in enumerate(claims.equation.exact or ()):
         is_reflected = acts_at(claims, i, sp.S.Zero)
         if not (is_reflected or u.has(Branch)) or (values := claims.at_start(i)) is None:
             continue
-        (value, limit), fixed = values, claims.origin
+        value, limit = values
+        fixed = claims.origin
         if not is_reflected:
             yield Identity("smoothness", i, branched(value - limit), fixed, claims.state.fills)
         elif (sides := sides_at(claims, i, fixed)) is None:

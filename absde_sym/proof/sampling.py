@@ -22,7 +22,9 @@ _DEVIATIONS = tuple(map(sp.Rational, ("1/97", "-3/7", "8/7", "-13/7", "22/7", "-
 """From x0, in units of the state's scale. Sevenths avoid the round numbers at which users put joins."""
 _DISTANCES = tuple(sp.Rational(23, 17) * 10**k for k in (1, 2, 3, 6))
 """The far field, in the same units. Their inverses give the approach to a finite end."""
-_GENERAL, _NEAR_LANDMARKS, _MAX_LANDMARKS = 12, 150, 40
+_GENERAL, _SPECIAL = 12, 150
+"""The most points of one kind in a thorough search: ordinary ones, and those where a residual can hide."""
+_MAX_LANDMARKS = 40
 _ZEROS_PER_MARK = 4
 """So that a periodic switch does not crowd out a single far bump."""
 _WITH_QUADRATURE = 3
@@ -125,10 +127,10 @@ def trials(expr: sp.Expr, region: Region, spread: Spread, thorough: bool) -> Ite
     if thorough:
         kinds += [
             (near_start(region, spread), _GENERAL),
-            (iter(spread.visited), _NEAR_LANDMARKS),
-            (_near_landmarks(expr, region, spread), _NEAR_LANDMARKS),
+            (iter(spread.visited), _SPECIAL),
+            (_near_landmarks(expr, region, spread), _SPECIAL),
         ]
-        kinds += [] if slow else [(_near_ends(region, spread), _NEAR_LANDMARKS)]
+        kinds += [] if slow else [(_near_ends(region, spread), _SPECIAL)]
     tried = []
     for points, count in kinds:
         for point in islice(filter(region.holds_at, points), min(count, _WITH_QUADRATURE) if slow else count):

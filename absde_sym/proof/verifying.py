@@ -1,9 +1,8 @@
 """`verify`: prove or refute a problem's `exact`."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -12,19 +11,16 @@ import sympy as sp
 from ..errors import ProblemError
 from ..inputs.problem import Problem, check_is_problem
 from ..language.limits import is_singular
-from . import reflection
-from .algebra.cases import cases, is_rarely_zero, is_real
-from .algebra.conditions import Conditions
-from .algebra.hazards import hazards
+from .algebra.cases import cases, is_rarely_zero
 from .algebra.normal_form import is_zero, reduced
-from .algebra.points import sign_at
 from .algebra.region import Region
 from .claims import Claims, Identity
-from .confinement import confinement
 from .deadline import finishes_within
 from .expectations.display import displayed_pde
+from .generalizing import general_conditions
 from .hypotheses import missing_hypotheses
-from .joins import joins, poles
+from .identities import identities
+from .joins import poles
 from .pushes import Push
 from .rounding import Rounding
 from .verdict import Verdict, Witness
@@ -48,39 +44,6 @@ _GENERAL_SHARE = 1 / 4
 """Of the time limit, for proving again with symbolic parameters what is already proved."""
 
 
-def _stated(claims: Claims) -> Iterator[Identity]:
-    yield from confinement(claims)
-    pde = (each for identity in claims.pde() for each in reflection.variational(claims, identity))
-    for identity in chain(pde, reflection.terminal(claims), reflection.at_dates(claims)):
-        # Inequalities between continuous functions reach the joins by themselves.
-        expr = identity.push.amount if identity.push else identity.expr
-        if not claims.state.fills and claims.has_join_in_space(expr):
-            claims.blockers.append(
-                "The generator or the terminal data has a join, and the state may stay on it, because its "
-                "noise is not shown to be regular."
-            )
-        yield identity
-    yield from joins(claims)
-    yield from reflection.start(claims)
-    yield from reflection.boundaries(claims)
-
-
-def identities(claims: Claims) -> Iterator[Identity]:
-    """Everything that must vanish."""
-    if claims.equation.exercise is None or not reflection.has_blurred_date(claims):
-        return _stated(claims)
-    doubt = claims.blockers[-1]
-    return (replace(identity, refutes=False, doubt=doubt) for identity in _stated(claims))
-
-
-def is_shown(claims: Claims, identity: Identity) -> bool:
-    """By exact algebra and certain signs alone."""
-    whole = claims.region_of(identity)
-    if identity.push:
-        return all(push.holds(region) for push, region in identity.push.cases(whole))
-    return all(is_zero(*case) for case in cases(identity.expr, whole))
-
-
 def _all_that_can_refute(claims: Claims) -> Iterator[Identity]:
     yield from identities(claims)
     yield from poles(claims)
@@ -90,15 +53,6 @@ def _all_that_can_refute(claims: Claims) -> Iterator[Identity]:
 def _is_certainly_not_zero(piece: sp.Expr, region: Region) -> bool:
     """Algebra sees a residual such as exp(-10**4) beside terms that cancel, which no precision does."""
     return not piece.has(sp.Integral) and is_rarely_zero(reduced(piece, region), region)
-
-
-def _vanish(claims: Claims) -> bool:
-    """Whether the normal form shows that every identity holds, for symbolic parameters."""
-    if not all(is_shown(claims, identity) for identity in identities(claims)):
-        return False
-    # A rule may divide by a parameter, as the mean of a state that reverts at the rate k divides by k.
-    divisors = [each for each in hazards(sp.Tuple(*claims.means)) if claims.conditions.covers(each.guard)]
-    return all(is_real(each, claims.region) for each in divisors)
 
 
 class _Inquiry:
@@ -122,7 +76,12 @@ class _Inquiry:
         reason = f"{witness}{f' in equation {witness.equation}' if self.problem.m > 1 else ''}."
         self._conclude(status="refuted", reason=reason, residual=residual, witness=witness)
 
-    def _search(
+    def _search_whole(self, claims: Claims, identity: Identity, thorough: bool = True) -> Search:
+        """Without splitting the identity into cases."""
+        region = claims.region_at(identity.fixed)
+        return search(claims, identity, identity.expr, region, self.rounding.explains, thorough)
+
+    def _search_case(
         self, claims: Claims, identity: Identity, piece: sp.Expr, region: Region, push: Push | None = None
     ) -> Search | None:
         """None if the case is proved."""
@@ -132,9 +91,8 @@ class _Inquiry:
             quick = search(claims, identity, piece, region, self.rounding.explains, thorough=False)
         if quick.witness:
             return quick
-        if not (quick.excused or quick.unreachable) and (
-            push.holds(region) if push else is_zero(piece, region)
-        ):
+        has_failed = quick.excused or quick.unreachable
+        if not has_failed and (push.holds(region) if push else is_zero(piece, region)):
             return None
         return search(claims, identity, piece, region, self.rounding.explains, thorough=True)
 
@@ -142,9 +100,9 @@ class _Inquiry:
         """Prove each case, or refute one. What is neither is noted."""
         if identity.push:
             return self._settle_push(claims, identity, identity.push)
-        whole, unseen = claims.region_of(identity), []
-        for piece, region in cases(identity.expr, whole):
-            if (found := self._search(claims, identity, piece, region)) is None:
+        unseen = []
+        for piece, region in cases(identity.expr, claims.region_at(identity.fixed)):
+            if (found := self._search_case(claims, identity, piece, region)) is None:
                 continue
             if found.witness:
                 return found.witness
@@ -161,17 +119,17 @@ class _Inquiry:
                     "evaluate at any point that was tried."
                 )
             self._note(claims, identity, found)
+        if not unseen:
+            return None
         # No point was found in those cases, which may never occur. So try the identity everywhere.
-        found = (
-            search(claims, identity, identity.expr, whole, self.rounding.explains, True) if unseen else None
-        )
-        if found and not found.witness:
+        found = self._search_whole(claims, identity)
+        if not found.witness:
             self._note(claims, identity, found)
             if not (found.zeros or found.excused):
                 claims.blockers.append(f"{str(claims.shown(unseen[0]))[:200]} could not be evaluated.")
             # Those cases are not zero, or the normal form would say so, and simplifying them is slow.
             claims.gaps.append("A branch that was never met could not be ruled out.")
-        return found.witness if found else None
+        return found.witness
 
     def _lacks_only_equality(self, claims: Claims, identity: Identity, push: Push, region: Region) -> bool:
         """Whether every inequality is proved, and the amount is zero wherever it is tried."""
@@ -183,9 +141,9 @@ class _Inquiry:
 
     def _settle_push(self, claims: Claims, identity: Identity, stated: Push) -> Witness | None:
         """As `_settle`, but an inequality that merely holds wherever it was tried leaves it undecided."""
-        whole, is_open = claims.region_of(identity), False
-        for push, region in stated.cases(whole):
-            if (found := self._search(claims, identity, push.residual, region, push)) is None:
+        is_open = False
+        for push, region in stated.cases(claims.region_at(identity.fixed)):
+            if (found := self._search_case(claims, identity, push.residual, region, push)) is None:
                 continue
             if found.witness:
                 return found.witness
@@ -198,7 +156,7 @@ class _Inquiry:
         claims.blockers.append(
             f"No rule proves that {_INEQUALITIES[identity.condition]}, and no point shows otherwise."
         )
-        return search(claims, identity, identity.expr, whole, self.rounding.explains, thorough=True).witness
+        return self._search_whole(claims, identity).witness
 
     @staticmethod
     def _note(claims: Claims, identity: Identity, found: Search) -> None:
@@ -226,14 +184,12 @@ class _Inquiry:
     def _has_hidden_fault(self, claims: Claims) -> bool:
         """A last look for a pole, for a kink that has no closed form, or for a fault at the very start."""
         for start in claims.pde_at_start():
-            found = search(claims, start, start.expr, claims.region_of(start), self.rounding.explains, False)
-            if found.witness:
-                self._refute(found.witness, claims.shown(claims.residuals[start.equation]))
+            if witness := self._search_whole(claims, start, thorough=False).witness:
+                self._refute(witness, claims.shown(claims.residuals[start.equation]))
                 return True
         for pole in poles(claims):
-            found = search(claims, pole, pole.expr, claims.region_of(pole), self.rounding.explains, True)
-            if found.witness:
-                self._refute(found.witness, claims.shown(claims.exact[pole.equation]))
+            if witness := self._search_whole(claims, pole).witness:
+                self._refute(witness, claims.shown(claims.exact[pole.equation]))
                 return True
         if kink := search_joins(claims):
             self._refute(kink[0], claims.shown(kink[1]))
@@ -252,8 +208,14 @@ class _Inquiry:
             solved = self.proved if claims.whole.has_obstacles else _SOLVED
             lead = [f"{solved}, but may not solve the BSDE."] * shown
             self._conclude(reason=" ".join(lead + list(dict.fromkeys(missing))[:_REASONS_SHOWN]))
-            any(map(self._has_hidden_fault, regimes))
-            return
+            for each in regimes:
+                if self._has_hidden_fault(each):
+                    break
+        else:
+            self._conclude_without_fault(claims)
+
+    def _conclude_without_fault(self, claims: Claims) -> None:
+        """The verdict is numerical until `simplify`, which may not finish, settles the last cases."""
         doubts = [self.rounding.in_words()] * bool(self.rounding.blamed) + claims.gaps
         why = doubts[0] if doubts else "No proof was found."
         precision = "zero or nearly so" if self.rounding.blamed else "zero at high precision"
@@ -273,32 +235,12 @@ class _Inquiry:
             )
 
     def generalize(self) -> None:
-        """Prove it again for symbolic parameters: as declared, then with more and more conditions."""
-        given = self.problem.parameters
-        free = {s: sp.Dummy(s.name, **{**s.assumptions0, "real": True}) for s in given}
-        signs = {s: sign_at(value, {}) for s, value in given.items() if not free[s].is_nonzero}
-        signed = free | {
-            s: sp.Dummy(s.name, **{**s.assumptions0, "positive" if sign > 0 else "negative": True})
-            for s, sign in signs.items()
-            if sign
-        }
-        for symbols, eager in [(free, False), (free, True)] + [(signed, True)] * (signed != free):
-            conditions = Conditions({symbols[s]: value for s, value in given.items()}, eager)
-            if self._holds_for(symbols, conditions):
-                limits = f" with {', '.join(words)}" if (words := conditions.in_words()) else ""
-                names = ", ".join(map(str, given))
-                reason = f"{self.proved} for all values of {names}{limits} for which the problem is defined."
-                self._conclude(scope="general", reason=reason)
-                return
-
-    def _holds_for(self, symbols: Mapping[sp.Symbol, sp.Expr], conditions: Conditions) -> bool:
-        claims = Claims(self.problem._equation, symbols, conditions)
-        if claims.state.fault:
-            return False
-        regimes = claims.in_each_regime()
-        return all(map(_vanish, regimes)) and not (
-            claims.blockers or missing_hypotheses(regimes) or claims.gaps
-        )
+        if (conditions := general_conditions(self.problem)) is not None:
+            words = conditions.in_words()
+            limits = f" with {', '.join(words)}" if words else ""
+            names = ", ".join(map(str, self.problem.parameters))
+            reason = f"{self.proved} for all values of {names}{limits} for which the problem is defined."
+            self._conclude(scope="general", reason=reason)
 
 
 def verify(problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Verdict:
@@ -313,7 +255,8 @@ def verify(problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Verdict:
         raise ProblemError("The problem has no exact solution to verify. Give one with exact=...")
     if not isinstance(timeout, Real) or not float(timeout) > 0:
         raise ProblemError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-    deadline, inquiry = time.monotonic() + timeout, _Inquiry(problem, timeout)
+    deadline = time.monotonic() + timeout
+    inquiry = _Inquiry(problem, timeout)
     finishes_within(timeout, inquiry.run)
     if inquiry.verdict.scope == "given values":
         finishes_within(min(deadline - time.monotonic(), _GENERAL_SHARE * timeout), inquiry.generalize)

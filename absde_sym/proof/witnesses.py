@@ -11,6 +11,7 @@ from ..language.branches import Branch, on_side, switches
 from .algebra.points import Point, sign_at
 from .algebra.region import Box, Region, enclosed, sign_on
 from .claims import Claims, Identity
+from .reachability import is_reachable, visited
 from .sampling import Spread, general_points, near_start, trials, value_at, zeros_along
 from .verdict import Witness
 
@@ -37,16 +38,15 @@ def _short(number: sp.Expr) -> sp.Rational:
     return number if number.is_Rational else sp.Rational(str(number.evalf(12)))
 
 
-def spread_of(claims: Claims) -> Spread:
+def _spread_of(claims: Claims) -> Spread:
     """The scale is that of the noise and the drift at the start, or 1 where both vanish."""
     equation, scale = claims.equation, {}
     start = {claims.t: claims.T / 2, **dict(zip(claims.x, equation.x0))}
     for j, x in enumerate(claims.x):
         moves = [*(each * sp.sqrt(claims.T) for each in equation.sigma[j, :]), equation.drift[j] * claims.T]
         sizes = [abs(claims.inside(move).xreplace(start).evalf(3)) for move in moves]
-        scale[x] = (
-            sp.Rational(str(max((s for s in sizes if s.is_Float and s.is_finite), default=0))) or sp.S.One
-        )
+        largest = max((size for size in sizes if size.is_Float and size.is_finite), default=0)
+        scale[x] = sp.Rational(str(largest)) or sp.S.One
     return Spread(dict(zip(claims.x, map(_short, equation.x0))), scale)
 
 
@@ -63,7 +63,7 @@ def search(
 ) -> Search:
     """Sample one case of an identity. The case only suggests points: the identity itself decides."""
     result = Search()
-    spread = replace(spread_of(claims), visited=tuple(claims.visited(identity))) if thorough else Spread()
+    spread = replace(_spread_of(claims), visited=tuple(visited(claims, identity))) if thorough else Spread()
     for free, digits in trials(piece, region, spread, thorough):
         try:
             value = value_at(piece, free, digits)
@@ -76,7 +76,7 @@ def search(
             result.zeros += value is not None
             continue
         point = free | {symbol: at.xreplace(free) for symbol, at in identity.fixed.items()}
-        if not (identity.refutes and claims.is_reachable(point, identity.condition == "smoothness")):
+        if not (identity.refutes and is_reachable(claims, point, identity.condition == "smoothness")):
             result.unreachable = True
         elif excuse(claims, identity, free, value):
             result.excused += 1
@@ -88,13 +88,14 @@ def search(
 def _brackets(claims: Claims, key: sp.Expr) -> Iterator[tuple[Point, dict[sp.Symbol, list[float]]]]:
     """Reachable points, each with a tiny box in which `key` certainly changes sign."""
     region = claims.region
-    bases = chain(islice(near_start(region, spread_of(claims)), 1), islice(general_points(region), 2))
+    bases = chain(islice(near_start(region, _spread_of(claims)), 1), islice(general_points(region), 2))
     for base in ({s: sp.Rational(float(at)) for s, at in each.items()} for each in bases):
         for symbol, zeros in zeros_along([key], region, base):
             for zero in zeros:
                 ends = [zero + side * _BRACKET * (1 + abs(zero)) for side in (-1, 1)]
                 sides = [base | {symbol: sp.Rational(end)} for end in ends]
-                if {sign_at(key, side) for side in sides} == {1, -1} and all(map(claims.is_reachable, sides)):
+                changes_sign = {sign_at(key, side) for side in sides} == {1, -1}
+                if changes_sign and all(is_reachable(claims, side) for side in sides):
                     box = {s: [float(at)] * 2 for s, at in base.items()} | {symbol: ends}
                     yield base | {symbol: sp.Rational(zero)}, box
 

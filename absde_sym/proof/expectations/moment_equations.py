@@ -8,6 +8,7 @@ The formula needs each function to be integrable along the path: E[X] is not x i
 
 from collections import defaultdict
 from functools import reduce
+from itertools import product
 
 import sympy as sp
 
@@ -19,16 +20,15 @@ from ..algebra.flows import flowed
 from ..algebra.hazards import hazards
 from ..algebra.no_rule import NoRule
 from ..algebra.region import Region
-from ..algebra.terms import ONE, ZERO
+from ..algebra.terms import MAX_POWER, ONE, ZERO
 from ..states.shares import Shares
-from ..states.state import Boundary, State
+from ..states.state import State
 
 Combination = dict[sp.Expr, sp.Expr]
 """Functions of the state, each with a coefficient that is free of it."""
 
 _MAX_FUNCTIONS = 60
 """The polynomials of degree 5 in three coordinates are fewer."""
-_MAX_POWER = 64
 _NO_SPACE = (
     "this state has no Gaussian transition, and a later value then has a rule only if its moment equations "
     "close, as those of polynomials do under a polynomial diffusion. They do not for {}"
@@ -44,10 +44,10 @@ def _sum(parts: list[Combination]) -> Combination:
 
 def _times(left: Combination, right: Combination, xs: Vector) -> Combination:
     parts = []
-    for f, g, c in ((f, g, a * b) for f, a in left.items() for g, b in right.items()):
+    for (f, a), (g, b) in product(left.items(), right.items()):
         # Two square roots of one sum multiply to that sum.
         is_plain = not any(each.is_Add or each.is_number for each in sp.Mul.make_args(f * g)) or f * g == 1
-        parts.append({h: c * e for h, e in ({f * g: ONE} if is_plain else _split(f * g, xs)).items()})
+        parts.append({h: a * b * e for h, e in ({f * g: ONE} if is_plain else _split(f * g, xs)).items()})
     return _sum(parts)
 
 
@@ -56,7 +56,7 @@ def _split(expr: sp.Expr, xs: Vector) -> Combination:
         return _sum([{ONE: expr}])
     if expr.is_Add:
         return _sum([_split(arg, xs) for arg in expr.args])
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= _MAX_POWER):
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= MAX_POWER):
         factors = (
             [_split(arg, xs) for arg in expr.args] if expr.is_Mul else [_split(expr.base, xs)] * expr.exp
         )
@@ -78,7 +78,7 @@ def later_shares(state: State, axes: dict[sp.Symbol, int], T: sp.Expr) -> Shares
 
 def _is_smooth(function: sp.Expr, shares: Shares) -> bool:
     """Wherever the state goes."""
-    reached = {end.axis for end in shares.state.ends if end.boundary is not Boundary.UNREACHED}
+    reached = {end.axis for end in shares.state.reached_ends}
     touching = [x for x, axis in shares.axes.items() if axis in reached]
     if function.has(Branch) or not function.free_symbols <= shares.axes.keys():
         return False
@@ -90,10 +90,13 @@ def _images(equation: Equation, functions: list[sp.Expr], shares: Shares) -> dic
     xs, axes = tuple(shares.axes), range(equation.d)
     # With several factors the coefficients are continuous, so on a face they have their limit from inside.
     inside = {x: sp.Dummy(positive=True) if x.is_nonnegative and len(xs) > 1 else x for x in xs}
-    outside, inward = {new: old for old, new in inside.items()}, dict(zip(equation.x, inside.values()))
+    outside = {new: old for old, new in inside.items()}
+    inward = dict(zip(equation.x, inside.values()))
     drift = [branched(b).xreplace(inward).xreplace(outside) for b in equation.drift]
     noise = equation.sigma.applyfunc(lambda e: branched(e).xreplace(inward).xreplace(outside))
-    covariance, images, pending = noise * noise.T, dict[sp.Expr, Combination](), list(functions)
+    covariance = noise * noise.T
+    images = dict[sp.Expr, Combination]()
+    pending = list(functions)
     while pending:
         f = pending.pop(0)
         if len(images) >= _MAX_FUNCTIONS or not _is_smooth(f, shares):
@@ -117,6 +120,8 @@ def dynkin_mean(
         raise NoRule(state.fault)
     shares = later_shares(state, {x: j for j, x in enumerate(later)}, equation.T)
     given = {f: c for f, c in _split(expr, later).items() if sp.expand_mul(c) != 0}
+    if not given:
+        return ZERO
     images = _images(equation, list(given), shares)
     for f in images:
         if not shares.is_integrable(f):
@@ -124,7 +129,6 @@ def dynkin_mean(
             raise NoRule(f"the state is not shown to have the moment E[sup |{named}|] along its path")
     r, basis = sp.Dummy("r", real=True), list(images)
     generator = sp.Matrix([[images[f].get(g, ZERO) for f in basis] for g in basis]).xreplace({t: r})
-    weights = (
-        flowed(-generator, r, sp.Matrix([given.get(f, ZERO) for f in basis]), *span[::-1]) if basis else ()
-    )
+    start, end = span
+    weights = flowed(-generator, r, sp.Matrix([given.get(f, ZERO) for f in basis]), end, start)
     return sp.Add(*(c * f.xreplace(dict(zip(later, now))) for c, f in zip(weights, basis)))

@@ -3,10 +3,9 @@
 L is the generator of the state and the chain together, so it holds the jumps and the switches.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import product
 
 import sympy as sp
 
@@ -17,9 +16,8 @@ from ...language.branches import Branch, branched
 from ...language.equation import Equation, Vector
 from ...language.integrals import peel, rebound
 from ...language.jumps import is_drawn
-from ...language.symbols import Change, E, RiskMeasure, StateValue, Value, t
+from ...language.symbols import Change, E, RiskMeasure, Value, t
 from ..algebra.growth import Growth
-from ..algebra.hazards import Hazard, hazards
 from ..algebra.integrals import definite_integral
 from ..algebra.no_rule import NoRule
 from ..algebra.points import LINE, Span
@@ -28,7 +26,7 @@ from ..algebra.region import Region
 from ..states.dynamics import exits, onward
 from ..states.marks import Noise, outcomes, spans_of
 from ..states.state import State
-from .fields import Fields, Regimes, States, component
+from .fields import Fields, Regimes, States
 from .integrability import has_integrable_ends, majorant
 from .marks import mean_over
 from .moment_equations import later_shares
@@ -42,7 +40,8 @@ Integrand = Callable[[Regimes], sp.Expr]
 
 def diffusion_part(equation: Equation, u: sp.Expr) -> sp.Expr:
     """∂u/∂t + Lu without the jumps and the switches, away from any kink."""
-    xs, covariance = equation.x, (equation.sigma * equation.sigma.T).applyfunc(branched)
+    xs = equation.x
+    covariance = (equation.sigma * equation.sigma.T).applyfunc(branched)
     gradient = [u.diff(x) for x in xs]
     drift = sum(branched(b) * slope for b, slope in zip(equation.drift, gradient))
     pairs = [(i, j) for i in range(equation.d) for j in range(equation.d) if covariance[i, j] != 0]
@@ -53,11 +52,8 @@ def _worst(proviso: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[
     """A proviso that is monotone in r need hold only at the ends. Any other must hold for every r."""
     slope = proviso.diff(r)
     is_monotone = not slope.has(r) or slope.is_nonnegative or slope.is_nonpositive
-    if (
-        is_monotone
-        and not (low.is_infinite or high.is_infinite)
-        and not any(branch.args[0].has(r) for branch in proviso.atoms(Branch))
-    ):
+    has_join = any(branch.args[0].has(r) for branch in proviso.atoms(Branch))
+    if is_monotone and not (low.is_infinite or high.is_infinite or has_join):
         return [proviso.xreplace({r: end}) for end in (low, high)]
     return [proviso]
 
@@ -78,18 +74,16 @@ class Substitution:
     state: State
     regime: int = 0
     provisos: Provisos = field(default_factory=Provisos)
-    spans: dict[sp.Symbol, Span] = field(default_factory=dict)
-    """The range of each later state, mark and variable of a distributed delay that `hazards` leaves free."""
 
-    def _state(self) -> Vector:
+    def new_state(self) -> Vector:
         return tuple(self.state.coordinate(axis, "X") for axis in range(self.equation.d))
 
     @cached_property
-    def _now(self) -> Vector:
-        return self._state()
+    def now(self) -> Vector:
+        return self.new_state()
 
     @cached_property
-    def _fields(self) -> Fields:
+    def fields(self) -> Fields:
         return Fields(self.equation)
 
     @cached_property
@@ -98,7 +92,7 @@ class Substitution:
 
     def _at(self, expr: sp.Expr, states: States) -> sp.Expr:
         """For an expression without marks, while the regime stays."""
-        return self._fields.along(expr, states, dict.fromkeys(states, self.regime))[0]
+        return self.fields.along(expr, states, dict.fromkeys(states, self.regime))[0]
 
     def _later_spans(self, states: States) -> dict[sp.Symbol, Span]:
         return {x: span for time in states if time != t for x, span in zip(states[time], self.state.spans)}
@@ -109,7 +103,8 @@ class Substitution:
         """The mean over the later `times`, given all up to the last time of `path`."""
         if not times:
             return integrand(path)
-        (*_, earlier), (later, *rest) = path, times
+        *_, earlier = path
+        later, *rest = times
         exprs = {
             j: self._backwards(integrand, states, {**path, later: j}, rest)
             for j in onward(self.equation, path[earlier])
@@ -143,62 +138,69 @@ class Substitution:
         """Of `expr` along the solution, after a `change`: over the marks, then the states and the regimes."""
 
         def integrand(path: Regimes) -> sp.Expr:
-            along, noises = self._fields.along(expr, states, path)
+            along, noises = self.fields.along(expr, states, path)
             return mean_over(change(along, noises), noises, self.provisos)
 
         return self._in_order(integrand, states, [], [time for time in states if time != t])
 
-    def _explicit(self, node: sp.Expr) -> sp.Expr:
+    def explicit(self, node: sp.Expr) -> sp.Expr:
+        """With the inner expectations and risk measures taken, except those under a distributed delay."""
         if not node.has(E, RiskMeasure) or (isinstance(node, sp.Integral) and node.has(Value)):
             return node
         if isinstance(node, E):
             return self._mean(node.args[0])
         if not isinstance(node, RiskMeasure):
-            return node.func(*map(self._explicit, node.args))
-        loss = self._explicit(node.args[0])
+            return node.func(*map(self.explicit, node.args))
+        loss = self.explicit(node.args[0])
         times = later_times(loss)
         if not self.equation.is_diffusion and (times or is_drawn(loss)):
             raise NoRule(f"{node} has no rule with jumps or regimes")
         if len(times) > 1 or any(integral.has(Value) for integral in loss.atoms(sp.Integral)):
             raise NoRule(f"{node} reads several later times")
-        end, later = (times or [t])[0], self._state()
-        node = node.func(self._at(loss, {end: later, t: self._now}), node.args[1])
-        return conditional_risk(self.equation, self.state, node, later, self._now, end, self.provisos)
+        end = (times or [t])[0]
+        later = self.new_state()
+        node = node.func(self._at(loss, {end: later, t: self.now}), node.args[1])
+        return conditional_risk(self.equation, self.state, node, later, self.now, end, self.provisos)
 
     def _mean(self, expr: sp.Expr) -> sp.Expr:
         total, by_times = [], dict[tuple[sp.Expr, ...], list[sp.Expr]]()
-        for factor, integral in pull_integrals(self._explicit(expr)):
+        for factor, integral in pull_integrals(self.explicit(expr)):
             if integral is None:
                 for term in sp.Add.make_args(factor):
                     by_times.setdefault(tuple(later_times(term)), []).append(term)
-                continue
-            integrand, variable, low, high = peel(integral)
-            if is_drawn(factor):
-                factor, integrand = sp.S.One, factor * integrand
-            r, lists = sp.Dummy("r", real=True), (self.provisos.positive, self.provisos.marks)
-            firsts = list(map(len, lists))
-            inner = self._mean(integrand.xreplace({variable: r}))
-            if low.is_infinite or high.is_infinite:
-                self._check_endless(integrand.xreplace({variable: r}), r, low, high)
-            if not has_integrable_ends(integral):
-                self.provisos.unbounded.append(integral.function)
-            for provisos, first in zip(lists, firsts):
-                provisos[first:] = [end for each in provisos[first:] for end in _worst(each, r, low, high)]
-            value = definite_integral(inner, r, low, high, self.provisos)
-            total.append(self._at(factor, {t: self._now}) * value)
+            else:
+                total.append(self._distributed(factor, integral))
         for times, terms in by_times.items():
-            states = {t: self._now} | {time: self._state() for time in times}
+            states = {t: self.now} | {time: self.new_state() for time in times}
             self._check_fubini(sp.Add(*terms), states)
             total.append(self._expectation(sp.Add(*terms), states, lambda along, _: along))
         return sp.Add(*total)
 
+    def _distributed(self, factor: sp.Expr, integral: sp.Integral) -> sp.Expr:
+        """E[factor·integral] for a distributed delay, with the mean taken under the integral."""
+        integrand, variable, low, high = peel(integral)
+        if is_drawn(factor):
+            factor, integrand = sp.S.One, factor * integrand
+        r = sp.Dummy("r", real=True)
+        integrand = integrand.xreplace({variable: r})
+        before = [(provisos, len(provisos)) for provisos in (self.provisos.positive, self.provisos.marks)]
+        inner = self._mean(integrand)
+        if low.is_infinite or high.is_infinite:
+            self._check_endless(integrand, r, low, high)
+        if not has_integrable_ends(integral):
+            self.provisos.unbounded.append(integral.function)
+        for provisos, count in before:
+            provisos[count:] = [end for each in provisos[count:] for end in _worst(each, r, low, high)]
+        value = definite_integral(inner, r, low, high, self.provisos)
+        return self._at(factor, {t: self.now}) * value
+
     def _check_endless(self, integrand: sp.Expr, r: sp.Symbol, low: sp.Expr, high: sp.Expr) -> None:
         """A mean can decay, or vanish, although the size does not. So integrate a bound on the size."""
-        explicit = self._explicit(integrand)
+        explicit = self.explicit(integrand)
         if any(integral.has(Value) for integral in explicit.atoms(sp.Integral)):
             self.provisos.unbounded.append(integrand)
             return
-        states = {t: self._now} | {time: self._state() for time in later_times(explicit)}
+        states = {t: self.now} | {time: self.new_state() for time in later_times(explicit)}
         spans = {r: LINE, **self._later_spans(states)}
         for end in (end for end in (low, high) if end.is_infinite):
             bound = self._expectation(explicit, states, partial(_bound, spans=spans, r=r, end=end))
@@ -214,18 +216,16 @@ class Substitution:
         elif self.state.affine is None and len(states) > 2:
             axes = {x: j for time in states if time != t for j, x in enumerate(states[time])}
             if not later_shares(self.state, axes, self.equation.T).is_integrable(self._at(expr, states)):
-                self.provisos.unbounded.append(expr.xreplace(dict(zip(self._now, self.equation.x))))
+                self.provisos.unbounded.append(expr.xreplace(dict(zip(self.now, self.equation.x))))
         elif self.state.affine is not None and len(spans) > 1:
-            along, normal = self._at(expr, states), frozenset(s for s in spans if spans[s][0].is_infinite)
-            if (
-                Growth(Region(spans), normal, dict.fromkeys(spans.keys() - normal, (sp.S.Zero,)))
-                .of(along)
-                .square
-            ):
+            along = self._at(expr, states)
+            normal = frozenset(s for s in spans if spans[s][0].is_infinite)
+            edges = dict.fromkeys(spans.keys() - normal, (sp.S.Zero,))
+            if Growth(Region(spans), normal, edges).of(along).square:
                 self.provisos.unbounded.append(along)
 
     def _means(self, exprs: Iterable[sp.Expr]) -> Vector:
-        inside, outside = dict(zip(self.equation.x, self._now)), dict(zip(self._now, self.equation.x))
+        inside, outside = dict(zip(self.equation.x, self.now)), dict(zip(self.now, self.equation.x))
         try:
             means = [self._mean(branched(expr).xreplace(inside)) for expr in exprs]
         except ProblemError as unsupported:
@@ -238,71 +238,13 @@ class Substitution:
         """E[f] for each equation, as a branched function of t and x."""
         return self._means(self.equation.regimes[self.regime].generator)
 
-    def _field_hazards(self, value: Value) -> Iterator[Hazard]:
-        """Those of the terminal data where a later value reads it."""
-        named = [value.regime] if isinstance(value, Change) and value.regime >= 0 else []
-        state = self.equation.x if value.time == t else self._later_state()
-        shift, left = {t: value.time, **dict(zip(self.equation.x, state))}, self.equation.T - value.time
-        for regime in dict.fromkeys(onward(self.equation, self.regime) + named):
-            after = self._fields.of(regime)[1][component(value)]
-            for hazard in hazards(after) if value.time != t else ():
-                yield replace(hazard, guard=Branch(left, 1, hazard.guard.xreplace(shift)))
-
-    def _state_hazards(self, value: Value) -> Iterator[Hazard]:
-        """Those of the state's coefficients after T, up to the time that a later value reads."""
-        affine, T = self.state.affine, self.equation.T
-        entries = (*affine.slope, *affine.offset, *affine.noise) if affine else ()
-        if not self.equation.is_diffusion:
-            own = self.equation.regimes[self.regime]
-            entries = own.drift + own.diffusion
-        for hazard in hazards(sp.Tuple(*map(branched, entries))):
-            if hazard.guard.has(t):
-                share = sp.Dummy(positive=True)
-                self.spans[share] = sp.S.Zero, sp.S.One
-                for time in T + share * (value.time - T), value.time:
-                    guard = Branch(value.time - T, hazard.guard.xreplace({t: time}), 1)
-                    yield replace(hazard, guard=guard, everywhere=True)
-
-    def _later_state(self) -> Vector:
-        later = self._state()
-        self.spans |= dict(zip(later, self.state.spans))
-        return later
-
-    def _guards_along(self, guard: sp.Expr) -> Iterator[sp.Expr]:
-        """One for each path of the regimes and each outcome of the finite marks."""
-        guard = self._explicit(guard.xreplace(dict(zip(self.equation.x, self._now))))
-        states = {t: self._now} | {time: self._later_state() for time in later_times(guard)}
-        for path in product([self.regime], *[onward(self.equation, self.regime)] * (len(states) - 1)):
-            along, noises = self._fields.along(guard, states, dict(zip(states, path)))
-            self.spans |= spans_of(noises)
-            for values, _ in outcomes(noises):
-                yield along.xreplace(values).xreplace(dict(zip(self._now, self.equation.x)))
-
-    def hazards(self) -> list[Hazard]:
-        """What must hold for the generator to be real. It is read before any terms can cancel."""
-        generator = sp.Tuple(*map(branched, self.equation.regimes[self.regime].generator))
-        for variable, low, high in (limit for each in generator.atoms(sp.Integral) for limit in each.limits):
-            # Integrals share the names of their variables, so each range must hold all of them.
-            ends = [low, high, *self.spans.get(variable, ())]
-            self.spans[variable] = sp.Min(*ends), sp.Max(*ends)
-        # The expectations in a guard are among those already taken, and add no proviso.
-        apart = replace(self, provisos=Provisos())
-        found = [
-            replace(h, guard=guard) for h in hazards(generator) for guard in apart._guards_along(h.guard)
-        ]
-        self.spans = apart.spans
-        for value in sorted(generator.atoms(Value), key=sp.default_sort_key):
-            found += [] if isinstance(value, StateValue) else self._field_hazards(value)
-            found += self._state_hazards(value) if value.time != t else []
-        return found
-
     def local(self) -> Vector:
         """∂u/∂t + Lu for each equation. Each source has its own mean, so that no two tails cancel."""
         own = self.equation.regimes[self.regime]
         rates = {(k, -1): branched(source.rate) for k, source in enumerate(own.jumps) if source.rate != 0}
         rates |= {(-1, j): rate for j, rate in exits(self.equation, self.regime).items()}
         totals = []
-        for i, u in enumerate(self._fields.of(self.regime)[0][: own.m]):
+        for i, u in enumerate(self.fields.of(self.regime)[0][: own.m]):
             changes = self._means(Change(t, i, -1, own.m, own.d, *which) for which in rates)
             totals.append(sp.Add(diffusion_part(own, u), *(r * c for r, c in zip(rates.values(), changes))))
         return tuple(totals)

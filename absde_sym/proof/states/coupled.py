@@ -13,7 +13,7 @@ from ...language.branches import branched, readable, switches
 from ...language.equation import Equation, Vector
 from ...language.symbols import t
 from ..algebra.cases import cases, certain_sign, is_clear, is_real, may_jump
-from ..algebra.growth import BOUNDED, Growth, Size, largest
+from ..algebra.growth import BOUNDED, Growth, Size
 from ..algebra.hazards import Hazard, Need, hazards
 from ..algebra.region import Region, sign_on
 from ..algebra.terms import ZERO
@@ -22,8 +22,6 @@ from .moments import least
 from .riccati import Ito, exponential_moments
 from .shares import Shares
 from .state import End, State
-
-_LINEAR = Size(far=1)
 
 
 def is_elliptic(noise: sp.Matrix, drift: Vector, xs: Vector, region: Region) -> bool:
@@ -35,7 +33,7 @@ def is_elliptic(noise: sp.Matrix, drift: Vector, xs: Vector, region: Region) -> 
         return False
     noise = sp.Matrix(*noise.shape, exprs[len(drift) :])
     noise = noise[:, [k for k in range(noise.cols) if any(noise[:, k])]]
-    spread = noise.det(method="berkowitz") if noise.is_square else (noise * noise.T).det(method="berkowitz")
+    spread = (noise if noise.is_square else noise * noise.T).det(method="berkowitz")
 
     def is_nonzero(piece: sp.Expr, part: Region) -> bool:
         known, moving = sp.factor_terms(sp.expand_mul(piece)).as_independent(t, *xs, as_Add=False)
@@ -65,13 +63,15 @@ class _Coupled:
     @cached_property
     def rows(self) -> list[Vector]:
         """For each axis, the drift and then the noise."""
-        inward, equation = dict(zip(self.equation.x, self.xs)), self.equation
+        inward = dict(zip(self.equation.x, self.xs))
+        equation = self.equation
         rows = ((b, *equation.sigma[j, :]) for j, b in enumerate(equation.drift))
         return [tuple(self.region.resolved(branched(e).xreplace(inward)) for e in row) for row in rows]
 
     def _is_continuous(self, hazard: Hazard) -> bool:
         """On the closed box."""
-        guard, is_spatial = hazard.guard, hazard.node.has(*self.xs)
+        guard = hazard.guard
+        is_spatial = hazard.node.has(*self.xs)
         if is_spatial and not hazard.is_real_at_zero:
             is_apart = sign_on(guard, self.region.box(guard)) is not None or not guard.has(*self.xs)
             return is_apart and hazard.need is not Need.UNKNOWN and is_clear(hazard, self.region)
@@ -101,7 +101,7 @@ class _Coupled:
         return Shares(state, axes, self.region, (t, self.equation.T))
 
     def _is_linear(self, term: sp.Expr) -> bool:
-        return largest([Growth(self.region, clock=(t, self.equation.T)).of(term), _LINEAR]) == _LINEAR
+        return Growth(self.region, clock=(t, self.equation.T)).of(term).is_linear
 
     def _terms(self, block: list[int]) -> list[sp.Expr]:
         return [
@@ -110,7 +110,9 @@ class _Coupled:
 
     def _powers(self, block: list[int], state: State) -> sp.Expr | None:
         """The limit of the block's moments. None if it may explode."""
-        own, shares, limits = [self.xs[j] for j in block], self._shares(state), []
+        own = [self.xs[j] for j in block]
+        shares = self._shares(state)
+        limits = []
         for term in self._terms(block):
             outer, inner = term.as_independent(*own, as_Add=False)
             if not self._is_linear(inner):
@@ -133,10 +135,8 @@ class _Coupled:
     def _logarithm(self, j: int) -> Ito | None:
         """That of a positive coordinate which moves in proportion to itself."""
         drift, *noise = relative = [sp.expand_mul(entry / self.xs[j]) for entry in self.rows[j]]
-        is_inside = self.box.spans[j] == (ZERO, sp.oo) and not any(
-            end.holds_mass for end in self.box.ends if end.axis == j
-        )
-        if not is_inside or sp.Tuple(*relative).has(self.xs[j]):
+        rests = any(end.axis == j for end in self.box.resting_ends)
+        if rests or self.box.spans[j] != (ZERO, sp.oo) or sp.Tuple(*relative).has(self.xs[j]):
             return None
         return Ito(drift - sum(entry**2 for entry in noise) / sp.S(2), tuple(noise))
 
@@ -151,7 +151,8 @@ class _Coupled:
             axes += [k for k in range(len(self.xs)) if self._drivers[j, k] and k not in axes]
         axes = [j for j in axes if not self.box.spans[j][0].is_infinite and self.box.spans[j][1].is_infinite]
         total = [sp.Add(*(self.rows[j][k] for j in axes)) for k in range(len(self.xs) + 1)]
-        w, factors = Ito(total[0], tuple(total[1:])), tuple(self.xs[j] for j in axes)
+        w = Ito(total[0], tuple(total[1:]))
+        factors = tuple(self.xs[j] for j in axes)
         return exponential_moments(y, w, factors, growth, self.equation.T)
 
     def _with_block(self, block: list[int], state: State) -> State:
@@ -177,7 +178,8 @@ class _Coupled:
                 end, path_moments=powers, moments=powers, gaussian_tail=is_light, exponential_moments=steep
             )
 
-        logs, shares = list(state.logs), self._shares(state)
+        logs = list(state.logs)
+        shares = self._shares(state)
         if logarithm:
             logs[block[0]] = all(map(shares.has_every_moment, (logarithm.drift, *logarithm.noise)))
         ends = tuple(known(end) if end.axis in block else end for end in state.ends)
@@ -189,8 +191,9 @@ class _Coupled:
         )
         state = replace(self.box, ends=ends, logs=(False,) * len(self.xs), fault=self.coefficient_fault())
         for block in self._drivers.strongly_connected_components():
-            state = state if state.fault else self._with_block(block, state)
-        if state.fault or any(end.holds_mass for end in state.ends):
+            if not state.fault:
+                state = self._with_block(block, state)
+        if state.fault or state.resting_ends:
             return state
         drift, noise = tuple(row[0] for row in self.rows), sp.Matrix([row[1:] for row in self.rows])
         return replace(state, fills=is_elliptic(noise, drift, self.xs, self.region))

@@ -4,7 +4,7 @@ The box must hold the diffusion of each regime, and the landing of every jump. I
 set that the state visits, so it serves proofs. Witnesses need `visits`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,6 +32,18 @@ _STRICTLY_POSITIVE = ("rate", "shape")
 
 def _plain_ends(spans: tuple[Span, ...]) -> tuple[End, ...]:
     return tuple(End(axis, at, side) for axis, span in enumerate(spans) for at, side in zip(span, (1, -1)))
+
+
+def _larger_limit(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    """Of two limits on the order of a moment, neither of which is negative."""
+    if a == 0 or b == sp.oo:
+        return b
+    return a if b == 0 or a == sp.oo else sp.Max(a, b)
+
+
+def _coefficients(regimes: Iterable[Equation], axis: int) -> list[sp.Expr]:
+    """The drift and the noise of one coordinate."""
+    return [e for each in regimes for e in (each.drift[axis], *each.sigma[axis, :])]
 
 
 @dataclass(frozen=True)
@@ -113,7 +125,8 @@ class _Box:
 
     def law_faults(self) -> Iterator[str]:
         """Why the rates and the marks may not define a process."""
-        region, rates = self._region, list(dict.fromkeys(self._rates()))
+        region = self._region
+        rates = list(dict.fromkeys(self._rates()))
         laws = [law for each in self._regimes for source in each.jumps for law in source.marks]
         yield from self._unreal([*rates, *(each for law in laws for each in law.parameters)], region)
         for move in self._moves:
@@ -135,7 +148,7 @@ class _Box:
                 yield f"no rule sums {name} wherever the state goes"
 
     def _is_geometric(self, axis: int) -> bool:
-        own = [e for each in self._regimes for e in (each.drift[axis], *each.sigma[axis, :])]
+        own = _coefficients(self._regimes, axis)
         sizes = [move.size[axis] for move in self._moves]
         return self.state.spans[axis] == _POSITIVE and sp.Tuple(*own, *sizes).has(self.equation.x[axis])
 
@@ -148,11 +161,10 @@ class _Box:
         exponentials = (self.moments(logs) if any(logs) else self._plain).exponentials()
 
         def bounded(end: End) -> End:
-            own, far = exponentials[end.axis, end.side], powers if end.at.is_infinite else sp.S.Zero
+            own = exponentials[end.axis, end.side]
+            far = powers if end.at.is_infinite else sp.S.Zero
             if logs[end.axis]:
-                far = (
-                    own if far == 0 or own == sp.oo else far if own == 0 or far == sp.oo else sp.Max(far, own)
-                )
+                far = _larger_limit(far, own)
             steep = own if end.at.is_infinite and not logs[end.axis] else sp.S.Zero
             return replace(end, path_moments=far, moments=far, gaussian_tail=False, exponential_moments=steep)
 
@@ -162,11 +174,11 @@ class _Box:
 def _shared(diffusions: Mapping[int, State]) -> State | None:
     """The range of the diffusions, if it is the same for all, and none of them rests on an end."""
     first, *others = states = list(diffusions.values())
-    if any(each.fault or each.pinned or any(end.holds_mass for end in each.ends) for each in states):
+    if any(each.fault or each.pinned or each.resting_ends for each in states):
         return None
     if any(each.spans != first.spans for each in others):
         return None
-    reached = {(e.axis, e.side) for each in states for e in each.ends if e.boundary is not Boundary.UNREACHED}
+    reached = {(e.axis, e.side) for each in states for e in each.reached_ends}
     ends = tuple(
         replace(end, boundary=Boundary.REFLECTING, certain=False) if (end.axis, end.side) in reached else end
         for end in _plain_ends(first.spans)
@@ -180,11 +192,7 @@ def _box(equation: Equation, diffusions: Mapping[int, State], clock: Region) -> 
         return box, None
 
     def keeps_sign(axis: int) -> bool:
-        own = [
-            e
-            for i in diffusions
-            for e in (equation.regimes[i].drift[axis], *equation.regimes[i].sigma[axis, :])
-        ]
+        own = _coefficients((equation.regimes[i] for i in diffusions), axis)
         rests = all(each.xreplace({equation.x[axis]: sp.S.Zero}) == 0 for each in own)
         return rests and clock.conditions.sign(equation.x0[axis]) == 1
 

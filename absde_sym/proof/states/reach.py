@@ -41,7 +41,8 @@ def _horizon(equation: Equation) -> sp.Expr:
     spans = {t: (sp.S.Zero, upper_bound(equation.T, Region({})))}
     for variable, *ends in (limit for each in generator.atoms(sp.Integral) for limit in each.limits):
         # Integrals share the names of their variables, so each range must hold all of them.
-        ends, clock = [*ends, *spans.get(variable, ())], Region({t: spans[t]})
+        ends = [*ends, *spans.get(variable, ())]
+        clock = Region({t: spans[t]})
         low, high = (max(upper_bound(side * end, clock) for end in ends) for side in (-1, 1))
         spans[variable] = -low, high
     latest = max(upper_bound(value.time, Region(spans)) for value in generator.atoms(Value))
@@ -54,7 +55,7 @@ def _with_later(equation: Equation, state: State, conditions: Conditions) -> Sta
     if state.affine or state.fault or is_steady or not later_times(sp.Tuple(*equation.generator)):
         return state
     ahead = _diffusion(replace(equation, T=_horizon(equation)), conditions)
-    resting, later = ({(e.axis, e.side) for e in each.ends if e.holds_mass} for each in (state, ahead))
+    resting, later = ({(e.axis, e.side) for e in each.resting_ends} for each in (state, ahead))
     if ahead.fault or (ahead.spans, ahead.pinned) != (state.spans, state.pinned) or later - resting:
         why = ahead.fault or "the state is not shown to keep to its range"
         ahead = replace(ahead, fault=f"after T, as far as the delays reach, {why}")

@@ -42,11 +42,6 @@ class End:
     certain: bool = True
     """False if the end is only treated as reached, because Feller's test could not rule that out."""
 
-    @property
-    def holds_mass(self) -> bool:
-        """Whether the state can be exactly on it, at a given time, with positive probability."""
-        return self.boundary in (Boundary.STICKY, Boundary.ABSORBING)
-
 
 def corners(ends: Iterable[End]) -> Iterator[tuple[End, ...]]:
     """Each of these ends, and then each set of them that meet."""
@@ -87,6 +82,16 @@ class State:
         return list(self.diffusions) or [0]
 
     @property
+    def reached_ends(self) -> list[End]:
+        """Those that the state may touch."""
+        return [end for end in self.ends if end.boundary is not Boundary.UNREACHED]
+
+    @property
+    def resting_ends(self) -> list[End]:
+        """Those on which the state can be exactly, at a given time, with positive probability."""
+        return [end for end in self.ends if end.boundary in (Boundary.STICKY, Boundary.ABSORBING)]
+
+    @property
     def is_coupled(self) -> bool:
         """Whether it is a diffusion of several factors that is not Gaussian."""
         return len(self.spans) > 1 and not (self.affine or self.diffusions)
@@ -99,7 +104,7 @@ class State:
     def coordinate(self, axis: int, name: str) -> sp.Symbol:
         """A fresh symbol for one coordinate, which carries the sign that it has almost surely."""
         low = self.spans[axis][0]
-        rests = any(e.axis == axis and e.at == 0 and e.holds_mass for e in self.ends)
+        rests = any(e.axis == axis and e.at == 0 for e in self.resting_ends)
         if low.is_nonnegative:
             return sp.Dummy(name, **{"nonnegative" if rests else "positive": True})
         return sp.Dummy(name, real=True)
