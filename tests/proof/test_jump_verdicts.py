@@ -226,6 +226,5 @@ def test_the_chance_of_no_jump_is_not_lost(size):
 def test_a_claim_must_hold_in_a_regime_that_only_u_reads():
     given = {"T": 1, "terminal": x, "regimes": DEFAULT, "regime0": 1}
     assert verify(Problem(U(t, regime=0), exact=x, **given)).status == "proved"
-    assert (
-        verify(Problem(U(t, regime=0), exact=by_regime(x + 2 - t, x + 1 - t), **given)).status == "undecided"
-    )
+    apart = by_regime(x + 2 - t, x + 1 - t)
+    assert verify(Problem(U(t, regime=0), exact=apart, **given)).status == "undecided"

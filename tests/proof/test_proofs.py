@@ -91,13 +91,11 @@ def test_wrong_solutions_are_refuted(name):
 
 def test_a_flipped_sign_is_refuted_at_a_point_where_it_fails():
     right = bundled("hu_jiang_1")
-    verdict = verify(
-        Problem(right.generator.subs(sp.exp(-(t**2) / 8), sp.exp(t**2 / 8)), T=1, exact=right.exact)
-    )
+    flipped = right.generator.subs(sp.exp(-(t**2) / 8), sp.exp(t**2 / 8))
+    verdict = verify(Problem(flipped, T=1, exact=right.exact))
     assert verdict.status == "refuted"
-    assert float(verdict.residual.subs(verdict.witness)) == pytest.approx(
-        float(verdict.witness.value), rel=1e-5
-    )
+    residual = float(verdict.residual.subs(verdict.witness))
+    assert residual == pytest.approx(float(verdict.witness.value), rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -183,11 +183,9 @@ def test_the_moments_of_a_stock_end_where_they_explode(rho, T):
 )
 @pytest.mark.parametrize("span", [(half, 2), (2, half)])
 def test_a_flow_agrees_with_a_numerical_one(matrix, span):
-    matrix, start, ends = (
-        Matrix(matrix),
-        Matrix(range(1, len(matrix) + 1)),
-        (Dummy(real=True), Dummy(real=True)),
-    )
+    start = Matrix(range(1, len(matrix) + 1))
+    matrix = Matrix(matrix)
+    ends = Dummy(real=True), Dummy(real=True)
     found = flowed(matrix.applyfunc(branched), r, start, *ends)
     slope, first = lambdify(r, matrix), np.array(start, dtype=float).ravel()
     wanted = solve_ivp(lambda s, v: slope(s) @ v, tuple(map(float, span)), first, rtol=1e-10, atol=1e-12)

@@ -14,7 +14,8 @@ from absde_sym import Problem, Y, Z, manufacture, t, variables, verify, x
 
 (a, b), (y,), _ = variables(m=1, d=2)
 k, r, s = sp.symbols("k r s", real=True)
-half, normal = Rational(1, 2), verdict_families.normal
+half = Rational(1, 2)
+normal = verdict_families.normal
 
 
 def claim(generator, exact, **rest):
