@@ -59,7 +59,8 @@ class Read:
 
 def _reads(expr: sp.Basic) -> Iterator[Read]:
     if isinstance(expr, Value):
-        yield from [Read(expr, expr.time)] if expr.time != t else []
+        if expr.time != t:
+            yield Read(expr, expr.time)
     elif isinstance(expr, sp.Integral):
         integrand, variable, low, high = peel(expr)
         for read in _reads(integrand):

@@ -11,11 +11,12 @@ import sympy as sp
 from .branches import Branch, branched
 from .jumps import Source
 from .regimes import in_regime
-from .symbols import Change, coordinates
+from .symbols import Change, StateValue, coordinates
 
 Vector = tuple[sp.Expr, ...]
 
-_FREE = (sp.oo, -sp.oo)
+INFINITIES = (sp.oo, -sp.oo)
+"""What stands in `lower` or `upper` for no obstacle."""
 _VECTORS = (
     "generator",
     "terminal",
@@ -77,7 +78,7 @@ class Equation:
     def exprs(self) -> Vector:
         """Every expression in it."""
         vectors = [*(getattr(self, name) or () for name in _VECTORS), *(each.exprs for each in self.jumps)]
-        return self.T, *(expr for vector in vectors for expr in vector if expr not in _FREE)
+        return self.T, *(expr for vector in vectors for expr in vector if expr not in INFINITIES)
 
     @property
     def regimes(self) -> tuple["Equation", ...]:
@@ -116,7 +117,7 @@ class Equation:
         """With `change` applied to every expression."""
         vectors = {name: getattr(self, name) for name in _VECTORS}
         changed: dict[str, Any] = {
-            name: tuple(e if e in _FREE else change(e) for e in part)
+            name: tuple(e if e in INFINITIES else change(e) for e in part)
             for name, part in vectors.items()
             if part
         }
@@ -133,6 +134,10 @@ class Equation:
         return tuple(
             sp.Matrix([branched(each) for each in u]).jacobian(self.x) * self.sigma.applyfunc(branched)
         )
+
+    def states_as_x(self, expr: sp.Basic) -> dict[sp.Expr, sp.Symbol]:
+        """The substitution of x for each later state in `expr`."""
+        return {each: self.x[each.axis] for each in expr.atoms(StateValue)}
 
     def draws(self, expr: sp.Basic) -> frozenset[int]:
         """The sources on whose marks `expr` depends, directly or through U."""

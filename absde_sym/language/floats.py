@@ -33,7 +33,7 @@ def rounded_floats(given: Any) -> Roundings:
     if isinstance(given, np.floating):
         bits = min(np.finfo(given.dtype).nmant, np.finfo(float).nmant) + 1
         return _rounding(exact_number(sp.Float(float(str(given)))), bits)
-    numbers = (
-        () if given is None or isinstance(given, range) else sp.sympify(given, strict=True).atoms(sp.Float)
-    )
+    if given is None or isinstance(given, range):
+        return {}
+    numbers = sp.sympify(given, strict=True).atoms(sp.Float)
     return {value: error for n in numbers for value, error in _rounding(exact_number(n), n._prec).items()}

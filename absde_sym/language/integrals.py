@@ -11,10 +11,11 @@ def _variable(name: str, height: int) -> sp.Dummy:
     return sp.Dummy(f"{name}{height or ''}", dummy_index=height + 1, real=True)
 
 
-def peel(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """The integrand, variable and limits of the outermost integration."""
-    *inner, (variable, low, high) = integral.limits
-    return sp.Integral(integral.function, *inner) if inner else integral.function, variable, low, high
+def peel(operator: sp.Expr) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
+    """The integrand, variable and limits of the outermost integration, or the like of a sum or a product."""
+    *inner, (variable, low, high) = operator.limits
+    integrand = operator.func(operator.function, *inner) if inner else operator.function
+    return integrand, variable, low, high
 
 
 def _height(expr: sp.Basic) -> int:

@@ -67,7 +67,9 @@ def is_drawn(expr: sp.Basic) -> bool:
 
 
 def as_jumps(given: Any) -> tuple[Jump, ...]:
-    jumps = () if given is None else (given,) if isinstance(given, Jump) else given
+    if given is None:
+        return ()
+    jumps = (given,) if isinstance(given, Jump) else given
     if not isinstance(jumps, list | tuple) or not all(isinstance(jump, Jump) for jump in jumps):
         raise ProblemError(f"jumps must be a list of Jump(rate, size), not {given!r}.")
     if len(jumps) > MAX_SOURCES:
@@ -93,7 +95,9 @@ def _fresh_mark(variable: Any, taken: set[str]) -> Mark:
 
 def read_jumps(jumps: tuple[Jump, ...], reserved: set[str]) -> tuple[list[Source], Marks]:
     """The sources, not yet shaped or checked, and the marks that the generator may use."""
-    sources, usable, taken = [], dict[Any, Mark | None](), set(reserved)
+    sources = []
+    usable: dict[Any, Mark | None] = {}
+    taken = set(reserved)
     for k, jump in enumerate(jumps):
         own: dict[Any, Mark | None] = {}
         laws = []
@@ -106,9 +110,8 @@ def read_jumps(jumps: tuple[Jump, ...], reserved: set[str]) -> tuple[list[Source
             laws.append(Law(mark, family, tuple(read_expression(each, part) for each in given)))
             usable[variable] = None if variable in usable else mark
         size = read_array(jump.size, f"The size of jump {k}", own)
-        sources.append(
-            Source(read_expression(jump.rate, f"The rate of jump {k}"), tuple(size.flat), tuple(laws))
-        )
+        rate = read_expression(jump.rate, f"The rate of jump {k}")
+        sources.append(Source(rate, tuple(size.flat), tuple(laws)))
     return sources, usable
 
 

@@ -8,6 +8,7 @@ from .joins.periodic import Nearest
 from .symbols import RealFunction, t
 
 _SATURATED = {sp.erf: (1, -1), sp.erfc: (0, 2), sp.tanh: (1, -1), sp.atan: (sp.pi / 2, -sp.pi / 2)}
+"""Each function's limits at ∞ and at -∞."""
 _NO_SERIES = ValueError, NotImplementedError, TypeError, RecursionError, sp.PoleError
 """How SymPy fails to expand. It recurses without end on a constant term that is a hidden zero."""
 
@@ -145,7 +146,8 @@ def one_sided(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.
 
 def _removable(expr: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
     """The limit as `symbol` tends to `value`, if a series shows that both sides have the same finite one."""
-    small, stand_ins = sp.Dummy(positive=True), {n: sp.Dummy(real=True) for n in expr.atoms(RealFunction)}
+    small = sp.Dummy(positive=True)
+    stand_ins = {node: sp.Dummy(real=True) for node in expr.atoms(RealFunction)}
     if any(node.has(symbol) for node in stand_ins) or expr.has(sp.Integral):
         return None
     limits = []
@@ -183,7 +185,7 @@ def terminal_data(equation: Equation) -> Vector:
 
 
 def given_data(equation: Equation) -> Vector:
-    """An `exact` that is singular at T stands for its limit there."""
+    """`terminal`, or else `exact`, branched. An `exact` that is singular at T stands for its limit there."""
     if equation.terminal is not None:
         return tuple(map(branched, equation.terminal))
     assert equation.exact is not None

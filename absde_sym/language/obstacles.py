@@ -19,14 +19,15 @@ def read_obstacle(given: Any, part: str) -> np.ndarray | None:
         is_free = each is None or (isinstance(each, float | sp.Number) and each == free)
         return np.array(free) if is_free else read_array(each, part)
 
-    if not is_sequence(given):
+    entries = [entry(each) for each in given] if is_sequence(given) else None
+    if entries is None:
         array = entry(given)
-    elif not (entries := [entry(each) for each in given]) or any(each.size > 1 for each in entries):
+    elif entries and all(each.size <= 1 for each in entries):
+        array = np.array([each.item() for each in entries])
+    else:
         raise ProblemError(
             f"{part} must be an expression, or a flat sequence with one or None for each equation."
         )
-    else:
-        array = np.array([each.item() for each in entries])
     if any(expr.has(sp.Integral) for expr in array.flat):
         raise ProblemError(f"{part} has an Integral, which an obstacle may not. Write it in closed form.")
     if any(expr == -free for expr in array.flat):
@@ -34,9 +35,7 @@ def read_obstacle(given: Any, part: str) -> np.ndarray | None:
     return None if all(expr == free for expr in array.flat) else array
 
 
-def read_dates(given: Any, has_obstacle: bool) -> np.ndarray | None:
-    if given is None:
-        return None
+def read_dates(given: Any, has_obstacle: bool) -> np.ndarray:
     if not has_obstacle:
         raise ProblemError("exercise has no obstacle to act. Give lower=... or upper=..., or leave it out.")
     dates = list(given) if is_sequence(given) or isinstance(given, range | set | frozenset) else [given]

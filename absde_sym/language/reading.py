@@ -8,13 +8,11 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ProblemError
-from .branches import REWRITTEN
 from .extremes import with_lazy_extremes
-from .functions import FUNCTIONS
 from .integrals import rebound
 from .marks import random_symbols
 from .sums import written_out
-from .symbols import ByRegime, Coordinate, E, Mark, Process, RiskMeasure, Value, t, x
+from .symbols import Mark, Process
 
 Marks = Mapping[Any, Mark | None]
 """The symbol for each variable of `sympy.stats`, or None if it could mean the mark of several sources."""
@@ -49,7 +47,8 @@ def _is_rounding_crumb(number: sp.Basic) -> bool:
 
 
 def _check_size(expr: sp.Basic, part: str) -> None:
-    count, pending = 0, [(expr, 1)]
+    count = 0
+    pending = [(expr, 1)]
     while pending:
         node, depth = pending.pop()
         count += 1
@@ -97,7 +96,7 @@ def read_expression(given: Any, part: str, marks: Marks | None = None) -> sp.Exp
         raise ProblemError(
             f"{part} is the string {given!r}. Write a SymPy expression without quotes, such as sin(t + x)."
         )
-    if callable(given) and not isinstance(given, sp.Expr) or isinstance(given, sp.Lambda):
+    if (callable(given) and not isinstance(given, sp.Expr)) or isinstance(given, sp.Lambda):
         raise ProblemError(
             f"{part} is a function or lambda. Write a SymPy expression in t and x, such as sin(t + x)."
         )
@@ -144,49 +143,3 @@ def read_array(given: Any, part: str, marks: Marks | None = None) -> np.ndarray:
             f"{part} is empty or has rows of different lengths. Give every row the same shape."
         )
     return np.stack(rows)
-
-
-def _check_order(call: sp.Function, part: str) -> None:
-    """Refuse an order at which the function, or a derivative that is needed, has no float64 version."""
-    order, name = call.args[0], type(call).__name__
-    if isinstance(call, sp.polygamma):
-        if not (order.is_integer and order.is_nonnegative) or order.has(t, x, Coordinate, Value):
-            raise ProblemError(
-                f"{part} has {call}, but polygamma is supported only for a fixed order 0, 1, 2, ... Use such "
-                "a number, or a parameter declared with integer=True and nonnegative=True."
-            )
-    elif (part != "generator" and order.has(x, Coordinate)) or (part == "exact" and order.has(t)):
-        raise ProblemError(
-            f"{part} has {call}, and {name} has no derivative in its order. Use a number or a parameter as "
-            "the order."
-        )
-
-
-def check_vocabulary(expr: sp.Expr, part: str) -> None:
-    """Refuse, by name, anything that the kernels cannot evaluate as a real number."""
-    limits = {end for node in expr.atoms(sp.Integral) for limit in node.limits for end in limit[1:]}
-    for node in sp.preorder_traversal(expr):
-        if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) and node not in limits:
-            raise ProblemError(
-                f"{part} contains {node}. Every value must be finite and real: not NaN or complex."
-            )
-        if node.is_Pow and node.is_number and node.is_extended_real is False:
-            raise ProblemError(
-                f"{part} contains {node}, which is complex. For a real root use real_root(a, n)."
-            )
-        if not isinstance(node, sp.Expr) or node.is_Atom or node.is_Add or node.is_Mul or node.is_Pow:
-            continue
-        known = (
-            isinstance(node, (*REWRITTEN, Value, E, RiskMeasure, ByRegime, sp.Integral))
-            or type(node) in FUNCTIONS
-        )
-        if not known or (isinstance(node, sp.LambertW) and len(node.args) > 1):
-            raise ProblemError(
-                f"{part} uses {type(node).__name__}, in {node}, which is undefined or not supported. "
-                "Write it with Piecewise, Abs, Max, Min, floor, Mod or: "
-                f"{', '.join(f.__name__ for f in FUNCTIONS)}."
-            )
-        if type(node) in FUNCTIONS and len(node.args) > 1:
-            _check_order(node, part)
-        if type(node) in FUNCTIONS and node.is_number and node.evalf().is_extended_real is False:
-            raise ProblemError(f"{part} contains {node}, which is complex. Keep its argument in range.")

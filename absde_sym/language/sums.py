@@ -5,18 +5,13 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ..errors import ProblemError
+from .integrals import peel
 
 MAX_TERMS = 1000
 """In one `Sum` or `Product`, with all those inside it. SymPy takes about a second to write out so many."""
 
 _SERIES = (sp.Sum, sp.Product)
 Indices = Mapping[sp.Symbol, sp.Integer]
-
-
-def _peel(series: sp.Expr) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """The term, index and limits of the outermost range."""
-    *inner, (index, low, high) = series.limits
-    return series.func(series.function, *inner) if inner else series.function, index, low, high
 
 
 def _range(low: sp.Integer, high: sp.Integer) -> range:
@@ -37,7 +32,7 @@ def _size(expr: sp.Basic, indices: Indices, outermost: sp.Expr | None, part: str
         sizes = [_size(arg, indices, outermost, part) for arg in expr.args]
         return sum(terms for terms, _ in sizes), 1 + sum(operations for _, operations in sizes)
     outermost = expr if outermost is None else outermost
-    term, index, *ends = _peel(expr)
+    term, index, *ends = peel(expr)
     low, high = (written_out(end.subs(indices), part, MAX_TERMS) for end in ends)
     if not (low.is_Integer and high.is_Integer):
         raise _refusal(outermost, part)
@@ -54,7 +49,7 @@ def _expanded(expr: sp.Basic) -> sp.Basic:
     if not isinstance(expr, _SERIES):
         args = tuple(map(_expanded, expr.args))
         return expr if args == expr.args else expr.func(*args)
-    term, index, *ends = _peel(expr)
+    term, index, *ends = peel(expr)
     low, high = map(_expanded, ends)
     terms = [_expanded(term.subs(index, i)) for i in _range(low, high)]
     sign = 1 if low <= high else -1

@@ -251,7 +251,9 @@ class ChangeProcess(Process):
         self._refuse()
 
     def __call__(self, *time: Any, source: int | None = None, regime: int | None = None) -> Value:
-        moment = Y(*time).time if len(time) == 1 and not isinstance(time[0], str) else self._refuse()
+        if len(time) != 1 or isinstance(time[0], str):
+            self._refuse()
+        moment = Y(*time).time
         which = [-1 if each is None else each for each in (source, regime)]
         if None not in (source, regime) or not all(_is_index(n) for n in (source, regime) if n is not None):
             raise ProblemError(

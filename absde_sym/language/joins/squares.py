@@ -77,15 +77,15 @@ def _in_half_angles(expr: sp.Expr, names: Names) -> tuple[sp.Expr, list[sp.Expr]
 
 def square_factors(expr: sp.Expr) -> tuple[list[tuple[sp.Expr, int]], sp.Expr]:
     """Pairs (f, n) and a rest such that `expr` is the rest times the product of every f**(2n)."""
-    names: Names = {}
     if sp.count_ops(expr) > MAX_OPERATIONS:
         return [], expr
+    names: Names = {}
     quotients = {sp.tan: (sp.sin, sp.cos), sp.tanh: (sp.sinh, sp.cosh)}
     plain = expr.replace(
         lambda node: type(node) in quotients,
         lambda node: quotients[type(node)][0](*node.args) / quotients[type(node)][1](*node.args),
     )
-    top, rest = _masked(plain, names).as_numer_denom()
+    top, bottom = _masked(plain, names).as_numer_denom()
     if _degree(top) > MAX_DEGREE or (_degree(top) < 2 and not names):
         return [], expr
     top, ones = _in_half_angles(top, names)
@@ -93,10 +93,11 @@ def square_factors(expr: sp.Expr) -> tuple[list[tuple[sp.Expr, int]], sp.Expr]:
     for one in ones:
         while top != 0 and (quotient := sp.cancel(top / one)).as_numer_denom()[1].is_number:
             top = quotient
-    squares, rest = [], 1 / rest
+    squares, rest = [], 1 / bottom
     for part in sp.Mul.make_args(sp.factor(top)):
         factor, power = part.as_base_exp()
         count = int(power) // 2 if power.is_Integer and power > 1 else 0
-        squares += [(factor.xreplace(names), count)] if count else []
+        if count:
+            squares.append((factor.xreplace(names), count))
         rest *= factor ** (power - 2 * count)
     return squares, rest.xreplace(names)
