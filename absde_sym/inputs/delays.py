@@ -15,6 +15,8 @@ from ..numerics.roots import minimum, roots
 
 _ENDLESS = 1e3
 """Times T: how far an endless delay is checked."""
+_TIMES = 1025
+"""A delay that varies is sampled at this many even times, and at and between its landmarks."""
 
 
 @lru_cache(maxsize=512)
@@ -33,7 +35,7 @@ def _extremes(
         if constant.is_extended_real and constant.is_finite:
             return float(constant), 0.0, end + float(constant)
     delay, marks = (kernel.given(values) for kernel in _delay_kernels(read.time, equation.parameters))
-    times = np.linspace(0, end, 1025)
+    times = np.linspace(0, end, _TIMES)
     special = np.unique([0, end, *roots(marks.at, times)])
     times = np.unique([*times, *special, *(special[1:] + special[:-1]) / 2])
     when, least = minimum(lambda s: delay.at(s)[0], times)

@@ -67,7 +67,8 @@ def _read_source(path: Path) -> str:
 def _explain(fault: BaseException, path: Path, source: str) -> str:
     """The user's file and line, the cause, and the spelling that works."""
     frames = [f for f in traceback.extract_tb(fault.__traceback__) if f.filename == str(path)]
-    line, cause = frames[-1].lineno if frames else None, f"{type(fault).__name__}: {fault}"
+    line = frames[-1].lineno if frames else None
+    cause = f"{type(fault).__name__}: {fault}"
     if isinstance(fault, SyntaxError) and fault.filename == str(path):
         line, cause = fault.lineno, f"SyntaxError: {fault.msg}"
     hint = next((f"\n{hint}" for sign, hint in _HINTS.items() if sign in cause), "")
@@ -79,7 +80,8 @@ def _explain(fault: BaseException, path: Path, source: str) -> str:
 
 def run_module(path: Path, root: Path | None = None) -> dict[str, Any]:
     """The module's namespace. It imports the files beside it, or as part of a package those in `root`."""
-    source, module = _read_source(path), ModuleType(f"_absde_module_{path.stem}")
+    source = _read_source(path)
+    module = ModuleType(f"_absde_module_{path.stem}")
     module.__file__ = str(path)
     if root is not None:
         module.__package__ = ".".join(path.parent.relative_to(root).parts)
@@ -149,12 +151,14 @@ def load_problems(path: str | os.PathLike[str]) -> dict[str, Problem]:
 
     In a folder, a module with several problems gives the keys "module:variable".
     """
-    path, problems = Path(os.path.expanduser(path)), Problems()
-    if not path.is_dir():
+    path = Path(os.path.expanduser(path))
+    if path.is_dir():
+        problems = Problems()
+        for module in modules_in(path):
+            found = problems_in(module, path)
+            problems.update(zip(_names(module_name(module, path), found), found.values()))
+    else:
         problems = problems_in(path)
-    for module in modules_in(path) if path.is_dir() else ():
-        found, stem = problems_in(module, path), module_name(module, path)
-        problems.update(zip(_names(stem, found), found.values()))
     if not problems:
         raise ProblemError(f"{path} defines no Problem. Assign one at the top level: problem = Problem(...).")
     return problems

@@ -14,6 +14,7 @@ from ..language.branches import branched
 from ..language.equation import Equation
 
 _TIMES = 257
+"""Obstacles that always act are compared at this many even times."""
 _ROUNDING = 1e-12
 """Of T, or of an obstacle: what typing it as a float can do."""
 
@@ -40,17 +41,17 @@ def check_order(
     end: float,
     dates: tuple[float, ...] | None,
 ) -> None:
+    if not (equation.lower and equation.upper):
+        return
     times = np.linspace(0, end, _TIMES) if dates is None else np.array(dates)
     signature = Signature(equation.parameters, space=equation.x)
-    for regime, each in enumerate(equation.regimes if equation.lower and equation.upper else ()):
+    for regime, each in enumerate(equation.regimes):
         for i, pair in enumerate(each.obstacles):
+            if None in pair:
+                continue
             try:
                 with np.errstate(all="ignore"):
-                    low, high = (
-                        (0 * times, 0 * times)
-                        if None in pair
-                        else _kernel(pair, signature).given(values).at(times, *start)
-                    )
+                    low, high = _kernel(pair, signature).given(values).at(times, *start)
             except NotFiniteError as fault:
                 raise ProblemError(str(fault)) from None
             if (low - high > _ROUNDING * np.abs(high)).any():

@@ -23,9 +23,10 @@ _ROW_ROUNDING = 1e-12
 """Of a row's largest rate. Rates typed as floats need not cancel exactly."""
 
 
-def nonnegative_parts(equation: Equation) -> dict[str, sp.Expr]:
+def _nonnegative_parts(equation: Equation) -> dict[str, sp.Expr]:
     """What must not be negative, under the name that a message gives it."""
-    count, found = isqrt(len(equation.rates)), {}
+    count = isqrt(len(equation.rates))
+    found = {}
     for i, j in np.ndindex(count, count):
         if i != j:
             found[f"The rate from regime {i} to regime {j}"] = equation.rates[i * count + j]
@@ -60,8 +61,10 @@ def _check_rows(rates: Array) -> None:
 def check_rates(equation: Equation, values: tuple[float, ...], start: tuple[float, ...], end: float) -> None:
     if equation.is_diffusion:
         return
-    signature, count = Signature(equation.parameters, space=equation.x), isqrt(len(equation.rates))
-    parts, times = nonnegative_parts(equation), end * _TIMES
+    signature = Signature(equation.parameters, space=equation.x)
+    count = isqrt(len(equation.rates))
+    times = end * _TIMES
+    parts = _nonnegative_parts(equation)
     totals = {
         (law.symbol, regime): sum(chance for _, chance in law.outcomes)
         for regime, each in enumerate(equation.regimes)
@@ -80,11 +83,8 @@ def check_rates(equation: Equation, values: tuple[float, ...], start: tuple[floa
             raise ProblemError(str(fault)) from None
     for (name, expr), row in zip(parts.items(), found):
         if row.min() < 0:
-            when = (
-                f" at t = {times[row.argmin()]:.6g} and x0"
-                if expr.free_symbols - {*equation.parameters}
-                else ""
-            )
+            varies = expr.free_symbols - {*equation.parameters}
+            when = f" at t = {times[row.argmin()]:.6g} and x0" if varies else ""
             raise ProblemError(f"{name} is {row.min():.6g}{when}. It must not be negative: correct it.")
     for (mark, _), row in zip(totals, found[len(parts) :]):
         if not np.allclose(row, 1, rtol=_ROW_ROUNDING, atol=0):

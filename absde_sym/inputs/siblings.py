@@ -93,7 +93,8 @@ class Siblings:
     def _active(self) -> Iterator[None]:
         """Put these helpers in the place of any modules of the same names, and then put those back."""
         with _LOCK:
-            self._outer_path, self._hidden = list(sys.path), _take(self._names)
+            self._outer_path = list(sys.path)
+            self._hidden = _take(self._names)
             sys.modules.update(self._modules)
             sys.meta_path.insert(0, self)
             self._is_active = True

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from absde_sym import ProblemError, load_problems
+from absde_sym.inputs.loading import run_module
 
 LAYOUTS = {
     "module": ({"common.py": "K = {k}"}, "from common import K"),
@@ -74,10 +75,8 @@ def write(folder, files, k=None):
 @pytest.fixture(params=[False, True], ids=["fresh", "already imported"])
 def callers_common(request, tmp_path_factory, monkeypatch):
     if request.param:
-        write(
-            folder := tmp_path_factory.mktemp("caller"),
-            {"common/__init__.py": "K = 9", "common/data.py": "K = 9"},
-        )
+        folder = tmp_path_factory.mktemp("caller")
+        write(folder, {"common/__init__.py": "K = 9", "common/data.py": "K = 9"})
         monkeypatch.syspath_prepend(folder)
         importlib.import_module("common.data")
     yield
@@ -108,8 +107,6 @@ def test_each_folder_gets_its_own_helpers(module, tmp_path, layout):
 
 
 def test_a_function_that_imports_later_finds_its_own_folder(module, tmp_path):
-    from absde_sym.inputs.loading import run_module
-
     functions = []
     for folder, k in ("a", 1), ("b", 2):
         write(tmp_path / folder, {"common/data.py": "K = {k}", "statistics.py": "K = 10 * {k}"}, k)

@@ -239,7 +239,7 @@ def nested(depth):
     return expr
 
 
-(a, b), (U,), _ = variables(1, 2)
+(x_0, _), (Y_2D,), _ = variables(1, 2)
 
 
 @pytest.mark.parametrize(
@@ -252,7 +252,7 @@ def nested(depth):
         ({"x0": float("nan")}, "x0"),
         ({"terminal": None}, "no terminal data"),
         ({"terminal": [x, x]}, "terminal has shape"),
-        ({"generator": U(t), "x0": [0, 0, 0]}, "shapes disagree"),
+        ({"generator": Y_2D(t), "x0": [0, 0, 0]}, "shapes disagree"),
         ({"generator": k * Y(t)}, "undeclared symbol k"),
         ({"generator": Y}, r"write Y\(t\)"),
         ({"generator": "Y(t)"}, "without quotes"),
@@ -278,7 +278,7 @@ def nested(depth):
         ({"generator": X(t + x)}, "depends on the state"),
         ({"generator": Y(t + X(t + 1))}, "depends on the state"),
         ({"generator": X[1](t + 1)}, "names no coordinate"),
-        ({"generator": X(t + 1), "terminal": a}, r"X\[0\]\(...\) to X\[1\]"),
+        ({"generator": X(t + 1), "terminal": x_0}, r"X\[0\]\(...\) to X\[1\]"),
         ({"parameters": {k: "1"}}, "parameter k"),
         ({"parameters": {sp.Symbol("k", positive=True): -1}}, "contradicts"),
     ],
