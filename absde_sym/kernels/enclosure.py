@@ -1,7 +1,7 @@
 """Evaluate a branched expression in interval arithmetic, so that a sign can be certain."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -16,7 +16,14 @@ from ..language.joins.periodic import Nearest
 Interval = Any
 
 _INCREASING = (sp.tanh, sp.sinh, sp.atan, sp.asinh, sp.erf, sp.erfi)
-_LARGEST_ARGUMENT = 10**12
+_LARGEST_EXPONENT = 10**12
+"""Beyond it, exp is not evaluated."""
+_LARGEST_ARGUMENT = 10**6
+"""Nor is a function that mpmath has for points only, except that erf and tanh are read here instead."""
+_CUT = 16
+"""Where an endless range of integration is cut, and into how many panels."""
+_SWITCH_SAMPLES = 201
+"""Even points of a range, between which the zeros of a switch are sought."""
 _FARTHER = (1.5, 2, 4, 16, 64)
 """Multiples of the cut of an endless range, at which a switch is read for a branch that starts beyond it."""
 
@@ -43,12 +50,23 @@ def contexts(digits: int) -> tuple[Any, Any]:
     return intervals, points
 
 
+def _zeros(function: Callable[[Any], Any], samples: list[Any], bits: int) -> Iterator[Any]:
+    """By bisection, one between each two neighbouring samples at which the signs differ."""
+    signs = [function(at) > 0 for at in samples]
+    for left, right, sign, next_sign in zip(samples, samples[1:], signs, signs[1:]):
+        if sign != next_sign:
+            for _ in range(bits):
+                middle = (left + right) / 2
+                left, right = (middle, right) if (function(middle) > 0) == sign else (left, middle)
+            yield left
+
+
 class _Evaluation:
-    def __init__(
-        self, point: Mapping[sp.Symbol, Any], digits: int, over_box: bool, hull: bool = False
-    ) -> None:
+    """`hull` lets a switch of uncertain sign stand for both of its branches."""
+
+    def __init__(self, point: Mapping[sp.Symbol, Any], digits: int, over_box: bool, hull: bool) -> None:
         self.iv, self.mp = contexts(digits)
-        self.digits, self.over_box, self.hull = digits, over_box, hull or over_box
+        self.digits, self.over_box, self.hull = digits, over_box, hull
         self.known: dict[sp.Basic, Interval] = {}
         self.point = point
         for symbol, value in point.items():
@@ -86,9 +104,9 @@ class _Evaluation:
     def _ends(self, value: Interval) -> list[Any]:
         return [self.mp.mpf(end) for end in value._mpi_]
 
-    def _is_huge(self, value: Interval) -> bool:
-        """Reducing such an angle takes π to as many digits as it has, which can exhaust the memory."""
-        return any(self.mp.mpf(10) ** self.digits < abs(end) < self.mp.inf for end in self._ends(value))
+    def _exceeds(self, value: Interval, limit: Any) -> bool:
+        """Whether a finite end is larger in size."""
+        return any(limit < abs(end) < self.mp.inf for end in self._ends(value))
 
     def _padded(self, *values: Any, radius: Any = 0) -> Interval:
         slack = self.mp.mpf(10) ** -self.digits
@@ -119,7 +137,7 @@ class _Evaluation:
         return self._exp(exponent * self.iv.log(base), expr)
 
     def _exp(self, argument: Interval, expr: sp.Expr) -> Interval:
-        if any(_LARGEST_ARGUMENT < abs(end) < self.mp.inf for end in self._ends(argument)):
+        if self._exceeds(argument, _LARGEST_EXPONENT):
             if argument.b < -1000:
                 return self.iv.mpf([0, self.iv.exp(-1000).b])
             raise Unresolved(expr)
@@ -132,7 +150,8 @@ class _Evaluation:
             return self._exp(argument, expr)
         if kind is sp.log and argument.a <= 0:
             raise Undefined(expr) if argument.b < 0 else Unresolved(expr)
-        if kind in (sp.sin, sp.cos, sp.tan) and self._is_huge(argument):
+        # Reducing a huge angle takes π to as many digits as it has, which can exhaust the memory.
+        if kind in (sp.sin, sp.cos, sp.tan) and self._exceeds(argument, self.mp.mpf(10) ** self.digits):
             if kind is sp.tan:
                 raise Unresolved(expr)
             return self.iv.mpf([-1, 1])
@@ -142,15 +161,20 @@ class _Evaluation:
             return self.iv.sqrt(1 + ((self._exp(argument, expr) - self._exp(-argument, expr)) / 2) ** 2)
         if kind is sp.erfc and self.over_box:
             return 1 - self(sp.erf(expr.args[0], evaluate=False))
+        return self._from_ends(expr, orders, argument)
+
+    def _from_ends(self, expr: sp.Function, orders: list[Interval], argument: Interval) -> Interval:
+        """For a function that mpmath has for points only. It must increase, or its argument be narrow."""
+        kind, name = type(expr), FUNCTIONS[type(expr)][1]
+        narrow = self.mp.mpf(10) ** (-self.digits // 2)
+        if any(order.delta > narrow for order in orders) or not (
+            argument.delta < narrow or kind in _INCREASING
+        ):
+            raise Unresolved(expr)
         ends = self._ends(argument)
-        narrow = argument.delta < self.mp.mpf(10) ** (-self.digits // 2)
-        if any(order.delta > self.mp.mpf(10) ** (-self.digits // 2) for order in orders):
-            raise Unresolved(expr)
-        if not (narrow or kind in _INCREASING):
-            raise Unresolved(expr)
         if kind in (sp.erf, sp.tanh):
-            ends = [max(-(10**6), min(end, 10**6)) for end in ends]
-        elif kind not in (sp.atan, sp.asinh) and any(10**6 < abs(end) < self.mp.inf for end in ends):
+            ends = [max(-_LARGEST_ARGUMENT, min(end, _LARGEST_ARGUMENT)) for end in ends]
+        elif kind not in (sp.atan, sp.asinh) and self._exceeds(argument, _LARGEST_ARGUMENT):
             raise Unresolved(expr)
         try:
             values = [getattr(self.mp, name)(*(self._ends(o)[0] for o in orders), end) for end in ends]
@@ -163,9 +187,7 @@ class _Evaluation:
         if not (self.mp.isfinite(low) and self.mp.isfinite(high)):
             raise Unresolved(expr)
         # Across a narrow interval a smooth function strays from its end values by far less than this.
-        stray = (
-            0 if kind in _INCREASING else max(abs(low), abs(high)) * self.mp.mpf(10) ** (-self.digits // 2)
-        )
+        stray = 0 if kind in _INCREASING else max(abs(low), abs(high)) * narrow
         return self._padded(low, high, radius=stray)
 
     def _integral(self, expr: sp.Integral) -> Interval:
@@ -173,21 +195,20 @@ class _Evaluation:
         integrand, variable, low, high = peel(expr)
         mp = MPContext()
         mp.dps = min(self.digits, 40) - 10
-
         widths = [mp.zero]
 
         def value(of: sp.Expr, at: Any) -> Any:
             evaluation = _Evaluation({**self.point, variable: at}, mp.dps + 10, over_box=False, hull=True)
             least, most = map(mp.mpf, evaluation(of)._mpi_)
-            widths.extend([most - least] if of is integrand else [])
+            if of is integrand:
+                widths.append(most - least)
             return (least + most) / 2
 
         a, b = (
-            mp.mpf(16 * int(sp.sign(e))) if e.is_infinite else mp.mpf(self._ends(self(e))[0])
+            mp.mpf(_CUT * int(sp.sign(e))) if e.is_infinite else mp.mpf(self._ends(self(e))[0])
             for e in (low, high)
         )
-        edges = mp.linspace(a, b, 17 if low.is_infinite or high.is_infinite else 2)
-        samples = mp.linspace(a, b, 201)
+        edges = mp.linspace(a, b, _CUT + 1 if low.is_infinite or high.is_infinite else 2)
         cuts = [at for at, end in ((a, low), (b, high)) if end.is_infinite]
         beyond = [(integrand, at) for at in cuts]
         for switch in (s for s in switches([integrand]) if s.has(variable)):
@@ -195,15 +216,7 @@ class _Evaluation:
                 is_above = value(switch, at) > 0
                 if any((value(switch, at * far) > 0) != is_above for far in _FARTHER):
                     beyond.append((on_side(integrand, switch, not is_above), at))
-            signs = [value(switch, at) > 0 for at in samples]
-            for i in (i for i in range(200) if signs[i] != signs[i + 1]):
-                left, right = samples[i : i + 2]
-                for _ in range(mp.prec):
-                    middle = (left + right) / 2
-                    left, right = (
-                        (middle, right) if (value(switch, middle) > 0) == signs[i] else (left, middle)
-                    )
-                edges.append(left)
+            edges += _zeros(partial(value, switch), mp.linspace(a, b, _SWITCH_SAMPLES), mp.prec)
         total, error = mp.quad(
             lambda at: value(integrand, at),
             sorted(set(edges), reverse=a > b),
@@ -234,4 +247,4 @@ def enclose(expr: sp.Expr, point: Mapping[sp.Symbol, Any], digits: int = 40, hul
 
 def enclose_over(expr: sp.Expr, box: Mapping[sp.Symbol, Any]) -> Interval:
     """An interval around every value of `expr` on a box, given as [low, high] for each symbol."""
-    return _Evaluation(box, 20, over_box=True)(expr)
+    return _Evaluation(box, 20, over_box=True, hull=True)(expr)

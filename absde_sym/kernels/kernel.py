@@ -75,7 +75,8 @@ def _with_quadrature(expr: sp.Basic, namespace: dict[str, Any]) -> sp.Basic:
 
 @cache
 def _careful(expr: sp.Expr) -> tuple[list[sp.Symbol], Careful]:
-    symbols, calls = sorted(expr.free_symbols, key=sp.default_sort_key), dict[str, Any]()
+    symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
+    calls: dict[str, Any] = {}
     return symbols, careful_function(_with_quadrature(expr, calls), symbols, calls)
 
 

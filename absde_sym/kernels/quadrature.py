@@ -63,17 +63,16 @@ def _kinks(
     switches: list[Integrand], arguments: list[Array], place: Callable[[Array], Array], count: int
 ) -> Array:
     """For each point, the fractions of the interval at which a switch changes sign, padded with 1."""
-    samples = _KINK_SAMPLES
     found = [np.zeros((count, 1)), np.ones((count, 1))]
     for switch in switches:
 
         def positive(at: Array, switch: Integrand = switch) -> Array:
             return switch(place(at), arguments, pointwise) > 0
 
-        changes = np.diff(positive(samples[None]), axis=1)
+        changes = np.diff(positive(_KINK_SAMPLES[None]), axis=1)
         cells = np.argsort(~changes, axis=1, kind="stable")[:, : changes.sum(axis=1).max()]
         if cells.size:
-            at = bisect(positive, samples[cells], samples[cells + 1])
+            at = bisect(positive, _KINK_SAMPLES[cells], _KINK_SAMPLES[cells + 1])
             found.append(np.where(np.take_along_axis(changes, cells, axis=1), at, 1.0))
     return np.sort(np.hstack(found), axis=1)
 
@@ -90,9 +89,9 @@ def _between(
         return np.tan(position) if infinite else position
 
     edges = _kinks(switches, arguments, place, len(low))[:, :, None]
+    widths = np.diff(edges, axis=1)
     for count in _GAUSS_COUNTS:
         nodes, weights = crowded_gauss(count)
-        widths = np.diff(edges, axis=1)
         at = place((edges[:, :-1] + widths * nodes).reshape(len(edges), -1))
         measure = (widths * weights).reshape(len(edges), -1) * (high - low) * (1 + at**2 if infinite else 1)
         values = np.where(measure == 0, 0, integrand(at, arguments, pointwise) * measure)

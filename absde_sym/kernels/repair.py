@@ -61,18 +61,21 @@ def exact_value(expr: sp.Expr, point: Mapping[sp.Symbol, float], movable: Sequen
         return middle if value.delta <= _NARROW * max(abs(middle), _ZERO) else np.nan
 
     value = nearby(0.0)
-    for side in (1.0, -1.0) if np.isnan(value) else ():
+    if not np.isnan(value):
+        return value
+    for side in 1.0, -1.0:
         near, nearer = nearby(side * _NEAR), nearby(side * _NEARER, 2)
         if abs(near - nearer) <= _SAME_LIMIT * max(1.0, abs(near)):
             return nearer
-    return value
+    return np.nan
 
 
 def careful_function(expr: sp.Expr, symbols: Sequence[sp.Symbol], calls: Mapping[str, Any]) -> Careful:
     """`expr` in extended arithmetic. `calls` holds the float64 functions that stand for its integrals."""
-    namespace = namespace_for([expr]) | OPERATIONS | {name: lifted(call) for name, call in calls.items()}
+    plain = namespace_for([expr])
+    namespace = plain | OPERATIONS | {name: lifted(call) for name, call in calls.items()}
     if expr.has(Nearest):
-        namespace |= {name: lifted(namespace_for([expr])[name]) for name in ("sin", "Nearest")}
+        namespace |= {name: lifted(plain[name]) for name in ("sin", "Nearest")}
     function = to_function(symbols, [with_constants_in_range(without_cancellation(expr))], namespace)
 
     def careful(*columns: Array) -> tuple[Array, Array]:
@@ -119,14 +122,15 @@ def diagnosis(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> str:
     try:
         enclose(expr.xreplace(dict.fromkeys(integrals, sp.S.One)), point)
     except (Undefined, Unresolved) as fault:
-        culprit, cause = fault.culprit, "is not real" if isinstance(fault, Undefined) else "is infinite"
+        culprit, is_complex = fault.culprit, isinstance(fault, Undefined)
         if isinstance(culprit, Uncovered) or (isinstance(culprit, Branch) and culprit.has(Uncovered)):
             return "no condition of a Piecewise covers this point. Add a default branch (value, True)."
         culprit = culprit.xreplace({s: sp.Symbol(s.name) for s in culprit.atoms(sp.Dummy)})
-        if culprit.is_Pow and cause == "is not real" and culprit.exp.is_Rational and culprit.exp.q % 2:
+        if is_complex and culprit.is_Pow and culprit.exp.is_Rational and culprit.exp.q % 2:
             return (
                 f"{culprit} is complex for a negative base. Use real_root({culprit.base}, {culprit.exp.q})."
             )
+        cause = "is not real" if is_complex else "is infinite"
         return f"{culprit} {cause}. Keep its argument in range with Max or Piecewise, or change the data."
     if integrals:
         integral = min(map(readable, integrals))

@@ -99,8 +99,10 @@ def _at_one_node(integral: sp.Integral) -> sp.Expr:
     )
     # The jumps of a periodic side are smoothed as well.
     integrand = integrand.xreplace({n: n.args[1] for n in integrand.atoms(Nearest) if n.has(variable)})
-    low = (high - 1 if high.is_finite else sp.S.Zero) if low.is_infinite else low
-    high = low + 1 if high.is_infinite else high
+    if low.is_infinite:
+        low = high - 1 if high.is_finite else sp.S.Zero
+    if high.is_infinite:
+        high = low + 1
     return integrand.xreplace({variable: low + (high - low) * _GENERAL_PLACE})
 
 

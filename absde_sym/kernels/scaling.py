@@ -145,8 +145,8 @@ class _Scaling:
             return _Scaled(sp.sign(expr), log)
         if expr.is_Mul:
             factors = list(map(self._split, expr.args))
-            mantissa, exponent = sp.Mul(*(f.mantissa for f in factors)), sum(f.exponent for f in factors)
-            return _Scaled(mantissa, exponent, all(f.moderate for f in factors))
+            mantissa = sp.Mul(*(f.mantissa for f in factors))
+            return _Scaled(mantissa, sum(f.exponent for f in factors), all(f.moderate for f in factors))
         if not _grows(expr):
             return _Scaled(expr)
         if expr.is_Add:
@@ -164,9 +164,8 @@ class _Scaling:
             mantissa = base.mantissa if power.is_Integer and power > 0 else base.checked(power)
             moderate = base.moderate and power.is_Rational and abs(power) < _STEEP_POWER
             return _Scaled(mantissa**power, power * base.exponent, bool(moderate))
-        return _Scaled(
-            self._log(*expr.args) if expr.func is sp.log else self._inside(expr, True), moderate=False
-        )
+        whole = self._log(*expr.args) if expr.func is sp.log else self._inside(expr, True)
+        return _Scaled(whole, moderate=False)
 
 
 def scaled(expr: sp.Expr, steady: set[sp.Symbol]) -> sp.Expr:

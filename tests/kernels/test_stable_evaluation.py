@@ -78,10 +78,9 @@ def test_common_forms_and_their_slopes_need_no_repair(expr, monkeypatch):
 @pytest.mark.parametrize("expr", OTHERS, ids=str)
 def test_other_forms_need_no_intervals(expr, monkeypatch):
     forbid(monkeypatch, repair, "exact_value")
-    points = POINTS
-    wanted = reference(expr, points, 1400 if expr.has(log(1 + exp(x))) else 60)
+    wanted = reference(expr, POINTS, 1400 if expr.has(log(1 + exp(x))) else 60)
     for role, strict in ("clocks", True), ("fields", True), ("space", False):
-        assert evaluate(expr, points, role, strict) == pytest.approx(wanted, rel=1e-8, abs=1e-11)
+        assert evaluate(expr, POINTS, role, strict) == pytest.approx(wanted, rel=1e-8, abs=1e-11)
 
 
 def test_a_true_overflow_stays_infinite_for_the_measure_of_growth():
