@@ -18,12 +18,7 @@ def comoving(equation: Equation) -> Equation | None:
     None if there are obstacles or the generator has x or X in it, since that data would then move instead.
     """
     state = affine_state(equation)
-    if (
-        not equation.is_diffusion
-        or state is None
-        or not state.is_homogeneous
-        or not state.slope.is_zero_matrix
-    ):
+    if not (equation.is_diffusion and state and state.is_homogeneous and state.slope.is_zero_matrix):
         return None
     if equation.has_obstacles or sp.Tuple(*equation.generator).has(StateValue, *equation.x):
         return None

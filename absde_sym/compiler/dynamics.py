@@ -23,9 +23,9 @@ _TYPICAL_MARK = sp.Rational(5, 7)
 
 def _joins(source: Source, law: Law) -> list[sp.Expr]:
     """The switches of the size in one continuous mark."""
-    joins = [
-        each for each in switches(map(branched, source.size)) if each.has(law.symbol) and not law.is_finite
-    ]
+    if law.is_finite:
+        return []
+    joins = [each for each in switches(map(branched, source.size)) if each.has(law.symbol)]
     for join in joins:
         if join.has(*(other for other in source.symbols if other != law.symbol)):
             raise ProblemError(
@@ -36,7 +36,9 @@ def _joins(source: Source, law: Law) -> list[sp.Expr]:
 
 
 def _rigid_shapes(source: Source, equation: Equation) -> tuple[tuple[str, ...], ...]:
-    xs, laws = equation.x, sp.Tuple(*(each for law in source.marks for each in law.parameters))
+    """For each axis, the shapes of chart in which the jump's move is the same from every point."""
+    xs = equation.x
+    laws = sp.Tuple(*(each for law in source.marks for each in law.parameters))
     moves = ({"linear": size, "exp": sp.expand_mul(size / x)} for size, x in zip(source.size, xs))
     return tuple(
         tuple(shape for shape, move in each.items() if not (move.has(*xs) or laws.has(*xs))) for each in moves
@@ -87,7 +89,8 @@ def _source(source: Source, equation: Equation) -> engine.Source:
 
 def _diffusion(equation: Equation, affine: AffineState | None, others: list[sp.Expr]) -> engine.Dynamics:
     """`others` also count towards its changes in time. The start and the times are left to be filled in."""
-    signature, timed = Signature(equation.parameters, space=equation.x), Signature(equation.parameters)
+    signature = Signature(equation.parameters, space=equation.x)
+    timed = Signature(equation.parameters)
     coefficients = [branched(expr) for expr in (*equation.drift, *equation.diffusion)]
     noise = coefficients[equation.d :]
     marks = [*noise, *landmarks(noise, set(equation.x), set(signature.symbols))]
@@ -146,13 +149,11 @@ def compile_dynamics(equation: Equation) -> engine.Dynamics:
     every = [*coefficients_of(equation), *jump_data(equation)]
     whole = _diffusion(_mean_diffusion(equation), None, every)
     rates = sp.Tuple(*equation.rates, *(source.rate for each in equation.regimes for source in each.jumps))
-    matrix = Kernel(
-        list(map(branched, equation.rates)), Signature(equation.parameters, space=equation.x), "rate"
-    )
+    signature = Signature(equation.parameters, space=equation.x)
     return replace(
         whole,
         regimes=regimes,
-        rates=matrix if equation.rates else None,
+        rates=Kernel(list(map(branched, equation.rates)), signature, "rate") if equation.rates else None,
         constant_rates=not rates.has(t, *equation.x),
     )
 

@@ -14,7 +14,8 @@ _TAMED = 10**6
 
 
 def _in_x(expr: sp.Expr, equation: Equation) -> sp.Expr:
-    return expr.xreplace({each: equation.x[each.axis] for each in expr.atoms(StateValue)})
+    """Along a path that stays at x."""
+    return without_noise(expr).xreplace(equation.states_as_x(expr))
 
 
 def _integrands(expr: sp.Expr, equation: Equation, gain: sp.Expr = sp.S.One) -> Iterator[sp.Expr]:
@@ -25,7 +26,7 @@ def _integrands(expr: sp.Expr, equation: Equation, gain: sp.Expr = sp.S.One) -> 
     """
     means = [each for each in expr.atoms(E, RiskMeasure) if each.has(StateValue)]
     outermost = [each for each in means if not any(other.args[0].has(each) for other in means)]
-    known = {each: _in_x(without_noise(each), equation) for each in outermost}
+    known = {each: _in_x(each, equation) for each in outermost}
     yield gain * expr.xreplace(known)
     for mean in sorted(outermost, key=sp.default_sort_key):
         factor, rest = expr.as_independent(mean, as_Add=False)
@@ -35,7 +36,7 @@ def _integrands(expr: sp.Expr, equation: Equation, gain: sp.Expr = sp.S.One) -> 
 
 
 def _stand_ins(term: sp.Expr, equation: Equation) -> Iterator[sp.Expr]:
-    yield _in_x(without_noise(term), equation)
+    yield _in_x(term, equation)
     x0 = tuple(map(branched, equation.x0))
     for expr in _integrands(term, equation):
         states = expr.atoms(StateValue)

@@ -1,6 +1,6 @@
 """From a plan to the engine's records, with a kernel for each expression."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -31,6 +31,10 @@ from .switches import compile_switches, drawn_distances
 _RISKS = {CVaR: Shortfall, VaR: ValueAtRisk}
 
 
+def _nonlinear(exprs: Iterable[sp.Expr], variable: sp.Symbol) -> list[sp.Expr]:
+    return [e for e in exprs if e.has(variable) and (e.has(Branch) or e.diff(variable).has(variable))]
+
+
 @dataclass(frozen=True)
 class Lowering:
     equation: Equation
@@ -46,10 +50,10 @@ class Lowering:
         for term in plan.terms:
             if isinstance(term, Distributed):
                 terms.append(self._distributed(term, plan))
+            elif term.splits:
+                terms.append(self._product(term, plan))
             else:
-                terms.append(
-                    self._product(term, plan) if term.splits else self._joint(term, plan, now, signature)
-                )
+                terms.append(self._joint(term, plan, now, signature))
             signature = replace(signature, fields=(*signature.fields, *term.symbols))
         exprs = [
             in_slots(in_components(expr, equation, regime), [now])
@@ -63,7 +67,9 @@ class Lowering:
         )
 
     def _product(self, term: Expectation, plan: Plan) -> Product:
-        equation, times, factors = self.equation, later_times(term.integrand), []
+        equation = self.equation
+        times = later_times(term.integrand)
+        factors = []
         for time in times:
             slot = slot_at(equation, time, equation.x)
             own = [
@@ -75,7 +81,8 @@ class Lowering:
 
     def _joint(self, term: Expectation, plan: Plan, now: Slot, signature: Signature) -> Term:
         equation, integrand = self.equation, term.integrand
-        sources, times = tuple(sorted(draws(integrand, equation))), later_times(integrand) or [t]
+        sources = tuple(sorted(draws(integrand, equation)))
+        times = later_times(integrand) or [t]
         now = replace(now, drawn=slot_at(equation, t, equation.x, sources).drawn)
         slots = tuple(slot_at(equation, time, None, sources) for time in times)
         uses_present = integrand.has(*signature.space, *signature.fields, *changing_marks(equation))
@@ -84,14 +91,8 @@ class Lowering:
         signature = replace(signature, fields=(*signature.fields, *now.drawn, *later))
         reader = Reader(integrand, equation, signature, slots, self.rough_terminal, now, term.regime, sources)
         arrivals = self._timed(times, plan.clocks)
-        common = (
-            arrivals,
-            readable(integrand),
-            reader,
-            uses_present,
-            term.regime,
-            self._is_steady(integrand, plan),
-        )
+        steady = self._is_steady(integrand, plan)
+        common = arrivals, readable(integrand), reader, uses_present, term.regime, steady
         joint = Joint(*common)
         if term.risk:
             level = self._timed([term.risk.level], ())
@@ -138,12 +139,10 @@ class Lowering:
             if power.free_symbols
         )
         singular = self.rough or roots or not all(each.splits for each in inner)
-        (integrand, r, low, high), clocks = peel(term.integral), term.plan.clocks
-        arrivals, known = [branched(time) for time in times], {*clocks, *self.equation.parameters}
-        curved, weights = (
-            [part for part in parts if part.has(r) and (part.has(Branch) or part.diff(r).has(r))]
-            for parts in (arrivals, explicit_parts(integrand, known))
-        )
+        integrand, r, low, high = peel(term.integral)
+        clocks = term.plan.clocks
+        curved = _nonlinear(map(branched, times), r)
+        weights = _nonlinear(explicit_parts(integrand, {*clocks, *self.equation.parameters}), r)
         signature = Signature(self.equation.parameters, clocks)
         return DistributedDelay(
             label=readable(term.integral),

@@ -20,11 +20,16 @@ def with_fixed_jumps(expr: sp.Expr, equation: Equation) -> sp.Expr:
     return expr.xreplace({change: MeanChange(*change.args) for change in fixed})
 
 
+def without_means(expr: sp.Basic) -> sp.Basic:
+    """With a plain symbol for each mean of U, which depends on no draw."""
+    return expr.xreplace({mean: sp.Dummy() for mean in expr.atoms(MeanChange)})
+
+
 def draws(expr: sp.Basic, equation: Equation) -> frozenset[int]:
     """The sources whose marks are still to be averaged over."""
     if not equation.jumps:
         return frozenset()
-    return equation.draws(expr.xreplace({mean: sp.Dummy() for mean in expr.atoms(MeanChange)}))
+    return equation.draws(without_means(expr))
 
 
 def linear_mean(expr: sp.Expr, equation: Equation) -> sp.Expr | None:
@@ -44,12 +49,8 @@ def details(integrand: sp.Expr, equation: Equation, source: int) -> Kernel:
     """Its smooth parts in t, x and the marks of one source."""
     signature = Signature(equation.parameters, space=equation.x, fields=equation.jumps[source].symbols)
     parts = explicit_parts(integrand, set(signature.symbols))
-    return Kernel(
-        [part for part in parts if part.has(Mark) and not part.has(Branch)],
-        signature,
-        "generator",
-        strict=False,
-    )
+    smooth = [part for part in parts if part.has(Mark) and not part.has(Branch)]
+    return Kernel(smooth, signature, "generator", strict=False)
 
 
 def _varies(exprs: list[sp.Tuple], equation: Equation) -> bool:
@@ -86,7 +87,9 @@ def _has_changing_weights(equation: Equation, k: int) -> bool:
 
 def check_draws(equation: Equation, integrand: sp.Expr, measure: type | None, uses_present: bool) -> None:
     """Refuse what the quadrature over the marks cannot do to its usual order."""
-    sources, times, label = draws(integrand, equation), later_times(integrand), readable(integrand)
+    sources = draws(integrand, equation)
+    times = later_times(integrand)
+    label = readable(integrand)
     laws = [law for k in sources for law in equation.jumps[k].marks]
     if measure and (times or len(laws) > 1 or laws[0].is_finite or equation.rates):
         raise ProblemError(
@@ -103,9 +106,8 @@ def check_draws(equation: Equation, integrand: sp.Expr, measure: type | None, us
             "the marks or the kinks of the size change. Put the later U under its own E(...)."
         )
     switches = (branch.args[0] for branch in integrand.atoms(Branch))
-    if any(draws(each, equation) and not later_times(each) for each in switches) and not all(
-        law.is_finite for law in laws
-    ):
+    kinked_now = any(draws(each, equation) and not later_times(each) for each in switches)
+    if kinked_now and not all(law.is_finite for law in laws):
         raise ProblemError(
             f"{label} joins a later value with a kink in the present marks or U, which is not supported. "
             "Smooth the kink, or put one of the two under its own E(...)."

@@ -8,6 +8,7 @@ from ..kernels.kernel import Kernel, Signature
 from ..language.branches import Branch, branched, is_kink, on_join, on_side, readable, switches
 from ..language.equation import Equation
 from ..language.symbols import Value, t
+from .slots import field_rows
 from .switches import Located
 
 _INSTANT = 5 * sp.Rational(repr(SAME_DATE))
@@ -25,14 +26,15 @@ def _lasting(obstacle: sp.Expr, equation: Equation) -> sp.Expr:
         switch = node.args[0] if isinstance(node, Branch) else sp.S.Zero
         return switch.has(t) and not switch.has(*equation.x) and not is_kink(node)
 
-    def earlier(switch: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr:
+    def earlier(step: Branch) -> sp.Expr:
+        switch, above, below = step.args
         change = switch.diff(t) * _INSTANT * equation.T
         return Branch(switch + Branch(change, 0, change), above, below)
 
     obstacle = branched(obstacle)
     if equation.exercise is not None:
         return obstacle
-    return obstacle.replace(is_timed_step, lambda node: earlier(*node.args))
+    return obstacle.replace(is_timed_step, earlier)
 
 
 def obstacle_data(equation: Equation) -> list[sp.Expr]:
@@ -47,7 +49,7 @@ def obstacle_data(equation: Equation) -> list[sp.Expr]:
 
 def _check_points(equation: Equation) -> None:
     """A diffusion meets a single point, and so an obstacle there holds Y, but no grid has that point."""
-    for obstacle in obstacle_data(equation) if equation.exercise is None else ():
+    for obstacle in obstacle_data(equation):
         for key in (key for key in switches([obstacle]) if key.has(*equation.x)):
             sides = {on_side(obstacle, key, True), on_side(obstacle, key, False)}
             if len(sides) == 1 and on_join(obstacle, key) not in sides:
@@ -61,40 +63,37 @@ def compile_obstacles(equation: Equation) -> Obstacles | None:
     """Without the dates, which depend on the parameters."""
     if not equation.has_obstacles:
         return None
-    _check_points(equation)
-    rows = [(i, k) for i in range(equation.m) for k in range(len(equation.regimes))]
+    if equation.exercise is None:
+        _check_points(equation)
+    rows = field_rows(equation)
     ys = {row: sp.Dummy("Y", real=True) for row in rows}
     moved = [
         each.reflected(tuple(ys[i, k] for i in range(equation.m))) for k, each in enumerate(equation.regimes)
     ]
-    bounds = [
-        sp.Float(sign * FREE)
-        if (bound := equation.regimes[k].obstacles[i][side]) is None
-        else _lasting(bound, equation)
-        for side, sign in enumerate((-1, 1))
-        for i, k in rows
-    ]
+    bounds = []
+    for side, sign in enumerate((-1, 1)):
+        for i, k in rows:
+            bound = equation.regimes[k].obstacles[i][side]
+            bounds.append(sp.Float(sign * FREE) if bound is None else _lasting(bound, equation))
     signature = Signature(equation.parameters, space=equation.x)
     with_y = Signature(equation.parameters, space=equation.x, fields=tuple(ys.values()))
     reflect = Kernel([moved[k][i] for i, k in rows], with_y, "obstacle")
     return Obstacles(Kernel(bounds, signature, "obstacle"), reflect, steady=not sp.Tuple(*bounds).has(t))
 
 
+def _slope_jumps(expr: sp.Expr, key: sp.Expr) -> list[sp.Expr]:
+    """The jumps of ∂expr/∂Y across the switch `key`, if that and the jump in `expr` read only Y(t)."""
+    values = key.atoms(Value)
+    if not values or not all(type(each) is Value and each.time == t and not each.is_z for each in values):
+        return []
+    names = {value: sp.Dummy(real=True) for value in values}
+    gap = (on_side(expr, key, True) - on_side(expr, key, False)).xreplace(names)
+    return [] if gap.has(Value, sp.Integral) else [gap.diff(name) for name in names.values()]
+
+
 def compile_penalties(generator: Located, equation: Equation) -> Kernel:
     """Those jumps of ∂f/∂Y that do not themselves depend on the solution."""
-    signature, found = Signature(equation.parameters, space=equation.x), []
-    for expr, _ in generator:
-        for key in switches([expr]):
-            values = key.atoms(Value)
-            if values and all(
-                type(value) is Value and value.time == t and not value.is_z for value in values
-            ):
-                names = {value: sp.Dummy(real=True) for value in values}
-                gap = (on_side(expr, key, True) - on_side(expr, key, False)).xreplace(names)
-                slopes = (
-                    (gap.diff(name) for name in names.values()) if not gap.has(Value, sp.Integral) else ()
-                )
-                found += [
-                    slope for slope in slopes if slope != 0 and slope.free_symbols <= set(signature.symbols)
-                ]
-    return Kernel(found, signature, "generator", strict=False)
+    signature = Signature(equation.parameters, space=equation.x)
+    jumps = (jump for expr, _ in generator for key in switches([expr]) for jump in _slope_jumps(expr, key))
+    known = [jump for jump in jumps if jump != 0 and jump.free_symbols <= set(signature.symbols)]
+    return Kernel(known, signature, "generator", strict=False)

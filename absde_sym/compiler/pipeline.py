@@ -21,20 +21,21 @@ from ..language.delays import reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import given_data, terminal_data
 from ..language.state import affine_states
-from ..language.symbols import Change, E, RiskMeasure, StateValue, Value, VaR, reads_solution, t
+from ..language.symbols import Change, E, Value, VaR, reads_solution, t
 from .comoving import comoving
 from .cutoff import cutoffs
 from .dynamics import coefficients_of, compile_dynamics, jump_data, started
+from .kinks import kinks_of
 from .landmarks import compile_data
 from .later_states import as_data
 from .lowering import Lowering
-from .marks import draws, with_fixed_jumps
+from .marks import with_fixed_jumps
 from .obstacles import compile_obstacles, compile_penalties, obstacle_data
-from .plan import Distributed, Expectation, Plan, plan
+from .plan import Plan, plan
 from .readers import RoughTerminal
-from .slots import layout_of
+from .slots import field_rows, layout_of
 from .steps import compile_steps
-from .switches import compile_pulses, compile_sweeps, compile_switches, is_computed
+from .switches import compile_pulses, compile_sweeps, compile_switches
 from .walls import wall_terms
 
 _COMPILING = threading.Lock()
@@ -57,49 +58,6 @@ class Compiled:
     """The other fields of the engine's `Model` that do not depend on the parameters' values."""
     dynamics: Dynamics
     """Without its start and its times."""
-
-
-def _generator_kinks(generator: Vector, planned: Plan, equation: Equation) -> Kinks:
-    def is_timed(switch: sp.Expr) -> bool:
-        """Whether it has the state in it, and a clock other than as the time of a later state."""
-        clocks = switch.xreplace(dict.fromkeys(switch.atoms(StateValue), sp.Dummy())).free_symbols
-        return switch.has(StateValue, *equation.x) and bool(clocks & {t, *variables})
-
-    def is_moving(branch: Branch, names: set[sp.Symbol]) -> bool:
-        switch = branch.args[0]
-        return reads_solution(switch) or switch.has(*names) or is_timed(switch)
-
-    def is_still(switch: sp.Expr) -> bool:
-        """Whether it is a fixed function of the state at one time."""
-        times = {each.time for each in switch.atoms(StateValue)} | ({t} if switch.has(*equation.x) else set())
-        return len(times) == 1 and not (is_computed(switch) or is_timed(switch))
-
-    def on_the_grid(inner: Plan) -> bool:
-        """Whether a moving kink is met at grid points, and not only at the nodes of a quadrature."""
-        names = {symbol for term in inner.terms for symbol in term.symbols}
-        split = [term.integrand for term in inner.terms if isinstance(term, Expectation) and term.splits]
-        nested = (term.plan for term in inner.terms if isinstance(term, Distributed))
-        drawn = [
-            term.integrand
-            for term in inner.terms
-            if isinstance(term, Expectation) and draws(term.integrand, equation)
-        ]
-        # Only a continuous mark smooths a kink.
-        branches = sp.Tuple(*inner.exprs, *split).atoms(Branch) | {
-            branch
-            for branch in sp.Tuple(*drawn).atoms(Branch)
-            if all(law.is_finite for k in draws(branch.args[0], equation) for law in equation.jumps[k].marks)
-        }
-        return any(is_moving(branch, names) for branch in branches) or any(map(on_the_grid, nested))
-
-    whole = sp.Tuple(*generator)
-    variables = {v for each in whole.atoms(sp.Integral) if each.has(StateValue) for v in each.variables}
-    # `switches` leaves out those in the variable of an integral over a manufactured source's noise.
-    in_x = [switch for switch in switches(generator) if switch.has(*equation.x)]
-    in_values = [branch.args[0] for branch in whole.atoms(Branch) if branch.args[0].has(Value)]
-    if not all(map(is_still, [*in_x, *in_values])):
-        return Kinks.MOVING if on_the_grid(planned) else Kinks.AVERAGED
-    return Kinks.AVERAGED if whole.has(RiskMeasure) else Kinks.FIXED if in_x or in_values else Kinks.NONE
 
 
 def _is_linear_in_z(generator: Vector) -> bool:
@@ -126,27 +84,38 @@ def _delays(equation: Equation) -> tuple[list[sp.Expr], list[sp.Expr]]:
     return list(dict.fromkeys(branched(read.time) for read in delays if not read.inside)), padded
 
 
+def _terminal_field(equation: Equation) -> tuple[Vector, Vector]:
+    """Y and Z from T on, branched, and in the order of a field."""
+    rows, d = field_rows(equation), equation.d
+    ys = [terminal_data(each) for each in equation.regimes]
+    zs = [each.terminal_z or each.z_of(y) for each, y in zip(equation.regimes, ys)]
+    y_after = tuple(ys[k][i] for i, k in rows)
+    z_after = tuple(branched(z) for i, k in rows for z in zs[k][i * d : (i + 1) * d])
+    return y_after, z_after
+
+
 @lru_cache(maxsize=64)
 def compile_equation(equation: Equation) -> Compiled:
     """Compile once for each equation, whatever the values of its parameters."""
-    timed, spaced = Signature(equation.parameters), Signature(equation.parameters, space=equation.x)
-    # In the order of a field, where the regime varies fastest.
-    rows = [(i, k, each) for i in range(equation.m) for k, each in enumerate(equation.regimes)]
-    located = [(with_fixed_jumps(branched(each.generator[i]), equation), k) for i, k, each in rows]
-    generator, d = tuple(expr for expr, _ in located), equation.d
-    ys = [terminal_data(each) for each in equation.regimes]
-    zs = [each.terminal_z or each.z_of(y) for each, y in zip(equation.regimes, ys)]
-    y_after = tuple(ys[k][i] for i, k, _ in rows)
-    z_after = tuple(branched(z) for i, k, _ in rows for z in zs[k][i * d : (i + 1) * d])
-    terminal, terminal_z = Kernel(y_after, spaced, "terminal data"), Kernel(z_after, spaced, "terminal_z")
-    dynamics, (arrivals, padded) = compile_dynamics(equation), _delays(equation)
+    timed = Signature(equation.parameters)
+    spaced = Signature(equation.parameters, space=equation.x)
+    located = [
+        (with_fixed_jumps(branched(equation.regimes[k].generator[i]), equation), k)
+        for i, k in field_rows(equation)
+    ]
+    generator = tuple(expr for expr, _ in located)
+    y_after, z_after = _terminal_field(equation)
+    terminal = Kernel(y_after, spaced, "terminal data")
+    terminal_z = Kernel(z_after, spaced, "terminal_z")
+    dynamics = compile_dynamics(equation)
+    arrivals, padded = _delays(equation)
 
     planned = plan(located, (t,), equation)
     rough_terminal = (
         RoughTerminal(equation, (*y_after, *z_after)) if terminal.rough or terminal_z.rough else None
     )
     coefficients, of_jumps = coefficients_of(equation), jump_data(equation)
-    generator_kinks = _generator_kinks(generator, planned, equation)
+    generator_kinks = kinks_of(generator, planned, equation)
     obstacles = obstacle_data(equation)
     rough_data = bool(rough_terminal or obstacles) or any(
         each.has(*equation.x) for each in switches([*coefficients, *of_jumps])
@@ -223,7 +192,9 @@ def compile_problem(problem: Problem) -> Compiled:
 def _model(
     equation: Equation, values: tuple[float, ...], problem: Problem, latest: tuple[float, float]
 ) -> Model:
-    compiled, T, (horizon, latest_z) = _compiled(equation), problem._number(equation.T, "T"), latest
+    compiled = _compiled(equation)
+    T = problem._number(equation.T, "T")
+    horizon, latest_z = latest
     parts = {name: _given(part, values) for name, part in compiled.parts.items()}
     parts["obstacles"] = parts["obstacles"] and replace(parts["obstacles"], dates=problem._dates)
 

@@ -11,8 +11,7 @@ from ..language.equation import Equation
 from ..language.integrals import peel
 from ..language.jumps import is_drawn
 from ..language.symbols import E, RiskMeasure, Value
-from .marks import draws, linear_mean
-from .slots import MeanChange
+from .marks import draws, linear_mean, without_means
 from .split import Product, later_times, split
 
 
@@ -60,9 +59,7 @@ class Plan:
 
 def _is_random(expr: sp.Expr) -> bool:
     """Whether it may be unknown at t."""
-    return bool(later_times(expr)) or is_drawn(
-        expr.xreplace({each: sp.Dummy() for each in expr.atoms(MeanChange)})
-    )
+    return bool(later_times(expr)) or is_drawn(without_means(expr))
 
 
 def pull_integrals(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Integral | None]]:
@@ -124,7 +121,7 @@ class _Planner:
     ) -> None:
         self.equation, self.clocks, self.regime, self.terms = equation, clocks, regime, terms
         # For the name of each E or risk measure: what the user wrote, and its value in the terms' symbols.
-        self.sources: dict[sp.Expr, sp.Expr] = {}
+        self.written: dict[sp.Expr, sp.Expr] = {}
         self.values: dict[sp.Expr, sp.Expr] = {}
 
     def _fresh(self) -> sp.Symbol:
@@ -145,8 +142,10 @@ class _Planner:
 
     def _distributed(self, integral: sp.Integral) -> sp.Symbol:
         # The inner plan is evaluated apart from this one, so it takes the terms back in full.
-        integrand, variable, _, _ = peel(whole := integral.xreplace(self.sources))
-        if (key := (integral, self.regime)) not in self.terms:
+        whole = integral.xreplace(self.written)
+        integrand, variable, _, _ = peel(whole)
+        key = integral, self.regime
+        if key not in self.terms:
             inner = plan([(integrand, self.regime)], (*self.clocks, variable), self.equation)
             self.terms[key] = Distributed((self._fresh(),), whole, inner)
         return self.terms[key].symbols[0]
@@ -172,7 +171,7 @@ class _Planner:
             ahead = sp.Add(*filter(_is_random, addends))
             value = sp.Add(*addends) - ahead + self._expectation(ahead, False, Risk(type(node), node.args[1]))
         name = sp.Dummy(real=True)
-        self.sources[name], self.values[name] = node, value
+        self.written[name], self.values[name] = node, value
         return name
 
     def _over_marks(self, expr: sp.Expr) -> sp.Expr:
@@ -191,9 +190,10 @@ class _Planner:
         present, ahead = product.present, product.ahead
         if not self._draws(present) & self._draws(ahead):
             mean = linear_mean(ahead, self.equation)
-            later = (
-                self._expectation(ahead, False) if mean is None else self._expectation(mean, product.splits)
-            )
+            if mean is None:
+                later = self._expectation(ahead, False)
+            else:
+                later = self._expectation(mean, product.splits)
             return self._over_marks(present) * later
         if present.is_Add:
             return sp.Add(*(self._product(replace(product, present=each)) for each in present.args))

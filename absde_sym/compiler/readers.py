@@ -12,6 +12,7 @@ from ..language.symbols import Change, t
 from .slots import Slot, drawn_values, in_components, in_slots, layout_of
 
 Key = tuple[tuple[bool, ...], tuple[int | None, ...]]
+"""For each later time, whether it lies at or after T, and its regime. None stands for every regime."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,8 @@ class RoughTerminal:
         for (value, regime), symbol in drawn.items():
             if isinstance(value, Change):
                 marks = {mark: drawn[mark, regime] for mark in equation.jumps[value.source].symbols}
-                yield (
-                    symbol,
-                    self._change(layout.y(regime)[value.args[1]], regime, value.source).xreplace(marks),
-                )
+                change = self._change(layout.y(regime)[value.args[1]], regime, value.source)
+                yield symbol, change.xreplace(marks)
 
     def at(self, slot: Slot, sources: tuple[int, ...]) -> dict[sp.Symbol, sp.Expr]:
         shift = {t: slot.time, **dict(zip(self.equation.x, slot.x))}
@@ -74,16 +73,18 @@ class Reader:
         key = after if self.rough_terminal else (), regimes if self.equation.rates else ()
         if key not in self.bound:
             if key not in self.compiled:
-                count = len(self.equation.regimes) if None in key[1] else 1
-                exprs = [
-                    self._substituted(key[0], [k if own is None else own for own in key[1]])
-                    for k in range(count)
-                ]
-                self.compiled[key] = Kernel(exprs, self.signature, "generator")
+                self.compiled[key] = self._compile(*key)
             self.bound[key] = self.compiled[key].given(self.values)
         return self.bound[key]
 
-    def in_regimes(self, regimes: list[int]) -> sp.Expr:
+    def _compile(self, after: tuple[bool, ...], regimes: tuple[int | None, ...]) -> Kernel:
+        count = len(self.equation.regimes) if None in regimes else 1
+        exprs = [
+            self._substituted(after, [k if own is None else own for own in regimes]) for k in range(count)
+        ]
+        return Kernel(exprs, self.signature, "generator")
+
+    def _in_regimes(self, regimes: list[int]) -> sp.Expr:
         """The expression in the slots' symbols, with one regime for each later time if there are several."""
         held = {slot.time: regime for slot, regime in zip(self.slots, regimes)} | {t: self.regime}
         expr = in_components(self.expr, self.equation, held if regimes else 0, self.sources)
@@ -91,6 +92,7 @@ class Reader:
 
     def _substituted(self, after: tuple[bool, ...], regimes: list[int]) -> sp.Expr:
         known: dict[sp.Symbol, sp.Expr] = {}
-        for slot in (slot for slot, is_after in zip(self.slots, after) if is_after):
-            known |= self.rough_terminal.at(slot, self.sources) if self.rough_terminal else {}
-        return self.in_regimes(regimes).xreplace(known)
+        for slot, is_after in zip(self.slots, after):
+            if is_after and self.rough_terminal:
+                known |= self.rough_terminal.at(slot, self.sources)
+        return self._in_regimes(regimes).xreplace(known)

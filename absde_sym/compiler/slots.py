@@ -55,6 +55,11 @@ def layout_of(equation: Equation) -> "Layout":
     return Layout(equation.m, equation.d, len(equation.regimes), len(equation.jumps))
 
 
+def field_rows(equation: Equation) -> list[tuple[int, int]]:
+    """The equation and the regime of each Y, in the order of a field, where the regime varies fastest."""
+    return [(i, k) for i in range(equation.m) for k in range(len(equation.regimes))]
+
+
 def _place(value: Value, layout: "Layout", regime: int) -> int:
     i, j = map(int, value.args[1:3])
     if isinstance(value, Change):
@@ -101,10 +106,8 @@ def in_components(
     layout = layout_of(equation)
 
     def component(value: sp.Expr, time: sp.Expr) -> sp.Expr:
-        regime, drawn = (
-            regimes if isinstance(regimes, int) else regimes[time],
-            drawn_values(equation, time, sources),
-        )
+        regime = regimes if isinstance(regimes, int) else regimes[time]
+        drawn = drawn_values(equation, time, sources)
         if (value, regime) in drawn:
             return Component(time, layout.components + drawn.index((value, regime)))
         if isinstance(value, Change) and value.regime >= 0:

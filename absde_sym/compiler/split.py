@@ -3,7 +3,7 @@
 The expectation of such a product needs only convolutions. What has no such form is kept whole.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -13,6 +13,8 @@ from ..language.branches import Branch
 from ..language.symbols import Value, t
 
 MAX_PRODUCTS = 64
+_HIGHEST_POWER = 4
+"""A term that would give more products, or that is a higher power, is kept whole."""
 
 
 @dataclass(frozen=True)
@@ -29,17 +31,16 @@ def later_times(expr: sp.Expr) -> list[sp.Expr]:
     return sorted({value.time for value in expr.atoms(Value)} - {t}, key=sp.default_sort_key)
 
 
-def _times(left: list[Product], right: list[Product]) -> list[Product]:
+def _multiplied(left: list[Product], right: list[Product]) -> list[Product]:
+    """Once `left` is too long it stays as it is, and `split` discards it."""
+    if len(left) > MAX_PRODUCTS:
+        return left
     return _collected(
-        [
-            Product(a.present * b.present, a.ahead * b.ahead, a.splits and b.splits)
-            for a in left
-            for b in right
-        ]
+        Product(a.present * b.present, a.ahead * b.ahead, a.splits and b.splits) for a in left for b in right
     )
 
 
-def _collected(products: list[Product]) -> list[Product]:
+def _collected(products: Iterable[Product]) -> list[Product]:
     sums: dict[tuple[sp.Expr, bool], list[sp.Expr]] = {}
     for product in products:
         sums.setdefault((product.ahead, product.splits), []).append(product.present)
@@ -79,10 +80,10 @@ def split(expr: sp.Expr, steady: set[sp.Symbol]) -> list[Product]:
         products = None
         if node.is_Add:
             products = _collected([product for arg in node.args for product in visit(arg)])
-        elif node.is_Mul or (node.is_Pow and node.exp.is_Integer and 0 < node.exp <= 4):
+        elif node.is_Mul or (node.is_Pow and node.exp.is_Integer and 0 < node.exp <= _HIGHEST_POWER):
             factors = [visit(arg) for arg in node.args] if node.is_Mul else [visit(node.base)] * int(node.exp)
             if all(product.splits for factor in factors for product in factor):
-                products = reduce(lambda a, b: _times(a, b) if len(a) <= MAX_PRODUCTS else a, factors)
+                products = reduce(_multiplied, factors)
         elif isinstance(node, Branch) and not later_times(node.args[0]):
             sides = ((1, 0), node.args[1]), ((0, 1), node.args[2])
             products = [

@@ -8,7 +8,7 @@ from ..engine.model import Steps
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import Branch, is_kink, on_join, on_side, oriented
 from ..language.equation import Equation
-from ..language.symbols import E, RiskMeasure, StateValue, Value, t
+from ..language.symbols import E, RiskMeasure, Value, t
 from .switches import is_computed, without_noise
 
 _TYPICAL_VALUE = sp.Rational(5, 7)
@@ -26,24 +26,25 @@ def _joins_two_times(switch: sp.Expr, equation: Equation) -> bool:
     return len({each.time for each in path.atoms(Value)} | ({t} if path.has(*equation.x) else set())) > 1
 
 
-def _in_x(expr: sp.Expr, equation: Equation) -> sp.Expr:
+def _typical(expr: sp.Expr, equation: Equation) -> sp.Expr:
     """With x for each later state, and numbers for the solution."""
     values = sorted(expr.atoms(Value), key=sp.default_sort_key)
     numbers = {each: _TYPICAL_VALUE / (i + 1) for i, each in enumerate(values)}
-    states = {each: equation.x[each.axis] for each in expr.atoms(StateValue)}
-    return without_noise(expr).xreplace(numbers | states)
+    return without_noise(expr).xreplace(numbers | equation.states_as_x(expr))
 
 
 def _placed(exprs: Sequence[sp.Expr], equation: Equation) -> Kernel:
-    signature, rows = Signature(equation.parameters, space=equation.x), []
+    """Two rows for each step at a known place: its switch, and its squared height."""
+    signature = Signature(equation.parameters, space=equation.x)
     known = set(signature.symbols)
+    rows = []
     for expr in exprs:
         for key in dict.fromkeys(oriented(each.args[0])[0] for each in _steps([expr])):
             if is_computed(key) or _joins_two_times(key, equation):
                 continue
-            if (switch := _in_x(key, equation)).has(*equation.x) and switch.free_symbols <= known:
+            if (switch := _typical(key, equation)).has(*equation.x) and switch.free_symbols <= known:
                 gaps = (on_side(expr, key, side) - on_join(expr, key) for side in (True, False))
-                height = sp.Add(*(_in_x(gap, equation) ** 2 for gap in gaps))
+                height = sp.Add(*(_typical(gap, equation) ** 2 for gap in gaps))
                 is_plain = height.free_symbols <= known and not height.has(sp.Integral, sp.nan, sp.zoo)
                 rows += [switch, height if is_plain else sp.S.One]
     return Kernel(rows, signature, "data", strict=False)

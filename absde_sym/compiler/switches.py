@@ -184,6 +184,7 @@ def _is_affine(expr: sp.Expr) -> bool:
 def compile_sweeps(generator: Located, equation: Equation) -> Sweeps:
     parts, outer = _outer_first(_usable(_picked(generator, equation, partial(_part, _is_sudden))))
     switches = _sorted({oriented(each)[0] for each in _usable(_picked(generator, equation, _switch))})
-    curved, distances = [each for each in switches if not _is_affine(each)], _distances(parts)
+    curved = [each for each in switches if not _is_affine(each)]
+    distances = _distances(parts)
     path = _along_path([*parts, *distances, *curved, *filter(_is_affine, switches)], equation, (t,), False)
     return Sweeps(path, len(parts), outer, len(distances), len(curved))

@@ -20,7 +20,8 @@ def wall_terms(sources: Sequence[sp.Expr], equation: Equation) -> list[sp.Expr]:
 
     So under a square-root factor v, Z has a root at v = 0, while Z·√v and Z/√v have none.
     """
-    known, found = {t, *equation.parameters, *equation.x}, list[sp.Expr]()
+    known = {t, *equation.parameters, *equation.x}
+    found: list[sp.Expr] = []
     zs = [value for value in sp.Tuple(*sources).atoms(Value) if value.is_z]
     for each in equation.regimes:
         sigma = each.sigma.applyfunc(branched)

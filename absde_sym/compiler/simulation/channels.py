@@ -18,15 +18,19 @@ def channel_keys(equation: Equation) -> list[tuple[int, int]]:
 
 
 def compile_channels(equation: Equation, state: State) -> tuple[Channel, ...]:
-    inside, channels = indicators(equation), []
+    inside = indicators(equation)
+    channels = []
     for k, j in channel_keys(equation):
         if j < 0:
-            source, symbols = equation.jumps[k], equation.jumps[k].symbols
-            rate, size = source.rate, [*source.size, *[0] * len(inside)]
+            jump = equation.jumps[k]
+            source, symbols, rate = state.sources[k], jump.symbols, jump.rate
+            size = [*jump.size, *[0] * len(inside)]
         else:
-            k, symbols, column = -1, (), equation.rates[j :: len(inside)]
+            # The last source makes every switch.
+            source, symbols = state.sources[-1], ()
+            column = equation.rates[j :: len(inside)]
             rate = sp.Add(*(each * own for i, (each, own) in enumerate(zip(inside, column)) if i != j))
             size = [*[0] * equation.d, *(int(i == j) - each for i, each in enumerate(inside))]
         places = places_of(x=axes_of(equation), marks=symbols)
-        channels.append(Channel(state.sources[k], len(symbols), record([rate], places), record(size, places)))
+        channels.append(Channel(source, len(symbols), record([rate], places), record(size, places)))
     return tuple(channels)

@@ -11,7 +11,7 @@ import sympy as sp
 
 from ...engine.simulation.model import Family
 from ...language.equation import Equation
-from ...language.symbols import MAX_GRID_DIMENSION, RealFunction, StateValue, Value, t
+from ...language.symbols import MAX_GRID_DIMENSION, RealFunction, Value, t
 from .regimes import axes_of
 from .tapes import addends, places_of, record
 
@@ -21,6 +21,7 @@ _MOST_FEATURES = 200
 _MOST_FROM_GENERATOR = 24
 """A source term with more, such as a manufactured one, would cost more than the rest of the basis."""
 _DIGITS = 10
+"""Two sums are the same feature if the ratios of their coefficients agree to this many digits."""
 
 
 class _Search:
@@ -59,7 +60,8 @@ class _Search:
     def visit(self, expr: sp.Basic, is_inner: bool = False) -> None:
         """`is_inner` says that it is the argument of a nonlinear function."""
         if isinstance(expr, sp.core.relational.Relational):
-            return self.visit(expr.lhs - expr.rhs, True)
+            self.visit(expr.lhs - expr.rhs, True)
+            return
         moving = [arg for arg in expr.args if self._moves(arg)]
         if expr in self.xs:
             self.add(expr)
@@ -72,7 +74,6 @@ class _Search:
         else:
             for arg in moving:
                 self.visit(arg, is_inner or not (expr.is_Add or expr.is_Mul))
-        return None
 
     def _combination(self, expr: sp.Expr, moving: list[sp.Expr], is_inner: bool) -> None:
         data = [arg for arg in moving if self._is_data(arg)]
@@ -96,6 +97,16 @@ def _families(search: _Search, known: _Search | None, xs: tuple[sp.Symbol, ...])
     return [Family(record(exprs, places_of(x=xs)), known is None, is_max) for exprs, is_max in groups]
 
 
+def _drivers(equation: Equation) -> _Search:
+    """What drives a coordinate, such as a shared volatility, matters as that coordinate does."""
+    d, search = equation.d, _Search(equation.x)
+    for own, (i, x) in product(equation.regimes, enumerate(equation.x)):
+        for expr in dict.fromkeys([own.drift[i], *own.diffusion[i * d : (i + 1) * d]]):
+            if expr.free_symbols - {x, t}:
+                search.visit(expr.xreplace({x: sp.S.One}))
+    return search
+
+
 def choose_features(equation: Equation, is_exact: bool) -> tuple[Family, ...]:
     """`is_exact` says that the state's coefficients are constants, and so add no features."""
     xs, axes = equation.x, axes_of(equation)
@@ -104,20 +115,16 @@ def choose_features(equation: Equation, is_exact: bool) -> tuple[Family, ...]:
         for expr in (*(own.terminal or own.exact or ()), *(own.lower or ()), *(own.upper or ())):
             later.visit(expr)
         for expr in own.generator:
-            states = {each: xs[each.axis] for each in expr.atoms(StateValue)}
-            sources.visit(expr.xreplace({each: sp.Dummy(real=True) for each in expr.atoms(Value)} | states))
+            unknowns = {each: sp.Dummy(real=True) for each in expr.atoms(Value)}
+            sources.visit(expr.xreplace(unknowns | equation.states_as_x(expr)))
     if len(sources.plain.keys() - later.plain.keys()) <= _MOST_FROM_GENERATOR or not later.plain:
         present = sources
     if not is_exact:
-        # What drives the coordinates that matter, such as a shared volatility, matters too.
-        d, coefficients = equation.d, _Search(xs)
-        for own, (i, x) in product(equation.regimes, enumerate(xs)):
-            for expr in dict.fromkeys([own.drift[i], *own.diffusion[i * d : (i + 1) * d]]):
-                if expr.free_symbols - {x, t}:
-                    coefficients.visit(expr.xreplace({x: sp.S.One}))
-        present.plain |= dict(list(coefficients.plain.items())[:_MOST_FROM_GENERATOR])
+        present.plain |= dict(list(_drivers(equation).plain.items())[:_MOST_FROM_GENERATOR])
     families = *_families(later, None, axes), *_families(present, later, axes)
     known = later.plain | present.plain
     others = [x for x in xs if len(xs) <= _FEW and frozenset([(x, 1.0)]) not in known]
+    if not others:
+        return families
     is_minor = len(xs) > MAX_GRID_DIMENSION and bool(families)
-    return *families, *[Family(record(others, places_of(x=axes)), False, False, is_minor)] * bool(others)
+    return *families, Family(record(others, places_of(x=axes)), False, False, is_minor)

@@ -123,7 +123,8 @@ class _Flattener:
             integrand, variable, low, high = peel(expr)
             if low.is_infinite or high.is_infinite:
                 refuse("an Integral with an infinite limit", "Cut it off")
-            self.draws.append(draw := sp.Dummy("u", real=True))
+            draw = sp.Dummy("u", real=True)
+            self.draws.append(draw)
             inner = integrand.xreplace({variable: low + (high - low) * draw})
             return (high - low) * self.averaged(inner, is_alone)
         if expr.is_Add:
@@ -162,7 +163,8 @@ def _parts(exprs: Sequence[sp.Expr], places: Places) -> tuple[Part, ...]:
 
 
 def compile_generator(equation: Equation) -> Generator:
-    m, d, flattener = equation.m, equation.d, _Flattener()
+    m, d = equation.m, equation.d
+    flattener = _Flattener()
     keys = channel_keys(equation)
     last = [flattener.averaged(each) for each in equation.generator]
     every = sp.Tuple(*last, *(expr for expr, *_ in flattener.conditionals))

@@ -59,8 +59,11 @@ def path_model(problem: Problem) -> PathModel:
     equation = without_by_regime(given)
     if equation.has_obstacles and equation.exercise is None:
         refuse("obstacles that act at all times", "Give dates with exercise=[...]")
-    T, places, terminal = number(equation.T), places_of(x=axes_of(equation)), _terminal(equation)
-    generator, state = compile_generator(equation), compile_state(equation, problem._start)
+    T = number(equation.T)
+    places = places_of(x=axes_of(equation))
+    terminal = _terminal(equation)
+    generator = compile_generator(equation)
+    state = compile_state(equation, problem._start)
     optional = (
         record(each, places) if each else None
         for each in (equation.terminal_z, equation.lower, equation.upper)

@@ -36,18 +36,21 @@ def without_by_regime(equation: Equation) -> Equation:
     return equation.map(lambda expr: expr.replace(ByRegime, chosen)) if equation.rates else equation
 
 
-def switches(equation: Equation) -> tuple[Source, ...]:
+def switching_sources(equation: Equation) -> tuple[Source, ...]:
     """By uniformisation: events come at the largest rate, and a uniform mark says which switch, if any."""
-    inside, mark = indicators(equation), sp.Dummy("u", real=True)
+    inside = indicators(equation)
     if not inside:
         return ()
     if not all(each.is_number for each in equation.rates):
         refuse("rates of switching that depend on t or x", "Use constant ones")
     rates = np.reshape(list(map(number, equation.rates)), (len(inside), len(inside)))
     np.fill_diagonal(rates, 0)
-    ends, sizes = rates.cumsum(axis=1), [sp.S.Zero] * len(inside)
+    ends = rates.cumsum(axis=1)
+    mark = sp.Dummy("u", real=True)
+    sizes = [sp.S.Zero] * len(inside)
     for i, j in np.argwhere(rates):
         low, high = (Branch(mark - end, 1, 0) for end in (ends[i, j] - rates[i, j], ends[i, j]))
-        sizes[i], sizes[j] = sizes[i] - inside[i] * (low - high), sizes[j] + inside[i] * (low - high)
+        sizes[i] -= inside[i] * (low - high)
+        sizes[j] += inside[i] * (low - high)
     size = record([*[0] * equation.d, *sizes], places_of(x=axes_of(equation), marks=[mark]))
     return (Source(float(ends.max()), size, (Mark("Uniform", np.array([0, ends.max()])),)),)

@@ -9,7 +9,7 @@ from ...language import jumps
 from ...language.branches import Branch
 from ...language.equation import Equation
 from ...language.symbols import t
-from .regimes import axes_of, indicators, switches
+from .regimes import axes_of, indicators, switching_sources
 from .tapes import addends, number, places_of, record, refuse
 
 Row = dict[sp.Expr, dict[int, float]]
@@ -47,6 +47,7 @@ def _variance(row: Row) -> sp.Expr:
 
 
 def _growth(drift: sp.Expr, x: sp.Symbol) -> tuple[float, float]:
+    """a and b if the drift is a·x + b, and otherwise zeros."""
     terms = addends(drift)
     return (terms.get(x, 0.0), terms.get(sp.S.One, 0.0)) if set(terms) <= {x, sp.S.One} else (0.0, 0.0)
 
@@ -63,9 +64,12 @@ def _source(source: jumps.Source, equation: Equation) -> Source:
         if not all(each.is_number for each in law.parameters):
             refuse(f"the mark {law.symbol}, whose law is not constant", "Put that dependence in the size")
     marks = tuple(Mark(law.family, np.array(list(map(number, law.parameters)))) for law in source.marks)
-    rate, sizes, symbols = max(map(number, rates)), [*source.size, *[0] * len(inside)], source.symbols
+    rate = max(map(number, rates))
+    sizes = [*source.size, *[0] * len(inside)]
+    symbols = source.symbols
     if not source.rate.is_number:
-        marks, symbols = (*marks, Mark("Uniform", np.array([0, rate]))), (*symbols, sp.Dummy("u", real=True))
+        marks += (Mark("Uniform", np.array([0, rate])),)
+        symbols += (sp.Dummy("u", real=True),)
         sizes = [Branch(source.rate - symbols[-1], each, 0) for each in sizes]
     return Source(rate, record(sizes, places_of(x=axes_of(equation), marks=symbols)), marks)
 
@@ -101,7 +105,7 @@ def compile_state(equation: Equation, x0: tuple[float, ...]) -> State:
         mixing=Matrix.of(count, d, mixing),
         axes=Matrix.of(len(xs), count, {(i, p): 1.0 for p, (i, _, _) in enumerate(channels)}),
         growth=np.array(list(map(_growth, given, xs))).T,
-        sources=(*(_source(each, equation) for each in equation.jumps), *switches(equation)),
+        sources=(*(_source(each, equation) for each in equation.jumps), *switching_sources(equation)),
         tilt=np.zeros((d, 1)),
         exact=all(each.is_number for each in (*drifts, *scales))
         and all(_commutes(each, xs, logs) for each in equation.jumps),

@@ -18,8 +18,10 @@ Places = Mapping[sp.Expr, tuple[str, int]]
 
 
 def refuse(what: str, remedy: str = "") -> NoReturn:
-    grid = f"ith d <= {MAX_GRID_DIMENSION}, solve on a grid."
-    raise ProblemError(f"MonteCarlo does not support {what}. {f'{remedy}, or w' if remedy else 'W'}{grid}")
+    lead = f"{remedy}, or with" if remedy else "With"
+    raise ProblemError(
+        f"MonteCarlo does not support {what}. {lead} d <= {MAX_GRID_DIMENSION}, solve on a grid."
+    )
 
 
 def places_of(**blocks: Sequence[sp.Expr]) -> Places:
@@ -66,7 +68,8 @@ def _plainer(node: sp.Expr) -> sp.Expr:
 
 class _Recorder:
     def __init__(self, places: Places) -> None:
-        self.places, self.operations = places, list[Operation]()
+        self.places = places
+        self.operations: list[Operation] = []
         self._known: dict[Hashable, int] = {}
         self._heights = {block: row + 1 for block, row in sorted(places.values())}
 
