@@ -237,8 +237,10 @@ class Stepper:
         """Open a slab of the history, and return what fills it in from the field at its end."""
         if not self.model.program.terms:
             return lambda field: None
-        slab = np.empty((len(fields[0]), len(_NODES), *self.space.shape))
-        slab[:, 0], weights = fields[-1], lagrange(times, (times[-2] + times[-1]) / 2)
+        # A delay that ends on its start reads the other nodes too, with tiny weights, before they are known.
+        slab = np.zeros((len(fields[0]), len(_NODES), *self.space.shape))
+        slab[:, 0] = fields[-1]
+        weights = lagrange(times, (times[-2] + times[-1]) / 2)
         self.history.forget_after(times[-2] + self.analysis.longest_delay)
         self.history.open(times[-2], times[-2] - times[-1], slab)
 
