@@ -37,7 +37,10 @@ def gaussian_weights(shift: float, deviation: float, order: int, tail: float) ->
 
 
 def gaussian_rows(shifts: Array, deviations: Array, order: int, tail: float) -> tuple[Array, int]:
-    """`gaussian_weights` for each shift and deviation, as rows with a common first offset."""
+    """`gaussian_weights` for each shift and deviation, as rows with a common first offset.
+
+    The deviations are positive, and either all of the shifts are zero or none is.
+    """
     narrow, widest = deviations < SAMPLED, float(deviations.max())
     radius = min(int(order + tail * min(widest, SAMPLED)), _RADIUS)
     reach = max(int(tail * widest) + 1, radius + order * bool(shifts[0]) if narrow.any() else 0)
