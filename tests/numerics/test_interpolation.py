@@ -1,3 +1,5 @@
+"""Interpolation, quadrature and convolution weights: what each reproduces exactly, and its order."""
+
 from math import prod
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""A small solve limits BLAS to one thread, and puts the user's setting back."""
+
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest

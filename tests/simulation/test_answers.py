@@ -105,7 +105,7 @@ def test_a_later_state_is_on_the_same_path():
     assert_covers(solution, 0.5)
 
 
-def test_a_maximum_of_a_hundred_is_the_default_solver_s():
+def test_the_default_solver_takes_a_maximum_of_a_hundred():
     xs, _, _ = variables(1, 100)
     problem = Problem(0, T=1, terminal=maximum(*xs), x0=[0] * 100)
     levels = np.linspace(0, 8, 801)

@@ -63,11 +63,8 @@ def test_it_prints_its_estimate_and_not_a_hundred_numbers(wide, put):
     text = str(wide.table())
     assert "99% confidence" in text and "4000 paths, seed 0" in text and "Z0[0]" not in text
     assert "Z0=" in repr(put)
-    assert json.loads(json.dumps(wide.to_dict()))["stats"]["errors"].keys() == {
-        "sampling",
-        "steps",
-        "regression",
-    }
+    stats = json.loads(json.dumps(wide.to_dict()))["stats"]
+    assert stats["errors"].keys() == {"sampling", "steps", "regression"}
 
 
 def test_it_plots(wide, put):
