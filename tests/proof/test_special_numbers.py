@@ -1,9 +1,31 @@
-"""Joins at numbers that SymPy does not know to be finite, such as the quantile of a normal law."""
+"""Numbers that SymPy misjudges: it may not know that one is finite, or may give it the wrong sign."""
 
 import pytest
-from sympy import Integral, Max, Min, Piecewise, Rational, Si, Symbol, besselj, erfi, erfinv, exp, pi, sqrt
+from sympy import (
+    Integral,
+    Max,
+    Min,
+    Piecewise,
+    Rational,
+    Si,
+    Symbol,
+    acos,
+    acosh,
+    asin,
+    besselj,
+    erf,
+    erfi,
+    erfinv,
+    exp,
+    log,
+    pi,
+    sqrt,
+)
+from sympy.core.cache import clear_cache
 
 from absde_sym import Problem, VaR, Y, t, variables, verify, x
+from absde_sym.proof.algebra.points import between
+from absde_sym.proof.algebra.region import Region
 
 (a, b), _, _ = variables(m=1, d=2)
 r = Symbol("r", real=True)
@@ -51,3 +73,48 @@ def test_a_boundary_that_misses_pi_in_the_last_of_many_digits_is_not_proved():
 def test_one_kink_written_in_two_ways_is_not_refuted():
     exact, lower = exp(-abs(x - sqrt(3 + 2 * sqrt(2)))), 1 - 2 * abs(x - 1 - sqrt(2))
     assert verify(Problem(-Y(t) / 2, T=1, exact=exact, lower=lower)).status in ("proved", "undecided")
+
+
+CANCELLING = {
+    "log": lambda: -log(1 - exp(-20)),
+    "log of erf": lambda: -log(erf(5)),
+    "acos": lambda: acos(1 - exp(-40)),
+    "acosh": lambda: acosh(1 + exp(-40)),
+    "magnified": lambda: 10**15 * log(1 + exp(-30)) - 1,
+    "deep": lambda: 10**200 * log(1 + exp(-400)) - 1,
+}
+"""Positive numbers, though with few digits in their functions' arguments they are zero or negative."""
+
+
+@pytest.mark.parametrize("name", CANCELLING)
+def test_a_number_that_cancels_inside_a_function_has_its_sign(name):
+    """SymPy picks at random how to find a sign, and keeps it."""
+    for _ in range(20):
+        clear_cache()
+        c = CANCELLING[name]()
+        assert c.is_positive and (-c).is_negative and (1 + c).is_real and Max(c, 0) == c
+
+
+@pytest.mark.parametrize("name", CANCELLING)
+def test_verdicts_that_turn_on_such_a_sign(name):
+    c = CANCELLING[name]()
+    assert verify(Problem(0, T=1, exact=0, lower=c * exp(-(x**2)))).status == "refuted"
+    assert verify(Problem(Max(c * Y(t), 0), T=1, exact=1)).status == "refuted"
+    assert verify(Problem(abs(c * Y(t)) - c, T=1, exact=1, lower=1 - c)).status == "proved"
+
+
+@pytest.mark.parametrize("name", CANCELLING)
+def test_a_span_that_ends_at_such_a_number(name):
+    c = CANCELLING[name]()
+    value = c.evalf(400)
+    assert 0.49 < between(0 * c, c) / value < 0.51
+    assert Region({x: (-c, c)}).box(x)[x] == pytest.approx([-float(value), float(value)], rel=1e-14, abs=0)
+
+
+def test_other_values_are_as_sympy_has_them():
+    assert [str(each.evalf(2)) for each in (log(3), log(-3), erf(x), asin(2))] == [
+        "1.1",
+        "1.1 + 3.1*I",
+        "erf(x)",
+        "1.6 - 1.3*I",
+    ]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ...kernels.enclosure import Undefined, Unresolved, enclose
+from ...kernels.number_signs import approximate, confirm_signs_of_numbers
 from ...language.limits import is_singular
 
 Span = tuple[sp.Expr, sp.Expr]
@@ -12,20 +13,21 @@ Point = dict[sp.Symbol, sp.Expr]
 
 LINE: Span = (-sp.oo, sp.oo)
 _SIGN_DIGITS = 80
+confirm_signs_of_numbers()
 
 
 def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> sp.Rational:
     """A short rational point about that far through an open interval, or a few units into an infinite one."""
     if low.is_infinite and high.is_infinite:
         return 6 * fraction - 3
-    low, high = high - 3 if low.is_infinite else low, low + 3 if high.is_infinite else high
-    # With few digits, SymPy rounds the logarithm of a number near one to zero.
-    point, length = (
-        low + (high - low) * fraction,
-        (high - low).evalf(15) or (high - low).evalf(2 * _SIGN_DIGITS),
-    )
+    if low.is_infinite:
+        low = high - 3
+    if high.is_infinite:
+        high = low + 3
+    length = approximate(high - low, 15)
     scale = sp.Integer(10) ** (3 - int(sp.floor(sp.log(length, 10).evalf(15))))
-    return sp.Rational(int((point * scale).evalf(60 + abs(len(str(scale))))), 1) / scale
+    point = low + (high - low) * fraction
+    return sp.Rational(int(approximate(point * scale, 60 + len(str(scale)))), 1) / scale
 
 
 def sign_at(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> int | None:

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cmp_to_key
 from itertools import pairwise
-from math import inf, prod
+from math import inf, isfinite, prod
 
 import sympy as sp
 
 from ...kernels.enclosure import Interval, Undefined, Unresolved, enclose_over
+from ...kernels.number_signs import approximate
 from ...language.branches import on_side, oriented, switches
 from .conditions import Conditions
 from .points import LINE, Span, between, compare, sign_at
@@ -19,6 +20,11 @@ Box = dict[sp.Symbol, list[float]]
 
 _OUTWARD = 1e-15
 """A few units in the last place, by which the ends of a box move outward when they become floats."""
+
+
+def _outward(end: sp.Expr, side: int) -> float:
+    value = float(end if end.is_Number else approximate(end, 17))
+    return value + side * _OUTWARD * abs(value) if isfinite(value) else value
 
 
 def enclosed(expr: sp.Expr, box: Box) -> Interval | None:
@@ -84,11 +90,8 @@ class Region:
 
     def box(self, expr: sp.Expr) -> Box:
         """A closed box around this region, in the symbols of `expr`."""
-        return {
-            symbol: [float(end) * (1 + side * _OUTWARD * (1 if end > 0 else -1)) for side, end in ends]
-            for symbol in expr.free_symbols
-            for ends in [zip((-1, 1), self.span(symbol))]
-        }
+        spans = {symbol: self.span(symbol) for symbol in expr.free_symbols}
+        return {symbol: [_outward(low, -1), _outward(high, 1)] for symbol, (low, high) in spans.items()}
 
     def _cuts(self, expr: sp.Expr) -> tuple[sp.Symbol, list[sp.Expr]] | None:
         """For an expression in one variable: that variable and the ends of the spans of constant sign."""
