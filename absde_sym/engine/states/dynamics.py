@@ -33,6 +33,10 @@ class Mark:
     def is_finite(self) -> bool:
         return self.family == "finite"
 
+    def count(self, variates: Array) -> int:
+        """Of its values, on a rule with these `variates`. A finite mark ignores them."""
+        return len(self.parameters) // 2 if self.is_finite else len(variates)
+
 
 @dataclass(frozen=True)
 class Source:

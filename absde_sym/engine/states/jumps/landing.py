@@ -47,7 +47,7 @@ class Landing:
     ) -> None:
         self.grid, self.order, self._memory = grid, precision.order, precision.memory
         self.rigid = is_rigid(source, chart) and not grid.warp
-        self._nodes = prod(len(each) for each in variates)
+        self._nodes = prod(mark.count(each) for mark, each in zip(source.marks, variates))
         if not self.rigid:
             self._check_memory(4 * grid.d + (grid.d == 1) * 3 * self.order)
         self.draw, changes = moves(source, chart, time, start if self.rigid else grid.points(), variates)
