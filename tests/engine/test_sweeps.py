@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from sympy import Max, Piecewise, exp
+from sympy import Max, Piecewise, exp, tanh
 
 from absde_sym import AccuracyWarning, Problem, Y, solve, t, variables
 
@@ -36,6 +36,37 @@ def test_a_peak_of_little_area_that_stops_the_solution_is_not_passed_in_silence(
     problem = Problem(1 - 2 * peak(10**6 * (Y(t) - 1.4)), T=1, terminal=1, **obstacle)
     with pytest.warns(AccuracyWarning):
         solve(problem, tol=1e-3, effort=0.05)
+
+
+@pytest.mark.parametrize(
+    ("height", "place", "sharpness", "tol"),
+    [(2, 1.4, 10**5, 1e-2), (1.3, 1.37, 10**6, 1e-3), (1.3, 1.37, 10**7, 1e-5), (9, 1.61, 10**6, 1e-7)],
+)
+def test_errors_do_not_carry_the_solution_through_such_a_peak_in_silence(height, place, sharpness, tol):
+    problem = Problem(1 - height * peak(sharpness * (Y(t) - place)), T=1, terminal=1)
+    with pytest.warns(AccuracyWarning):
+        solve(problem, tol=tol, effort=0.02)
+
+
+def test_a_peak_too_low_to_stop_the_solution_is_passed():
+    problem = Problem(1 - 0.7 * peak(10**5 * (Y(t) - 1.4)), T=1, terminal=1)
+    assert solve(problem, tol=1e-3).y0 == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize("height", [-3, 50])
+def test_a_peak_in_another_y_or_a_later_one_holds_nothing(height):
+    _, (clock, _), _ = variables(2, 1)
+    area = height * math.sqrt(math.pi) / 10**4
+    system = Problem([1, 1 + height * peak(10**4 * (clock(t) - 0.4))], T=1, terminal=[0, 0])
+    assert solve(system, tol=1e-5).y0 == pytest.approx([1, 1 + area], abs=1e-5)
+    delayed = Problem(1 + height * peak(10**4 * (Y(t + 0.5) - 0.3)), T=1, terminal=0)
+    assert solve(delayed, tol=1e-5).y0 == pytest.approx(1 + area, abs=1e-5)
+
+
+def test_a_steep_step_holds_the_solution_and_lets_it_go():
+    """Y falls to zero, and rests there until the source exceeds one at t = 1/2."""
+    problem = Problem(Piecewise((2, t < 0.5), (0, True)) - tanh(10**4 * Y(t)), T=1, terminal=0.2)
+    assert solve(problem, tol=1e-3).y0 == pytest.approx(0.5, abs=1e-3)
 
 
 def test_a_penalty_that_holds_y_to_a_curve_is_no_feature():

@@ -33,6 +33,8 @@ class BlindSpots:
     """That of the narrowest such peak, in cells."""
     graze: float = 0.0
     """From a jump of the generator that the solution meets, or misses, at a shallow angle."""
+    leak: float = 0.0
+    """From a peak that holds the solution, but is so narrow that errors may have carried it through."""
 
 
 def _parts(path: Switches, time: float, x: list[Array], field: Array) -> Array:

@@ -17,6 +17,7 @@ from ..obstacles import Bounds
 from ..states.space import Space
 from .blind_spots import BlindSpots, seek_graze, seek_pulse
 from .events import EventLocator
+from .leaks import Leaks
 from .local_error import LocalError
 from .newton import FAR_FIELD_ERROR, Draft, Newton, Slab
 from .pulses import hides_pulse
@@ -78,6 +79,8 @@ class Integrator:
         self.local_error = LocalError(analysis, space, rule, stepping)
         width = max(_EVENT_WIDTH * min(stepping.tolerance, 1e-6), 10 * _SHORTEST) * model.T
         self.events = EventLocator(self.history, model.switches, width, model.T)
+        self._leaks: Leaks | None = None
+        """They are watched once a step has met a pulse."""
         self.stops = [0.0, *stepping.stops]
         breakpoints, complete = analysis.breakpoints(stepping.tracking)
         self._add_breakpoints(breakpoints)
@@ -191,7 +194,10 @@ class Integrator:
     def _hides_pulse(self, step: float) -> bool:
         if not self.stepping.seeks_pulses or self.events.is_crossing(step):
             return False
-        return hides_pulse(self.model.pulses, self.history, self.stepping.tolerance)
+        hides = hides_pulse(self.model.pulses, self.history, self.stepping.tolerance)
+        if hides and self._leaks is None:
+            self._leaks = Leaks(self.model.pulses, self.history)
+        return hides
 
     def _start_slope(self, time: float, slab: Slab, last: Slab | None) -> Array | None:
         if not self._checks_defect:
@@ -206,6 +212,9 @@ class Integrator:
             seek_pulse(spots, model.pulses, self.space, time - slab.step, slab.fields[:, -1], tolerance)
             if time == model.T and not model.rough_data:
                 seek_pulse(spots, model.pulses, self.space, time, slab.fields[:, 0], tolerance)
+        if self._leaks is not None:
+            self._leaks.follow()
+            spots.leak = self._leaks.error
         if model.switches.jumps and len(model.switches.values):
             seek_graze(spots, model.switches, self.history, tolerance)
 

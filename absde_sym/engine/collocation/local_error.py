@@ -5,7 +5,7 @@ from math import exp
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.gaussian_weights import gaussian_weights
+from ...numerics.gaussian_weights import SAMPLED, gaussian_weights
 from ...numerics.radau import Radau, over_stages
 from ...numerics.stencil import Stencil
 from ..analysis.analysis import Analysis
@@ -27,7 +27,7 @@ class LocalError:
         grid = space.grid
         self._crowding = grid.warp.slope(grid.axis(0)) if grid.warp else 1.0
         self._smoothers = [
-            Stencil(*gaussian_weights(0.0, max(_SMOOTHING * width / h, 1.8), 0, 6), grid.shape, j)
+            Stencil(*gaussian_weights(0.0, max(_SMOOTHING * width / h, SAMPLED), 0, 6), grid.shape, j)
             for j, (width, h) in enumerate(zip(analysis.deviation, grid.spacing))
             if stepping.ripples
         ]

@@ -16,6 +16,8 @@ SAMPLES = np.linspace(1e-6, 1 - 1e-6, 33)
 """Shares of a slab. At its ends the generator may jump."""
 ZOOMS, _MOST_DIPS = 6, 16
 """Each zoom narrows the search 16 times, around at most so many places."""
+_INSIDE = np.linspace(0, 1, 17)[1:-1]
+"""Shares of a cell. A new sample within rounding of an old one would hide on which side the minimum lies."""
 _UNSEEN = 0.25
 """The share of a part's range by which its interpolant must miss it. Less, and the stages see enough."""
 _NEAR = 2
@@ -28,9 +30,9 @@ _THINNEST_BARRIER = 1e-9
 
 def closer_look(distances: Array, at: Array) -> Array:
     """New samples wherever a distance has a minimum, and changes by more than one up to the next sample."""
-    where = np.flatnonzero(narrow_dips(distances, ends=True).any(axis=(0, 1)))[:_MOST_DIPS, None]
-    low, high = at[np.maximum(where - 1, 0)], at[np.minimum(where + 1, len(at) - 1)]
-    return (low + (high - low) * SAMPLES).ravel()
+    dips = np.flatnonzero(narrow_dips(distances, ends=True).any(axis=(0, 1)))[:_MOST_DIPS]
+    cells = np.unique(np.clip([dips - 1, dips], 0, len(at) - 2))[:, None]
+    return (at[cells] + (at[cells + 1] - at[cells]) * _INSIDE).ravel()
 
 
 def unresolved_range(parts: Array, distances: Array) -> Array:
@@ -62,10 +64,9 @@ def hides_pulse(pulses: Pulses, history: Slabs, tolerance: float) -> bool:
         if not len(more):
             break
     heights = unresolved_range(values[: pulses.outer], values[pulses.parts :])
-    if heights.any() and step > _THINNEST_BARRIER * model.T:
-        speeds = np.diff(history.probes.of(history.fields[-1])[: model.m, [0, -1]], axis=1)[:, 0] / step
-        if barrier(heights, speeds, tolerance / model.T):
-            return True
+    is_long = step > _THINNEST_BARRIER * model.T
+    if is_long and heights.any() and barrier(heights, history.speeds(), tolerance / model.T):
+        return True
     values = values[: pulses.parts]
     missed = np.abs(values[..., : len(nodes)] @ lagrange(nodes, at).T - values[..., len(nodes) :])
     unseen = missed.max(axis=-1) > _UNSEEN * (values.max(axis=-1) - values.min(axis=-1))

@@ -122,7 +122,7 @@ class Refinement:
 
     def unseen(self, spots: BlindSpots) -> float:
         """The error that they may hide."""
-        return max(spots.pulse, spots.graze / _GRAZE_SLACK)
+        return max(spots.pulse, spots.graze / _GRAZE_SLACK, spots.leak)
 
     def remove(self, spots: BlindSpots) -> bool:
         """Whether anything was changed for them. A graze's error is at best the root of the solution's."""

@@ -32,6 +32,10 @@ general state with kinks, where a coefficient's jump leaves an error that depend
 _SHARPENING_SHARE = 1 / 4
 """Of the work limit, for deciding a quantile. The pass that then confirms it needs the rest."""
 _TOO_NARROW = "The data has a singularity or a feature too narrow for any grid. Widen or smooth it."
+_LEAKS = (
+    "A peak of the generator holds Y, and is so narrow that small errors can carry Y through it. "
+    "Widen the peak, or state the bound as an obstacle."
+)
 _UNDECIDED = (
     "The level of a VaR is too near the edge of an atom of its loss, or of a gap in the loss's law, to tell "
     "on which side the quantile lies. Move the level away from that edge, or use CVaR, which does not jump."
@@ -98,6 +102,8 @@ class ErrorControl:
                 return last, _TOO_NARROW
             if last.estimate <= self.tol:
                 return last, ""
+            if last.blind_spots.leak > self.tol:
+                return last, _LEAKS
             best = last if best is None or last.estimate <= best.estimate else best
             if passes.look_closer():
                 continue
