@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ..language.branches import branched
-from .algebra.growth import BOUNDED, Growth, Size, exact_order
+from .algebra.growth import BOUNDED, Growth, Size, exact_order, is_below
 from .algebra.region import Region
 from .claims import Claims
 from .states.dynamics import exits
@@ -52,7 +52,7 @@ def _fits(claims: Claims, factors: list[sp.Expr], steep: list[int], time: float)
     moved = sp.Tuple(*factors).xreplace({x: sp.log(q) for x, q in qs.items()})
     for factor in moved:
         size *= growth.of(factor)
-    if size.time > 0 and size.time >= time:
+    if size.time > 0 and not is_below(size.time, time):
         return False
     return all(_has_moment(claims, size, end, limit) for s, end, limit in ends if moved.has(s))
 

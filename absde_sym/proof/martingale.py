@@ -15,7 +15,7 @@ import sympy as sp
 from ..language.branches import Branch
 from ..language.limits import is_singular
 from .algebra.cases import cases, is_clear
-from .algebra.growth import Growth, Size, exact_order
+from .algebra.growth import Growth, Size, exact_order, is_below
 from .algebra.hazards import hazards
 from .algebra.normal_form import is_zero
 from .claims import Claims
@@ -61,7 +61,7 @@ def _is_integrable(claims: Claims, expr: sp.Expr, time: float, along_path: bool)
     size = growth_of(claims).of(expr)
     limits = ((end, end.path_moments if along_path else end.moments) for end in claims.state.ends)
     return (
-        size.time < time
+        is_below(size.time, time)
         and _has_gaussian_moment(claims, size)
         and all(_has_moment(claims, size, *each) for each in limits)
     )

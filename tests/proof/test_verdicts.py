@@ -87,6 +87,10 @@ ONLY_THE_PDE = {
         claim(0, x ** Rational(-1, 3), x0=1, drift=2 / (3 * x)),
         "true martingale",
     ),
+    "an order that a float takes for a whole number": (
+        claim(0, x ** -Rational(10**30 + 1, 10**30), x0=1, drift=Rational(2 * 10**30 + 1, 2 * 10**30) / x),
+        "true martingale",
+    ),
     "infinite mean": (claim(-(1 + 2 * x**2) * exp(x**2), exp(x**2)), "true martingale"),
     "lognormal tail": (claim(-(x**2) * exp(x) / 2, exp(x), x0=1, diffusion=x), "true martingale"),
     "explosion": (claim(-(x**2), x, x0=1, drift=x**2), "explode"),

@@ -6,6 +6,7 @@ from math import inf, isfinite
 
 import sympy as sp
 
+from ...kernels.number_signs import approximate
 from ...language.branches import Branch
 from ...language.functions import FUNCTIONS
 from ...language.joins.periodic import Nearest
@@ -62,6 +63,18 @@ BOUNDED, UNKNOWN = Size(), Size(*[inf] * len(fields(Size)))
 
 def largest(sizes: Iterable[Size]) -> Size:
     return Size(*map(max, zip(astuple(BOUNDED), astuple(BOUNDED), *map(astuple, sizes))))
+
+
+def as_order(exponent: sp.Expr, side: int = 1) -> float:
+    """As a float. One that rounding could turn into a simple fraction moves up, or with `side` -1 down."""
+    is_simple = exponent.is_Rational and exponent.q <= 1 / _LOGARITHM
+    value = float(approximate(exponent, 17))
+    return value if is_simple else value + side * float(_SLACK) * max(abs(value), 1)
+
+
+def is_below(order: float, limit: float) -> bool:
+    """Whether an order of growth is less than `limit`, and not only by rounding."""
+    return order < limit - float(_SLACK)
 
 
 def exact_order(order: float) -> sp.Rational:
@@ -156,7 +169,7 @@ class Growth:
         line = coefficients(base, time, 1)
         if not (line and power.is_Rational and power > 0) or self._moves(sp.Tuple(*line)):
             return 0.0
-        return float(power) if sp.expand(line[0] + line[1] * end) == 0 else 0.0
+        return as_order(power, -1) if sp.expand(line[0] + line[1] * end) == 0 else 0.0
 
     def _minorants(self, total: sp.Add) -> list[sp.Expr]:
         signs = {self.region.weak_sign(term) for term in total.args}
@@ -165,7 +178,7 @@ class Growth:
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Size:
         if exponent.is_number:
             size = self._size(base) if exponent.is_positive else self._reciprocal(base)
-            return size ** abs(float(exponent))
+            return size ** as_order(exponent if exponent.is_positive else -exponent)
         if self._size(exponent) != BOUNDED:
             return self._exponential(exponent * sp.log(base, evaluate=base.is_number))
         inverse = BOUNDED if self.region.weak_sign(exponent) == 1 else self._reciprocal(base)
@@ -189,7 +202,7 @@ class Growth:
         inner = self._size(term)
         if inner == BOUNDED or self.region.weak_sign(term) == -1:
             return BOUNDED
-        if inner == Size(normal=inner.normal) and inner.normal < 2:
+        if inner == Size(normal=inner.normal) and is_below(inner.normal, 2):
             return Size(exponential=1)
         if (gaussian := self._exponential_of_quadratic(term)).is_known:
             return gaussian
@@ -245,7 +258,7 @@ class Growth:
             lead = leading_term(expr, variable, end, side)
             if lead is None or not (self.region.sign(lead[0]) or self.region.conditions.is_nonzero(lead[0])):
                 return UNKNOWN
-            order = max(float(lead[1]), 0.0)
+            order = max(as_order(lead[1]), 0.0)
             if self.clock and is_clock and end == self.clock[1]:
                 sizes.append(Size(time=order))
             elif end.is_infinite:

@@ -15,7 +15,7 @@ import sympy as sp
 
 from ...language.equation import Vector
 from ...language.symbols import t
-from ..algebra.growth import BOUNDED, Growth, Size
+from ..algebra.growth import BOUNDED, Growth, Size, is_below
 from ..algebra.region import Region, upper_bound
 from ..algebra.terms import ZERO, coefficients
 from .dynamics import Dynamics, Move
@@ -120,7 +120,7 @@ class Moments:
             return sp.oo
         rest, limit = self._untilted(sp.expand_mul(step), move)
         sizes = (growth.of(term) for term in sp.Add.make_args(rest) if growth.region.weak_sign(term) != -1)
-        is_light = all(size == Size(normal=size.normal) and size.normal < 2 for size in sizes)
+        is_light = all(size == Size(normal=size.normal) and is_below(size.normal, 2) for size in sizes)
         return limit if is_light and self._has_steady_shapes(move) else ZERO
 
     def _is_restoring(self, drift: sp.Expr, v: sp.Symbol) -> bool:

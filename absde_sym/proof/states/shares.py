@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 import sympy as sp
 
 from ...language.branches import Branch
-from ..algebra.growth import Growth, exact_order
+from ..algebra.growth import Growth, as_order, exact_order, is_below
 from ..algebra.region import Region, upper_bound
 from ..algebra.terms import ZERO, coefficients
 from .state import End, State
@@ -95,7 +95,7 @@ class Shares:
         if expr.is_Mul:
             return _product(map(self.of, expr.args))
         if expr.is_Pow and expr.exp.is_Rational and expr.exp > 0:
-            return {(share * expr.exp, time * float(expr.exp)) for share, time in self.of(expr.base)}
+            return {(share * expr.exp, time * as_order(expr.exp)) for share, time in self.of(expr.base)}
         if isinstance(expr, sp.exp):
             return _product(map(self._exponential, sp.Add.make_args(sp.expand_mul(expr.args[0]))))
         if not isinstance(expr, sp.log):
@@ -118,7 +118,7 @@ class Shares:
         """Whether it has a moment above 1, and grows at T not at all or more slowly than (T - t)**-time."""
 
         def fits(share: sp.Expr, own: float) -> bool:
-            if share == sp.oo or (own and own >= time):
+            if share == sp.oo or (own and not is_below(own, time)):
                 return False
             return self.region.conditions.sign(sp.factor(1 - share)) == 1
 
