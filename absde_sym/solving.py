@@ -124,7 +124,7 @@ def _at_start(model: Model, outcome: Outcome, barriers: Barriers | None) -> tupl
             )
         barriers.apply(raw, layout, *start, model.T)
         field = raw[:, 0]
-    return field[[*layout.y(model.regime0), *layout.z(model.regime0)]], doubts
+    return field[layout.y_and_z(model.regime0)], doubts
 
 
 def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Outcome, float]:

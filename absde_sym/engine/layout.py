@@ -34,5 +34,8 @@ class Layout:
     def z(self, regime: int) -> list[int]:
         return [self.m + y * self.d + j for y in self.y(regime) for j in range(self.d)]
 
+    def y_and_z(self, regime: int) -> list[int]:
+        return [*self.y(regime), *self.z(regime)]
+
     def u(self, regime: int, source: int) -> list[int]:
         return [self.all_z.stop + y * self.sources + source for y in self.y(regime)]

@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 
 from ..language.branches import Branch, Uncovered, readable
+from ..language.enclosure import Undefined, Unresolved, contexts, enclose
 from ..language.joins.periodic import Nearest
 from ..numerics.arrays import Array
 from .cancellation import without_cancellation
-from .enclosure import Undefined, Unresolved, contexts, enclose
 from .extended import OPERATIONS, extended, lifted
 from .printing import namespace_for, to_function
 from .scaling import with_constants_in_range

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ..inputs.problem import Problem
-from ..kernels.enclosure import Interval, Undefined, Unresolved, enclose
+from ..language.enclosure import Interval, Undefined, Unresolved, enclose
 from ..language.floats import Roundings
 from .algebra.points import Point
 from .claims import Claims, Identity

@@ -8,10 +8,10 @@ from itertools import chain, islice, pairwise
 import numpy as np
 import sympy as sp
 
-from ..kernels.enclosure import Interval, Unresolved, enclose
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import on_join, on_side, switches
 from ..language.delays import landmarks
+from ..language.enclosure import Interval, Unresolved, enclose
 from ..numerics.arrays import Array
 from ..numerics.roots import changes
 from .algebra.normal_form import is_zero

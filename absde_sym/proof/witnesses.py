@@ -6,8 +6,8 @@ from itertools import chain, islice
 
 import sympy as sp
 
-from ..kernels.enclosure import Interval, Undefined
 from ..language.branches import Branch, on_side, switches
+from ..language.enclosure import Interval, Undefined
 from .algebra.points import Point, sign_at
 from .algebra.region import Box, Region, enclosed, sign_on
 from .claims import Claims, Identity

@@ -39,7 +39,7 @@ def new_panels(title: str | None, count: int) -> tuple["Figure", list["Axes"]]:
 def _fields(solution: Record, t: Array, x: Array, regime: int) -> dict[str, Array]:
     """Each component under its name. The last axis of `x` is the state's."""
     layout, x = solution.layout, x[..., 0] if solution.d == 1 else x
-    components = [*layout.y(regime), *layout.z(regime)]
+    components = layout.y_and_z(regime)
     names = [name.replace("0", "", 1) for name in solution.labelled()]
     for k in range(layout.sources):
         components += layout.u(regime, k)

@@ -204,14 +204,14 @@ class Record:
         times, *states = self._points(t, x)
         if self.is_simulated:
             # The components asked for at once are of one regime.
-            rows = ([*self.layout.y(k), *self.layout.z(k)] for k in range(self.layout.regimes))
+            rows = (self.layout.y_and_z(k) for k in range(self.layout.regimes))
             regime, held = next((k, each) for k, each in enumerate(rows) if components[0] in each)
             values = self._regressed(times, states, regime)[0][list(map(held.index, components))]
         elif self.barriers is None:
             values = self.dense.at(times.ravel(), [state.ravel() for state in states], components)
         else:
             values = self._reflected(times, states)[0][components]
-        own = [*self.layout.y(self.regime0), *self.layout.z(self.regime0)]
+        own = self.layout.y_and_z(self.regime0)
         at_start = self._is_start(times, states).ravel()
         for row, component in zip(values, components):
             if component in own:

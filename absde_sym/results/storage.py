@@ -210,7 +210,7 @@ def _assemble_grid(header: dict[str, Any], archive: Mapping[str, Array]) -> Reco
     if "start_values" in archive:
         at_start = read("start_values", layout.equations * (1 + d))
     else:
-        at_start = dense.at(*start, [*layout.y(regime0), *layout.z(regime0)])[:, 0]
+        at_start = dense.at(*start, layout.y_and_z(regime0))[:, 0]
     if barriers is not None:
         # A formula that cannot be read must fail here, and not at a later query.
         barriers.apply(np.zeros((dense.values.shape[1], 1)), layout, *start, float(header["T"]))

@@ -8,10 +8,12 @@ import pytest
 import sympy as sp
 from helpers import bundled, normal_mean, slope
 from scipy.special import ndtr
+from sympy import stats
 
 from absde_sym import (
     AccuracyWarning,
     CVaR,
+    Jump,
     Problem,
     ProblemError,
     SolverError,
@@ -64,6 +66,25 @@ def test_an_own_symbol_is_not_positive_if_the_drift_can_cross_zero():
         saving.with_parameters(c=-1)
     with pytest.raises(ProblemError, match="below zero"):
         Problem(0, drift=sp.cos(4 * t), **fund)
+
+
+def test_an_own_symbol_is_positive_only_if_every_jump_keeps_it_so():
+    s = sp.Symbol("x", positive=True)
+
+    def stock(size):
+        return Problem(0, T=1, terminal=abs(s), x0=1, diffusion=s, jumps=[Jump(1, size)])
+
+    normal, coin = stats.Normal("J", 0, 1), stats.Bernoulli("J", 0.5)
+    for size in (
+        s * (sp.exp(normal) - 1),
+        stats.Gamma("J", 2, 1),
+        s * stats.Uniform("J", -1, 1),
+        -s * coin / 2,
+    ):
+        assert stock(size).terminal == x
+    for size in -2 * s, s * normal, -stats.Gamma("J", 2, 1), s * stats.Uniform("J", -1.1, 1), -s * coin:
+        with pytest.raises(ProblemError, match="jump is not shown"):
+            stock(size)
 
 
 def test_an_own_symbol_is_not_positive_if_a_parameter_starts_it_below_zero():

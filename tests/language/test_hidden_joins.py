@@ -24,9 +24,9 @@ from sympy import (
 )
 
 from absde_sym import Problem, Y, t, verify, x
-from absde_sym.kernels.enclosure import enclose, enclose_over
 from absde_sym.kernels.kernel import Kernel, Signature
 from absde_sym.language.branches import branched, switches, unbranched
+from absde_sym.language.enclosure import enclose, enclose_over
 from absde_sym.numerics.roots import roots
 
 pi, half = np.pi, sp.S.Half

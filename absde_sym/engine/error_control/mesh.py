@@ -149,10 +149,7 @@ class Mesh:
             *self.at_start,
             *self.narrow.knots,
         )
-        if knots and self.analysis.state.walls[0] == 0:
-            # The mirror at the wall needs an odd warp.
-            return Warp((*knots, *((-centre, width, a) for centre, width, a in knots)))
-        return Warp(knots)
+        return Warp(knots).mirrored() if knots and self.analysis.state.walls[0] == 0 else Warp(knots)
 
     def grid(self) -> tuple[Grid, float]:
         """The grid, and how many standard deviations beyond the region the data matters."""

@@ -107,10 +107,8 @@ class Meshes:
 
     @property
     def warp(self) -> Warp:
-        if self.analysis.state.walls_on(0)[0] == 0:
-            # The mirror at a wall needs an odd warp.
-            return Warp((*self.knots, *((-centre, width, a) for centre, width, a in self.knots)))
-        return Warp(tuple(self.knots))
+        warp = Warp(tuple(self.knots))
+        return warp.mirrored() if self.analysis.state.walls_on(0)[0] == 0 else warp
 
     def crowd(self, pilot: Dense) -> bool:
         """Add knots where a first pass shows that the free boundary needs them. Whether there were any."""

@@ -20,6 +20,10 @@ class Warp:
     def __bool__(self) -> bool:
         return bool(self.knots)
 
+    def mirrored(self) -> "Warp":
+        """With each knot's image in zero too, since the mirror at a wall needs an odd warp."""
+        return Warp((*self.knots, *((-centre, width, a) for centre, width, a in self.knots)))
+
     def __call__(self, xi: Array) -> Array:
         return sum((a * np.arcsinh((xi - c) / w) for c, w, a in self.knots), xi)
 

@@ -6,11 +6,11 @@ from math import inf, isfinite
 
 import sympy as sp
 
-from ...kernels.number_signs import approximate
 from ...language.branches import Branch
 from ...language.functions import FUNCTIONS
 from ...language.joins.periodic import Nearest
 from ...language.limits import leading_term
+from ...language.number_signs import approximate
 from .cases import cases, certain_sign
 from .hazards import hazards
 from .points import LINE

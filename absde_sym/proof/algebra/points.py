@@ -4,16 +4,15 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ...kernels.enclosure import Undefined, Unresolved, enclose
-from ...kernels.number_signs import approximate, confirm_signs_of_numbers
+from ...language.enclosure import Undefined, Unresolved, enclose
 from ...language.limits import is_singular
+from ...language.number_signs import approximate
 
 Span = tuple[sp.Expr, sp.Expr]
 Point = dict[sp.Symbol, sp.Expr]
 
 LINE: Span = (-sp.oo, sp.oo)
 _SIGN_DIGITS = 80
-confirm_signs_of_numbers()
 
 
 def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> sp.Rational:

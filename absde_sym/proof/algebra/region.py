@@ -8,9 +8,9 @@ from math import inf, isfinite, prod
 
 import sympy as sp
 
-from ...kernels.enclosure import Interval, Undefined, Unresolved, enclose_over
-from ...kernels.number_signs import approximate
 from ...language.branches import on_side, oriented, switches
+from ...language.enclosure import Interval, Undefined, Unresolved, enclose_over
+from ...language.number_signs import approximate
 from .conditions import Conditions
 from .points import LINE, Span, between, compare, sign_at
 from .roots import ODD_INCREASING, RANGES, all_roots

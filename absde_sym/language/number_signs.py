@@ -63,7 +63,6 @@ def _confirmed(number: sp.Expr, rough: sp.Expr) -> sp.Expr:
     return rough if is_right else _middle(interval, _SIGN_DIGITS)
 
 
-@functools.cache
 def confirm_signs_of_numbers() -> None:
     evalf = sp.Expr.evalf
 

@@ -8,10 +8,10 @@ import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.ctx_mp import MPContext
 
-from ..language.branches import Branch, Clipped, Uncovered, on_side, switches
-from ..language.functions import FUNCTIONS
-from ..language.integrals import peel
-from ..language.joins.periodic import Nearest
+from .branches import Branch, Clipped, Uncovered, on_side, switches
+from .functions import FUNCTIONS
+from .integrals import peel
+from .joins.periodic import Nearest
 
 Interval = Any
 
