@@ -144,7 +144,7 @@ def _run(problem: Problem, scheme: Scheme, request: Request) -> tuple[Model, Out
 
 
 def _names(problem: Problem) -> dict[str, Any]:
-    parameters = {symbol.name: float(value) for symbol, value in problem.parameters.items()}
+    parameters = {symbol.name: value for symbol, value in zip(problem.parameters, problem._numbers)}
     return {"name": problem.name, "parameters": parameters, "description": repr(problem)}
 
 

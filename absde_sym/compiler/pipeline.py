@@ -220,7 +220,7 @@ def _model(
 @lru_cache(maxsize=16)
 def build_model(problem: Problem, cutoff: float | None = None) -> Model:
     """What the engine solves: the compiled equation with this problem's numbers."""
-    equation, values = problem._equation, tuple(map(float, problem._values))
+    equation, values = problem._equation, problem._numbers
     if cutoff is None:
         return _model(equation, values, problem, problem._latest)
     equation, values = truncated(equation), (*values, cutoff)
@@ -231,6 +231,6 @@ def models(problem: Problem, accuracy: float) -> Iterator[Model]:
     """The problem's model. If a delay runs to infinity, several, which cut it off ever later."""
     if np.isfinite(problem._latest[0]):
         return iter([build_model(problem)])
-    equation, values = problem._equation, tuple(map(float, problem._values))
+    equation, values = problem._equation, problem._numbers
     lengths = cutoffs(equation, values, problem._number(equation.T, "T"), accuracy)
     return (build_model(problem, length) for length in lengths)

@@ -42,9 +42,9 @@ class CrossChecked:
 
     def solve(self, model: Model, request: Request) -> Outcome:
         outcome, at_start = self.scheme.solve(model, request), replace(request, region=None)
-        estimate = self._by_tolerance(model, at_start, outcome)
-        if estimate is None:
-            estimate = self._by_other_steps(model, at_start, outcome)
+        estimate, is_sure = self._by_tolerance(model, at_start, outcome)
+        if not is_sure:
+            estimate = max(estimate, self._by_other_steps(model, at_start, outcome))
         doubts = list(outcome.doubts)
         if not estimate < _USELESS:
             remedy = "Take more steps, or solve to a tolerance."
@@ -55,18 +55,19 @@ class CrossChecked:
         first, second = self.reported(model, own), self.reported(model, other)
         return float(np.max(np.abs(first - second) / np.maximum(np.minimum(abs(first), abs(second)), 1)))
 
-    def _by_tolerance(self, model: Model, request: Request, outcome: Outcome) -> float | None:
-        tol, found = _LOOSEST, None
+    def _by_tolerance(self, model: Model, request: Request, outcome: Outcome) -> tuple[float, bool]:
+        """And whether a tolerance was met. A doubtful result may still show what every step count misses."""
+        tol, found = _LOOSEST, 0.0
         while True:
             try:
                 other = suited(ErrorControl(tol, _EFFORT), model).solve(model, request)
             except SolverError:
-                return found
-            if other.doubts:
-                return found
+                return found, found > 0
             gap = self._gap(model, outcome, other)
+            if other.doubts:
+                return found or gap + min(other.estimate or gap, gap), found > 0
             if tol <= max(_SHARE * gap, _TIGHTEST):
-                return gap + tol
+                return gap + tol, True
             tol, found = max(_SHARE * gap / 2, _TIGHTEST), gap + tol
 
     def _by_other_steps(self, model: Model, request: Request, outcome: Outcome) -> float:

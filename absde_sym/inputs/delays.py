@@ -8,6 +8,7 @@ import sympy as sp
 from ..errors import NotFiniteError, ProblemError
 from ..kernels.kernel import Kernel, Signature
 from ..language.branches import branched
+from ..language.constants import as_float
 from ..language.delays import Read, endless_integrals, landmarks, reads, truncated
 from ..language.equation import Equation
 from ..language.symbols import t
@@ -33,7 +34,7 @@ def _extremes(
     if not (read.time - t).has(t, sp.Function):
         constant = (read.time - t).xreplace(dict(zip(equation.parameters, map(sp.Float, values))))
         if constant.is_extended_real and constant.is_finite:
-            return float(constant), 0.0, end + float(constant)
+            return as_float(constant), 0.0, end + as_float(constant)
     delay, marks = (kernel.given(values) for kernel in _delay_kernels(read.time, equation.parameters))
     times = np.linspace(0, end, _TIMES)
     special = np.unique([0, end, *roots(marks.at, times)])

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..language.building import build_equation
+from ..language.constants import as_float
 from ..language.equation import Equation, Vector
 from ..language.floats import Roundings, rounded_floats
 from ..language.jumps import Jump, as_jumps, typed_numbers
@@ -35,6 +36,7 @@ class Problem:
     _values: Vector
     _jumps: tuple[Jump, ...]
     _floats: Roundings
+    _numbers: tuple[float, ...]
     _start: tuple[float, ...]
     _dates: tuple[float, ...] | None
     _latest: tuple[float, float]
@@ -85,14 +87,16 @@ class Problem:
             raise ProblemError(f"T must be positive, not {end:g}.")
         start = tuple(self._number(each, "x0") for each in equation.x0)
         check_levels(equation, self.parameters)
-        numbers = tuple(map(float, checked))
+        numbers = tuple(map(as_float, checked))
         check_signs(equation, self.parameters)
         check_rates(equation, numbers, start, end)
         dates = equation.exercise and checked_dates(
             [self._number(date, "exercise") for date in equation.exercise], end
         )
         check_order(equation, numbers, start, end, dates)
-        vars(self).update(_start=start, _dates=dates, _latest=check_delays(equation, numbers, end))
+        vars(self).update(
+            _numbers=numbers, _start=start, _dates=dates, _latest=check_delays(equation, numbers, end)
+        )
 
     def _number(self, expr: sp.Expr, part: str) -> float:
         return finite(expr.xreplace(self.parameters), part)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
 from ..errors import ProblemError
+from ..language.constants import as_float
 from ..language.equation import Equation
 from ..language.reading import read_expression
 from ..language.symbols import ByRegime, RiskMeasure, VaR
@@ -28,9 +30,13 @@ def parameter_symbols(parameters: Mapping[Any, Any]) -> tuple[sp.Symbol, ...]:
 
 
 def finite(expr: sp.Expr, part: str) -> float:
-    if expr.has(ByRegime) or not (expr.is_number and expr.is_extended_real and math.isfinite(expr)):
+    value = math.nan
+    if expr.is_number and not expr.has(ByRegime):
+        with suppress(TypeError):
+            value = as_float(expr)
+    if not math.isfinite(value):
         raise ProblemError(f"{part} must be a finite real number, not {expr}.")
-    return float(expr)
+    return value
 
 
 def parameter_value(symbol: sp.Symbol, given: Any) -> sp.Expr:

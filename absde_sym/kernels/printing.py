@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from ..language.constants import approximate
 from ..language.functions import FUNCTIONS
 from ..language.joins.periodic import Nearest
 from . import scaling
@@ -137,7 +138,7 @@ def _folded(expr: sp.Basic) -> sp.Basic:
     if not expr.args:
         return expr
     if expr.is_number and not expr.has(sp.core.function.AppliedUndef):
-        value = expr.evalf(_CONSTANT_DIGITS)
+        value = approximate(expr, _CONSTANT_DIGITS)
         return value if value.is_Number else sp.nan
     args = tuple(map(_folded, expr.args))
     return expr if args == expr.args else expr.func(*args)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..language.constants import as_float
 from .cancellation import Held, with_exact_tails
 
 Largest = sp.Function("Largest", real=True)
@@ -51,7 +52,7 @@ def _log_of_extreme(number: sp.Basic) -> sp.Rational | None:
     """log|number| for a constant near or beyond the range of float64, as SymPy makes of exp(x - 1000.0)."""
     if not (isinstance(number, sp.Rational | sp.exp) and number.is_number) or number == 0:
         return None
-    if 10.0**-_SAFE_DECADES < abs(float(number)) < 10.0**_SAFE_DECADES:
+    if 10.0**-_SAFE_DECADES < abs(as_float(number)) < 10.0**_SAFE_DECADES:
         return None
     return sp.Rational(sp.log(abs(number).evalf(_LOG_DIGITS)))
 

@@ -4,7 +4,7 @@ Everything here is exact, or in interval arithmetic. It reads input into an `Equ
 and jump one form, `Branch`. It uses nothing of the package but `errors`.
 """
 
-from .number_signs import confirm_signs_of_numbers
+from .constants import confirm_signs_of_numbers
 
 # Before a user can write an expression with our symbols.
 confirm_signs_of_numbers()

@@ -15,7 +15,7 @@ from ..language.enclosure import Interval, Unresolved, enclose
 from ..numerics.arrays import Array
 from ..numerics.roots import changes
 from .algebra.normal_form import is_zero
-from .algebra.points import Point, between, sign_at
+from .algebra.points import Point, between, compare, sign_at
 from .algebra.region import Region
 
 _DEVIATIONS = tuple(map(sp.Rational, ("1/97", "-3/7", "8/7", "-13/7", "22/7", "-31/7")))
@@ -101,12 +101,14 @@ def _near_landmarks(expr: sp.Expr, region: Region, spread: Spread) -> Iterator[P
     for base in bases if marks else ():
         for symbol, zeros in zeros_along(marks[:_MAX_LANDMARKS], region, base):
             low, high = region.spans[symbol]
-            cuts = [low, *(root for root in map(sp.Rational, zeros) if low < root < high), high]
+            inside = (z for z in map(sp.Rational, zeros) if compare(z, low) == compare(high, z) == 1)
+            cuts = [low, *inside, high]
             for span in pairwise(dict.fromkeys(cuts)) if len(cuts) > 2 else ():
                 for fraction in sp.Rational(1, 2), sp.Rational(1, 200):
                     yield {**base, symbol: between(*span, fraction)}
             for root in cuts[1:-1]:
-                yield {**base, symbol: between(root, min(high, root + (1 + abs(root)) / 10**9))}
+                near = root + (1 + abs(root)) / 10**9
+                yield {**base, symbol: between(root, near if compare(high, near) == 1 else high)}
 
 
 def _digits(expr: sp.Expr) -> int:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from ..inputs.problem import Problem, check_is_problem
 from ..language.limits import is_singular
 from .algebra.cases import cases, is_rarely_zero
 from .algebra.normal_form import is_zero, reduced
+from .algebra.points import OutOfRange
 from .algebra.region import Region
 from .claims import Claims, Identity
 from .deadline import finishes_within
@@ -257,7 +259,11 @@ def verify(problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Verdict:
         raise ProblemError(f"timeout must be a positive number of seconds, not {timeout!r}.")
     deadline = time.monotonic() + timeout
     inquiry = _Inquiry(problem, timeout)
-    finishes_within(timeout, inquiry.run)
+    try:
+        finishes_within(timeout, inquiry.run)
+    except OutOfRange as fault:
+        return replace(inquiry.verdict, status="undecided", reason=f"{fault} Rescale the problem.")
     if inquiry.verdict.scope == "given values":
-        finishes_within(min(deadline - time.monotonic(), _GENERAL_SHARE * timeout), inquiry.generalize)
+        with suppress(OutOfRange):
+            finishes_within(min(deadline - time.monotonic(), _GENERAL_SHARE * timeout), inquiry.generalize)
     return inquiry.verdict

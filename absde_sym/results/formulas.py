@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..kernels.printing import FAST
+from ..language.constants import as_float
 from ..language.functions import FUNCTIONS
 from ..language.symbols import t
 from ..numerics.arrays import Array
@@ -33,8 +34,10 @@ def formula_of(expr: sp.Expr, xs: Sequence[sp.Symbol]) -> Formula:
     """Of a branched expression without parameters."""
     if expr == t or expr in xs:
         return "t" if expr == t else ["x", xs.index(expr)]
+    if expr.is_number and expr.is_extended_real:
+        return as_float(expr)
     if not expr.args:
-        return float(expr) if expr.is_extended_real else ["Uncovered"]
+        return ["Uncovered"]
     return [type(expr).__name__, *(formula_of(arg, xs) for arg in expr.args)]
 
 

@@ -97,7 +97,7 @@ def _exact_start(problem: Problem) -> Array:
         [*u, *equation.z_of(u)], Signature(equation.parameters, space=equation.x), "exact solution"
     )
     with np.errstate(all="ignore"):
-        return kernel.given(list(map(float, problem._values))).at(0.0, *problem._start)
+        return kernel.given(problem._numbers).at(0.0, *problem._start)
 
 
 def _start(solution: Solution) -> Array:

@@ -43,9 +43,10 @@ def test_the_reference():
     assert by_differences(1, -1, x, Max(-x, 0)) == pytest.approx(DEBT, abs=1e-7)
 
 
-def test_a_fund_with_withdrawals():
-    fund = Problem(0, T=1, x0=100, drift=x / 20 - 1, diffusion=x / 5, terminal=x)
-    assert solve(fund, tol=1e-8).y0 == pytest.approx(20 + 80 * np.exp(0.05), rel=1e-8)
+@pytest.mark.parametrize("x0", [100, 77, 3e3, 1.3e6])
+def test_a_fund_with_withdrawals(x0):
+    fund = Problem(0, T=1, x0=x0, drift=x / 20 - x0 / 100, diffusion=x / 5, terminal=x)
+    assert solve(fund, tol=1e-8).y0 == pytest.approx(x0 * (0.2 + 0.8 * np.exp(0.05)), rel=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -88,3 +88,12 @@ def test_coarser_steps_that_agree_by_chance_do_not_hide_the_error(monkeypatch):
     monkeypatch.setattr(cross_check, "_EFFORT", 1e-9)
     solution = solve(problem, ThetaScheme(steps=48, estimate=True))
     assert solution.error_estimate > abs(solution.y0 - solve(problem, tol=1e-4).y0) > 5e-3
+
+
+def test_a_doubtful_solve_to_a_tolerance_still_shows_what_the_steps_miss(monkeypatch):
+    """The obstacle has a cusp between two steps, at which it is 1 above Y."""
+    monkeypatch.setattr(cross_check, "_EFFORT", 0.01)
+    cusp = x + 1 - 20 * abs(t - 1 / sp.sqrt(7)) ** sp.Rational(1, 4)
+    with pytest.warns(AccuracyWarning, match="estimated error of the θ-scheme"):
+        solution = solve(Problem(0, T=1, terminal=x, lower=cusp), ThetaScheme(steps=100, estimate=True))
+    assert solution.error_estimate > 0.9 * abs(solution.y0 - 1)

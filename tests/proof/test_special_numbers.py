@@ -12,6 +12,7 @@ from sympy import (
     acos,
     acosh,
     asin,
+    atan,
     besselj,
     erf,
     erfi,
@@ -118,3 +119,16 @@ def test_other_values_are_as_sympy_has_them():
         "erf(x)",
         "1.6 - 1.3*I",
     ]
+
+
+def test_a_start_just_above_zero_does_not_reach_below_it():
+    x0 = atan(10**60) - pi / 2 + Rational(1, 10**60)
+    assert verify(Problem(abs(Y(t)) - Y(t), T=1, exact=x, diffusion=x, x0=x0)).status != "refuted"
+
+
+def test_numbers_that_no_float_can_tell_from_others_get_a_verdict():
+    one = 1 + atan(Rational(1, 2)) + atan(Rational(1, 3)) - pi / 4
+    assert verify(Problem(Piecewise((1, t > 1), (0, True)), T=one, exact=x)).status != "refuted"
+    assert verify(Problem(abs(x), T=1, exact=1, diffusion=r, parameters={r: exp(-800)})).status == "refuted"
+    tiny = verify(Problem(Max(exp(-(10**7)) - x**2, 0), T=1, exact=x))
+    assert tiny.status == "undecided" and "Rescale" in tiny.reason

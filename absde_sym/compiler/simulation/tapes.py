@@ -10,6 +10,7 @@ from ...engine.simulation.matrix import Matrix
 from ...engine.simulation.tape import FUNCTIONS, Operation, Tape
 from ...errors import ProblemError
 from ...language.branches import REWRITTEN, Branch, Uncovered, branched
+from ...language.constants import as_float
 from ...language.joins.periodic import Nearest
 from ...language.symbols import MAX_GRID_DIMENSION, t
 
@@ -31,7 +32,7 @@ def places_of(**blocks: Sequence[sp.Expr]) -> Places:
 
 def number(expr: sp.Expr) -> float:
     try:
-        return float(expr)
+        return as_float(expr)
     except TypeError:
         return np.nan
 

@@ -12,6 +12,7 @@ from ...numerics.radau import radau
 from ..analysis.analysis import Analysis
 from ..analysis.breakpoints import carried_back
 from ..expectations.term import Context
+from ..expectations.value_at_risk import ValueAtRisk
 from ..grids.dense import Dense
 from ..obstacles import Bounds
 from ..states.space import Space
@@ -84,7 +85,9 @@ class Integrator:
         self.stops = [0.0, *stepping.stops]
         breakpoints, complete = analysis.breakpoints(stepping.tracking)
         self._add_breakpoints(breakpoints)
-        self._checks_defect = len(model.switches.values) > 0 or not complete
+        # A quantile can jump in time with no switch to show it.
+        has_quantile = any(isinstance(term, ValueAtRisk) for term in model.program.all_terms())
+        self._checks_defect = len(model.switches.values) > 0 or not complete or has_quantile
         obstacles = model.obstacles if len(model.dates) else None
         self.bounds = Bounds(obstacles, model.layout, space) if obstacles else None
         self._kinked_at = model.T

@@ -29,6 +29,9 @@ _SMALL_GAP, _SMALL_RELATIVE_GAP = 1e-8, 1e-11
 _LARGE_GAP = {False: 0.01, True: 0.5}
 """Gaps that stop falling above this mean that there is no solution to converge to. The second is for a
 general state with kinks, where a coefficient's jump leaves an error that depends on its place in a cell."""
+_DIVERGING_GAP = {False: 0.5, True: 0.1}
+"""The same for the last two gaps on giving up. Past a blow-up they vary at random, so less is enough if
+the estimate leaves no digit."""
 _SHARPENING_SHARE = 1 / 4
 """Of the work limit, for deciding a quantile. The pass that then confirms it needs the rest."""
 _TOO_NARROW = "The data has a singularity or a feature too narrow for any grid. Widen or smooth it."
@@ -137,7 +140,7 @@ class ErrorControl:
         if gaps and passes.next_total > patience * limit:
             margin = max(_FORECAST_MARGIN * limit / passes.next_total, 1)
             if self._forecast(passes, last, gaps) > margin * limit:
-                if len(gaps) > 1 and min(gaps[-2:]) > 1 / 2:
+                if len(gaps) > 1 and min(gaps[-2:]) > _DIVERGING_GAP[last.estimate >= 1]:
                     raise _divergence(last)
                 return TOO_SLOW
         if passes.next_total > limit:

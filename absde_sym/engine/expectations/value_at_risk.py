@@ -1,4 +1,4 @@
-"""Conditional value at risk."""
+"""Value at risk: a conditional quantile."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

@@ -14,6 +14,8 @@ Profile = Callable[[Array], Array]
 
 _VANISHING = 1e-6
 """The noise vanishes at a point where it is this small beside its size nearby."""
+_SAME_ZERO = 1e-14
+"""Of the state's size. Zeros that are closer differ only by the rounding of the search for them."""
 _ROOT_EXPONENT = 0.9
 """Noise that vanishes like a lower power of the distance lets the state reach the end."""
 _OUTWARDS = 1e-3
@@ -50,8 +52,10 @@ class Crossing(NamedTuple):
 def zeros(noise: Profile, marks: Profile, x0: float) -> Array:
     """Where the noise vanishes or ceases to be real. `marks` change sign wherever it may."""
     offsets = max(abs(x0), 1.0) * np.geomspace(1e-9, 1e6, 200)
-    sites = roots(marks, np.concatenate([x0 - offsets[::-1], [x0], x0 + offsets]))
-    sites = np.unique([0.0, *np.where(np.abs(sites) < 1e-15, 0, sites)])
+    sites = np.sort(roots(marks, np.concatenate([x0 - offsets[::-1], [x0], x0 + offsets])))
+    rounding = _SAME_ZERO * np.maximum(np.abs(sites), max(abs(x0), 0.1))
+    is_new = (np.abs(sites) > rounding) & (np.diff(sites, prepend=-np.inf) > rounding)
+    sites = np.union1d(sites[is_new], 0.0)
     aside = 1e-2 * np.maximum(abs(sites), abs(x0) or 1)
     return sites[~(noise(sites) > _VANISHING * np.fmax(noise(sites + aside), noise(sites - aside)))]
 

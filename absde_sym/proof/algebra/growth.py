@@ -7,10 +7,10 @@ from math import inf, isfinite
 import sympy as sp
 
 from ...language.branches import Branch
+from ...language.constants import as_float
 from ...language.functions import FUNCTIONS
 from ...language.joins.periodic import Nearest
 from ...language.limits import leading_term
-from ...language.number_signs import approximate
 from .cases import cases, certain_sign
 from .hazards import hazards
 from .points import LINE
@@ -68,7 +68,7 @@ def largest(sizes: Iterable[Size]) -> Size:
 def as_order(exponent: sp.Expr, side: int = 1) -> float:
     """As a float. One that rounding could turn into a simple fraction moves up, or with `side` -1 down."""
     is_simple = exponent.is_Rational and exponent.q <= 1 / _LOGARITHM
-    value = float(approximate(exponent, 17))
+    value = as_float(exponent)
     return value if is_simple else value + side * float(_SLACK) * max(abs(value), 1)
 
 

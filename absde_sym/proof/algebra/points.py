@@ -4,15 +4,21 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from ...language.constants import approximate
 from ...language.enclosure import Undefined, Unresolved, enclose
 from ...language.limits import is_singular
-from ...language.number_signs import approximate
 
 Span = tuple[sp.Expr, sp.Expr]
 Point = dict[sp.Symbol, sp.Expr]
 
 LINE: Span = (-sp.oo, sp.oo)
 _SIGN_DIGITS = 80
+_MOST_PLACES = 4000
+"""Python does not print an integer of many more digits."""
+
+
+class OutOfRange(Exception):
+    """No rational number of a usable length lies in an interval."""
 
 
 def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> sp.Rational:
@@ -24,9 +30,11 @@ def between(low: sp.Expr, high: sp.Expr, fraction: sp.Rational = sp.S.Half) -> s
     if high.is_infinite:
         high = low + 3
     length = approximate(high - low, 15)
-    scale = sp.Integer(10) ** (3 - int(sp.floor(sp.log(length, 10).evalf(15))))
-    point = low + (high - low) * fraction
-    return sp.Rational(int(approximate(point * scale, 60 + len(str(scale)))), 1) / scale
+    places = 3 - int(sp.floor(sp.log(length, 10).evalf(15)))
+    if abs(places) > _MOST_PLACES:
+        raise OutOfRange(f"a range has the length {length.evalf(3)}, too far from 1 to compute with.")
+    point, scale = low + (high - low) * fraction, sp.Integer(10) ** places
+    return sp.Rational(int(approximate(point * scale, 60 + abs(places))), 1) / scale
 
 
 def sign_at(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> int | None:

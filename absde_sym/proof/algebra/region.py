@@ -4,27 +4,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cmp_to_key
 from itertools import pairwise
-from math import inf, isfinite, prod
+from math import inf, prod
 
 import sympy as sp
 
 from ...language.branches import on_side, oriented, switches
+from ...language.constants import float_beyond
 from ...language.enclosure import Interval, Undefined, Unresolved, enclose_over
-from ...language.number_signs import approximate
 from .conditions import Conditions
 from .points import LINE, Span, between, compare, sign_at
 from .roots import ODD_INCREASING, RANGES, all_roots
 from .terms import coefficients
 
 Box = dict[sp.Symbol, list[float]]
-
-_OUTWARD = 1e-15
-"""A few units in the last place, by which the ends of a box move outward when they become floats."""
-
-
-def _outward(end: sp.Expr, side: int) -> float:
-    value = float(end if end.is_Number else approximate(end, 17))
-    return value + side * _OUTWARD * abs(value) if isfinite(value) else value
 
 
 def enclosed(expr: sp.Expr, box: Box) -> Interval | None:
@@ -91,7 +83,9 @@ class Region:
     def box(self, expr: sp.Expr) -> Box:
         """A closed box around this region, in the symbols of `expr`."""
         spans = {symbol: self.span(symbol) for symbol in expr.free_symbols}
-        return {symbol: [_outward(low, -1), _outward(high, 1)] for symbol, (low, high) in spans.items()}
+        return {
+            symbol: [float_beyond(low, -1), float_beyond(high, 1)] for symbol, (low, high) in spans.items()
+        }
 
     def _cuts(self, expr: sp.Expr) -> tuple[sp.Symbol, list[sp.Expr]] | None:
         """For an expression in one variable: that variable and the ends of the spans of constant sign."""

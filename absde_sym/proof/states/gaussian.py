@@ -1,11 +1,13 @@
 """The range of a state that is Gaussian, directly or after taking logarithms."""
 
 import math
+import sys
 from dataclasses import replace
 
 import sympy as sp
 
 from ...language.branches import Branch, branched, readable
+from ...language.constants import as_float
 from ...language.equation import Equation
 from ...language.joins.periodic import Nearest
 from ...language.state import AffineState
@@ -83,11 +85,11 @@ def _square_moments(affine: AffineState, clock: Region) -> float:
     variance, rate = (enclosed(part, clock.box(part)) for part in parts)
     if affine.logs != (False,) or variance is None or rate is None:
         return 0.0
-    span = float(clock.spans[t][1])
+    span = as_float(clock.spans[t][1])
     exponent = 2 * max(float(rate.b), 0.0)
     if not exponent * span < _LARGEST_EXPONENT or not variance.b > 0:
         return 0.0
-    return _SAFETY / (2 * float(variance.b) * span * math.exp(exponent * span))
+    return _SAFETY / max(2 * float(variance.b) * span * math.exp(exponent * span), sys.float_info.min)
 
 
 def gaussian_state(equation: Equation, affine: AffineState, clock: Region) -> State:

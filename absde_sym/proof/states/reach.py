@@ -8,6 +8,7 @@ import sympy as sp
 from ...compiler.split import later_times
 from ...errors import ProblemError
 from ...language.branches import branched
+from ...language.constants import float_beyond
 from ...language.equation import Equation
 from ...language.state import affine_state
 from ...language.symbols import Change, Value, t
@@ -87,7 +88,8 @@ def is_reached_directly(equation: Equation, point: Mapping[sp.Symbol, sp.Expr]) 
     """
     box = {t: [0.0, float(point[t])]}
     for x, start in zip(equation.x, equation.x0):
-        low, high = sorted(map(float, (start, point[x])))
+        low = min(float_beyond(end, -1) for end in (start, point[x]))
+        high = max(float_beyond(end, 1) for end in (start, point[x]))
         box[x] = [low - _MARGIN * abs(low), high + _MARGIN * abs(high)]
     values = [enclosed(branched(each), box) for each in (*equation.drift, *equation.diffusion)]
     is_bounded = all(each is not None and each.delta < float("inf") for each in values)
