@@ -10,7 +10,7 @@ test: .venv/dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow" tests --absde-problems problems
 
 test-slow: .venv/dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow tests --absde-problems problems
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -35,5 +35,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ .venv/core

@@ -1,5 +1,7 @@
+import gc
 import os
 import textwrap
+from pathlib import Path
 
 import pytest
 from helpers import LOCAL_CLUSTER
@@ -12,6 +14,17 @@ _SHARED = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("quick", max_examples=25, derandomize=True, **_SHARED)
 settings.register_profile("thorough", max_examples=300, **_SHARED)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+# SymPy's caches hold millions of objects, which the default would search for cycles every few seconds.
+gc.set_threshold(20_000, 20, 20)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    slow = set(Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines())
+    for item in items:
+        if item.nodeid in slow:
+            item.add_marker("slow")
 
 
 @pytest.fixture

@@ -13,18 +13,7 @@ PAGE = (Path(__file__).parent.parent / "docs" / "combinations.md").read_text(enc
 )
 CELLS = {(term, state): tools for term, *cells in ROWS for state, tools in zip(STATES, cells, strict=True)}
 NAMED = r"no rule|has a rule only|every residual is zero|three dimensions|limit is d = 3|does not support"
-SLOW = {
-    ("`VaR`", "Stochastic variance"): "Tθ",
-    ("`CVaR`", "Stochastic variance"): "Tθ",
-    ("No sum of products", "Gaussian plane"): "PT",
-    ("No sum of products", "Singular"): "P",
-    ("No sum of products", "Regimes"): "S",
-}
-RUNS = [
-    pytest.param(*cell, tool, marks=[pytest.mark.slow] if tool in SLOW.get(cell, "") else [])
-    for cell in CELLS
-    for tool in combinations.TOOLS
-]
+RUNS = [(*cell, tool) for cell in CELLS for tool in combinations.TOOLS]
 
 
 def test_the_table_has_every_kind():

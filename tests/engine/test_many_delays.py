@@ -75,9 +75,7 @@ def test_a_memory_that_never_ends():
         (sp.Integral(sp.exp(-r) * Z(t + 1 + r), (r, 0, sp.oo)), sp.cos(x), None),
         (sp.Integral(Y(t + 1 + r) / (1 + r) ** 5, (r, 0, sp.oo)), 1, 1 / 4),
         (sp.Integral(sp.exp(-((r - 40) ** 2)) * Y(t + 1 + r), (r, 0, sp.oo)), 1, np.sqrt(np.pi)),
-        pytest.param(
-            sp.Integral(sp.exp(-r) * Y(t + 1 + r), (r, 0, sp.oo)), sp.exp(0.8 * t), 5, marks=pytest.mark.slow
-        ),
+        (sp.Integral(sp.exp(-r) * Y(t + 1 + r), (r, 0, sp.oo)), sp.exp(0.8 * t), 5),
     ],
     ids=["decay", "from minus infinity", "in Z", "power law", "late peak", "growing data"],
 )

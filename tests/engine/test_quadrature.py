@@ -82,7 +82,6 @@ def test_a_source_that_varies_in_one_direction_is_a_single_integral():
     assert solve(problem, ThetaScheme(steps=10)).y0[0] == pytest.approx(np.sin(1), abs=5e-3)
 
 
-@pytest.mark.slow
 def test_the_norm_of_z_is_solved_at_the_start_and_doubted_elsewhere():
     norm = sp.sqrt(Zs[0](t) ** 2 + Zs[1](t) ** 2)
     problem = Problem(norm / 2, T=1, terminal=sp.sin(xs[0]) + sp.cos(xs[1]), x0=[0.3, 0.2])

@@ -240,9 +240,8 @@ def test_bad_input(words, build):
         value(build(), 1e-3)
 
 
-@pytest.mark.slow
 def test_a_quantile_that_jumps_in_time_just_after_a_step_begins():
     """It is 1 until the move to T exceeds 0.1 with a chance below a tenth."""
-    loss = Piecewise((1, X(1) - x > 0.1), (0, True))
+    loss = Heaviside(X(1) - x - 0.1)
     solution = solve(Problem(VaR(loss, 0.9), T=1, terminal=0), tol=1e-3)
     assert solution.y0 == pytest.approx(1 - (0.1 / 1.2815515655446) ** 2, abs=1e-3)
