@@ -48,6 +48,13 @@ def test_errors_do_not_carry_the_solution_through_such_a_peak_in_silence(height,
         solve(problem, tol=tol, effort=0.02)
 
 
+def test_a_peak_is_compared_with_the_speed_at_which_y_meets_it():
+    """Later in the same step, Y would be several times as fast."""
+    problem = Problem(5 * (Y(t) + 0.63) - 6 * peak(10**6 * (Y(t) - 0.37)), T=1, terminal=-0.04)
+    with pytest.warns(AccuracyWarning):
+        solve(problem, tol=1e-3, effort=0.02)
+
+
 def test_a_peak_too_low_to_stop_the_solution_is_passed():
     problem = Problem(1 - 0.7 * peak(10**5 * (Y(t) - 1.4)), T=1, terminal=1)
     assert solve(problem, tol=1e-3).y0 == pytest.approx(2, abs=1e-3)

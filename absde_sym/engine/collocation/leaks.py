@@ -34,7 +34,9 @@ class Leaks:
         time = history.starts[-1] - history.spans[-1] * SAMPLES[-1]
         heights = np.array([self._height(i, time) for i in range(history.model.m)])
         self._highest = np.maximum(self._highest, heights)
-        speeds, is_on = np.abs(history.speeds()), heights > _FLANK * self._highest
+        y = history.probes.of(history.fields[-1])[: history.model.m]
+        speeds = np.abs(y[:, -1] - y[:, 0]) / history.spans[-1]
+        is_on = heights > _FLANK * self._highest
         has_left = ~(is_on | self._was_on)
         leaks = (has_left & (self._slowest < _HELD * speeds) & (self._highest > _HELD * speeds)).any(axis=1)
         self.error += time * float(speeds[leaks].max(initial=0))

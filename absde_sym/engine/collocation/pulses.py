@@ -50,6 +50,13 @@ def barrier(heights: Array, speeds: Array, negligible: float) -> float:
     return float((np.abs(speeds) * stopped).max(axis=0).min())
 
 
+def _speeds_at(history: Slabs, shares: Array) -> Array:
+    """Of each Y, between the two stages around one share of the open slab for each probe."""
+    y = history.probes.of(history.fields[-1])[: history.model.m]
+    speeds = np.diff(y, axis=1) / (history.spans[-1] * np.diff(history.nodes)[:, None])
+    return speeds[:, history.nodes.searchsorted(shares) - 1, np.arange(len(shares))]
+
+
 def hides_pulse(pulses: Pulses, history: Slabs, tolerance: float) -> bool:
     """Whether the stages of the open slab miss a feature whose effect may exceed the tolerance."""
     if not pulses.parts:
@@ -64,9 +71,10 @@ def hides_pulse(pulses: Pulses, history: Slabs, tolerance: float) -> bool:
         if not len(more):
             break
     heights = unresolved_range(values[: pulses.outer], values[pulses.parts :])
-    is_long = step > _THINNEST_BARRIER * model.T
-    if is_long and heights.any() and barrier(heights, history.speeds(), tolerance / model.T):
-        return True
+    if heights.any() and step > _THINNEST_BARRIER * model.T:
+        nearest = at[values[pulses.parts :, :, len(nodes) :].min(axis=0).argmin(axis=-1)]
+        if barrier(heights, _speeds_at(history, nearest), tolerance / model.T):
+            return True
     values = values[: pulses.parts]
     missed = np.abs(values[..., : len(nodes)] @ lagrange(nodes, at).T - values[..., len(nodes) :])
     unseen = missed.max(axis=-1) > _UNSEEN * (values.max(axis=-1) - values.min(axis=-1))

@@ -116,11 +116,6 @@ class Slabs(History):
     def at_probes(self, times: Array) -> Array:
         return self._interpolation(times, lambda i: self.probes.of(self.fields[i]))()
 
-    def speeds(self) -> Array:
-        """The mean rate of each Y over the open slab, at each probe."""
-        y = self.probes.of(self.fields[-1])[: self.model.m]
-        return (y[:, -1] - y[:, 0]) / self.spans[-1]
-
     def along_path(self, switches: Switches, clocks: Sequence[Any], at: Array, error: float = 0) -> Array:
         return self.probes.along_path(self.at_probes if self.starts else None, switches, clocks, at, error)
 

@@ -36,7 +36,7 @@ _SHARPENING_SHARE = 1 / 4
 """Of the work limit, for deciding a quantile. The pass that then confirms it needs the rest."""
 _TOO_NARROW = "The data has a singularity or a feature too narrow for any grid. Widen or smooth it."
 _LEAKS = (
-    "A peak of the generator holds Y, and is so narrow that small errors can carry Y through it. "
+    "A peak of the generator stops Y, or nearly, and is so narrow that small errors can carry Y through it. "
     "Widen the peak, or state the bound as an obstacle."
 )
 _UNDECIDED = (
