@@ -1,5 +1,6 @@
-"""Real band matrices, and solves in which some unknowns are held at given values."""
+"""Band matrices: real ones, in which a solve may hold some unknowns, and the inverses of complex ones."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -54,3 +55,24 @@ class Tridiagonal(Banded):
 
 def banded(band: Array, width: int) -> Banded:
     return (Tridiagonal if width == 1 else Banded)(band, width)
+
+
+def complex_inverse(band: Array, width: int) -> Callable[[Array], Array]:
+    """It solves for columns of right sides. `band` is as in `Banded`, and its LU factors overwrite it."""
+    routines = lapack()
+    factors, pivots, singular = routines.zgbtrf(band.T, width, width, overwrite_ab=True)
+    if singular or np.any(pivots != np.arange(len(pivots))):
+        return lambda right: routines.zgbtrs(factors, width, width, right, pivots)[0]
+    # With no rows exchanged both triangles are bands, and a unit diagonal spares a slow division in each row.
+    reciprocals = 1 / factors[2 * width]
+    lower, upper = map(
+        np.asfortranarray, (factors[2 * width :], factors[width : 2 * width + 1] * reciprocals)
+    )
+
+    def solve(right: Array) -> Array:
+        halfway = routines.ztbtrs(lower, right, "L", "N", "U")[0]
+        solved = routines.ztbtrs(upper, halfway, "U", "N", "U", True)[0]
+        solved *= reciprocals[:, None]
+        return solved
+
+    return solve

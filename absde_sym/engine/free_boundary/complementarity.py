@@ -93,7 +93,7 @@ class PolicyIteration:
 
     def solve(self, step: Linearized, y: Array, bounds: Array) -> Array:
         matrix, diagonal = self._matrix(step.time, step.shift, step.slopes)
-        guess, force, lower, upper = (each.T.ravel() for each in (y, step.force - step.f, *bounds))
+        guess, pull, lower, upper = (each.T.ravel() for each in (y, step.f - step.force, *bounds))
         low, high = lower - guess, upper - guess
         # An obstacle can end, and leave its side without a bound.
         sides = self._sides * (np.abs(np.where(self._sides < 0, low, high)) < FREE / 2)
@@ -102,16 +102,16 @@ class PolicyIteration:
         for attempt in range(len(guess) + _HASTY_ROUNDS):
             self.rounds += 1
             free = sides == 0
-            right = np.where(free, -force, diagonal * np.where(sides < 0, low, high))
+            right = np.where(free, pull, diagonal * np.where(sides < 0, low, high))
             change = matrix.solve(diagonal, free, right)
-            push = -sides * (force + matrix.times(diagonal, change))
+            push = sides * (pull - matrix.times(diagonal, change))
             released, below, above = push < -noise, change < low - slack, change > high + slack
             caught = (below | above) & free
             if not (released.any() or caught.any()):
                 break
             if _PLAIN_ROUNDS <= attempt < _HASTY_ROUNDS:
                 released, caught, stride = self._hastened(free, released, caught, stride)
-            sides = np.where(released, 0, np.where(caught, above - 1.0 * below, sides))
+            sides[released], sides[caught] = 0, np.where(above[caught], 1, -1)
         self._sides = sides * (push > noise)
         solved = np.where(free, (guess + change).clip(lower, upper), np.where(sides < 0, lower, upper))
         return solved.reshape(-1, self.m).T

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.banded import complex_inverse
 from ...numerics.gaussian_weights import second_difference_symbol
 from ...numerics.interpolation import along, mirrored
 from ...numerics.polynomials import differences, upwind_correction
@@ -110,19 +111,17 @@ def negated_band(blocks: list[Block], m: int) -> tuple[Array, int]:
 
 def banded_resolvent(shifts: Array, blocks: list[Block], m: int) -> Solve:
     """On a line, by LU factors. It also takes several sets of the m coupled Y's at once."""
-    zgbtrf, zgbtrs = lapack().zgbtrf, lapack().zgbtrs
     band, width = negated_band(blocks, m)
     # The systems of all shifts form one block-diagonal band matrix.
     stacked = np.empty((len(shifts), *band.shape), dtype=complex)
     stacked[:] = band
     stacked[:, :, 2 * width] += shifts[:, None]
-    factors, pivots, _ = zgbtrf(stacked.reshape(-1, band.shape[1]).T, width, width, overwrite_ab=True)
+    inverse = complex_inverse(stacked.reshape(-1, band.shape[1]), width)
 
     def solve(values: Array) -> Array:
         sets = len(values) // m
         columns = values.reshape(sets, m, -1).swapaxes(1, 2).reshape(sets, -1).T
-        solved = zgbtrs(factors, width, width, columns, pivots)[0]
-        return solved.T.reshape(sets, -1, m).swapaxes(1, 2).reshape(values.shape)
+        return inverse(columns).T.reshape(sets, -1, m).swapaxes(1, 2).reshape(values.shape)
 
     return solve
 
