@@ -26,7 +26,8 @@ class Banded:
         from scipy.linalg.blas import dgbmv
 
         count, width = len(vector), self.width
-        own = dgbmv(count, count, width, 2 * width, 1.0, self.band.T, vector)
+        # SciPy refuses a matrix with fewer rows than its band has diagonals.
+        own = dgbmv(max(count, 3 * width + 1), count, width, 2 * width, 1.0, self.band.T, vector)[:count]
         return own + (diagonal - self.diagonal) * vector
 
     def solve(self, diagonal: Array, free: Array, right: Array) -> Array:
