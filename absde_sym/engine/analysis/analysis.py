@@ -67,6 +67,7 @@ class Analysis:
         self.lipschitz = lipschitz_constants(model, self.state, self.box)
         speed = self.lipschitz.speed * self.state.greatest_volatility
         travel = np.minimum(speed * model.T, _FARTHEST_TRAVEL * self.deviation)
+        travel = np.minimum(travel, self.state.greatest_travel(self.box, self.lipschitz.speed.max()))
         drifted = np.maximum(width, travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)

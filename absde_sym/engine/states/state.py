@@ -83,6 +83,10 @@ class State(ABC):
     def reach(self, box: Array, deviations: Array) -> Array:
         """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
 
+    def greatest_travel(self, box: Array, speed: float) -> float:
+        """A bound on what a drift of the Brownian motion adds to the `reach`, if the volatility may fade."""
+        return np.inf
+
     def hastened(self, rates: Array) -> "State":
         """For its `reach`: this state with the rate of each source of jumps changed by up to `rates`."""
         return self

@@ -41,6 +41,8 @@ class JumpDiffusionState(State):
 
     _line: DiffusionState | None = None
     """The mean of the regimes, if it gives the chart of a single axis."""
+    _line_units = 1.0
+    """How many of its units of ξ make one of this state's."""
 
     @classmethod
     def accepts(cls, dynamics: Dynamics) -> bool:
@@ -154,6 +156,7 @@ class JumpDiffusionState(State):
         if not scale > 0:
             raise ProblemError(DEGENERATE)
         self._rescale(mean, scale)
+        self._line_units = scale
         return mean.limits[0] / scale, mean.limits[1] / scale
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
@@ -181,6 +184,11 @@ class JumpDiffusionState(State):
         ends = self._boxes(box, deviations, self.dynamics.horizon, "domain")
         return self._with_margin(ends, box, deviations)
 
+    def greatest_travel(self, box: Array, speed: float) -> float:
+        if self._line is None:
+            return np.inf
+        return self._line.greatest_travel(self._line_units * box, speed) / self._line_units
+
     def hastened(self, rates: Array) -> State:
         state = copy(self)
         state.envelope = replace(self.envelope, pull=rates.tolist())
@@ -198,8 +206,7 @@ class JumpDiffusionState(State):
 
     def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
         if self._line:
-            scale = self.chart.matrix.item() / self._line.chart.matrix.item()
-            self._line.check_explosion(*scale * grid.points()[0][[0, -1]])
+            self._line.check_explosion(*self._line_units * grid.points()[0][[0, -1]])
         diffusions = [
             self._operator_kind(own)(own, regime.homogeneous, grid, precision)
             for regime, own in zip(self.dynamics.regimes, self.diffusions)
