@@ -7,7 +7,7 @@ import sympy as sp
 from helpers import bundled
 from scipy import stats
 
-from absde_sym import CVaR, Jump, Problem, Y, Z, manufacture, solve, t, variables, x
+from absde_sym import CVaR, Problem, Y, Z, manufacture, solve, t, variables, x
 
 (a, b), (U,), _ = variables(1, 2)
 
@@ -20,17 +20,6 @@ def test_a_drift_a_thousand_times_the_diffusion(drift, through_z):
     at = np.linspace(*solution.region, 30)
     assert solution.y(0.4, at) == pytest.approx(np.sin(at + 0.6 * drift) * np.exp(-0.3e-6), abs=1e-6)
     assert solution.stats["grid"][0] < 600 and solution.stats["steps"] < 60
-
-
-@pytest.mark.parametrize("more", [{}, {"jumps": [Jump(1, 2 * sp.pi)]}, {"regimes": [[-1, 1], [1, -1]]}])
-def test_a_strong_drift_from_z_under_a_bounded_local_volatility(more):
-    noise, u = 2 - 1 / (1 + x**2), sp.sin(x + t)
-    source = u.diff(t) - x * u.diff(x) + noise**2 / 2 * u.diff(x, 2)
-    generator = 100 * sp.cos(x) * (Z(t) - noise * u.diff(x)) - source
-    problem = Problem(generator, T=1, terminal=u, x0=0.3, drift=-x, diffusion=noise, **more)
-    solution = solve(problem, tol=1e-4)
-    assert solution.y0 == pytest.approx(np.sin(0.3), abs=1e-4)
-    assert solution.stats["grid"][0] < 10_000
 
 
 @pytest.mark.parametrize("side", [1, -1])

@@ -22,10 +22,9 @@ from .domain import Domain
 from .lines import choose_lines
 from .lipschitz import lipschitz_constants
 from .resolution import Resolution
+from .travel import travel_of
 
 REGION_DEVIATIONS = 3.0
-_FARTHEST_TRAVEL = 10_000
-"""In standard deviations. A larger speed comes from a singular generator, and is no drift."""
 _CELLS_PER_TRAVEL = 18
 """Where drift outruns diffusion, the length scale is the distance drifted over this."""
 _NEIGHBOURHOOD = 0.4
@@ -64,10 +63,9 @@ class Analysis:
         mirrored = 1 + (self.state.is_general & (usual[0] == self.state.walls[0])) / 2
         width = usual[1] - usual[0]
         self.deviation = np.minimum(mirrored * width / (2 * REGION_DEVIATIONS), np.sqrt(model.T))
-        self.lipschitz = lipschitz_constants(model, self.state, self.box)
-        speed = self.lipschitz.speed * self.state.greatest_volatility
-        travel = np.minimum(speed * model.T, _FARTHEST_TRAVEL * self.deviation)
-        travel = np.minimum(travel, self.state.greatest_travel(self.box, self.lipschitz.speed.max()))
+        lipschitz = lipschitz_constants(model, self.state, self.box)
+        travel, speed = travel_of(model, self.state, self.box, lipschitz.speed, self.deviation)
+        self.lipschitz = replace(lipschitz, speed=speed)
         drifted = np.maximum(width, travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)

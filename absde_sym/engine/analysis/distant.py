@@ -6,27 +6,29 @@ from ...errors import NotFiniteError
 from ...numerics.arrays import Array
 from ..model import Model
 from ..states.state import State
-from .frozen import TIMES, frozen, slopes_of
+from .frozen import FAR_POINTS, TimeCells, frozen, slopes_of
 
 _FAR_DEVIATIONS = np.array([0, 12, 40, 120])
-_FAR_POINTS = (96, 16, 8)
-"""The boxes in which distant data is examined, and the points on each of their axes."""
+"""The boxes in which distant data is examined."""
 _STEEPEST = 3
 """The slope across a jump depends on the grid, so a speed counts up to this many times the one needed."""
 
 
-def _arrivals(model: Model, state: State, near: Array, far: Array) -> tuple[Array, Array]:
-    """On each axis and at points in `far`: the distance beyond `near`, and the speed towards it."""
-    generator, now = frozen(model, state, far, model.T * TIMES, _FAR_POINTS)
+def _arrivals(model: Model, state: State, near: Array, far: Array) -> tuple[Array, Array, Array]:
+    """On each axis and at points in `far`: the distance beyond `near`, how far towards it the data is carried
+    by T, and its greatest speed."""
+    cells = TimeCells.of(model)
+    generator, now = frozen(model, state, far, cells.times, FAR_POINTS)
     m, d, space = model.m, model.d, generator.context.space
     # A source makes slopes of its own.
-    y = now[:m, 0] + model.T * generator(np.zeros(now.shape)).mean(axis=1)
+    y = now[:m, 0] + np.tensordot(cells.widths, generator(np.zeros(now.shape)), (0, 1))
     now = space.with_gradient(y, model.T)[:, None]
     means = generator.means(now)
     slopes = slopes_of(lambda field: generator.combine(*field, *means), now, model.layout.all_z, None)
     beyond = np.array([xi - xi.clip(*ends) + 0 * y[0] for xi, ends in zip(space.grid.points(), near.T)])
-    speeds = slopes.reshape(m, d, -1, *space.shape).swapaxes(1, 2) * np.sign(beyond)
-    return np.abs(beyond).reshape(d, -1), speeds.max(axis=(0, 1)).reshape(d, -1)
+    speeds = np.moveaxis(slopes.reshape(m, d, m, -1, *space.shape), 1, 3) * np.sign(beyond)
+    by_time = np.moveaxis(speeds.max(axis=(0, 1)), 0, -1).reshape(d, -1, len(cells.times))
+    return np.abs(beyond).reshape(d, -1), cells.upper(by_time).clip(0) @ cells.widths, by_time.max(axis=-1)
 
 
 def distant_speed(model: Model, state: State, box: Array) -> Array:
@@ -38,11 +40,11 @@ def distant_speed(model: Model, state: State, box: Array) -> Array:
     found, endless = np.zeros(model.d), np.zeros(model.d, bool)
     for far in boxes:
         try:
-            distance, speed = _arrivals(model, state, near, far.clip(*state.walls))
+            distance, carried, speed = _arrivals(model, state, near, far.clip(*state.walls))
         except NotFiniteError:
             break
-        arrives = speed * model.T > distance
-        counted = np.where(arrives, np.minimum(speed, _STEEPEST * distance / model.T), 0)
+        arrives = carried > distance
+        counted = arrives * speed * np.minimum(_STEEPEST * distance / (carried + 1e-200), 1)
         found = np.maximum(found, counted.max(axis=1))
         endless = (arrives & (distance > distance.max(axis=1, keepdims=True) * 3 / 4)).any(axis=1)
     return np.where(endless, 0, found)

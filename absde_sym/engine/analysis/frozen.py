@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,39 @@ from ..states.state import State
 from ..states.transition import Precision
 from .breakpoints import switch_times
 
-_POINTS = (24, 10, 6)
-"""On each axis, in one, two and three dimensions."""
+_POINTS, FAR_POINTS = (24, 10, 6), (96, 16, 8)
+"""On each axis of the region and of a far wider box, in one, two and three dimensions."""
 TIMES = np.array([0.13, 0.55, 0.97])
 """Shares of T. Like `_OFFSET`, a share of a cell, they avoid the round numbers where data has kinks."""
 _OFFSET = 0.43
 _PULSE = 0.4
 """A peak that stands out by this share of the generator's size is a pulse."""
+_CELLS, _MOST_SWITCHES = 16, 32
+_AROUND_SWITCH = np.multiply.outer([-1, 0, 1], 2.0 ** -np.arange(5, 25)).ravel()
+"""Shares of T. Cells that halve towards a peak measure it, whatever its width."""
+
+
+class TimeCells(NamedTuple):
+    """A partition of [0, T] that follows the switches and peaks of the generator's data."""
+
+    times: Array
+    widths: Array
+
+    @classmethod
+    def of(cls, model: Model) -> "TimeCells":
+        near = np.add.outer(switch_times(model)[:_MOST_SWITCHES], model.T * _AROUND_SWITCH)
+        edges = np.union1d(np.linspace(0, model.T, _CELLS + 1), near.clip(0, model.T))
+        return cls(edges[:-1] + _OFFSET * np.diff(edges), np.diff(edges))
+
+    @staticmethod
+    def upper(values: Array) -> Array:
+        """Along the last axis, a bound in each cell, from the values at its time and at those beside it."""
+        padded = np.concatenate([values[..., :1], values, values[..., -1:]], axis=-1)
+        return np.maximum(values, np.maximum(padded[..., :-2], padded[..., 2:]))
+
+    def tops(self, values: Array, top: Callable[..., Array]) -> Array:
+        """That bound on the `top` of each of `values`, which has the axes (m, times, *grid)."""
+        return self.upper(top(np.moveaxis(values, 2, 1).reshape(len(values), len(self.times), -1), axis=2))
 
 
 def frozen(

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...errors import NotFiniteError
 from ...numerics.arrays import Array
+from ..expectations.generator import Generator
 from ..model import Model
 from ..states.state import State
 from .distant import distant_speed
-from .frozen import TIMES, frozen, slopes_of
+from .frozen import TIMES, TimeCells, frozen, slopes_of
 
 SMALL = 10
 """A solution that may yet grow to this many times the unit has its errors measured relatively."""
@@ -48,6 +49,44 @@ def _shortest_delay(model: Model) -> float:
     return max(0.0, float((model.reach.at(times) - times).min(initial=np.inf)))
 
 
+def _hop(model: Model) -> float:
+    """A later Z is read through a Gaussian, so it cannot act as a drift of more than this."""
+    delay = _shortest_delay(model)
+    return _HOP / np.sqrt(delay) if delay else np.inf
+
+
+def typical_top(model: Model) -> Any:
+    """Beside a kink a slope can be of any size, which the quantile leaves out."""
+    return partial(np.quantile, q=0.9) if model.rough_generator else np.max
+
+
+def drift_through_z(model: Model, generator: Generator, now: Array) -> Array:
+    """∂f/∂Z as far as it acts as a drift, as (m of Z, d, m of f, times, *grid)."""
+    means, z = generator.means(now), model.layout.all_z
+    base = None if len(model.switches.values) else generator.combine(*now, *means)
+    slopes = slopes_of(generator, now, z, base)
+    if (hop := _hop(model)) < np.inf:
+        most = np.abs(slopes_of(lambda field: generator.combine(*field, *means), now, z, base)) + hop
+        slopes = slopes.clip(-most, most)
+    return slopes.reshape(model.m, model.d, *slopes.shape[1:])
+
+
+def _by_source(model: Model, slopes: Array) -> Array:
+    """The size of ∂f/∂U for each source, from the slopes in all the U's."""
+    return np.abs(slopes).reshape(model.m, model.layout.sources, *slopes.shape[1:]).sum(axis=0)
+
+
+def _mean_in_u(model: Model, state: State, box: Array) -> Array:
+    """Over time, in which a peak can fall between a few samples."""
+    cells, u = TimeCells.of(model), range(model.layout.all_z.stop, model.components)
+    generator, now = frozen(model, state, box, cells.times)
+    return (
+        cells.tops(_by_source(model, slopes_of(generator, now, u, None)), typical_top(model))
+        @ cells.widths
+        / model.T
+    )
+
+
 def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     m, d, z, sources = model.m, model.d, model.layout.all_z, model.layout.sources
     try:
@@ -58,20 +97,16 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
         means = generator.means(now)
         base = None if len(model.switches.values) else generator.combine(*now, *means)
         slopes = slopes_of(generator, now, range(model.components), base)
-        present_slopes = slopes_of(lambda field: generator.combine(*field, *means), now, z, base)
+        drifts = drift_through_z(model, generator, now)
+        mean_in_u = _mean_in_u(model, state, box) if sources and model.reads_derived else np.zeros(sources)
     except NotFiniteError:
         return Lipschitz(0.0, 0.0, 0.0, np.zeros(d), np.zeros(d), np.zeros(sources))
-    # Beside a kink a slope can be of any size, which the quantile leaves out.
-    top: Any = partial(np.quantile, q=0.9) if model.rough_generator else np.max
+    top = typical_top(model)
     by_y = np.abs(slopes[:m]).sum(axis=0)
     damping = np.array([np.minimum(slopes[i][i], 0) for i in range(m)])
-    in_z, in_present_z = (
-        top(np.abs(each).reshape(m, d, -1).sum(axis=0), axis=1)
-        for each in (slopes[m : z.stop], present_slopes)
+    in_z, speed = (
+        top(np.abs(each).reshape(m, d, -1).sum(axis=0), axis=1) for each in (slopes[m : z.stop], drifts)
     )
-    # A later Z is read through a Gaussian, so it cannot act as a drift of any size.
-    delay = _shortest_delay(model)
-    speed = np.minimum(in_z, in_present_z + _HOP / np.sqrt(delay)) if delay else in_z
     if not model.linear_in_z:
         speed = np.maximum(speed, distant_speed(model, state, box))
     growth = (by_y + 2 * damping).reshape(m, len(TIMES), -1)
@@ -79,7 +114,7 @@ def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:
     size = max(np.abs(now[:m]).max(), model.T * np.abs(generator.combine(*now, *means)).max())
     exponents = -np.log(size + 1e-300), top(growth) * model.T - np.log(SMALL), LARGEST_EXPONENT
     amplification = max(float(min(exponents)), 0.0)
-    in_u = np.array([top(np.abs(slopes[z.stop + k :: sources]).sum(axis=0)) for k in range(sources)])
+    in_u = np.maximum([top(each) for each in _by_source(model, slopes[z.stop :])], mean_in_u)
     return Lipschitz(
         in_y=float(top(by_y)),
         growth=float(top(growth)),

@@ -34,7 +34,7 @@ from .ends import (
     zeros,
 )
 from .operator import Coefficients, Operator
-from .state import DEGENERATE, State
+from .state import DEGENERATE, TAILS, State, gained
 from .transition import Precision
 
 WALL_MARGIN = 1e-3
@@ -44,8 +44,6 @@ _PATH_STEPS = 24
 _NUDGE = 1e-4
 _TRAVELLED = np.array([0, 1 / 16, 1 / 4])
 """Shares of the drift's travel from a zero of the noise, at which a state that starts near it is measured."""
-_STRONG_PUSH = 4
-"""In standard deviations. A weaker drift from Z does not leave the range where the volatility is near one."""
 _FAR_POINTS = 121
 """Out to a chart's limit. They are close enough to see a drift grow large before it overflows."""
 _ACCELERATION = 2
@@ -205,15 +203,6 @@ class DiffusionState(State):
     def reach(self, box: Array, deviations: Array) -> Array:
         return self._with_margin(self._envelope(box, deviations, self.dynamics.horizon), box, deviations)
 
-    def greatest_travel(self, box: Array, speed: float) -> float:
-        """Far out in a "sinh" chart a steady speed in ξ would be an exponential one in x."""
-        horizon = self.dynamics.horizon
-        push, tails = speed * np.sqrt(horizon), np.linspace(0, TAIL, 3)
-        if push > _STRONG_PUSH:
-            with suppress(NotFiniteError):
-                ends = [
-                    own._envelope(box, np.append(tails, tails + push), horizon) for own in self._regimes()
-                ]
-                plain, pushed = np.split(np.array(ends), 2, axis=1)
-                return float(np.abs(pushed - plain).max())
-        return np.inf
+    def travel(self, box: Array, push: float) -> Array:
+        """Without the margin, which far out in a "sinh" chart would be an exponential one in x."""
+        return gained(self._envelope(box, np.append(TAILS, TAILS + push), self.dynamics.horizon))

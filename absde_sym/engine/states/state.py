@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from .backward_transition import BackwardTransition
 from .differences import DiffusionOperator
 from .dynamics import Dynamics
 from .general_operator import GeneralOperator
-from .operator import Coefficients, Operator
+from .operator import Coefficients, InChart, Operator
 from .transition import Precision, Transition
 
 DEGENERATE = (
     "The diffusion is zero or singular at x0, so the state does not spread and there is no grid to build. "
     "Give it some noise. For an equation without any, leave x out of it and keep the default state."
 )
+TAILS = np.array([0, 2.5, 5])
+"""In standard deviations: the paths on which a push is tried."""
 _TABLE_POINTS = (65, 17, 9)
 """On each axis of a table of coefficients, in one, two and three dimensions."""
 _SPREADS_PER_TRAVEL = 30
@@ -41,6 +44,12 @@ def some_spread(spread: Array, travel: Array, size: Array) -> Array:
 def widened(low: Array, high: Array, box: Array, margin: Array) -> Array:
     """The boxes from `low` to `high`, grown to hold `box` and a margin around it."""
     return np.stack([np.minimum(low, box[0] - margin), np.maximum(high, box[1] + margin)], axis=-2)
+
+
+def gained(boxes: Array) -> Array:
+    """On each axis, the most by which the second half of these boxes differs from the first."""
+    plain, pushed = np.split(boxes, 2)
+    return np.abs(pushed - plain).max(axis=(0, 1))
 
 
 class State(ABC):
@@ -83,9 +92,14 @@ class State(ABC):
     def reach(self, box: Array, deviations: Array) -> Array:
         """For each number of standard deviations, the box in ξ reached from `box` by T + S."""
 
-    def greatest_travel(self, box: Array, speed: float) -> float:
-        """A bound on what a drift of the Brownian motion adds to the `reach`, if the volatility may fade."""
-        return np.inf
+    def travel(self, box: Array, push: float) -> Array:
+        """On each axis, how much farther it reaches if the Brownian motion drifts by `push` deviations."""
+        return gained(self.reach(box, np.append(TAILS, TAILS + push)))
+
+    @cached_property
+    def diffusions(self) -> list[InChart]:
+        """The `coefficients` of each regime."""
+        return [self.coefficients]
 
     def hastened(self, rates: Array) -> "State":
         """For its `reach`: this state with the rate of each source of jumps changed by up to `rates`."""

@@ -65,7 +65,8 @@ class Envelope:
     """`drifts` has a diffusion's coefficients in each regime, and perhaps other drifts that paths may have.
 
     The boxes are in the coordinates `frame`·ξ, and the coefficients are read within `limits` there. `pull` is
-    how much the generator may change the rate of each source.
+    how much the generator may change the rate of each source, and `push` the deviations by which it may move
+    the Brownian motion.
     """
 
     dynamics: Dynamics
@@ -75,6 +76,7 @@ class Envelope:
     limits: tuple[Any, Any]
     is_constant: bool
     pull: Sequence[float]
+    push: float = 0
 
     def _in_xi(self, points: Array) -> list[Array]:
         points = np.clip(points, *(np.reshape(limit, (-1, 1, 1, 1)) for limit in self.limits))
@@ -135,7 +137,7 @@ class Envelope:
         for regime, options in zip(self.dynamics.regimes, self.drifts):
             drift, variance = self._diffusion(options, time, xi)
             jumps = [self._jumps(k, each, time, xi, deviations) for k, each in enumerate(regime.jumps)]
-            parts.append((drift, variance, jumps))
+            parts.append((drift + self.push * np.sqrt(variance / spans), variance, jumps))
         longest = np.max(
             [0 * parts[0][0], *(each.moves.max(axis=-1) for *_, jumps in parts for each in jumps)], axis=0
         )

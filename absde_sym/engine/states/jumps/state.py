@@ -21,7 +21,7 @@ from ..gaussian import GaussianState
 from ..general import GeneralState
 from ..general_operator import GeneralOperator
 from ..operator import Coefficients, InChart, as_matrix
-from ..state import DEGENERATE, State
+from ..state import DEGENERATE, TAILS, State, gained
 from ..transition import Precision, Transition
 from .envelope import CHECKED, Envelope, Purpose
 from .levy import LevyTransition
@@ -41,8 +41,6 @@ class JumpDiffusionState(State):
 
     _line: DiffusionState | None = None
     """The mean of the regimes, if it gives the chart of a single axis."""
-    _line_units = 1.0
-    """How many of its units of ξ make one of this state's."""
 
     @classmethod
     def accepts(cls, dynamics: Dynamics) -> bool:
@@ -51,7 +49,6 @@ class JumpDiffusionState(State):
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
         regimes = dynamics.regimes
-        self.diffusions: list[InChart]
         if all(map(GaussianState.accepts, regimes)):
             limits, constant = self._choose_affine_chart()
         else:
@@ -156,7 +153,6 @@ class JumpDiffusionState(State):
         if not scale > 0:
             raise ProblemError(DEGENERATE)
         self._rescale(mean, scale)
-        self._line_units = scale
         return mean.limits[0] / scale, mean.limits[1] / scale
 
     def coefficients(self, time: Any, xi: Sequence[Array]) -> Coefficients:
@@ -184,10 +180,11 @@ class JumpDiffusionState(State):
         ends = self._boxes(box, deviations, self.dynamics.horizon, "domain")
         return self._with_margin(ends, box, deviations)
 
-    def greatest_travel(self, box: Array, speed: float) -> float:
-        if self._line is None:
-            return np.inf
-        return self._line.greatest_travel(self._line_units * box, speed) / self._line_units
+    def travel(self, box: Array, push: float) -> Array:
+        """More deviations would add jumps too."""
+        envelopes = self.envelope, replace(self.envelope, push=push)
+        horizon = self.dynamics.horizon
+        return gained(np.concatenate([each.boxes(box, TAILS, horizon, "move") for each in envelopes]))
 
     def hastened(self, rates: Array) -> State:
         state = copy(self)
@@ -206,7 +203,8 @@ class JumpDiffusionState(State):
 
     def operator(self, grid: Grid, precision: Precision) -> JumpOperator:
         if self._line:
-            self._line.check_explosion(*self._line_units * grid.points()[0][[0, -1]])
+            scale = self.chart.matrix.item() / self._line.chart.matrix.item()
+            self._line.check_explosion(*scale * grid.points()[0][[0, -1]])
         diffusions = [
             self._operator_kind(own)(own, regime.homogeneous, grid, precision)
             for regime, own in zip(self.dynamics.regimes, self.diffusions)
