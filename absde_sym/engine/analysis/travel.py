@@ -22,6 +22,8 @@ _SLACK = 1.0
 """In standard deviations. The domain's own margin covers so much travel that was not foreseen."""
 _LOOKAHEAD = 1.25
 """The slope is sampled this many times as far as the front has gone."""
+_EULER_SHORTFALL = 1.0
+"""Of what a state adds to a push. Its pushed paths take few explicit steps, which lag behind a growth."""
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -118,5 +120,6 @@ def travel_of(model: Model, state: State, box: Array, speed: Array, deviation: A
     if state.constant_drift is None and _SLACK < mean <= _FARTHEST:
         # The state's own drift and noise add to a push, or take from it.
         with suppress(NotFiniteError):
-            distance = distance.clip(state.travel(box, mean), state.travel(box, greatest))
+            pushed = distance.clip(state.travel(box, mean), state.travel(box, greatest))
+            distance = pushed + _EULER_SHORTFALL * np.maximum(pushed - distance, 0)
     return Travel(np.minimum(distance, limit), speeds.max(axis=1))
