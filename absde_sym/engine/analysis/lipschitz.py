@@ -80,11 +80,8 @@ def _mean_in_u(model: Model, state: State, box: Array) -> Array:
     """Over time, in which a peak can fall between a few samples."""
     cells, u = TimeCells.of(model), range(model.layout.all_z.stop, model.components)
     generator, now = frozen(model, state, box, cells.times)
-    return (
-        cells.tops(_by_source(model, slopes_of(generator, now, u, None)), typical_top(model))
-        @ cells.widths
-        / model.T
-    )
+    sizes = _by_source(model, slopes_of(generator, now, u, None))
+    return cells.tops(sizes, typical_top(model)) @ cells.widths / model.T
 
 
 def lipschitz_constants(model: Model, state: State, box: Array) -> Lipschitz:

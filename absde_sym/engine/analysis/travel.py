@@ -4,6 +4,7 @@ By Girsanov's theorem the data that far away counts, and no pass would see that 
 """
 
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,8 @@ class _Front:
         generator, now = frozen(model, self.state, far.clip(*self.state.walls), self.cells.times, FAR_POINTS)
         slopes, xi = drift_through_z(model, generator, now), generator.context.space.grid.points()
         own = np.eye(m, dtype=bool).reshape(m, m, *[1] * (d + 1))
-        count = len(self.cells.times)
+        size, count = np.abs(slopes).sum(axis=0).max(axis=1), len(self.cells.times)
+        greatest = partial(np.max, axis=tuple(range(-d, 0)), initial=0)
         outwards, sizes = np.zeros((2, d, count)), np.zeros((d, count))
         for diffusion in self.state.diffusions:
             drift, volatility, _ = diffusion(self.cells.times.reshape(-1, *[1] * d), xi)
@@ -70,12 +72,9 @@ class _Front:
                 for i, side in enumerate(_SIDES):
                     speed = np.where(own, side * along, np.abs(along)).sum(axis=0).max(axis=0)
                     gains = (side * (xi[j] - self.box[i, j]) > 0) & (speed + side * drift[j] > 0)
-                    outwards[i, j] = np.maximum(
-                        outwards[i, j], (speed * gains).reshape(count, -1).max(axis=1)
-                    )
-                    size = np.abs(slopes).sum(axis=0).max(axis=1) * gains
-                    sizes = np.maximum(sizes, size.reshape(d, count, -1).max(axis=2))
-        return self.cells.upper(outwards), self.cells.upper(sizes)
+                    outwards[i, j] = np.maximum(outwards[i, j], greatest(speed, where=gains))
+                    sizes = np.maximum(sizes, greatest(size, where=gains))
+        return self.cells.upper(np.nan_to_num(outwards)), self.cells.upper(sizes)
 
     def outside(self, inside: _Push, limit: Array) -> _Push | None:
         """With the slope that the front meets on its way. None if that takes it beyond `limit`."""
