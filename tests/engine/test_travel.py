@@ -6,7 +6,7 @@ import sympy as sp
 from scipy import stats
 from sympy import tanh
 
-from absde_sym import Jump, Problem, U, Z, solve, t, variables, x
+from absde_sym import AccuracyWarning, Jump, Problem, ThetaScheme, U, Z, solve, t, variables, x
 from absde_sym.compiler.pipeline import models
 from absde_sym.engine.analysis.analysis import analysis_of
 
@@ -57,9 +57,11 @@ def test_a_late_push_that_mean_reversion_has_no_time_to_undo(more):
         (100 * Z(t), {"drift": x}, 100 * (np.e - 1) + 7),
         (100 * Z(t), {"drift": x, **REGIMES}, 100 * (np.e - 1) + 7),
         (3 * x * Z(t), {}, 3 * np.exp(3) + 30),
+        (8 * x * Z(t), {"drift": -5 * x}, 0.9 * np.exp(3) + 30),
+        (3 * x * Z(t) + Z(t) ** 2 / 10, {}, 3 * np.exp(3) + 30),
         (30 * Z_B(t), {"x0": [0, 0], "drift": [b, 0], "diffusion": [[0, 0], [0, 1]]}, 15 + 2),
     ],
-    ids=["repelled", "repelled in regimes", "linear slope", "position"],
+    ids=["repelled", "repelled in regimes", "linear slope", "against reversion", "quadratic", "position"],
 )
 @np.errstate(all="ignore")
 def test_the_domain_holds_a_push_that_the_state_magnifies(generator, state, farthest):
@@ -84,3 +86,26 @@ def test_a_strong_drift_from_z_under_a_bounded_local_volatility(more):
     solution = solve(problem, tol=1e-4)
     assert solution.y0 == pytest.approx(np.sin(0.3), abs=1e-4)
     assert solution.stats["grid"][0] < 10_000
+
+
+@pytest.mark.parametrize("through_z", [True, False])
+def test_errors_count_wherever_an_early_burst_has_carried_the_state(through_z):
+    burst = sp.Piecewise((2500, (t > 0.3) & (t < 0.32)), (0, True))
+    found = start(burst * Z(t) * int(through_z), tanh(x - 49), drift=burst * int(not through_z))
+    assert found == pytest.approx(mean_tanh(1, 1), abs=1e-3)
+
+
+def test_errors_count_wherever_a_quick_reversion_has_carried_the_state():
+    found = start(0, tanh(5 * (x - 59.8)), drift=10 * (60 - x))
+    assert found == pytest.approx(mean_tanh(1 - 300 * np.exp(-10), 1.25**0.5), abs=1e-3)
+
+
+def test_a_burst_after_many_other_switches():
+    slope = sp.Piecewise((0.5, sp.Mod(t, 0.05) < 0.025), (-0.5, True))
+    slope += sp.Piecewise((2000, (t > 0.91) & (t < 0.92)), (0, True))
+    assert start(slope * Z(t), tanh(x - 19)) == pytest.approx(mean_tanh(1, 1), abs=1e-3)
+
+
+def test_the_theta_scheme_warns_of_a_burst_that_its_steps_cannot_bear():
+    with pytest.warns(AccuracyWarning, match="Lipschitz"):
+        solve(Problem(WINDOW * Z(t), T=1, terminal=tanh(x - 14)), ThetaScheme(steps=100))

@@ -30,6 +30,7 @@ _CELLS_PER_TRAVEL = 18
 _NEIGHBOURHOOD = 0.4
 """In standard deviations."""
 _FEWEST_POINTS = 16
+_WAY_POINTS = 33
 _CROWDING_DEVIATIONS = 5.0
 """A chart is crowded at a wall only within this reach."""
 _OFF_WALL = 1 / 6
@@ -65,7 +66,8 @@ class Analysis:
         self.deviation = np.minimum(mirrored * width / (2 * REGION_DEVIATIONS), np.sqrt(model.T))
         lipschitz = lipschitz_constants(model, self.state, self.box)
         travel, speed = travel_of(model, self.state, self.box, lipschitz.speed, self.deviation)
-        self.lipschitz = replace(lipschitz, speed=speed)
+        in_z = np.maximum(lipschitz.in_z, speed * (speed > lipschitz.speed))
+        self.lipschitz = replace(lipschitz, speed=speed, in_z=in_z)
         drifted = np.maximum(width, travel * model.linear_in_z) / _CELLS_PER_TRAVEL
         self.length = self.deviation if model.rough else np.maximum(self.deviation, drifted)
         self.lines = choose_lines(model, self.state, self.start, self.box, self.deviation)
@@ -112,6 +114,19 @@ class Analysis:
         """With a tenth to spare for a peak between the samples."""
         times = np.linspace(0, self.model.T, 257)
         return 1.1 * float(np.max(self.model.reach.at(times) - times, initial=0))
+
+    @cached_property
+    def shortest_carry(self) -> float:
+        """The least time in which the drifts can carry the state as far as they do. A burst needs little."""
+        state, domain, horizon = self.state, self.domain, self.model.horizon
+        own = np.abs(domain.reach[0] - self.box).max(axis=0)
+        if state.dynamics.homogeneous:
+            way = np.linspace(*state.off_walls(domain.reach[0], _OFF_WALL), _WAY_POINTS)
+            speed = np.abs(self.drift(way)).max(axis=1)
+        else:
+            speed = np.where(own > self.deviation, np.inf, 0)
+        times = (own + domain.travel) / (speed + self.lipschitz.speed * state.greatest_volatility + 1e-200)
+        return float(np.clip(times[domain.carried.any(axis=0)].min(), 1e-200, horizon))
 
     def breakpoints(self, tracking: Tracking) -> tuple[list[Array], bool]:
         """Those that the data and the delays give, by generation, and whether all needed ones are there."""

@@ -82,7 +82,7 @@ class Domain:
     def relevance(self, axis: int, at: Array, remaining: float = 0) -> Array:
         """Roughly the largest chance, from within the region, of coming to each point.
 
-        `remaining` is the share of the time to come, in which the drift has carried nothing yet.
+        `remaining` is the share of `carried` that the drift has yet to cover.
         """
         sides = self.travel[axis] - remaining * self.carried[:, axis]
         ends = self.reach[::-1, 0, axis] - sides[0], self.reach[:, 1, axis] + sides[1]

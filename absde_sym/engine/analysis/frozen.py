@@ -27,9 +27,11 @@ TIMES = np.array([0.13, 0.55, 0.97])
 _OFFSET = 0.43
 _PULSE = 0.4
 """A peak that stands out by this share of the generator's size is a pulse."""
-_CELLS, _MOST_SWITCHES = 16, 32
-_AROUND_SWITCH = np.multiply.outer([-1, 0, 1], 2.0 ** -np.arange(5, 25)).ravel()
+_CELLS = 16
+_FROM_SWITCH = 2.0 ** np.arange(-24, -4)
 """Shares of T. Cells that halve towards a peak measure it, whatever its width."""
+_FEW_SWITCHES = 16
+"""With more, the cells shrink faster, so that they stay few."""
 
 
 class TimeCells(NamedTuple):
@@ -40,7 +42,9 @@ class TimeCells(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "TimeCells":
-        near = np.add.outer(switch_times(model)[:_MOST_SWITCHES], model.T * _AROUND_SWITCH)
+        sites = switch_times(model)
+        offsets = model.T * _FROM_SWITCH[:: 1 + len(sites) // _FEW_SWITCHES]
+        near = np.add.outer(sites, [0, *offsets, *-offsets])
         edges = np.union1d(np.linspace(0, model.T, _CELLS + 1), near.clip(0, model.T))
         return cls(edges[:-1] + _OFFSET * np.diff(edges), np.diff(edges))
 

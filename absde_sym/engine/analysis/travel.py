@@ -56,11 +56,15 @@ class _Front:
         return _Push(speeds, speeds @ self.cells.widths * self.state.greatest_volatility)
 
     def _beyond(self, far: Array) -> tuple[Array, Array]:
-        """In each cell of time, between the box and `far`, where the drift beats the state's own: its speed
+        """In each cell of time, between the box and `far`, where the drift beats the state's own: the net speed
         outwards on each side and axis, and its size on each axis of the Brownian motion."""
         model, m, d = self.model, self.model.m, self.model.d
         generator, now = frozen(model, self.state, far.clip(*self.state.walls), self.cells.times, FAR_POINTS)
         slopes, xi = drift_through_z(model, generator, now), generator.context.space.grid.points()
+        if not model.linear_in_z:
+            # What comes from the size of distant terminal data may be gone before it arrives.
+            most = np.abs(drift_through_z(model, generator, np.ones(now.shape)))
+            slopes = slopes.clip(-most, most)
         own = np.eye(m, dtype=bool).reshape(m, m, *[1] * (d + 1))
         size, count = np.abs(slopes).sum(axis=0).max(axis=1), len(self.cells.times)
         greatest = partial(np.max, axis=tuple(range(-d, 0)), initial=0)
@@ -71,7 +75,8 @@ class _Front:
                 along = sum(entry * slopes[:, k] for k, entry in enumerate(row))
                 for i, side in enumerate(_SIDES):
                     speed = np.where(own, side * along, np.abs(along)).sum(axis=0).max(axis=0)
-                    gains = (side * (xi[j] - self.box[i, j]) > 0) & (speed + side * drift[j] > 0)
+                    speed = speed + np.minimum(side * drift[j], 0)
+                    gains = (side * (xi[j] - self.box[i, j]) > 0) & (speed > 0)
                     outwards[i, j] = np.maximum(outwards[i, j], greatest(speed, where=gains))
                     sizes = np.maximum(sizes, greatest(size, where=gains))
         return self.cells.upper(np.nan_to_num(outwards)), self.cells.upper(sizes)
@@ -109,13 +114,12 @@ def travel_of(model: Model, state: State, box: Array, speed: Array, deviation: A
     push = _Push(speeds, distance)
     with suppress(NotFiniteError):
         push = front.inside()
-        # Far out, a slope that depends on the solution is not the one at the terminal data.
-        if model.linear_in_z:
-            push = front.outside(push, limit) or push
+        push = front.outside(push, limit) or push
+    utmost = np.maximum(speeds, push.speeds)
     if np.any(np.minimum(push.distance, limit) > distance + _SLACK * deviation):
-        speeds, distance = np.maximum(speeds, push.speeds), push.distance.clip(distance, limit)
-    size = np.linalg.norm(speeds, axis=0)
-    mean, greatest = size @ cells.widths / np.sqrt(model.T), np.sqrt(size**2 @ cells.widths)
+        speeds, distance = utmost, push.distance.clip(distance, limit)
+    mean = np.linalg.norm(speeds, axis=0) @ cells.widths / np.sqrt(model.T)
+    greatest = np.sqrt(np.square(utmost).sum(axis=0) @ cells.widths)
     if state.constant_drift is None and _SLACK < mean <= _FARTHEST:
         # The state's own drift and noise add to a push, or take from it.
         with suppress(NotFiniteError):

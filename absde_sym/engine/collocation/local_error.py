@@ -64,7 +64,8 @@ class LocalError:
         """A strong drift brings the grid's edge in as a kink, but always outside what matters by then."""
         if not self.analysis.domain.carried.any():
             return self.space.relevance
-        return self.analysis.relevance(self.space.grid, 1 - time / self.analysis.model.horizon)
+        done = min(time / self.analysis.shortest_carry, 1)
+        return self.analysis.relevance(self.space.grid, 1 - done)
 
     def _norm(self, errors: Array, allowed: Array) -> float:
         if self.stepping.ripples:

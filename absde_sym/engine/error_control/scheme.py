@@ -162,5 +162,5 @@ def _divergence(last: Pass) -> SolverError:
     time = last.dense.edges[np.argmax(errors >= min(1, errors.max()))]
     return SolverError(
         f"Finer grids and wider domains keep changing the solution from about t = {time:.3g} down, so it may "
-        "blow up there. Shorten T, or use data that grows more slowly."
+        "blow up there. Shorten T, or use data that grows more slowly. If distant data counts, widen region."
     )
