@@ -3,6 +3,7 @@
 import numpy as np
 import obstacle_references as oref
 import pytest
+import reliability
 import sympy as sp
 from helpers import bundled, slope, start_error
 from sympy import Max
@@ -96,3 +97,12 @@ def test_the_theta_scheme_converges(name, order):
     counts = [50, 100, 200]
     errors = [start_error(solve(bundled(name), ThetaScheme(steps=n)), name) for n in counts]
     assert errors[-1] < 2e-3 and slope(counts, errors) > order
+
+
+def test_dense_z_beside_the_boundary_is_not_trusted_on_one_small_gap():
+    assert reliability.trial(36254).miss <= 1
+
+
+def test_rounding_in_the_cells_at_x0_does_not_hide_a_boundary_that_still_moves():
+    """x0 lies 1e-4 off the obstacle, and the first passes all hold it on."""
+    assert reliability.trial(36489).miss <= 1

@@ -31,6 +31,7 @@ _NEIGHBOURHOOD = 0.4
 """In standard deviations."""
 _FEWEST_POINTS = 16
 _WAY_POINTS = 33
+"""At which the drift is read along the way that it carries the state."""
 _CROWDING_DEVIATIONS = 5.0
 """A chart is crowded at a wall only within this reach."""
 _OFF_WALL = 1 / 6
@@ -121,8 +122,8 @@ class Analysis:
         state, domain, horizon = self.state, self.domain, self.model.horizon
         own = np.abs(domain.reach[0] - self.box).max(axis=0)
         if state.dynamics.homogeneous:
-            way = np.linspace(*state.off_walls(domain.reach[0], _OFF_WALL), _WAY_POINTS)
-            speed = np.abs(self.drift(way)).max(axis=1)
+            low, high = state.off_walls(domain.reach[0], _OFF_WALL)
+            speed = np.abs(self.drift(np.linspace(low, high, _WAY_POINTS))).max(axis=1)
         else:
             speed = np.where(own > self.deviation, np.inf, 0)
         times = (own + domain.travel) / (speed + self.lipschitz.speed * state.greatest_volatility + 1e-200)

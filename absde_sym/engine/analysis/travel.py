@@ -56,8 +56,8 @@ class _Front:
         return _Push(speeds, speeds @ self.cells.widths * self.state.greatest_volatility)
 
     def _beyond(self, far: Array) -> tuple[Array, Array]:
-        """In each cell of time, between the box and `far`, where the drift beats the state's own: the net speed
-        outwards on each side and axis, and its size on each axis of the Brownian motion."""
+        """In each cell of time, between the box and `far`, where the drift beats the state's own: the net
+        speed outwards on each side and axis, and its size on each axis of the Brownian motion."""
         model, m, d = self.model, self.model.m, self.model.d
         generator, now = frozen(model, self.state, far.clip(*self.state.walls), self.cells.times, FAR_POINTS)
         slopes, xi = drift_through_z(model, generator, now), generator.context.space.grid.points()

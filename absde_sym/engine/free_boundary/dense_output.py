@@ -46,4 +46,7 @@ def extrapolated(
         rows.append(by_block(np.maximum.reduceat(gaps, [0, model.m], axis=1), grid, axes))
     errors = SAFETY * np.concatenate(rows)
     by_slab = errors.reshape(-1, count, *errors.shape[1:]).max(axis=1)
+    # The boundary's place in its cell can make the gap of one slab small by chance.
+    padded = np.concatenate([by_slab[:1], by_slab, by_slab[-1:]])
+    by_slab = np.max([padded[:-2], by_slab, padded[2:]], axis=0)
     return replace(fine, values=values), np.concatenate([by_slab, errors[-1:]])

@@ -28,9 +28,10 @@ from ..memory import MemoryLimitError
 from ..model import Model
 from ..obstacles import FREE
 from ..scheme import Outcome, Request, silent
+from .beside import beside_boundary
 from .dense_output import extrapolated, richardson
 from .layers import penalty_of
-from .meshes import Meshes, boundaries
+from .meshes import Meshes
 from .stepper import NoConvergence, Stepper
 
 _TIGHTEST_PENALISED = 1e-8
@@ -67,31 +68,6 @@ class _Pass:
     swept: float
     """That from what the solution sweeps through between two steps."""
     stats: dict[str, Any]
-
-
-def _beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
-    """By how much Z(0) would change if the boundary lay on the other side of x0, where it may.
-
-    On an obstacle every pass gives the same Z, so that their agreement says nothing.
-    """
-    model, start, worst = analysis.model, analysis.start, 0.0
-    if not model.is_reflected:
-        return worst
-    for axis in range(model.d):
-        before, after = (
-            boundaries(each, each.values[-1, model.components :], start, axis) for each in (coarse, fine)
-        )
-        if not len(after):
-            continue
-        site = after[np.abs(after - start[axis]).argmin()]
-        cell = fine.grid.spacing[axis] / fine.grid.warp.slope(np.array(site))
-        moved = min(np.abs(before - site).min(initial=np.inf), analysis.deviation[axis])
-        if (doubt := moved + cell - abs(site - start[axis])) > 0:
-            axes = [np.array([at]) for at in start]
-            axes[axis] = site + doubt * np.array([-1, 0, 1])
-            z = fine.table(np.zeros(1), axes)[0, model.layout.all_z].reshape(-1, 3)
-            worst = max(worst, float((np.abs(np.diff(z)) / np.maximum(np.abs(z[:, 1:2]), 1)).max()))
-    return worst
 
 
 def _limit(meshes: Meshes, passes: list[_Pass]) -> tuple[Array, float]:
@@ -221,7 +197,7 @@ class Extrapolation:
 
     def _estimate(self, meshes: Meshes, passes: list[_Pass]) -> float:
         found = _limit(meshes, passes)[1] * meshes.analysis.resolution.walls.slowness
-        beside = _beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
+        beside = beside_boundary(meshes.analysis, passes[-2].dense, passes[-1].dense)
         return max(found + passes[-1].unseen + passes[-1].swept, beside, passes[-1].pulse, _ROUNDING)
 
     def _run(self, meshes: Meshes, level: int, request: Request, limit: float) -> _Pass:
