@@ -8,7 +8,7 @@ import sympy as sp
 from helpers import bundled, slope, start_error
 from sympy import Max
 
-from absde_sym import Problem, ThetaScheme, Y, solve, t, variables, x
+from absde_sym import AccuracyWarning, Problem, ThetaScheme, Y, solve, t, variables, x
 
 PUT = oref.Put(100, 0.06, 0.01, 0.3, 1)
 AMERICAN = oref.American(PUT)
@@ -106,3 +106,11 @@ def test_dense_z_beside_the_boundary_is_not_trusted_on_one_small_gap():
 def test_rounding_in_the_cells_at_x0_does_not_hide_a_boundary_that_still_moves():
     """x0 lies 1e-4 off the obstacle, and the first passes all hold it on."""
     assert reliability.trial(36489).miss <= 1
+
+
+@pytest.mark.parametrize("level", [5, 500])
+def test_a_boundary_that_rounding_blurs_into_x0_leaves_z_in_doubt(level):
+    problem = Problem(-2, T=1, terminal=level + 2 * Max(0, x) ** 2, lower=level, x0=2e-6)
+    with pytest.warns(AccuracyWarning):
+        solution = solve(problem, tol=1e-6, effort=0.1)
+    assert abs(solution.z0 - 8e-6) < solution.error_estimate < 1e-2

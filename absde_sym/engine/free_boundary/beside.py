@@ -8,12 +8,15 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..analysis.analysis import Analysis
 from ..grids.dense import Dense
+from .complementarity import FORCE_ROUNDING
 from .meshes import boundaries
 
 _ROUNDED = 1e-3
 """In standard deviations. So near x0 the cells can be so small that rounding hides an obstacle's force."""
 _SYMMETRY = 0.25
 """Two sites are mirror images if their distances from x0 differ by less than this share."""
+_BLUR = 3
+"""The stretch in which rounding hides the force may have sites out to this many times its radius."""
 
 
 def _without_mirrored(sites: Array, start: float, deviation: float) -> Array:
@@ -39,6 +42,20 @@ def _change(analysis: Analysis, fine: Dense, axis: int, before: Array, after: Ar
     return float((np.abs(np.diff(z)) / np.maximum(np.abs(z[:, 1:2]), 1)).max())
 
 
+def _hidden(analysis: Analysis, fine: Dense, sites: Array) -> float:
+    """On a line: the change in Z across the cells at x0 that are too small to place a boundary among them."""
+    (start,), model, reach = analysis.start, analysis.model, _ROUNDED * analysis.deviation[0]
+    field = fine.table(np.zeros(1), [start + reach * np.array([-1, 0, 1])])[0]
+    y, z = field[: model.m, 1:2], field[model.layout.all_z]
+    curvature, xi = np.abs(np.diff(z)).max(axis=1, keepdims=True) / reach, fine.grid.axis(0)
+    rounding = FORCE_ROUNDING * (1 + np.abs(y)) * (fine.grid.warp.slope(xi) / fine.grid.spacing[0]) ** 2
+    # The force that an obstacle exerts at its boundary is half the jump in the curvature.
+    hidden = (rounding > curvature / 2) & (np.abs(xi - start) < reach)
+    radii = _BLUR * np.max(np.abs(xi - start) * hidden, axis=1, keepdims=True)
+    crosses = np.sum(np.abs(sites - start) < radii, axis=1, keepdims=True) % 2
+    return float(np.max(crosses * curvature * radii / np.maximum(np.abs(z[:, 1:2]), 1)))
+
+
 def beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
     """By how much Z(0) would change if the boundary lay on the other side of x0, where it may."""
     model, start, worst = analysis.model, analysis.start, 0.0
@@ -48,4 +65,6 @@ def beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
         ]
         clear = [_without_mirrored(each, start[axis], analysis.deviation[axis]) for each in found]
         worst = max(worst, _change(analysis, fine, axis, *found), _change(analysis, fine, axis, *clear))
+        if model.d == 1 and fine.grid.warp:
+            worst = max(worst, _hidden(analysis, fine, found[1]))
     return worst

@@ -26,7 +26,8 @@ _RELAXATION = 1.8
 _CAUTIOUS_RELAXATION, _TRANSPORTED = 1.5, 1.5
 """Where a drift makes L so many times as stiff as its noise does. A ripple that travels must fall sevenfold
 in a step's sweeps, since the next guess magnifies it as much."""
-_ROUNDING = 16 * float(np.finfo(float).eps)
+FORCE_ROUNDING = 16 * float(np.finfo(float).eps)
+"""Of a force, relative to the diagonal of A times Y."""
 
 
 class Linearized(NamedTuple):
@@ -97,7 +98,7 @@ class PolicyIteration:
         low, high = lower - guess, upper - guess
         # An obstacle can end, and leave its side without a bound.
         sides = self._sides * (np.abs(np.where(self._sides < 0, low, high)) < FREE / 2)
-        noise = (1 + np.abs(guess)) * (self._negligible + _ROUNDING * diagonal)
+        noise = (1 + np.abs(guess)) * (self._negligible + FORCE_ROUNDING * diagonal)
         slack, stride = noise / diagonal, 1
         for attempt in range(len(guess) + _HASTY_ROUNDS):
             self.rounds += 1
