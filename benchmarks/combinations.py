@@ -228,7 +228,8 @@ TERMS = {
 
 
 def _proves(cell: Cell, problem: Problem) -> None:
-    verdict = ab.verify(problem)
+    # A cell must not turn on the speed of the machine.
+    verdict = ab.verify(problem, timeout=120)
     assert verdict.status != "refuted", verdict.reason
     if not verdict:
         raise ab.ProblemError(verdict.reason)
