@@ -26,7 +26,7 @@ from absde_sym import CVaR, E, Jump, Problem, U, VaR, X, by_regime, t, variables
 TOL = {1: 3e-4, 2: 1e-3}
 STEPS = {1: 48, 2: 18}
 EFFORT = 0.15
-"""Less than the default, so that a thousand problems take under an hour."""
+"""Less than the default, so that a thousand problems take about an hour."""
 SIMULATED_TOL, SIMULATED_EFFORT = 2e-2, 0.03
 SLOWEST_GAIN = np.sqrt(2)
 """From half the θ-scheme's steps: its order is never below one half."""
