@@ -22,6 +22,14 @@ def test_a_switch_and_its_echoes_are_ends_of_slabs():
     assert all(np.abs(edges - (1.9 - np.log(2) - echo)).min() < 1e-7 for echo in (0, 1))
 
 
+@pytest.mark.parametrize("tol", [1e-8, 1e-10])
+def test_a_switch_has_its_echo_even_if_rounding_parts_its_times(tol):
+    problem = Problem(-Y(t) - sp.sign(Y(t + 1)), T=2.9, terminal=1 + sp.sin(x) / 10**12)
+    solution = solve(problem, tol=tol)
+    assert np.abs(solution.dense.edges - (0.9 - np.log(2))).min() < 10 * tol
+    assert abs(solution.y0 - RELAY) <= tol
+
+
 @pytest.mark.parametrize("ripple", [1e-9, 1e-6, 1e-4])
 def test_a_switch_that_is_not_quite_the_same_at_every_x(ripple):
     """By symmetry the ripple changes Y(0, 0) only at second order."""

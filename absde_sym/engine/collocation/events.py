@@ -68,7 +68,9 @@ class EventLocator:
         """Whether to look ahead before each step. That is worth its cost once one step has met trouble."""
         self.longest_step = np.inf
         """Just after an event it is short, to see whether the switch flips straight back."""
-        self._aims_across, self._returns = False, 0
+        self._target: float | None = None
+        """The event that the next step aims across."""
+        self._returns = 0
         self._last_crossing = np.inf, 0
         """Its time, and the count of troubles then."""
 
@@ -83,18 +85,21 @@ class EventLocator:
     def end_for(self, time: float, event: float) -> float:
         """Where a step from `time` should end: just short of `event`, or just past it once it is near."""
         distance = time - event
-        self._aims_across = distance <= self.width
-        if self._aims_across:
+        self._target = event if distance <= self.width else None
+        if self._target is not None:
             return time - 2 * self.width
         return event + max(_SHORT_OF * distance, self.width / 2)
 
     def is_crossing(self, step: float) -> bool:
         return step <= 2.5 * self.width
 
+    def crossed(self, step: float) -> float | None:
+        """As predicted. Within so short a step, rounding alone can part the probes' roots."""
+        return self._target if self.is_crossing(step) else None
+
     def note(self, time: float, step: float, troubles: int) -> None:
         """Take in an accepted step and Newton's count of troubles. Stop a solution that sticks."""
-        crossing = self._aims_across and self.is_crossing(step)
-        self._aims_across = False
+        crossing, self._target = self.crossed(step) is not None, None
         self.longest_step = _TRIAL_WIDTHS * self.width if crossing else np.inf
         if not crossing:
             return

@@ -152,7 +152,7 @@ class Integrator:
                     error = _FAILURE_FACTOR**-self.stepping.stages
                 factor = SAFETY * (error + 1e-300) ** (-1 / self.stepping.stages)
                 if error <= 1 or step <= shortest:
-                    self._accept(time, slab, error, event)
+                    self._accept(time, slab, error, event or self.events.crossed(step))
                     # A step that was cut short says nothing against the longer one that was proposed.
                     least = proposal if cut_short and factor > 1 else shortest
                     return slab, end, max(step * min(factor, MAX_FACTOR), least)
