@@ -90,7 +90,7 @@ class Linearisation:
         for i, conditional in enumerate(conditionals):
             if conditional.level is not None:
                 loss = sum((part.tape(self._inputs) for part in conditional.parts), np.zeros_like(means[:1]))
-                means[i] = project.quantile(loss, conditional.level + conditional.shift * project.window)[0]
+                means[i] = project.quantile(loss, conditional.level, conditional.shift * project.window)[0]
                 self._tangents.append([])
                 continue
             tangents = [

@@ -79,6 +79,10 @@ class Generator:
     def is_linear(self) -> bool:
         return all(part.is_linear for part in self.parts)
 
+    @property
+    def has_var(self) -> bool:
+        return any(each.shift for each in self.conditionals)
+
     def uses(self, block: str) -> bool:
         later = any(read.block == block for read in self.reads)
         return later or any(part.tape.reads(block) for part in self.parts)

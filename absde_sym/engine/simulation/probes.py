@@ -16,7 +16,7 @@ from .mesh import Mesh
 from .model import PathModel
 from .moments import Moments, Tally
 from .reading import Reading
-from .regression import Nested, Replay
+from .regression import AcrossGap, Nested, Projection, Replay
 from .remainder import Misfit
 from .sample import Sample
 from .streams import stream
@@ -76,24 +76,30 @@ class Prober:
                 probes.append(Probe((*key, len(probes)), nodes[place], points // count, branches, is_inner))
         return probes
 
-    def _gap(self, probe: Probe, start: Array) -> Array:
-        """How much the generator changes if each point's own paths give the projections: (m, points)."""
+    def _inner(self, probe: Probe, start: Array) -> dict[str, Array]:
+        """How much the generator changes, as (m, points). "gap" is for projections from each point's own
+        paths, and "leap" for a VaR on the other side of a gap in its law, which its window blurs."""
         surrogate, random = self.surrogate.since(probe.node), stream(*probe.key, 0)
         mesh, start = surrogate.mesh, start.repeat(probe.branches, axis=1)
         reading = Reading.drawn(self.model.generator, mesh, 0, start.shape[1], random)
         sample = Sample.drawn(surrogate, Mesh(mesh.times[: reading.last_node + 1], mesh.end), start, random)
         paths, _ = sample.paths(self.model, random)
-        fitted = Linearisation(reading, paths, Replay(sample.fields[0].projections, surrogate.window))
-        whole, halves = (
-            Linearisation(reading, paths, Nested(probe.branches // parts, surrogate.window)).value
-            for parts in (1, 2)
-        )
-        gap, noise = (
-            np.abs((each - whole).reshape(-1, probe.points, probe.branches).mean(axis=-1))
-            for each in (fitted.value + fitted.change({}), halves)
-        )
+        window = surrogate.window
+
+        def at_points(values: Array) -> Array:
+            return values.reshape(-1, probe.points, probe.branches).mean(axis=-1)
+
+        def generator(project: Projection) -> Array:
+            return at_points(Linearisation(reading, paths, project).value)
+
+        fitted = Linearisation(reading, paths, Replay(sample.fields[0].projections, window))
+        whole, halves = (generator(Nested(probe.branches // parts, window)) for parts in (1, 2))
         # With an exact fit, the two would have the same mean.
-        return gap - noise
+        found = {"gap": np.abs(at_points(fitted.value + fitted.change({})) - whole) - np.abs(halves - whole)}
+        if self.model.generator.has_var:
+            foot, lifted, noise = (generator(AcrossGap(probe.branches, window, sign)) for sign in (0, 1, -1))
+            found["leap"] = np.abs(lifted - foot) - np.abs(noise - foot)
+        return found
 
     def _errors(self, probe: Probe, start: Array) -> Array:
         """(m, points, branches). Every start of one probe gets the same random numbers."""
@@ -106,7 +112,7 @@ class Prober:
         state, mesh, random = self.model.state, self.surrogate.mesh, stream(*probe.key)
         x = state.simulate(mesh, state.noise(mesh, probe.points, random), random)[probe.node]
         if probe.is_inner:
-            return {"gap": self._gap(probe, x)}
+            return self._inner(probe, x)
         clock, span = mesh.clock(probe.node), self.model.z_span
         distance = _SHIFT * np.sqrt(mesh.lengths[probe.node])
         ends = [x]
@@ -136,4 +142,8 @@ def misfit(tally: Tally) -> Misfit:
     """At the upper end of what the probes allow."""
     most = {name: np.maximum(each.mean, 0) + _DOUBT * each.standard_error for name, each in tally.items()}
     share = np.minimum(most["y"] / (tally["paths"].mean + np.finfo(float).tiny), 1)
-    return Misfit(share, most["z"], most["u"], most.get("gap", 0 * share))
+    leap = 0 * share
+    if "leap" in tally:
+        # Most laws have no gap, so one counts only if it stands out from the noise.
+        leap = most["leap"] * (tally["leap"].mean > _DOUBT * tally["leap"].standard_error)
+    return Misfit(share, most["z"], most["u"], most.get("gap", 0 * share), leap)

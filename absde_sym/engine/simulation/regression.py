@@ -1,5 +1,6 @@
 """Conditional means and quantiles at one time: fitted to some paths, and then read on others."""
 
+from math import ceil
 from typing import Protocol
 
 import numpy as np
@@ -26,7 +27,8 @@ class Projection(Protocol):
 
     def mean(self, values: Array) -> Array: ...
 
-    def quantile(self, values: Array, level: float) -> Array: ...
+    def quantile(self, values: Array, level: float, offset: float) -> Array:
+        """At `level + offset`. The offset leads to an end of a VaR's window, and is zero for a CVaR."""
 
 
 class Regression:
@@ -63,12 +65,12 @@ class Regression:
         self.kept.append(self.coefficients(values))
         return self.kept[-1] @ self.design
 
-    def quantile(self, values: Array, level: float) -> Array:
+    def quantile(self, values: Array, level: float, offset: float) -> Array:
         """The mean, plus a multiple of the mean absolute deviation.
 
         The multiple follows the skew, by a few Newton steps on the pinball loss.
         """
-        centre = self._fitted(values)
+        centre, level = self._fitted(values), level + offset
         distance = np.abs(values - centre)
         scale = np.maximum(self._fitted(distance), _LEAST_SCALE * distance.mean() + np.finfo(float).tiny)
         ratios, weights = ((values - centre) / scale)[0], (scale / scale.max())[0]
@@ -95,7 +97,7 @@ class Replay:
         own, self._rows = self._rows[: len(values)], self._rows[len(values) :]
         return own
 
-    def quantile(self, values: Array, level: float) -> Array:
+    def quantile(self, values: Array, level: float, offset: float) -> Array:
         return self.mean(values)
 
 
@@ -111,6 +113,31 @@ class Nested:
     def mean(self, values: Array) -> Array:
         return self._groups(values).mean(axis=-1).repeat(self._branches, axis=1)
 
-    def quantile(self, values: Array, level: float) -> Array:
-        quantiles = np.quantile(self._groups(values), level, axis=-1, method="inverted_cdf")
+    def quantile(self, values: Array, level: float, offset: float) -> Array:
+        quantiles = np.quantile(self._groups(values), level + offset, axis=-1, method="inverted_cdf")
         return quantiles.repeat(self._branches, axis=1)
+
+
+class AcrossGap(Nested):
+    """Puts each VaR at the foot of its window, and lifts it by the width of any gap in the law there.
+
+    Neighbouring spacings of a sample from a smooth law are independent and exponential. The larger less
+    three times the smaller is then symmetric about zero, while a gap adds its width. The lift is the
+    positive part of the sum of those, times `sign`.
+    """
+
+    def __init__(self, branches: int, window: float, sign: int) -> None:
+        super().__init__(branches, window)
+        self._sign = sign
+
+    def quantile(self, values: Array, level: float, offset: float) -> Array:
+        if not offset:
+            return super().quantile(values, level, offset)
+        count = self._branches
+        ranks = min(ceil(abs(offset) * count), (count - 1) // 2)
+        first = min(max(round(level * count) - ranks, 0), count - 1 - 2 * ranks)
+        inside = np.sort(self._groups(values))[..., first : first + 2 * ranks + 1]
+        pairs = np.diff(inside).reshape(len(values), -1, ranks, 2)
+        gap = np.sum(pairs.max(axis=-1) - 3 * pairs.min(axis=-1), axis=-1)
+        # With one value at both ends of its window, the VaR is that value.
+        return (inside[..., 0] + np.maximum(self._sign * gap, 0)).repeat(count, axis=1)

@@ -14,12 +14,13 @@ _SAFETY = 2.0
 @dataclass(frozen=True)
 class Misfit:
     """For each equation: the mean square of Y - Ŷ as a share of that of e, those of Z - Ẑ and U - Û,
-    and the mean error of the generator that its fitted means and quantiles cause."""
+    and the mean errors of the generator from its fitted means and quantiles, and from a VaR that leaps."""
 
     y_share: Array
     z_square: Array
     u_square: Array
     gap: Array
+    leap: Array
 
 
 def _likely_errors(step: Correction, misfit: Misfit) -> dict[str, Array]:
@@ -45,7 +46,7 @@ def _likely_errors(step: Correction, misfit: Misfit) -> dict[str, Array]:
 
 def remainder(step: Correction, misfit: Misfit) -> Array:
     """At the measured errors of the fit: (m, paths)."""
-    return _carried(step, _likely_errors(step, misfit), misfit.gap[:, None])
+    return _carried(step, _likely_errors(step, misfit), (misfit.gap + misfit.leap)[:, None])
 
 
 def crossings(step: Correction) -> Array:

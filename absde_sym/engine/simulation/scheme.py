@@ -27,6 +27,10 @@ _LIMITS = {"paths": (100, 10**10), "steps": (COARSEST, 100_000), "seed": (0, 2**
 _JUDGING_SHARE = 8
 """Of a fixed number of paths, one in this many measures the biases."""
 _CAUSES = {"sampling": "sampling", "steps": "the time steps", "regression": "the regression's bias"}
+_LEAPS = (
+    "The level of a VaR is near the edge of an atom of its loss, or of a gap in the loss's law. Move the "
+    "level away from that edge, use CVaR, which does not jump, or use a grid."
+)
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,8 @@ class MonteCarlo:
             judging = self.paths
         return current, current.draw(judging, self.paths - judging)
 
-    def _doubts(self, model: PathModel, steps: int, errors: Assessment, tol: float | None) -> list[str]:
-        doubts = []
+    def _doubts(self, model: PathModel, last: Round, errors: Assessment, tol: float | None) -> list[str]:
+        doubts, steps, misfit = [], last.estimator.surrogate.mesh.steps, last.estimator.misfit
         if steps < model.fewest_steps:
             doubts.append(
                 f"The error of the time steps cannot be judged, since a risk measure or a kink spans a delay "
@@ -97,6 +101,8 @@ class MonteCarlo:
             remedy = "Raise effort or max_memory, or loosen tol."
             if self.paths or (self.steps and cause == "steps"):
                 remedy = f"Raise {'steps' if cause == 'steps' else 'paths'}, or loosen tol."
+            if cause == "regression" and misfit is not None and np.any(misfit.leap > misfit.gap):
+                remedy = _LEAPS
             doubts.append(
                 f"The error estimate is {errors.total:.1e}, above tol = {tol:g}, and most of it is from "
                 f"{_CAUSES[cause]}. {remedy}"
@@ -140,5 +146,5 @@ class MonteCarlo:
         }
         region = surrogate.region if request.region is None else request.region
         at_start = np.concatenate([last.tally["y0"].mean, last.tally["z0"].mean.ravel()])
-        doubts = self._doubts(model, surrogate.mesh.steps, errors, tol)
+        doubts = self._doubts(model, last, errors, tol)
         return Simulated(at_start, surrogate, region, errors.total, stats, doubts)

@@ -1,0 +1,39 @@
+"""A VaR whose level is near a gap in its loss's law, where a window of levels blurs its jump."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.special import ndtri
+
+from absde_sym import AccuracyWarning, MonteCarlo, Problem, VaR, X, solve, t, x
+from absde_sym.engine.simulation.regression import AcrossGap
+
+MOVE = 2 * (X(t + 0.25) - x)
+"""A standard normal variable."""
+
+
+def charge(level, edge, slope=0):
+    """The problem and its Y(0), for a loss that jumps by 1 where its distribution function is `edge`."""
+    loss = sp.Heaviside(MOVE - ndtri(edge)) + slope * MOVE
+    return Problem(VaR(loss, level) / 20, T=1, terminal=0 * x), ((level > edge) + slope * ndtri(level)) / 20
+
+
+@pytest.mark.parametrize("level, edge, slope", [(0.499, 0.5, 0), (0.51, 0.5, 0.3), (0.95, 0.949, 0.1)])
+def test_the_estimate_covers_the_jump(level, edge, slope):
+    problem, y0 = charge(level, edge, slope)
+    solution = solve(problem, MonteCarlo(paths=8000, steps=16))
+    assert abs(solution.y0 - y0) <= solution.error_estimate < 0.1
+
+
+def test_the_warning_names_the_gap():
+    with pytest.warns(AccuracyWarning, match="level of a VaR is near the edge"):
+        solve(charge(0.499, 0.5)[0], MonteCarlo(paths=8000, steps=16), tol=1e-2)
+
+
+@pytest.mark.parametrize("level", [0.02, 0.5, 0.99])
+@pytest.mark.parametrize("width", [0, 1])
+def test_the_lifts_differ_by_the_width_of_the_gap(level, width):
+    normal = np.random.default_rng(0).standard_normal((1, 200 * 8000))
+    values, offset = normal + width * (normal > ndtri(level)), min(level, 1 - level) / 4
+    lifted, noise = (AcrossGap(8000, 0.25, sign).quantile(values, level, offset) for sign in (1, -1))
+    assert np.mean(lifted - noise) == pytest.approx(width, abs=0.04)
