@@ -114,3 +114,12 @@ def test_a_boundary_that_rounding_blurs_into_x0_leaves_z_in_doubt(level):
     with pytest.warns(AccuracyWarning):
         solution = solve(problem, tol=1e-6, effort=0.1)
     assert abs(solution.z0 - 8e-6) < solution.error_estimate < 1e-2
+
+
+def test_rounding_on_the_obstacle_does_not_hide_a_boundary_that_is_about_to_pass_x0():
+    """x0 lies 1e-5 deviations off the obstacle. Z is from the early-exercise integral equation."""
+    payoff, state = Max(100 - x, 0), {"x0": 89.74826851473091, "drift": 0.1 * x, "diffusion": 0.2 * x}
+    problem = Problem(-0.1 * Y(t), T=0.25, terminal=payoff, lower=payoff, **state)
+    with pytest.warns(AccuracyWarning):
+        solution = solve(problem, tol=1e-6, effort=0.02)
+    assert abs(solution.z0 / -17.9495537 - 1) < solution.error_estimate < 1e-3

@@ -13,27 +13,31 @@ from .meshes import boundaries
 
 _ROUNDED = 1e-3
 """In standard deviations. So near x0 the cells can be so small that rounding hides an obstacle's force."""
-_SYMMETRY = 0.25
-"""Two sites are mirror images if their distances from x0 differ by less than this share."""
+_FOLLOWED = 0.25
+"""In standard deviations from x0: a few cells of the passes whose finest cells hide a force."""
 _BLUR = 3
 """The stretch in which rounding hides the force may have sites out to this many times its radius."""
 
 
-def _without_mirrored(sites: Array, start: float, deviation: float) -> Array:
-    """A hidden force looks like a boundary, but follows the size of the cells, and so on both sides alike."""
-    offsets = sites - start
-    mirrored = (np.abs(np.add.outer(offsets, offsets)) < _SYMMETRY * np.abs(offsets)).any(axis=0)
-    return sites[~(mirrored & (np.abs(offsets) < _ROUNDED * deviation))]
+def _moves(before: Array, after: Array, start: float, deviation: float) -> set[tuple[float, float]]:
+    """Sites of the boundary on one axis in the later of two passes, each with how far it moved.
 
-
-def _change(analysis: Analysis, fine: Dense, axis: int, before: Array, after: Array) -> float:
-    """From the sites of the boundary on one axis, in two passes."""
+    A hidden force looks like boundaries at rest around x0. So each earlier site nearby is followed too.
+    """
     if not len(after):
-        return 0.0
+        return set()
+    nearest = after[np.abs(after - start).argmin()]
+    moves = {(nearest, min(np.abs(before - nearest).min(initial=np.inf), deviation))}
+    for earlier in before[np.abs(before - start) < _FOLLOWED * deviation]:
+        site = after[np.abs(after - earlier).argmin()]
+        moves.add((site, abs(site - earlier)))
+    return moves
+
+
+def _change(analysis: Analysis, fine: Dense, axis: int, site: float, moved: float) -> float:
+    """In Z, over as far as the boundary would pass x0 if it moved so much again."""
     start = analysis.start
-    site = after[np.abs(after - start[axis]).argmin()]
     cell = fine.grid.spacing[axis] / fine.grid.warp.slope(np.array(site))
-    moved = min(np.abs(before - site).min(initial=np.inf), analysis.deviation[axis])
     if (doubt := moved + cell - abs(site - start[axis])) <= 0:
         return 0.0
     axes = [np.array([at]) for at in start]
@@ -60,11 +64,11 @@ def beside_boundary(analysis: Analysis, coarse: Dense, fine: Dense) -> float:
     """By how much Z(0) would change if the boundary lay on the other side of x0, where it may."""
     model, start, worst = analysis.model, analysis.start, 0.0
     for axis in range(model.d * model.is_reflected):
-        found = [
+        before, after = (
             boundaries(each, each.values[-1, model.components :], start, axis) for each in (coarse, fine)
-        ]
-        clear = [_without_mirrored(each, start[axis], analysis.deviation[axis]) for each in found]
-        worst = max(worst, _change(analysis, fine, axis, *found), _change(analysis, fine, axis, *clear))
+        )
+        for site, moved in _moves(before, after, start[axis], analysis.deviation[axis]):
+            worst = max(worst, _change(analysis, fine, axis, site, moved))
         if model.d == 1 and fine.grid.warp:
-            worst = max(worst, _hidden(analysis, fine, found[1]))
+            worst = max(worst, _hidden(analysis, fine, after))
     return worst
