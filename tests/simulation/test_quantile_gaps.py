@@ -1,11 +1,11 @@
-"""A VaR whose level is near a gap in its loss's law, where a window of levels blurs its jump."""
+"""Risk measures whose level is near a gap in the loss's law, where a fitted quantile is poor."""
 
 import numpy as np
 import pytest
 import sympy as sp
 from scipy.special import ndtri
 
-from absde_sym import AccuracyWarning, MonteCarlo, Problem, VaR, X, solve, t, x
+from absde_sym import AccuracyWarning, CVaR, MonteCarlo, Problem, SolverError, VaR, X, solve, t, variables, x
 from absde_sym.engine.simulation.regression import AcrossGap
 
 MOVE = 2 * (X(t + 0.25) - x)
@@ -28,6 +28,21 @@ def test_the_estimate_covers_the_jump(level, edge, slope):
 def test_the_warning_names_the_gap():
     with pytest.warns(AccuracyWarning, match="level of a VaR is near the edge"):
         solve(charge(0.499, 0.5)[0], MonteCarlo(paths=8000, steps=16), tol=1e-2)
+
+
+def test_the_regression_part_covers_the_bias_of_a_cvar_beside_an_atom():
+    xs = variables(m=1, d=3)[0]
+    move = sum(X[j](t + sp.S(1) / 4) - xs[j] for j in range(3)) * 2 / sp.sqrt(3)
+    loss = sp.Piecewise((10, move > ndtri(0.993)), (0, True))
+    problem = Problem(CVaR(loss, 0.99), T=1, terminal=100, x0=[0] * 3)
+    solution = solve(problem, MonteCarlo(seed=7, paths=20_000, steps=16))
+    assert abs(solution.y0 - 107) <= solution.stats["errors"]["regression"] * solution.y0 < 10
+
+
+def test_a_result_with_no_digit_names_the_atom():
+    problem = Problem(VaR(10 * sp.Heaviside(MOVE - ndtri(0.965)), 0.95), T=1, terminal=0 * x)
+    with pytest.raises(SolverError, match="its loss has an atom"):
+        solve(problem, MonteCarlo(paths=4000, steps=16))
 
 
 @pytest.mark.parametrize("level", [0.02, 0.5, 0.99])

@@ -33,6 +33,9 @@ _INNER_BATCH = 4
 """Times the usual batch, since these paths keep no record of a correction."""
 _DOUBT = 2.0
 """Standard errors that are added to a measured mean square."""
+_UNPROBED = 1.0
+"""Times the measured gap, added for the points that no probe meets. Beside an atom of a loss, half of a
+CVaR's bias can come from a few points at which its fitted quantile lies below the atom."""
 
 
 @dataclass(frozen=True)
@@ -142,8 +145,10 @@ def misfit(tally: Tally) -> Misfit:
     """At the upper end of what the probes allow."""
     most = {name: np.maximum(each.mean, 0) + _DOUBT * each.standard_error for name, each in tally.items()}
     share = np.minimum(most["y"] / (tally["paths"].mean + np.finfo(float).tiny), 1)
-    leap = 0 * share
+    gap = leap = 0 * share
+    if "gap" in tally:
+        gap = most["gap"] + _UNPROBED * np.maximum(tally["gap"].mean, 0)
     if "leap" in tally:
         # Most laws have no gap, so one counts only if it stands out from the noise.
         leap = most["leap"] * (tally["leap"].mean > _DOUBT * tally["leap"].standard_error)
-    return Misfit(share, most["z"], most["u"], most.get("gap", 0 * share), leap)
+    return Misfit(share, most["z"], most["u"], gap, leap)

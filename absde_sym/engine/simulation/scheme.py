@@ -46,13 +46,17 @@ class Simulated:
 
 
 def _check_digits(model: PathModel, errors: Assessment) -> None:
-    if errors.total >= 1:
-        is_stepped = errors.largest == "steps" and not model.state.exact
-        cause = "The state's drift may be too stiff for Euler's steps, or the" if is_stepped else "The"
-        raise SolverError(
-            f"The simulation found no digit of Y(0): its estimate is {errors.total:.1e}, most of it "
-            f"from {_CAUSES[errors.largest]}. {cause} solution may blow up. Raise effort, or shorten T."
-        )
+    if errors.total < 1:
+        return
+    cause = "The"
+    if errors.largest == "steps" and not model.state.exact:
+        cause = "The state's drift may be too stiff for Euler's steps, or the"
+    elif any(each.level for each in model.generator.conditionals):
+        cause = "A risk measure is fitted poorly if its loss has an atom or a gap: then use a grid. Or the"
+    raise SolverError(
+        f"The simulation found no digit of Y(0): its estimate is {errors.total:.1e}, most of it "
+        f"from {_CAUSES[errors.largest]}. {cause} solution may blow up. Raise effort, or shorten T."
+    )
 
 
 @dataclass(frozen=True)
