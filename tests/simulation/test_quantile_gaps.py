@@ -25,6 +25,21 @@ def test_the_estimate_covers_the_jump(level, edge, slope):
     assert abs(solution.y0 - y0) <= solution.error_estimate < 0.1
 
 
+def median(edge):
+    """Exactly 1 for an `edge` below one half, and 0 for one above."""
+    return VaR(sp.Heaviside(MOVE - ndtri(edge)), 0.5)
+
+
+@pytest.mark.parametrize(
+    "generator, y0",
+    [((median(0.499) - median(0.501)) / 10, 0.1), (sp.Abs(median(0.499) - 0.5) / 5, 0.1)],
+    ids=["difference", "kink"],
+)
+def test_the_estimate_covers_a_generator_that_is_the_same_at_both_ends_of_the_jump(generator, y0):
+    solution = solve(Problem(generator, T=1, terminal=0 * x), MonteCarlo(paths=8000, steps=16))
+    assert abs(solution.y0 - y0) <= solution.error_estimate < 0.3
+
+
 def test_the_warning_names_the_gap():
     with pytest.warns(AccuracyWarning, match="level of a VaR is near the edge"):
         solve(charge(0.499, 0.5)[0], MonteCarlo(paths=8000, steps=16), tol=1e-2)
@@ -50,5 +65,6 @@ def test_a_result_with_no_digit_names_the_atom():
 def test_the_lifts_differ_by_the_width_of_the_gap(level, width):
     normal = np.random.default_rng(0).standard_normal((1, 200 * 8000))
     values, offset = normal + width * (normal > ndtri(level)), min(level, 1 - level) / 4
-    lifted, noise = (AcrossGap(8000, 0.25, sign).quantile(values, level, offset) for sign in (1, -1))
+    projections = (AcrossGap(8000, 0.25, sign, np.ones(1)) for sign in (1, -1))
+    lifted, noise = (each.quantile(values, level, offset) for each in projections)
     assert np.mean(lifted - noise) == pytest.approx(width, abs=0.04)

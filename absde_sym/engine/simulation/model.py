@@ -80,8 +80,8 @@ class Generator:
         return all(part.is_linear for part in self.parts)
 
     @property
-    def has_var(self) -> bool:
-        return any(each.shift for each in self.conditionals)
+    def var_count(self) -> int:
+        return sum(each.shift > 0 for each in self.conditionals)
 
     def uses(self, block: str) -> bool:
         later = any(read.block == block for read in self.reads)

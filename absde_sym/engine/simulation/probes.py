@@ -36,6 +36,9 @@ _DOUBT = 2.0
 _UNPROBED = 1.0
 """Times the measured gap, added for the points that no probe meets. Beside an atom of a loss, half of a
 CVaR's bias can come from a few points at which its fitted quantile lies below the atom."""
+_LIFTS = (0.25, 0.5, 0.75, 1.0)
+"""Shares of a gap in a loss's law. A fitted VaR may lie anywhere in it, and a generator that is not monotone
+may be the same at both ends."""
 
 
 @dataclass(frozen=True)
@@ -99,9 +102,19 @@ class Prober:
         whole, halves = (generator(Nested(probe.branches // parts, window)) for parts in (1, 2))
         # With an exact fit, the two would have the same mean.
         found = {"gap": np.abs(at_points(fitted.value + fitted.change({})) - whole) - np.abs(halves - whole)}
-        if self.model.generator.has_var:
-            foot, lifted, noise = (generator(AcrossGap(probe.branches, window, sign)) for sign in (0, 1, -1))
-            found["leap"] = np.abs(lifted - foot) - np.abs(noise - foot)
+        if count := self.model.generator.var_count:
+            foot = generator(AcrossGap(probe.branches, window, 0, np.zeros(count)))
+
+            def change(sign: int, which: Array) -> Array:
+                lifted = (generator(AcrossGap(probe.branches, window, sign, s * which)) for s in _LIFTS)
+                return np.max([np.abs(each - foot) for each in lifted], axis=0)
+
+            def leap(sign: int) -> Array:
+                """Lifted together, VaRs may cancel, and lifted alone, the factors of a product do nothing."""
+                alone = np.sum([change(sign, which) for which in np.eye(count)], axis=0)
+                return alone if count == 1 else np.maximum(alone, change(sign, np.ones(count)))
+
+            found["leap"] = leap(1) - leap(-1)
         return found
 
     def _errors(self, probe: Probe, start: Array) -> Array:

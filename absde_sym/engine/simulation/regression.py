@@ -123,12 +123,13 @@ class AcrossGap(Nested):
 
     Neighbouring spacings of a sample from a smooth law are independent and exponential. The larger less
     three times the smaller is then symmetric about zero, while a gap adds its width. The lift is the
-    positive part of the sum of those, times `sign`.
+    positive part of the sum of those, times `sign`. Each VaR in turn takes its own share of its lift, from `shares`.
     """
 
-    def __init__(self, branches: int, window: float, sign: int) -> None:
+    def __init__(self, branches: int, window: float, sign: int, shares: Array) -> None:
         super().__init__(branches, window)
-        self._sign = sign
+        # A VaR asks for the two ends of its window, one after the other.
+        self._sign, self._shares = sign, iter(shares.repeat(2))
 
     def quantile(self, values: Array, level: float, offset: float) -> Array:
         if not offset:
@@ -140,4 +141,5 @@ class AcrossGap(Nested):
         pairs = np.diff(inside).reshape(len(values), -1, ranks, 2)
         gap = np.sum(pairs.max(axis=-1) - 3 * pairs.min(axis=-1), axis=-1)
         # With one value at both ends of its window, the VaR is that value.
-        return (inside[..., 0] + np.maximum(self._sign * gap, 0)).repeat(count, axis=1)
+        lift = next(self._shares) * np.maximum(self._sign * gap, 0)
+        return (inside[..., 0] + lift).repeat(count, axis=1)
