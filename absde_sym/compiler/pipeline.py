@@ -21,7 +21,7 @@ from ..language.delays import reads, truncated
 from ..language.equation import Equation, Vector
 from ..language.limits import given_data, terminal_data
 from ..language.state import affine_states
-from ..language.symbols import Change, E, Value, VaR, reads_solution, t
+from ..language.symbols import Change, E, Mark, RiskMeasure, Value, VaR, reads_solution, t
 from .comoving import comoving
 from .cutoff import cutoffs
 from .dynamics import coefficients_of, compile_dynamics, jump_data, started
@@ -35,7 +35,7 @@ from .plan import Plan, plan
 from .readers import RoughTerminal
 from .slots import field_rows, layout_of
 from .steps import compile_steps
-from .switches import compile_pulses, compile_sweeps, compile_switches
+from .switches import compile_pulses, compile_sweeps, compile_switches, without_noise
 from .walls import wall_terms
 
 _COMPILING = threading.Lock()
@@ -84,6 +84,12 @@ def _delays(equation: Equation) -> tuple[list[sp.Expr], list[sp.Expr]]:
     return list(dict.fromkeys(branched(read.time) for read in delays if not read.inside)), padded
 
 
+def _without_idle_means(expr: sp.Expr) -> sp.Expr:
+    """A mean or a risk measure of data in t and x is that data."""
+    idle = {each: without_noise(each) for each in expr.atoms(E, RiskMeasure) if not each.has(Value, Mark)}
+    return expr.xreplace(idle)
+
+
 def _terminal_field(equation: Equation) -> tuple[Vector, Vector]:
     """Y and Z from T on, branched, and in the order of a field."""
     rows, d = field_rows(equation), equation.d
@@ -100,7 +106,7 @@ def compile_equation(equation: Equation) -> Compiled:
     timed = Signature(equation.parameters)
     spaced = Signature(equation.parameters, space=equation.x)
     located = [
-        (with_fixed_jumps(branched(equation.regimes[k].generator[i]), equation), k)
+        (with_fixed_jumps(branched(_without_idle_means(equation.regimes[k].generator[i])), equation), k)
         for i, k in field_rows(equation)
     ]
     generator = tuple(expr for expr, _ in located)

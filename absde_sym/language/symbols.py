@@ -163,6 +163,7 @@ class E(RealFunction):
     """`E(expr)` is the conditional expectation of `expr` at time t."""
 
     nargs = 1
+    is_number = False  # As for `Value`.
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         power = f"^{{{exp}}}" if exp else ""
@@ -173,6 +174,7 @@ class RiskMeasure(RealFunction):
     """A function of the law of `loss` given time t, and of a level. A known addend shifts it by itself."""
 
     nargs = 2
+    is_number = False  # As for `Value`.
 
 
 class VaR(RiskMeasure):

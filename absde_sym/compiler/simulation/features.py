@@ -107,6 +107,16 @@ def _drivers(equation: Equation) -> _Search:
     return search
 
 
+def _in_x(expr: sp.Expr, equation: Equation) -> sp.Expr:
+    """With x for each later state, and a name for each value of the solution."""
+    unknowns, states = {each: sp.Dummy(real=True) for each in expr.atoms(Value)}, equation.states_as_x(expr)
+    try:
+        return expr.xreplace(unknowns | states)
+    except (TypeError, ValueError):
+        # SymPy refuses to compare a function of a move that has a pole where the move is zero.
+        return expr.xreplace(unknowns | {each: x + unknowns[each] for each, x in states.items()})
+
+
 def choose_features(equation: Equation, is_exact: bool) -> tuple[Family, ...]:
     """`is_exact` says that the state's coefficients are constants, and so add no features."""
     xs, axes = equation.x, axes_of(equation)
@@ -115,8 +125,7 @@ def choose_features(equation: Equation, is_exact: bool) -> tuple[Family, ...]:
         for expr in (*(own.terminal or own.exact or ()), *(own.lower or ()), *(own.upper or ())):
             later.visit(expr)
         for expr in own.generator:
-            unknowns = {each: sp.Dummy(real=True) for each in expr.atoms(Value)}
-            sources.visit(expr.xreplace(unknowns | equation.states_as_x(expr)))
+            sources.visit(_in_x(expr, equation))
     if len(sources.plain.keys() - later.plain.keys()) <= _MOST_FROM_GENERATOR or not later.plain:
         present = sources
     if not is_exact:

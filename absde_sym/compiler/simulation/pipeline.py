@@ -10,6 +10,7 @@ from ...engine.simulation.model import Data, PathModel
 from ...inputs.problem import Problem
 from ...language.branches import REWRITTEN
 from ...language.equation import Equation
+from ...language.integrals import peel
 from ...language.limits import given_data, is_singular
 from ...language.symbols import RiskMeasure, Value, t
 from .channels import compile_channels
@@ -30,12 +31,21 @@ def _terminal(equation: Equation) -> tuple[sp.Expr, ...]:
 
 
 def _shortest_move(equation: Equation, T: float) -> float:
-    """Of the delays under a risk measure, or under a kink beside the present, each at its longest."""
+    """Of the delays under a risk measure, or under a kink beside the present, each at its longest.
+
+    A distributed delay counts at its middle.
+    """
 
     def has_present(expr: sp.Expr) -> bool:
         return expr.has(*equation.x) or any(value.time == t for value in expr.atoms(Value))
 
+    def at_middle(integral: sp.Integral) -> sp.Expr:
+        integrand, variable, low, high = peel(integral)
+        return integrand.xreplace({variable: (low + high) / 2})
+
     generator = sp.Tuple(*equation.generator)
+    while generator.has(sp.Integral):
+        generator = generator.replace(lambda node: isinstance(node, sp.Integral), at_middle)
     roots = (each for each in generator.atoms(sp.Pow) if not each.exp.is_integer)
     kinks = (each for each in (*generator.atoms(*REWRITTEN), *roots) if has_present(each))
     measures = generator.atoms(RiskMeasure).union(kinks)
