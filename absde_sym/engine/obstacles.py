@@ -15,6 +15,8 @@ FREE = 1e100
 SAME_DATE = 1e-11
 """Of T. Times that are nearer are one."""
 _ROUNDING = 1e-12
+_BLURRED = 0.5
+"""In cells. A kink that has diffused less far looks much the same on the next grid, so no gap shows it."""
 
 
 @dataclass(frozen=True)
@@ -73,3 +75,20 @@ class Bounds:
         space = self.space
         self.at(time)  # It refuses obstacles that cross.
         return self.obstacles.reflect.bind((np.float64(time),), space.x, space.shape, space.step_rule)(*y)
+
+    def blur(self, time: float, later: Array, exercised: Array, start: Array) -> float:
+        """The error of Z(0) at `start`, if this date leaves a kink there that is still sharp at t = 0."""
+        space, layout, grid = self.space, self.layout, self.space.grid
+        if np.sqrt(time) >= _BLURRED * np.min(grid.spacing):
+            return 0.0
+        reach = space.precision.order // 2
+        cells = (round(float(grid.index(j, at))) for j, at in enumerate(start))
+        near = (slice(None), *(slice(max(cell - reach, 0), cell + reach + 1) for cell in cells))
+        pushes = (np.clip(later, *self.at(time)) - later)[near]
+        sides = (np.sign(pushes) * (np.abs(pushes) > _ROUNDING * np.abs(later[near]))).reshape(layout.m, -1)
+        rows = slice(layout.m, layout.m * (1 + layout.d))
+        z, z_later = (
+            space.with_gradient(y, time)[rows][near].reshape(layout.m, -1) for y in (exercised, later)
+        )
+        jumps = np.abs(z - z_later) / np.maximum(np.abs(z), 1)
+        return float(jumps[np.ptp(sides, axis=1) > 0].max(initial=0))

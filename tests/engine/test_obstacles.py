@@ -63,6 +63,20 @@ def test_obstacles_act_at_the_end_only_if_it_is_a_date(dates, wanted):
     assert solve(problem).y0 == pytest.approx(wanted, abs=1e-6)
 
 
+@pytest.mark.parametrize("x0, z0", [(1e-5, 0.008413), (-1e-4, 0)])
+def test_a_date_too_soon_for_the_grid_warns(x0, z0):
+    """Z(0) is N(x0 / √date) / 100. Every grid gives about half of that slope."""
+    problem = Problem(0, T=1, terminal=x / 100, lower=0, exercise=[1e-10], x0=x0)
+    with pytest.warns(AccuracyWarning, match="exercise date is so soon"):
+        solution = solve(problem, tol=1e-3, effort=0.01)
+    assert abs(solution.z0 - z0) < solution.error_estimate < 0.02
+
+
+def test_a_soon_date_is_harmless_far_from_its_boundary():
+    problem = Problem(0, T=1, terminal=x, lower=0, exercise=[1e-8], x0=3)
+    assert solve(problem, tol=1e-6).z0 == pytest.approx(1, abs=1e-6)
+
+
 def test_a_later_value_is_the_reflected_one():
     """Y is 1 from t = 1/2 on, where the obstacle holds it, and then gains E[Y(t + 1/2)] = 1 in unit time."""
     generator = sp.Piecewise((Y(t + 0.5), t < 0.5), (-1, True))

@@ -92,7 +92,7 @@ class Integrator:
         self.bounds = Bounds(obstacles, model.layout, space) if obstacles else None
         self._kinked_at = model.T
         self.rejected = self.forced = 0
-        self.unresolved, self.blind_spots = 0.0, BlindSpots()
+        self.unresolved, self.blurred, self.blind_spots = 0.0, 0.0, BlindSpots()
 
     def _add_breakpoints(self, generations: list[Array]) -> None:
         """Steps end on all of them. A quadrature over past slabs need respect only the sharper ones."""
@@ -120,6 +120,7 @@ class Integrator:
             watch(1 - time / T, self.context.work, stored)
             if self.bounds and self.bounds.is_date(time):
                 y = self.bounds.exercised(time, y)
+                self.blurred = max(self.blurred, self.bounds.blur(time, slab.y, y, self.analysis.start))
                 slab, self._kinked_at = None, time
         nodes, order, values = self.history.nodes, space.precision.order, np.concatenate(kept)
         return Dense(space.state.chart, window, order, np.array(edges), nodes, len(nodes), values)

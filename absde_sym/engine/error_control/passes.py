@@ -55,6 +55,8 @@ class Pass:
     stats: dict[str, Any]
     work: float
     unresolved: float
+    blurred: float
+    """The error of Z(0) from the kink of an exercise date that is too soon for the grid."""
     blind_spots: BlindSpots
     undecided: float
     """The error from quantiles that may lie on the wrong side of a gap in their laws."""
@@ -158,7 +160,7 @@ class Passes:
             found = max(found, _ATOM_ERROR * float(np.max(new.dense.grid.spacing / self.analysis.deviation)))
         # One pass can take a quantile for decided by chance.
         undecided = max(new.undecided, last.undecided)
-        found = max(found, undecided, self.refinement.level_rounding)
+        found = max(found, undecided, new.blurred, self.refinement.level_rounding)
         return replace(
             new,
             gap=gap,
@@ -224,5 +226,5 @@ class Passes:
             dense = replace(dense, velocity=self.velocity)
         if doubt := undecided.error:
             doubt /= max(float(np.abs(dense.at_origin(analysis.start)[: model.m]).min()), 1)
-        work = integrator.context.work
-        return Pass(dense, stats, work, integrator.unresolved, integrator.blind_spots, doubt)
+        work, blurred = integrator.context.work, integrator.blurred
+        return Pass(dense, stats, work, integrator.unresolved, blurred, integrator.blind_spots, doubt)

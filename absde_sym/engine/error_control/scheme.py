@@ -43,6 +43,10 @@ _UNDECIDED = (
     "The level of a VaR is too near the edge of an atom of its loss, or of a gap in the loss's law, to tell "
     "on which side the quantile lies. Move the level away from that edge, or use CVaR, which does not jump."
 )
+_TOO_SOON = (
+    "An exercise date is so soon, and x0 so near its boundary, that no grid resolves Z(0). "
+    "Move the date to 0 or further from it."
+)
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,8 @@ class ErrorControl:
             return "The solution grazes a jump of the generator. Loosen tol, or smooth the jump."
         if gaps and last.estimate == passes.refinement.level_rounding:
             return "Rounding blurs the tail beyond a risk measure's level. Give it as a short decimal."
+        if gaps and last.blurred > self.tol:
+            return _TOO_SOON if passes.next_total > PATIENCE * limit else ""
         if len(gaps) >= 3 and min(gaps[-2:]) > gaps[-3] / _NO_GAIN:
             if min(gaps[-2:]) < max(_SMALL_GAP, _SMALL_RELATIVE_GAP * np.abs(last.dense.values[-1]).max()):
                 return "Rounding error dominates, so refining no longer helps. Loosen tol, or rescale."
