@@ -123,7 +123,7 @@ class AcrossGap(Nested):
 
     Neighbouring spacings of a sample from a smooth law are independent and exponential. The larger less
     three times the smaller is then symmetric about zero, while a gap adds its width. The lift is the
-    positive part of the sum of those, times `sign`. Each VaR in turn takes its own share of its lift, from `shares`.
+    positive part of the sum of those, times `sign`. Each VaR in turn takes one of the `shares` of it.
     """
 
     def __init__(self, branches: int, window: float, sign: int, shares: Array) -> None:
