@@ -86,9 +86,8 @@ class Bounds:
         near = (slice(None), *(slice(max(cell - reach, 0), cell + reach + 1) for cell in cells))
         pushes = (np.clip(later, *self.at(time)) - later)[near]
         sides = (np.sign(pushes) * (np.abs(pushes) > _ROUNDING * np.abs(later[near]))).reshape(layout.m, -1)
-        rows = slice(layout.m, layout.m * (1 + layout.d))
         z, z_later = (
-            space.with_gradient(y, time)[rows][near].reshape(layout.m, -1) for y in (exercised, later)
+            space.with_gradient(y, time)[layout.all_z][near].reshape(layout.m, -1) for y in (exercised, later)
         )
         jumps = np.abs(z - z_later) / np.maximum(np.abs(z), 1)
         return float(jumps[np.ptp(sides, axis=1) > 0].max(initial=0))

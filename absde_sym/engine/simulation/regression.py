@@ -140,6 +140,6 @@ class AcrossGap(Nested):
         inside = np.sort(self._groups(values))[..., first : first + 2 * ranks + 1]
         pairs = np.diff(inside).reshape(len(values), -1, ranks, 2)
         gap = np.sum(pairs.max(axis=-1) - 3 * pairs.min(axis=-1), axis=-1)
-        # With one value at both ends of its window, the VaR is that value.
         lift = next(self._shares) * np.maximum(self._sign * gap, 0)
+        # With one value at both ends of its window, the VaR is that value.
         return (inside[..., 0] + lift).repeat(count, axis=1)
